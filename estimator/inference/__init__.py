@@ -1,0 +1,1 @@
+"""From readings and a model to constants, their uncertainty and the evidence."""

@@ -1,0 +1,1 @@
+"""What a model is: expressions, reactions, dimensions, model files and the catalogue."""

@@ -1,0 +1,1 @@
+"""Kinetics carried to ideal reactors, with heat balance and polymers."""
