@@ -1,1 +1,76 @@
-"""The command line."""
+"""The command line. Commands import what they need when they run, so that `estimator --help` is instant."""
+
+import io
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+from estimator import __version__
+from estimator.cli.common import Db, show, tell
+from estimator.errors import EstimatorError
+
+# In the order of `estimator --help`. A command takes the name of its function.
+COMMANDS: list[Callable[..., None]] = []
+
+app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
+for command in COMMANDS:
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    context: typer.Context,
+    db: Db = None,
+    version: Annotated[bool, typer.Option("--version", help="Print the version and exit.")] = False,
+) -> None:
+    """Reaction kinetics from batch runs: the rate law, its uncertainty and the next experiment."""
+    if version or context.invoked_subcommand is None:
+        show(f"estimator {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command and exit. A mistake ends in one line on standard error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Windows would encode a pipe in a code page that has no α or µ
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        status = app(arguments, prog_name="estimator", standalone_mode=False)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        _discard_output()
+        status = 1
+    except typer.Abort:
+        status = _fail("Cancelled; nothing was changed.")
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        usage = f"{context.command_path if context else 'estimator'} --help"
+        status = _fail(f"{error.format_message().rstrip('.')}. See `{usage}`.", error.exit_code)
+    except EstimatorError as error:
+        status = _fail(str(error))
+    except OSError as error:
+        status = _fail(f"{error.strerror}: {error.filename}" if error.filename else str(error))
+        _discard_output()
+    except MemoryError:
+        status = _fail("Out of memory. Close other programs, or use fewer runs or readings.")
+    sys.exit(status or 0)
+
+
+def _fail(message: str, status: int = 1) -> int:
+    # A URL typed in the wrong place comes back in the message, as an unknown study or a missing file.
+    message = re.sub(r"(\w:/+[^\s:/]*:)\S+@", r"\1***@", message)
+    message = re.sub(r"(?i)(password=)[^\s&]+", r"\1***", message)
+    tell(f"Error: {message}")
+    return status
+
+
+def _discard_output() -> None:
+    """Where standard output takes no more, keep Python from reporting so a second time as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

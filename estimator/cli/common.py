@@ -1,0 +1,125 @@
+"""What all commands share: the `--db` option, and printing in which users' text stays text.
+
+Results go to standard output through `show`, `show_table`, `show_json` and `show_file`; all else goes to standard
+error through `tell`, `warn` and `showing_progress`.
+"""
+
+import json
+import re
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from estimator import progress
+
+SECONDS_BETWEEN_PROGRESS_LINES = 5.0
+
+# Control characters but the line feed, and the marks that reorder text: a terminal would act on them.
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_NUMBER = re.compile(r"[<>]?[-+]?[\d.,]*\d(e[-+]?\d+)?%?|-?")
+
+
+def _inherit_db(context: typer.Context, value: str | None) -> str | None:
+    """Let `estimator --db X command` mean `estimator command --db X`."""
+    if value is None and context.parent is not None:
+        return context.parent.params.get("db")
+    return value
+
+
+Db = Annotated[
+    str | None,
+    typer.Option(
+        "--db",
+        metavar="PATH|URL",
+        callback=_inherit_db,
+        help="The database. Default: ESTIMATOR_DB, else estimator.db in this folder.",
+    ),
+]
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="The name of the study.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def printable(text: object) -> str:
+    """`text` with its control characters spelled out."""
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
+def show(text: object = "") -> None:
+    """Print a result."""
+    print(printable(text))
+
+
+def tell(text: object) -> None:
+    """Print a remark that is no part of the result."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(*warnings: str) -> None:
+    """Print each warning."""
+    for warning in warnings:
+        tell(f"Warning: {warning}")
+
+
+def show_json(value: Any) -> None:
+    """Print strict JSON, in ASCII so that it survives any pipe."""
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def show_file(content: str | bytes) -> None:
+    """Write a file's content to standard output, untouched unless that is a terminal."""
+    if sys.stdout.isatty():
+        text = content if isinstance(content, str) else content.decode(errors="replace")
+        show("\n".join(text.expandtabs().splitlines()))
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(content.encode() if isinstance(content, str) else content)
+
+
+def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print aligned columns, numbers to the right. Nothing is wrapped or cut, so no digit is ever lost."""
+    from rich.cells import cell_len
+
+    body = [["" if cell is None else printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
+    columns = []
+    for index, header in enumerate(map(printable, headers)):
+        cells = [row[index] for row in body]
+        width = max(map(cell_len, [header, *cells]))
+        to_right = all(_NUMBER.fullmatch(cell) for cell in cells)
+        padded = ((cell, " " * (width - cell_len(cell))) for cell in [header, "-" * width, *cells])
+        columns.append([gap + cell if to_right else cell + gap for cell, gap in padded])
+    for line in zip(*columns, strict=True):
+        print("  ".join(line).rstrip())
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Show the progress of the enclosed work: a spinner on a terminal, and a line now and then in a log."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with (
+            Console(stderr=True).status("") as status,
+            progress.listening(lambda message: status.update(Text(printable(message)))),
+        ):
+            yield
+    else:
+        with progress.listening(_sparse_lines()):
+            yield
+
+
+def _sparse_lines() -> progress.Listener:
+    """A listener that prints each new step at once, and a step whose numbers alone have changed only now and then."""
+    last_printed: dict[str, float] = {}
+
+    def listener(message: str) -> None:
+        step, now = re.sub(r"\d[\d.,]*", "", message), time.monotonic()
+        if step not in last_printed or now - last_printed[step] >= SECONDS_BETWEEN_PROGRESS_LINES:
+            last_printed[step] = now
+            tell(message)
+
+    return listener
