@@ -1,1 +1,18 @@
-"""From the bytes of a file to runs."""
+"""Files as labs save them: bytes -> grid of cells -> tables -> columns -> runs. And back, as tidy CSV."""
+
+from estimator.ingest.export import export_csv, spreadsheet_safe
+from estimator.ingest.files import Source, sources
+from estimator.ingest.options import ReadOptions
+from estimator.ingest.read import read_frame, read_sources
+from estimator.ingest.reading import Reading
+
+__all__ = [
+    "ReadOptions",
+    "Reading",
+    "Source",
+    "export_csv",
+    "read_frame",
+    "read_sources",
+    "sources",
+    "spreadsheet_safe",
+]

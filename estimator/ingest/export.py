@@ -1,0 +1,81 @@
+"""A study as tidy CSV that is safe to open in a spreadsheet and reads back unchanged."""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import chain, repeat
+
+import numpy as np
+
+from estimator.study import Quantity, Run, Series, Study
+
+COLUMNS = ("run", "time", "time_unit", "species", "value", "unit", "qualifier")
+_FORMULA = re.compile(r"['\s]*[=+\-@]|'*[\t\r]")
+
+
+def spreadsheet_safe(text: str) -> str:
+    """Text that a spreadsheet would take for a formula, behind an apostrophe. Do not pass numbers through this."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unescaped(text: str) -> str:
+    """The inverse of `spreadsheet_safe`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text, 1) else text
+
+
+def export_csv(study: Study) -> str:
+    """One row per reading. What a run states besides is in further columns."""
+    stated = [_stated(run) for run in study.runs]
+    constants = list(dict.fromkeys(chain.from_iterable(stated)))
+    logs = list(dict.fromkeys(filter(None, map(_log_header, study.runs))))
+    with_sd = any(np.isfinite(series.sd).any() for run in study.runs for series in run.series)
+    lines = [",".join(map(_field, [*COLUMNS, *["sd"] * with_sd, *constants, *logs]))]
+    for run, own in zip(study.runs, stated, strict=True):
+        tail = "".join(f",{_number(own[header])}" if header in own else "," for header in constants)
+        logged = [_log_cells(run) if header == _log_header(run) else repeat("") for header in logs]
+        rows = (row + tail for series in run.series for row in _rows(run, series, with_sd))
+        lines += map(",".join, zip(rows, *logged, strict=False))
+    return "\n".join(lines) + "\n"
+
+
+def _field(text: str) -> str:
+    text = spreadsheet_safe(text)
+    # A spreadsheet set to split at semicolons or tabs must not find a formula after one either.
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]|^#', text) else text
+
+
+def _number(value: float) -> str:
+    return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+
+
+def _header(name: str, unit: str) -> str:
+    """Empty brackets keep the end of a name from being read as its unit."""
+    return f"{name} ({unit})" if unit or not re.fullmatch(r"\w+( [^\W_]+)?", name) else name
+
+
+def _stated(run: Run) -> dict[str, float]:
+    named = {"temperature": run.temperature} if isinstance(run.temperature, Quantity) else {}
+    named |= {f"initial {name}": charge for name, charge in run.initial.items()}
+    named |= {f"condition {name}": value for name, value in run.conditions.items()}
+    return {_header(name, quantity.unit): quantity.value for name, quantity in named.items()}
+
+
+def _rows(run: Run, series: Series, with_sd: bool) -> Iterator[str]:
+    name, species, unit = _field(run.name), _field(series.name), _field(series.unit)
+    columns = (series.times, series.values, series.below_limit, series.sd)
+    for time, value, below, sd in zip(*(column.tolist() for column in columns), strict=True):
+        row = f"{name},{_number(time)},{run.time_unit},{species},{_number(value)},{unit},{'<' if below else ''}"
+        yield f"{row},{_number(sd)}" if with_sd else row
+
+
+def _log_header(run: Run) -> str:
+    return _header("temperature log", run.temperature.unit) if isinstance(run.temperature, Series) else ""
+
+
+def _log_cells(run: Run) -> Iterator[str]:
+    """A log has times of its own, so each entry carries its time, and the entries are spread over the run's rows."""
+    log = run.temperature
+    assert isinstance(log, Series)
+    entries = [f"at {_number(time)}: {_number(value)}" for time, value in zip(log.times, log.values, strict=True)]
+    step = max(1, math.ceil(len(entries) / max(1, run.readings)))
+    return chain((" ".join(entries[at : at + step]) for at in range(0, len(entries), step)), repeat(""))

@@ -1,0 +1,71 @@
+"""The bytes of the files that a user names, within a size limit."""
+
+import glob
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+from estimator.errors import EstimatorError
+
+MAX_BYTES = 200_000_000
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_TEXTS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".asc", ".prn")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's name, without its folder, and its bytes. `passed_over` names what else its folder held."""
+
+    name: str
+    content: bytes = field(repr=False)
+    passed_over: tuple[str, ...] = field(default=(), compare=False)
+
+
+def check_size(name: str, size: int, state: str = "") -> None:
+    """Refuse a file past the limit."""
+    if size > MAX_BYTES:
+        raise EstimatorError(
+            f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB{state}. Split it, or keep fewer readings."
+        )
+
+
+def sources(paths: Iterable[str | Path]) -> list[Source]:
+    """The named files, the run files directly inside the named folders, and standard input for `-`."""
+    found: list[Source] = []
+    for given in paths:
+        path = Path(given)
+        try:
+            if str(given) == "-":
+                found.append(Source("stdin", _content("Standard input", sys.stdin.buffer)))
+            elif path.is_dir():
+                found += _folder(path)
+            else:  # the shells of Windows leave wildcards to the program
+                matches = [] if path.exists() else sorted(glob.glob(str(given)))  # noqa: PTH207
+                found += [_file(Path(match)) for match in matches] or [_file(path)]
+        except OSError as error:
+            raise EstimatorError(f"Cannot read {given}: {error.strerror}. Check the path.") from None
+    return found
+
+
+def _content(name: str, stream: BinaryIO) -> bytes:
+    content = stream.read(MAX_BYTES + 1)
+    check_size(name, len(content))
+    return content
+
+
+def _file(path: Path, passed_over: tuple[str, ...] = ()) -> Source:
+    check_size(path.name, path.stat().st_size)
+    name = path.name.encode(errors="replace").decode()  # a name in no encoding could not be stored
+    with path.open("rb") as stream:
+        return Source(name, _content(name, stream), passed_over)
+
+
+def _folder(folder: Path) -> list[Source]:
+    entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    files = [path for path in entries if path.is_file() and path.suffix.lower() in WORKBOOKS + _TEXTS]
+    if not files:
+        raise EstimatorError(f"{folder} holds no run files ({', '.join(_TEXTS + WORKBOOKS)}). Name the files.")
+    others = tuple(sorted({path.name for path in entries} - {path.name for path in files}))
+    return [_file(path, others if path is files[0] else ()) for path in files]

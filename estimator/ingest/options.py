@@ -1,0 +1,38 @@
+"""What a user can say about a file, to settle or override each guess."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from estimator.study import Quantity
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Every field mirrors an option of `estimator ingest`.
+
+    A column is named by its header, by the name read from it, or as `column 3`.
+    """
+
+    initial: Mapping[str, Quantity] = field(default_factory=dict)
+    temperature: Quantity | None = None
+    conditions: Mapping[str, Quantity] = field(default_factory=dict)
+    run_name: str | None = None
+    run_column: str | None = None
+    runs_of: str | None = None  # every value column is a run of this one species
+    time_column: str | None = None
+    time_unit: str | None = None
+    start: str | None = None  # when the reaction began, written as the file's times are, or "first"
+    day_first: bool | None = None
+    units: Mapping[str, str] = field(default_factory=dict)  # the key "" stands for measured columns without one
+    limit: Mapping[str, Quantity] = field(default_factory=dict)  # for n.d. and <LOQ; the key "" stands for all
+    missing: tuple[str, ...] = ()  # further ways in which the file writes "not measured"
+    rename: Mapping[str, str] = field(default_factory=dict)
+    ignore: tuple[str, ...] = ()
+    measured: tuple[str, ...] = ()
+    condition_columns: tuple[str, ...] = ()
+    sheets: tuple[str, ...] = ()
+    tables: tuple[int, ...] = ()  # counted from 1 on each sheet
+    skip_lines: tuple[int, ...] = ()
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None

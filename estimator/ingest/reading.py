@@ -1,0 +1,63 @@
+"""What was understood from some files, and how to say it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from estimator.ingest.files import Source
+from estimator.study import Run, Series
+
+_SHOWN_RUNS = 50
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The runs, the file that each came from, and a note for every assumption and all that was not used."""
+
+    runs: tuple[Run, ...]
+    origins: Mapping[str, Source]
+    notes: tuple[str, ...]
+
+    def describe(self) -> list[str]:
+        """Plain lines that give the runs, species, units and starting values. The notes are not among them."""
+        lines = [f"Read {counted(len(self.runs), 'run')}, {counted(sum(r.readings for r in self.runs), 'reading')}."]
+        for run in self.runs[:_SHOWN_RUNS]:
+            lines += _describe_run(run, self.origins.get(run.name))
+        if len(self.runs) > _SHOWN_RUNS:
+            lines.append(f"... and {counted(len(self.runs) - _SHOWN_RUNS, 'more run')}.")
+        return lines
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 run`, `2 runs`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, quoted."""
+    quoted = [f"'{name}'" for name in names]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
+
+
+def _describe_run(run: Run, origin: Source | None) -> list[str]:
+    first, last = min(s.times.min() for s in run.series), max(s.times.max() for s in run.series)
+    facts = [f"time {first:g} to {last:g} {run.time_unit or '(no unit)'}"]
+    if isinstance(log := run.temperature, Series):
+        facts.append(f"temperature logged, {log.values.min():g} to {log.values.max():g} {log.unit}")
+    elif run.temperature:
+        facts.append(f"temperature {run.temperature}")
+    facts += [f"initial {name} = {charge}" for name, charge in run.initial.items()]
+    facts += [f"condition {name} = {value}" for name, value in run.conditions.items()]
+    heading = f"Run '{run.name}'{f' from {origin.name}' if origin else ''}: {'; '.join(facts)}"
+    return [heading, *map(_describe_series, run.series)]
+
+
+def _describe_series(series: Series) -> str:
+    first, last = (
+        f"{'<' if series.below_limit[at] else ''}{series.values[at]:g}"
+        for at in (series.times.argmin(), series.times.argmax())
+    )
+    line = f"  {series.name} ({series.unit or 'no unit'}): {counted(len(series.values), 'reading')}"
+    line += f", from {first} to {last}"
+    if below := int(series.below_limit.sum()):
+        line += f", {below} below a limit"
+    return line + (", with standard deviations" if (series.sd >= 0).any() else "")

@@ -1,0 +1,17 @@
+"""Units, used only at the edges: reading their spellings, converting, and putting a study in common units."""
+
+from estimator.units.common import in_common_units
+from estimator.units.conversion import convert, convertible, kelvin, parse_quantity
+from estimator.units.spelling import Kind, canonical, is_unit, kind
+
+__all__ = [
+    "Kind",
+    "canonical",
+    "convert",
+    "convertible",
+    "in_common_units",
+    "is_unit",
+    "kelvin",
+    "kind",
+    "parse_quantity",
+]

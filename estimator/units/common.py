@@ -1,0 +1,93 @@
+"""Runs that were recorded in different units, brought to the units of the first."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from estimator.errors import EstimatorError
+from estimator.study import Quantity, Run, Series, Study
+from estimator.units.conversion import Value, convert, kelvin
+from estimator.units.spelling import canonical, kind
+
+_AMOUNTS = ("molar", "mass concentration", "pressure")
+
+
+def in_common_units(study: Study) -> Study:
+    """The study with one unit for time, for each column, charge and condition, and for each kind of concentration.
+
+    Each is the first that the study uses. Temperatures are in kelvin.
+    """
+    if not study.runs:
+        return study
+    columns = _first_units((series.name, series.unit) for run in study.runs for series in run.series)
+    stated = _first_units((name, q.unit) for run in study.runs for name, q in run.initial.items() if kind(q.unit))
+    shared = _first_units((kind(unit), unit) for unit in (*columns.values(), *stated.values()))
+
+    def common(unit: str) -> str:
+        return shared[kind(unit)] if kind(unit) in _AMOUNTS else unit
+
+    columns = {name: common(unit) for name, unit in columns.items()}
+    charges = {name: common(unit) for name, unit in stated.items()} | {n: u for n, u in columns.items() if u}
+    conditions = _first_units((name, q.unit) for run in study.runs for name, q in run.conditions.items())
+    time_unit = study.runs[0].time_unit
+
+    def charge(run: Run, name: str, given: Quantity) -> Quantity:
+        own = run.column(name)
+        if kind(given.unit):
+            unit = given.unit
+        elif own:
+            unit = own.unit or charges.get(name, "")
+        else:
+            unit = charges.get(name, "" if name in columns else _concentration_unit(run, columns.values()))
+        target = charges.get(name, common(canonical(unit)))
+        return Quantity(_converted(given.value, unit, target, run, f"initial {name}"), target)
+
+    runs = (
+        replace(
+            run,
+            time_unit=time_unit,
+            series=tuple(_series(series, run, time_unit, columns[series.name]) for series in run.series),
+            initial={name: charge(run, name, given) for name, given in run.initial.items()},
+            conditions={
+                name: Quantity(_converted(given.value, given.unit, conditions[name], run, name), conditions[name])
+                for name, given in run.conditions.items()
+            },
+            temperature=_temperature(run, time_unit),
+        )
+        for run in study.runs
+    )
+    return replace(study, runs=tuple(runs))
+
+
+def _first_units(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
+    units: dict[str, str] = {}
+    for name, unit in pairs:
+        if name not in units:
+            units[name] = canonical(unit)
+    return units
+
+
+def _concentration_unit(run: Run, others: Iterable[str]) -> str:
+    """What a bare charge of an unmeasured species is in: the unit of the concentrations beside it."""
+    units = (*(series.unit for series in run.series), *others)
+    return next((unit for wanted in (_AMOUNTS[:2], _AMOUNTS) for unit in units if kind(unit) in wanted), "")
+
+
+def _converted(value: Value, source: str, target: str, run: Run, what: str) -> Value:
+    try:
+        return convert(value, source, target)
+    except EstimatorError as error:
+        raise EstimatorError(f"Run '{run.name}', {what}: {error}") from None
+
+
+def _series(series: Series, run: Run, time_unit: str, unit: str) -> Series:
+    values = _converted(series.values, series.unit, unit, run, series.name)
+    size = convert(1.0, series.unit, unit) - convert(0.0, series.unit, unit)  # a deviation has no offset
+    times = _converted(series.times, run.time_unit, time_unit, run, "time")
+    return replace(series, unit=unit, times=times, values=values, sd=series.sd if size == 1 else series.sd * size)
+
+
+def _temperature(run: Run, time_unit: str) -> Quantity | Series | None:
+    given = run.temperature
+    if isinstance(given, Series):
+        return _series(replace(given, unit=given.unit or "K"), run, time_unit, "K")
+    return None if given is None else Quantity(kelvin(given.value, given.unit), "K")
