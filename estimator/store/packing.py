@@ -1,0 +1,69 @@
+"""How runs and their edits are written into columns. Databases hold this format, so a change needs a migration.
+
+A run's readings are one block of bytes, not a row each. That is many times faster, and it keeps every bit of every
+number, where SQLite would turn NaN into NULL. The block holds, as little-endian doubles, the times, values, standard
+deviations and below-limit flags of each column in turn, and last those of a temperature log.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from estimator.store.records import Correction, Exclusion, StoredRun
+from estimator.study import Quantity, Run, Series
+
+Json = dict[str, Any]
+
+
+def pack_run(run: Run) -> tuple[Json, bytes]:
+    """The layout and the numbers of a run."""
+    log = [run.temperature] if isinstance(run.temperature, Series) else []
+    columns = [*run.series, *log]
+    layout = {
+        "time_unit": run.time_unit,
+        "columns": [[series.name, series.unit, len(series.values)] for series in columns],
+        "initial": {name: _pack_quantity(value) for name, value in run.initial.items()},
+        "conditions": {name: _pack_quantity(value) for name, value in run.conditions.items()},
+        "temperature": "log" if isinstance(run.temperature, Series) else _pack_quantity(run.temperature),
+    }
+    blocks = (np.array([series.times, series.values, series.sd, series.below_limit], "<f8") for series in columns)
+    return layout, b"".join(block.tobytes() for block in blocks)
+
+
+def unpack_run(name: str, layout: Json, numbers: bytes) -> Run:
+    """The run that `pack_run` was given."""
+    rest = np.frombuffer(numbers, "<f8").astype(float)
+    columns = []
+    for column, unit, size in layout["columns"]:
+        (times, values, sd, below_limit), rest = rest[: 4 * size].reshape(4, size), rest[4 * size :]
+        columns.append(Series(column, unit, times, values, below_limit.astype(bool), sd))
+    temperature = columns.pop() if layout["temperature"] == "log" else _unpack_quantity(layout["temperature"])
+    initial = {species: Quantity(*value) for species, value in layout["initial"].items()}
+    conditions = {condition: Quantity(*value) for condition, value in layout["conditions"].items()}
+    return Run(name, layout["time_unit"], tuple(columns), initial, conditions, temperature)
+
+
+def pack_state(run: StoredRun) -> Json:
+    """The run's row in `runs`, which is also its entry in a result's snapshot."""
+    edits = {
+        "corrections": [[each.kind, each.name, _pack_quantity(each.value)] for each in run.corrections],
+        "exclusions": [asdict(exclusion) for exclusion in run.exclusions],
+    }
+    return {"number": run.number, "name": run.name, "version": run.version, "edits": edits}
+
+
+def unpack_edits(edits: Json) -> tuple[tuple[Correction, ...], tuple[Exclusion, ...]]:
+    """The corrections and exclusions in a state's `edits`."""
+    return (
+        tuple(Correction(kind, name, _unpack_quantity(value)) for kind, name, value in edits["corrections"]),
+        tuple(Exclusion(**{**each, "indices": tuple(each["indices"])}) for each in edits["exclusions"]),
+    )
+
+
+def _pack_quantity(quantity: Quantity | None) -> list | None:
+    return None if quantity is None else [float(quantity.value), quantity.unit]
+
+
+def _unpack_quantity(packed: list | None) -> Quantity | None:
+    return None if packed is None else Quantity(*packed)

@@ -1,0 +1,106 @@
+"""Finding, loading, renaming and deleting studies."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from estimator.errors import EstimatorError
+from estimator.store import history, names, packing, tables
+from estimator.store.location import shown
+from estimator.store.records import Origin, StoredRun, StoredStudy
+from estimator.study import Study
+
+_VERSIONS_PER_QUERY = 900  # older SQLite takes at most 999 parameters
+
+
+@dataclass(frozen=True)
+class StudyEntry:
+    """A study without its readings. The fingerprint and counts are of the data in use."""
+
+    id: str
+    name: str
+    fingerprint: str
+    runs: int
+    readings: int
+    who: str
+    when: str
+
+
+def list_studies(connection: Connection) -> list[StudyEntry]:
+    """By name, in the same order on every kind of database."""
+    entries = (StudyEntry(*row) for row in connection.execute(select(tables.studies)))
+    return sorted(entries, key=lambda entry: (entry.name.casefold(), entry.name))
+
+
+def find_study(connection: Connection, name: str) -> StudyEntry | None:
+    row = connection.execute(select(tables.studies).where(tables.studies.c.name == names.normal(name))).first()
+    return StudyEntry(*row) if row else None
+
+
+def get_study(connection: Connection, name: str) -> StudyEntry:
+    """The study of that name, which must exist."""
+    if entry := find_study(connection, name):
+        return entry
+    known = [entry.name for entry in list_studies(connection)]
+    remedy = "Add one with `estimator ingest FILE --study NAME`, or name another database with --db."
+    raise names.unknown("study", name, known, shown(connection.engine.url), remedy)
+
+
+def create_study(connection: Connection, name: str) -> StoredStudy:
+    """A new study with no runs."""
+    stored = StoredStudy(uuid.uuid4().hex, _free_name(connection, name), ())
+    row = {"id": stored.id, "name": stored.name, **_totals(stored.study), **history.signature()}
+    connection.execute(tables.studies.insert(), row)
+    return stored
+
+
+def load_study(connection: Connection, name: str) -> StoredStudy:
+    """The study as it is now."""
+    entry, table = get_study(connection, name), tables.runs
+    states = connection.execute(select(table).where(table.c.study_id == entry.id).order_by(table.c.number))
+    return assemble(connection, entry.id, entry.name, states.mappings().all())
+
+
+def assemble(connection: Connection, study_id: str, name: str, states: Sequence[Mapping[Any, Any]]) -> StoredStudy:
+    """The study whose runs are in these states (see `packing.pack_state`)."""
+    table, runs = tables.versions, []
+    for start in range(0, len(states), _VERSIONS_PER_QUERY):
+        wanted = {state["version"]: state for state in states[start : start + _VERSIONS_PER_QUERY]}
+        for row in connection.execute(select(table).where(table.c.study_id == study_id, table.c.number.in_(wanted))):
+            state = wanted[row.number]
+            given = packing.unpack_run(row.name, row.layout, row.numbers)
+            origin = Origin(row.file_name, row.sha256, row.who, row.made_at)
+            edits = packing.unpack_edits(state["edits"])
+            runs.append(StoredRun(state["number"], state["name"], row.number, given, origin, *edits))
+    if len(runs) != len(states):
+        raise EstimatorError(f"Readings of study '{name}' are missing from the database. Go back to a backup.")
+    return StoredStudy(study_id, name, tuple(sorted(runs, key=lambda run: run.number)))
+
+
+def renew_totals(connection: Connection, stored: StoredStudy) -> None:
+    """Note the fingerprint and counts of a study whose runs have just changed."""
+    connection.execute(tables.studies.update().where(tables.studies.c.id == stored.id), _totals(stored.study))
+
+
+def rename_study(connection: Connection, entry: StudyEntry, name: str) -> None:
+    name = _free_name(connection, name)
+    connection.execute(tables.studies.update().where(tables.studies.c.id == entry.id), {"name": name})
+
+
+def delete_study(connection: Connection, study_id: str) -> None:
+    """Delete a study for good, with its files, models, results and history."""
+    connection.execute(tables.studies.delete().where(tables.studies.c.id == study_id))
+
+
+def _free_name(connection: Connection, name: str) -> str:
+    name = names.checked(name, "study")
+    if find_study(connection, name):
+        raise EstimatorError(f"There is already a study '{name}'. Choose another name.")
+    return name
+
+
+def _totals(study: Study) -> dict[str, object]:
+    return {"fingerprint": study.fingerprint(), "runs": len(study.runs), "readings": study.readings}
