@@ -10,15 +10,56 @@ from typing import Annotated
 import typer
 
 from estimator import __version__
+from estimator.cli import browsing, editing, saved_models, upkeep
 from estimator.cli.common import Db, show, tell
 from estimator.errors import EstimatorError
 
 # In the order of `estimator --help`. A command takes the name of its function.
-COMMANDS: list[Callable[..., None]] = []
+COMMANDS: list[Callable[..., None]] = [
+    browsing.studies,
+    browsing.runs,
+    browsing.export,
+    browsing.results,
+    browsing.files,
+    browsing.history,
+    editing.exclude,
+    editing.restore,
+    editing.correct,
+    editing.rename,
+    editing.delete,
+]
+
+
+def _group(summary: str, **commands: Callable[..., None]) -> typer.Typer:
+    group = typer.Typer(help=summary, rich_markup_mode=None)
+
+    @group.callback(invoke_without_command=True)
+    def options(context: typer.Context, db: Db = None) -> None:
+        if context.invoked_subcommand is None:
+            show(context.get_help())
+
+    for name, function in commands.items():
+        group.command(name)(function)
+    return group
+
 
 app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 for command in COMMANDS:
     app.command()(command)
+app.add_typer(
+    _group(
+        "Keep models by name with a study.",
+        save=saved_models.save,
+        list=saved_models.list_models,
+        show=saved_models.show_model,
+        delete=saved_models.delete,
+    ),
+    name="model",
+)
+app.add_typer(
+    _group("Back up, upgrade or copy the database.", backup=upkeep.backup, upgrade=upkeep.upgrade, copy=upkeep.copy),
+    name="db",
+)
 
 
 @app.callback(invoke_without_command=True)

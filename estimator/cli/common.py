@@ -10,11 +10,13 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from typing import Annotated, Any
 
 import typer
 
 from estimator import progress
+from estimator.errors import EstimatorError
 
 SECONDS_BETWEEN_PROGRESS_LINES = 5.0
 
@@ -41,6 +43,7 @@ Db = Annotated[
 ]
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="The name of the study.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask.")]
 
 
 def printable(text: object) -> str:
@@ -62,6 +65,24 @@ def warn(*warnings: str) -> None:
     """Print each warning."""
     for warning in warnings:
         tell(f"Warning: {warning}")
+
+
+def confirm(question: str, yes: bool) -> None:
+    """Go on only if the user agrees, or has said so with --yes."""
+    if yes:
+        return
+    print(f"{printable(question)} [y/N] ", end="", file=sys.stderr, flush=True)
+    answer = sys.stdin.readline() if sys.stdin else ""
+    if not answer:
+        tell("")
+        raise EstimatorError("There was no answer, so nothing was changed. Add --yes to go ahead without asking.")
+    if answer.strip().lower() not in ("y", "yes"):
+        raise typer.Abort
+
+
+def local_time(stored: str) -> str:
+    """A time from the store, on the user's clock."""
+    return f"{datetime.fromisoformat(stored).astimezone():%Y-%m-%d %H:%M}"
 
 
 def show_json(value: Any) -> None:
@@ -100,11 +121,14 @@ def showing_progress() -> Iterator[None]:
     """Show the progress of the enclosed work: a spinner on a terminal, and a line now and then in a log."""
     if sys.stderr.isatty():
         from rich.console import Console
+        from rich.live import Live
+        from rich.spinner import Spinner
         from rich.text import Text
 
+        spinner = Spinner("dots")
         with (
-            Console(stderr=True).status("") as status,
-            progress.listening(lambda message: status.update(Text(printable(message)))),
+            Live(spinner, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=10),
+            progress.listening(lambda message: spinner.update(text=Text(printable(message)))),
         ):
             yield
     else:

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from estimator.errors import EstimatorError
 
@@ -28,14 +28,9 @@ def checked(name: str, kind: str) -> str:
     return name
 
 
-def listed(names: Sequence[str], most: int = 8) -> str:
-    """A few of the names, quoted."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(f"'{name}'" for name in names[:most]) + more
-
-
 def unknown(kind: str, name: str, known: Iterable[str], place: str, if_none: str = "") -> EstimatorError:
     """The error for a name that `place` does not have, with the names that it has, likeliest first."""
     known = sorted(known, key=lambda other: -difflib.SequenceMatcher(None, name.lower(), other.lower()).ratio())
-    remedy = f"Choose from {listed(known)}." if known else f"It has none. {if_none}".strip()
+    choices = ", ".join(f"'{other}'" for other in known[:8]) + (", ..." if len(known) > 8 else ".")
+    remedy = f"Choose from {choices}" if known else f"It has none. {if_none}".strip()
     return EstimatorError(f"There is no {kind} '{name}' in {place}. {remedy}")

@@ -117,7 +117,8 @@ _out_of_date = _table.c.fingerprint != tables.studies.c.fingerprint
 
 def _listing(**equal: object) -> Select:
     light = (column for column in _table.c if column.name not in ("snapshot", "state"))
-    return select(*light, _out_of_date).select_from(_table).filter_by(**equal).join(tables.studies)
+    conditions = (_table.c[name] == value for name, value in equal.items())
+    return select(*light, _out_of_date).join_from(_table, tables.studies).where(*conditions)
 
 
 def _newest(connection: Connection, **equal: object) -> StoredResult | None:

@@ -3,19 +3,18 @@
 import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
 from estimator.errors import EstimatorError
+from estimator.ingest import Reading, Source
+from estimator.ingest.reading import counted, listed
 from estimator.store import files, history, names, studies
 from estimator.store.database import peek, transaction
-from estimator.store.records import StoredRun, StoredStudy
+from estimator.store.records import Origin, StoredRun, StoredStudy
 from estimator.store.runs import add_runs
 from estimator.study import Run, Study
-
-if TYPE_CHECKING:
-    from estimator.ingest import Reading, Source
+from estimator.units import in_common_units
 
 
 @dataclass(frozen=True)
@@ -50,12 +49,8 @@ class _Plan:
     warnings: list[str] = field(default_factory=list)
 
 
-def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
-
-
 def ingest_runs(
-    db: str | None, study_name: str, reading: "Reading", *, replace: bool = False, dry_run: bool = False
+    db: str | None, study_name: str, reading: Reading, *, replace: bool = False, dry_run: bool = False
 ) -> Ingested:
     """Store all the runs of `reading` or none. The study is created if it is new."""
     study_name = names.checked(study_name, "study")
@@ -71,7 +66,7 @@ def ingest_runs(
         plan = _plan(stored.runs if stored else (), runs)
         conflicts = [] if replace else [run.name for run in plan.changed]
         conflict = (
-            f"Study '{study_name}' already holds different data under the run name {names.listed(conflicts)}. "
+            f"Study '{study_name}' already holds different data under the run name {listed(conflicts)}. "
             "Add --replace to take the new data (the earlier version is kept), or give the run another name."
         )
         if conflicts and not dry_run:
@@ -94,11 +89,8 @@ def ingest_runs(
 
 def unit_warnings(study: Study) -> list[str]:
     """Why the runs cannot be analysed together, if so. They are stored all the same: the older run may be at fault."""
-    from estimator.units import in_common_units
-
     try:
-        if study.runs:
-            in_common_units(study)
+        in_common_units(study)
     except EstimatorError as error:
         return [f"The runs cannot be analysed together until one is replaced or excluded. {error}"]
     return []
@@ -140,18 +132,20 @@ def _holds(stored: StoredRun, run: Run) -> bool:
     return any(form and form.fingerprint() == fingerprint for form in (stored.given, stored.complete, stored.used))
 
 
-def _store(connection: Connection, stored: StoredStudy, plan: _Plan, sources: "dict[str, Source]") -> None:
+def _store(connection: Connection, stored: StoredStudy, plan: _Plan, sources: dict[str, Source]) -> None:
     runs = [*plan.changed, *plan.new]
     kept = {
         source: files.keep_file(connection, stored.id, source.name, source.content)
         for source in dict.fromkeys(sources[run.name] for run in runs)
     }
     add_runs(connection, stored, runs, {run.name: kept[sources[run.name]] for run in runs})
+    events: dict[tuple[str, Origin], list[str]] = {}
     for action, group in (("replace", plan.changed), ("ingest", plan.new)):
-        for source, origin in kept.items():
-            if from_source := [run.name for run in group if sources[run.name] == source]:
-                detail = f"{names.listed(from_source)} from {origin.file_name} ({origin.sha256[:12]})"
-                history.record(connection, stored.id, action, detail)
+        for run in group:
+            events.setdefault((action, kept[sources[run.name]]), []).append(run.name)
+    for (action, origin), run_names in events.items():
+        detail = f"{listed(run_names)} from {origin.file_name} ({origin.sha256[:12]})"
+        history.record(connection, stored.id, action, detail)
 
 
 def _copies(in_use: Sequence[Run], plan: _Plan) -> Iterator[str]:
@@ -164,6 +158,6 @@ def _copies(in_use: Sequence[Run], plan: _Plan) -> Iterator[str]:
     for group in groups.values():
         if len(group) > 1 and incoming.intersection(group):
             yield (
-                f"Runs {names.listed(group)} have identical readings. "
+                f"Runs {listed(group)} have identical readings. "
                 "If they are one experiment, exclude the copies, or it will count more than once."
             )

@@ -1,0 +1,194 @@
+"""Commands that show or give back what is stored."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from estimator.cli.common import AsJson, Db, StudyName, local_time, show_file, show_json, show_table, tell, warn
+from estimator.errors import EstimatorError
+
+if TYPE_CHECKING:
+    from estimator.store.records import StoredRun
+    from estimator.store.results import StoredResult
+
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this new file, not standard output.")
+]
+
+
+def studies(as_json: AsJson = False, db: Db = None) -> None:
+    """List the studies."""
+    from estimator.workflows.studies import list_studies
+
+    entries = list_studies(db)
+    if as_json:
+        show_json([{"study": entry.name, "runs": entry.runs, "readings": entry.readings} for entry in entries])
+    elif entries:
+        rows = [(entry.name, entry.runs, entry.readings, local_time(entry.when), entry.who) for entry in entries]
+        show_table(["study", "runs", "readings", "created", "by"], rows)
+    else:
+        tell("There are no studies yet. Add one with `estimator ingest FILE --study NAME`.")
+
+
+def runs(
+    study: StudyName,
+    run: Annotated[str | None, typer.Argument(metavar="RUN", help="Show this run's readings.")] = None,
+    db: Db = None,
+) -> None:
+    """List a study's runs, or one run's readings."""
+    from estimator.store.runs import get_run
+    from estimator.workflows.studies import load_study
+
+    stored = load_study(db, study)
+    if run is not None:
+        one = get_run(stored, run)
+        time = f"time ({one.given.time_unit})" if one.given.time_unit else "time"
+        show_table(["species", time, "value", "sd", "unit", "excluded"], _reading_rows(one))
+    elif stored.runs:
+        headers = ["run", "readings", "time", "measured", "conditions", "file", "excluded"]
+        show_table(headers, map(_run_row, stored.runs))
+    else:
+        tell(f"Study '{study}' has no runs. Add some with `estimator ingest`.")
+
+
+def export(
+    study: StudyName,
+    everything: Annotated[bool, typer.Option("--all", help="Include the excluded readings.")] = False,
+    result: Annotated[int | None, typer.Option(metavar="ID", help="The data as this stored result saw them.")] = None,
+    output: Output = None,
+    db: Db = None,
+) -> None:
+    """Print a study's readings as tidy CSV."""
+    from estimator.ingest import export_csv
+    from estimator.workflows.studies import load_study
+
+    stored = load_study(db, study, result=result)
+    # Excel takes a file with no byte-order mark for the local code page, and garbles µ and α.
+    text = export_csv(stored.complete if everything else stored.study)
+    _deliver(text.encode("utf-8-sig" if output and not text.isascii() else "utf-8"), output)
+    if not everything and (left_out := stored.complete.readings - stored.study.readings):
+        tell(f"Excluded readings left out: {left_out:,}. Add --all to include them.")
+
+
+def files(
+    study: StudyName,
+    file: Annotated[str | None, typer.Argument(metavar="FILE", help="Give back the file of this name or hash.")] = None,
+    output: Output = None,
+    db: Db = None,
+) -> None:
+    """List the original files, or give one back."""
+    from estimator.ingest.reading import listed
+    from estimator.workflows.studies import list_files, original_file
+
+    if file is not None:
+        _deliver(original_file(db, study, file), output)
+    elif output:
+        raise EstimatorError("--output needs a file to give back. Name one after the study.")
+    else:
+        rows = [
+            (origin.file_name, origin.sha256[:12], entry.size, local_time(origin.when), origin.who, listed(entry.runs))
+            for entry in list_files(db, study)
+            for origin in [entry.origin]
+        ]
+        show_table(["file", "SHA-256", "bytes", "ingested", "by", "current runs"], rows)
+
+
+def history(study: StudyName, as_json: AsJson = False, db: Db = None) -> None:
+    """Show who changed what in a study, and when."""
+    from estimator.workflows.studies import list_changes
+
+    changes = list_changes(db, study)
+    if as_json:
+        show_json([asdict(change) for change in changes])
+    else:
+        rows = [(local_time(change.when), change.who, change.action, change.detail) for change in changes]
+        show_table(["when", "who", "action", "detail"], rows)
+
+
+def results(
+    study: StudyName,
+    number: Annotated[int | None, typer.Argument(metavar="ID", help="Print this result as JSON.")] = None,
+    db: Db = None,
+) -> None:
+    """List a study's stored results, or print one."""
+    from estimator.workflows.studies import get_result, list_results
+
+    if number is not None:
+        result = get_result(db, study, number)
+        show_json(_result_json(result))
+        if result.out_of_date:
+            warn(f"The study has changed since. `estimator export STUDY --result {number}` gives the data it used.")
+    elif stored := list_results(db, study):
+        show_table(["ID", "kind", "model", "made", "by", "version", "status"], map(_result_row, stored))
+    else:
+        tell(f"Study '{study}' has no stored results yet. `estimator compare` makes one.")
+
+
+def _deliver(content: bytes, output: Path | None) -> None:
+    if output is None:
+        show_file(content)
+        return
+    try:
+        with output.open("xb") as stream:
+            stream.write(content)
+    except FileExistsError:
+        raise EstimatorError(f"{output} already exists. Name a new file.") from None
+    tell(f"Wrote {output}.")
+
+
+def _run_row(stored: "StoredRun") -> tuple[object, ...]:
+    from estimator.workflows.editing import stated
+
+    run, used = stored.complete, stored.used.readings if stored.used else 0
+    first, last = min(s.times.min() for s in run.series), max(s.times.max() for s in run.series)
+    conditions = [stated(run.temperature)] if run.temperature else []
+    conditions += [f"initial {name} = {charge}" for name, charge in run.initial.items()]
+    conditions += [f"{name} = {value}" for name, value in run.conditions.items()]
+    reasons = "; ".join(dict.fromkeys(exclusion.reason for exclusion in stored.exclusions))
+    return (
+        run.name,
+        used,
+        f"{first:g} to {last:g} {run.time_unit}".strip(),
+        ", ".join(f"{series.name} ({series.unit})" if series.unit else series.name for series in run.series),
+        ", ".join(conditions) + (" (corrected)" if stored.corrections else ""),
+        stored.origin.file_name,
+        f"{run.readings - used if used else 'all'}: {reasons}" if reasons else "",
+    )
+
+
+def _reading_rows(run: "StoredRun") -> Iterator[tuple[object, ...]]:
+    for series in run.complete.series:
+        columns = (series.times, series.values, series.below_limit, series.sd, run.reasons(series))
+        for time, value, below, sd, reason in zip(*columns, strict=True):
+            shown_sd = "" if math.isnan(sd) else f"{sd:.10g}"
+            yield series.name, f"{time:.10g}", f"{'<' if below else ''}{value:.10g}", shown_sd, series.unit, reason
+
+
+def _result_row(result: "StoredResult") -> tuple[object, ...]:
+    model = " ".join(str(result.summary.get("model") or "").split())
+    return (
+        result.number,
+        result.kind,
+        model if len(model) <= 40 else model[:37] + "...",
+        local_time(result.when),
+        result.who,
+        result.package_version,
+        "out of date" if result.out_of_date else "current",
+    )
+
+
+def _result_json(result: "StoredResult") -> dict[str, Any]:
+    provenance = {
+        "id": result.number,
+        "kind": result.kind,
+        "out_of_date": result.out_of_date,
+        "who": result.who,
+        "when": result.when,
+        "version": result.package_version,
+        "request": result.request,
+    }
+    return {**result.summary, "stored": provenance}
