@@ -1,0 +1,188 @@
+"""The catalogue of rate laws. Each entry writes an ordinary model for the species of a study."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from estimator.kinetics.law import spans_temperatures
+from estimator.kinetics.model import Model, activation_energy
+from estimator.kinetics.modelfile import build_model
+from estimator.kinetics.parser import write_name, write_number
+from estimator.kinetics.roles import Roles, forms_early, unused_name
+from estimator.study import Study
+
+
+class Draft:
+    """A model file under construction. Its methods return names ready for use in reactions."""
+
+    def __init__(self, study: Study, roles: Roles) -> None:
+        self.study, self.roles = study, roles
+        self.tables: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}, "observed": {}, "derived": {}}
+        self.reactions: list[str] = []
+        self.a = write_name(roles.reactants[0])
+        self.formed = (*roles.intermediates, *roles.products)
+
+    def name(self, wanted: str) -> str:
+        """A new species or plain parameter."""
+        return write_name(unused_name(wanted, self.study))
+
+    def constant(self, wanted: str) -> str:
+        """A constant that follows Arrhenius if the runs differ in temperature."""
+        name = unused_name(wanted, self.study)
+        if spans_temperatures(self.study.runs):
+            self.tables["parameters"] |= {name: {"arrhenius": True}, activation_energy(name): {"min": -float("inf")}}
+        return write_name(name)
+
+    def order(self, wanted: str) -> str:
+        """A fitted order. It may go below zero, so that an interval can hold zero order."""
+        self.tables["parameters"][unused_name(wanted, self.study)] = {"min": -1.0}
+        return self.name(wanted)
+
+    def term(self, species: str) -> str:
+        """A species with its coefficient in the overall reaction."""
+        ratio = self.roles.ratios.get(species, 1.0)
+        if ratio is None:
+            return f"{self.name(('yield_' if species in self.formed else 'ratio_') + species)}*{write_name(species)}"
+        return f"{write_number(ratio)} {write_name(species)}"
+
+    @property
+    def reactants(self) -> str:
+        return " + ".join(map(self.term, self.roles.reactants))
+
+    @property
+    def product(self) -> str:
+        return write_name(self.formed[0]) if self.formed else self.name("R")
+
+    @property
+    def products(self) -> str:
+        if self.formed:
+            return " + ".join(map(self.term, self.formed))
+        by_pressure = self.roles.signal is not None and self.roles.signal[1] == "pressure"
+        return f"{self.name('moles')}*{self.product}" if by_pressure else self.product
+
+    def add(self, equation: str, rate: str) -> None:
+        factors = "".join(f"*{write_name(name)}^{self.order('n_' + name)}" for name in self.roles.modifiers)
+        self.reactions.append(f"{equation} ; {rate}{factors}")
+
+    def overall(self, rate: str) -> None:
+        """The one reaction from all reactants to all products, at the rate at which the key reactant goes."""
+        self.add(f"{self.reactants} -> {self.products}", rate)
+
+    def finish(self, name: str) -> Model:
+        column, kind = self.roles.signal or ("", "")
+        key = self.roles.reactants[0]
+        if kind in ("falling", "rising"):
+            species = self.a if kind == "falling" else self.product
+            self.tables["observed"][column] = f"{self.name('response')}*{species} + {self.name('baseline')}"
+            self.tables["parameters"][unused_name("baseline", self.study)] = {"min": -float("inf")}
+        if kind == "conversion" and key not in self.study.names:
+            self.tables["initial"][key] = 1.0
+        return build_model({"reactions": self.reactions, **self.tables}, name, self.study.names)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A law: what it is, when `compare` tries it unasked, and how to write it."""
+
+    summary: str
+    suits: Callable[[Roles], bool]
+    write: Callable[[Draft], None]
+
+
+def _one_step(roles: Roles) -> bool:
+    return not roles.intermediates
+
+
+def _two_reactants(roles: Roles) -> bool:
+    return _one_step(roles) and len(roles.reactants) > 1
+
+
+def _branches(roles: Roles) -> bool:
+    return _one_step(roles) and len(roles.reactants) == 1 and len(roles.products) > 1
+
+
+def _chain(roles: Roles) -> bool:
+    return len(roles.reactants) == 1 and bool(roles.intermediates or roles.products)
+
+
+def _autocatalytic(law: Draft) -> None:
+    catalyst = law.product if law.roles.seeded else f"({law.product} + {law.name('seed')})"
+    law.overall(f"{law.constant('k')}*{law.a}*{catalyst}")
+
+
+def _reversible(law: Draft) -> None:
+    k, equilibrium = law.constant("k"), law.constant("K")
+    forward = "*".join(map(write_name, law.roles.reactants))
+    backward = "*".join(map(write_name, law.formed)) or law.product
+    products = law.product if len(law.formed) == 1 and law.roles.ratios[law.formed[0]] is None else law.products
+    law.add(f"{law.reactants} <-> {products}", f"{k}*({forward} - {backward}/{equilibrium})")
+    law.tables["derived"]["reverse constant k/K"] = f"{k}/{equilibrium}"
+
+
+def _bimolecular(law: Draft) -> None:
+    if len(law.roles.reactants) > 1:
+        law.overall("*".join([law.constant("k"), *map(write_name, law.roles.reactants)]))
+    else:  # the partner's charge is then estimated
+        law.add(f"{law.a} + {law.name('B')} -> {law.products}", f"{law.constant('k')}*{law.a}*{law.name('B')}")
+
+
+def _power_law(law: Draft) -> None:
+    law.overall("*".join([law.constant("k"), *(f"{write_name(s)}^{law.order('n_' + s)}" for s in law.roles.reactants)]))
+
+
+def _padded(law: Draft, species: Iterable[str], spare: Sequence[str]) -> list[str]:
+    """The species, and as many unmeasured ones as it takes to make two."""
+    written = [write_name(name) for name in species]
+    return written + [law.name(name) for name in spare if name not in written][: max(2 - len(written), 0)]
+
+
+def _parallel(law: Draft, fit_orders: bool) -> None:
+    for number, product in enumerate(_padded(law, law.formed, "RS"), 1):
+        order = f"^{law.order(f'n{number}')}" if fit_orders else ""
+        law.add(f"{law.reactants} -> {product}", f"{law.constant(f'k{number}')}*{law.a}{order}")
+
+
+def _series(law: Draft) -> None:
+    middle, ends = list(law.roles.intermediates), list(law.roles.products)
+    if not middle:  # the runs may have ended before the intermediate fell, or it was not measured
+        ends.sort(key=lambda name: forms_early(law.study, name))
+        middle = [ends.pop(0)] if len(ends) > 1 else [unused_name("I", law.study)]
+    chain = [write_name(name) for name in middle]
+    steps = list(zip([law.reactants, *chain], [law.a, *chain], chain, strict=False))
+    steps += [(chain[-1], chain[-1], write_name(end)) for end in ends or [unused_name("S", law.study)]]
+    for number, (left, source, right) in enumerate(steps, 1):
+        law.add(f"{left} -> {right}", f"{law.constant(f'k{number}')}*{source}")
+
+
+CATALOGUE: dict[str, Entry] = {
+    "zero-order": Entry("A -> R at a constant rate k", _one_step, lambda law: law.overall(law.constant("k"))),
+    "first-order": Entry("A -> R at k*A", _one_step, lambda law: law.overall(f"{law.constant('k')}*{law.a}")),
+    "second-order": Entry("A -> R at k*A^2", _one_step, lambda law: law.overall(f"{law.constant('k')}*{law.a}^2")),
+    "nth-order": Entry(
+        "A -> R at k*A^n", _one_step, lambda law: law.overall(f"{law.constant('k')}*{law.a}^{law.order('n')}")
+    ),
+    "saturation": Entry(
+        "A -> R at vmax*A/(Km + A): zero order at high A, first order at low A",
+        _one_step,
+        lambda law: law.overall(f"{law.constant('vmax')}*{law.a}/({law.constant('Km')} + {law.a})"),
+    ),
+    "autocatalytic": Entry("A -> R at k*A*R, with a fitted seed where R starts at zero", _one_step, _autocatalytic),
+    "reversible": Entry("A <-> R at k*(A - R/K)", _one_step, _reversible),
+    "bimolecular": Entry("A + B -> R at k*A*B", _two_reactants, _bimolecular),
+    "power-law": Entry("A + B -> R at k*A^n_A*B^n_B", _two_reactants, _power_law),
+    "parallel": Entry("A -> R, A -> S, ... each first order", _branches, lambda law: _parallel(law, False)),
+    "parallel-nth-order": Entry("A -> R, A -> S, ... each of fitted order", _branches, lambda law: _parallel(law, True)),
+    "series": Entry("A -> R -> S, each first order", _chain, _series),
+}
+
+
+def catalogue_model(name: str, study: Study, roles: Roles) -> Model:
+    """The law `name` written for the study's species."""
+    draft = Draft(study, roles)
+    CATALOGUE[name].write(draft)
+    return draft.finish(name)
+
+
+def suitable(roles: Roles) -> list[str]:
+    """The laws that `compare` tries when none is named."""
+    return [name for name, entry in CATALOGUE.items() if entry.suits(roles)] or ["series"]

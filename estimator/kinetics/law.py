@@ -1,0 +1,184 @@
+"""A model in the setting of a study: its units, its temperatures and the meaning of each measured column."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from estimator import units
+from estimator.errors import EstimatorError
+from estimator.kinetics.expression import ONE, Expr, Name, Operand, apply, names, substitute, total
+from estimator.kinetics.model import TEMPERATURE, TOTAL_PRESSURE, Gas, Model, activation_energy
+from estimator.kinetics.signals import converted_species, is_total_pressure
+from estimator.study import Floats, Run, Series, Study
+
+GAS_CONSTANT = 8.314462618  # J/(mol K)
+
+FIRST_TEMPERATURE = "\0first temperature"
+
+
+def charge(species: str) -> str:
+    """The name of a species' starting value."""
+    return f"\0charge {species}"
+
+
+def amount(species: str) -> str:
+    """The name of a species' amount per unit of starting volume, which is its concentration unless a gas expands."""
+    return f"\0amount {species}"
+
+
+def conversion(species: str) -> Expr:
+    return 1 - Name(amount(species)) / Name(charge(species))
+
+
+def temperatures(run: Run) -> Floats:
+    """The run's temperature readings in kelvin: none, one, or its log."""
+    if run.temperature is None:
+        return np.empty(0)
+    return run.temperature.values if isinstance(run.temperature, Series) else np.array([run.temperature.value])
+
+
+def spans_temperatures(runs: Sequence[Run]) -> bool:
+    """Whether the runs differ by more than a thermostat's wobble: 1 K between runs, or 2 K within one."""
+    logs = [log for run in runs if len(log := temperatures(run))]
+    if not logs:
+        return False
+    drift = max(float(np.ptp(np.percentile(log, [2, 98]))) for log in logs)
+    return float(np.ptp([log.mean() for log in logs])) > 1 or drift > 2
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """A model made ready to compute with.
+
+    `activated` lists the constants that follow Arrhenius about `reference_temperature`. `signals` gives each column
+    that the model explains as an expression. A partial pressure is its concentration times `pressure_factor`.
+    """
+
+    model: Model
+    concentration_unit: str
+    time_unit: str
+    signals: Mapping[str, Expr]
+    conditions: tuple[str, ...]
+    reference_temperature: float | None
+    activated: tuple[str, ...]
+    pressure_unit: str
+    pressure_factor: Expr
+
+    @cached_property
+    def fixed(self) -> dict[str, float]:
+        return {name: entry.value for name, entry in self.model.parameters.items() if entry.value is not None}
+
+    @cached_property
+    def fitted(self) -> tuple[str, ...]:
+        every = (*self.model.constants, *map(activation_energy, self.activated))
+        return tuple(name for name in dict.fromkeys(every) if name not in self.fixed and name not in self.conditions)
+
+    @cached_property
+    def _meanings(self) -> dict[str, Operand]:
+        model = self.model
+        meanings: dict[str, Operand] = {name: Name(of) * self.pressure_factor for name, of in model.pressures.items()}
+        if model.gas:
+            # Inerts keep their share of the starting moles, whatever the volume does.
+            inerts = model.gas.inerts * total(Name(charge(name)) for name in model.species)
+            moles = total(Name(amount(name)) for name in model.species) + inerts
+            meanings[TOTAL_PRESSURE] = moles / self.expansion * self.pressure_factor
+        for name in self.activated:
+            distance = 1 / Name(TEMPERATURE) - 1 / (self.reference_temperature or np.nan)
+            meanings[name] = Name(name) * apply("exp", Name(activation_energy(name)) * (-1000 / GAS_CONSTANT) * distance)
+        return meanings
+
+    @cached_property
+    def expansion(self) -> Expr:
+        """V/V0 of a batch. At constant pressure it is (P0/P)(T/T0) times the moles now over the moles at the start."""
+        gas, species = self.model.gas, self.model.species
+        if gas is None or gas.constant == "volume":
+            return ONE
+        start, now = (total(Name(name(one)) for one in species) for name in (charge, amount))
+        warming = Name(TEMPERATURE) / Name(FIRST_TEMPERATURE)
+        return (now + gas.inerts * start) / ((1 + gas.inerts) * start) * warming / gas.pressure_ratio
+
+    def expand(self, expression: Expr) -> Expr:
+        """The expression with Arrhenius factors, pressures and fixed values written out."""
+        return substitute(substitute(expression, self._meanings), self.fixed)
+
+
+def bind(model: Model, study: Study) -> Law:
+    """Set a model in a study whose runs are in common units."""
+    unit_of = {series.name: series.unit for run in reversed(study.runs) for series in run.series}
+    pressure_column = next((name for name in study.columns if is_total_pressure(name)), None)
+    if pressure_column and not model.gas and pressure_column not in (*model.observed, *model.species):
+        model = replace(model, gas=Gas())
+    signals = {name: signal for name in study.columns if (signal := _signal(model, study, name)) is not None}
+    if not signals:
+        raise EstimatorError(
+            f"The model's species ({', '.join(model.species)}) match none of the measured columns "
+            f"({', '.join(study.columns)}): use the same names, or describe a column under [observed]."
+        )
+    gauges = [unit_of[name] for name, signal in signals.items() if {TOTAL_PRESSURE, *model.pressures} & {*names(signal)}]
+    unit = _concentration_unit(model, study, {name: unit_of[name] for name in signals}, gauges)
+    pressure_unit, pressure_factor = _pressure(model, unit, gauges)
+    spans = spans_temperatures(study.runs)
+    marked = [name for name, parameter in model.parameters.items() if parameter.arrhenius]
+    known = [1 / log.mean() for run in study.runs if len(log := temperatures(run))]
+    stated = {name for run in study.runs for name in (*run.conditions, *run.initial)}
+    return Law(
+        model=model,
+        concentration_unit=unit,
+        time_unit=study.runs[0].time_unit,
+        signals=signals,
+        conditions=tuple(name for name in model.constants if name in stated and name not in model.parameters),
+        reference_temperature=model.reference_temperature or (round(float(1 / np.mean(known)), 2) if known else None),
+        activated=tuple(name for name in marked if spans or _states_energy(model, name, bool(known))),
+        pressure_unit=pressure_unit,
+        pressure_factor=pressure_factor,
+    )
+
+
+def _states_energy(model: Model, constant: str, has_temperature: bool) -> bool:
+    energy = model.parameter(activation_energy(constant))
+    return has_temperature and (energy.value is not None or energy.prior is not None)
+
+
+def _signal(model: Model, study: Study, column: str) -> Expr | None:
+    if column in model.observed:
+        return model.observed[column]
+    if column in model.species or column in model.pressures:
+        return Name(column)
+    if is_total_pressure(column):
+        return Name(TOTAL_PRESSURE)
+    if (species := converted_species(column, model.species)) is None:
+        return None
+    readings = [series for run in study.runs if (series := run.column(column)) is not None]
+    percent = any(units.kind(series.unit) == "percent" or series.values.max(initial=0) > 1.5 for series in readings)
+    return (100 if percent else 1) * conversion(species or model.key_reactant)
+
+
+def _concentration_unit(model: Model, study: Study, unit_of: Mapping[str, str], gauges: Sequence[str]) -> str:
+    """The one unit of all species that share a balance. A fitted coefficient converts between units by itself."""
+    scaled = {name for step in model.reactions for name, change in step.change.items() if names(change)}
+    plain = [name for name in model.species if name not in scaled and name not in model.observed]
+    found = {name: unit_of[name] for name in plain if unit_of.get(name)}
+    for run in study.runs:
+        stated = {name: run.initial[name] for name in plain if name in run.initial and name not in model.initial}
+        found = found | {name: quantity.unit for name, quantity in stated.items() if quantity.unit and name not in found}
+    first, unit = next(iter(found.items()), ("", next(iter(gauges), "")))
+    for name, other in found.items():
+        if other != unit and (name in unit_of or not units.convertible(other, unit)):
+            raise EstimatorError(
+                f"{first} is in {unit} and {name} in {other}, and one reaction cannot balance both: give them in one "
+                f"unit, or describe one as a signal under [observed]."
+            )
+    return unit
+
+
+def _pressure(model: Model, unit: str, gauges: Sequence[str]) -> tuple[str, Expr]:
+    """The unit of pressures, and the partial pressure of one unit of concentration."""
+    stated = (model.gas.pressure_unit if model.gas else None) or next(iter(gauges), "")
+    temperature = Name(TEMPERATURE)
+    if units.kind(unit) == "molar" and model.gas:
+        pascals = units.convert(1.0, unit, "mol/m^3") * GAS_CONSTANT
+        return stated or "bar", units.convert(pascals, "Pa", stated or "bar") * temperature
+    factor = units.convert(1.0, unit, stated) if unit and stated else 1.0
+    return stated or unit, factor * temperature / Name(FIRST_TEMPERATURE)

@@ -1,0 +1,119 @@
+"""A model: a network of reactions, and what is known of its constants, starting values and signals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from estimator.kinetics.expression import ONE, ZERO, Expr, Name, names
+from estimator.kinetics.parser import write_expression, write_name
+
+TIME = "time"
+TEMPERATURE = "temperature"
+TOTAL_PRESSURE = "total_pressure"
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """One step. The sides map species to coefficients, and `rate` is the net rate of the step as written."""
+
+    reactants: Mapping[str, Expr]
+    products: Mapping[str, Expr]
+    rate: Expr
+    reversible: bool = False
+
+    @property
+    def change(self) -> dict[str, Expr]:
+        """The net coefficient of each species."""
+        species = dict.fromkeys((*self.reactants, *self.products))
+        return {name: self.products.get(name, ZERO) - self.reactants.get(name, ZERO) for name in species}
+
+    @property
+    def equation(self) -> str:
+        return f"{_side(self.reactants)} {'<->' if self.reversible else '->'} {_side(self.products)}".strip()
+
+    def __str__(self) -> str:
+        return f"{self.equation} ; {write_expression(self.rate)}"
+
+
+def _side(side: Mapping[str, Expr]) -> str:
+    def term(species: str, coefficient: Expr) -> str:
+        joint = "*" if isinstance(coefficient, Name) else " "
+        return ("" if coefficient == ONE else write_expression(coefficient) + joint) + write_name(species)
+
+    return " + ".join(term(*item) for item in side.items())
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """What a model file says of one constant. A `value` fixes it."""
+
+    value: float | None = None
+    min: float | None = None
+    max: float | None = None
+    start: float | None = None
+    prior: str | None = None
+    arrhenius: bool = False
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Gas:
+    """An ideal-gas batch. `inerts` is in moles per mole of active species at the start; `pressure_ratio` is P/P0."""
+
+    constant: Literal["volume", "pressure"] = "volume"
+    inerts: Expr = ZERO
+    pressure_ratio: Expr = ONE
+    pressure_unit: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    reactions: tuple[Reaction, ...]
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    initial: Mapping[str, Expr] = field(default_factory=dict)
+    observed: Mapping[str, Expr] = field(default_factory=dict)
+    derived: Mapping[str, Expr] = field(default_factory=dict)
+    delay: Expr | None = None
+    gas: Gas | None = None
+    reference_temperature: float | None = None
+
+    @cached_property
+    def species(self) -> tuple[str, ...]:
+        """The species of the reactions in order of appearance, then those that only have a starting value."""
+        reacting = (name for reaction in self.reactions for name in reaction.change)
+        return tuple(dict.fromkeys((*reacting, *self.initial)))
+
+    @cached_property
+    def formed(self) -> frozenset[str]:
+        """The species that some reaction, as written, makes from others."""
+        return frozenset(name for step in self.reactions for name in step.products if name not in step.reactants)
+
+    @property
+    def key_reactant(self) -> str:
+        """The species that conversion and half-life refer to: the first reactant that no reaction forms, if any."""
+        reactants = [name for reaction in self.reactions for name in reaction.reactants]
+        return next(iter([name for name in reactants if name not in self.formed] + reactants), self.species[0])
+
+    @cached_property
+    def pressures(self) -> dict[str, str]:
+        """For a gas, the names of the partial pressures and their species."""
+        return {f"p_{name}": name for name in self.species} if self.gas else {}
+
+    @cached_property
+    def constants(self) -> tuple[str, ...]:
+        """Every other name that the model uses: its parameters, and the conditions that a run supplies."""
+        parts = [part for step in self.reactions for part in (step.rate, *step.change.values())]
+        parts += [*self.initial.values(), *self.observed.values(), self.delay or ZERO]
+        parts += [self.gas.inerts, self.gas.pressure_ratio] if self.gas else []
+        meant = {*self.species, *self.pressures, TIME, TEMPERATURE, *([TOTAL_PRESSURE] if self.gas else [])}
+        return tuple(name for name in names(*parts) if name not in meant)
+
+    def parameter(self, name: str) -> Parameter:
+        return self.parameters.get(name, Parameter())
+
+
+def activation_energy(constant: str) -> str:
+    """The name of an Arrhenius constant's activation energy."""
+    return f"Ea_{constant}"

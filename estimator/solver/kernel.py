@@ -1,0 +1,214 @@
+"""The compiled driver: marches many trajectories, `WIDTH` at a time, each with its own step size.
+
+A lane that finishes or fails takes the next trajectory from the queue. One that turns out stiff is set aside where it
+stands, and a second pass carries it on with the stiff method.
+"""
+
+import numpy as np
+from numba import njit
+
+from estimator.solver.lanes import WIDTH, get, if_positive, larger, magnitude, put, root, smaller, spread
+from estimator.solver.machine import compiled
+from estimator.solver.steppers import (
+    CROSSING,
+    D2,
+    D3,
+    D4,
+    DUE,
+    END,
+    ERROR,
+    LONGEST,
+    NEW,
+    NEXT_STEP,
+    NORM,
+    NOW,
+    PEAK,
+    SCALE,
+    STEP,
+    STIFFNESS,
+    TAKEN,
+    Y,
+    explicit_step,
+    stiff_step,
+)
+from estimator.study import Flags, Floats, Ints
+
+WAITING, STIFF, DONE, FAILED = range(4)
+
+# Columns of `seats`, which says what each lane is working on, and of `queue`, which holds each trajectory's progress.
+TRAJECTORY, POINT, LAST_POINT, STEPS, STIFF_STEPS = range(5)
+STATUS, REACHED = range(2)
+
+_FEW_POINTS = 64  # up to this many, the stiff method steps to each time, as its interpolation is of lower order
+
+
+@compiled
+def _judge(size: int, stiff: bool, tolerance: float, watched: Flags, registers: Floats, work: Floats, clock: Floats) -> None:
+    """Decide in every lane whether the trial step is taken, and how long the next is."""
+    norm, crossing = spread(0.0), spread(1.0)
+    for i in range(size):
+        old, new, least = get(work, Y * size + i), get(work, NEW * size + i), get(registers, 3 * size + i)
+        error = get(work, ERROR * size + i) / (least + tolerance * larger(magnitude(old), magnitude(new)))
+        norm = norm + error * error
+        if watched[i]:
+            crossing = if_positive(0.0 - least - new, smaller(crossing, larger(old / (old - new), 0.01)), crossing)
+    norm = root(norm * (1.0 / size))
+    norm = if_positive(1e30 - norm, larger(norm, 1e-10), 1e30)
+    fourth_root = root(root(norm))
+    # Roots are vector instructions and powers are not: 3/16 stands in for the explicit method's 1/5.
+    growth = 0.9 / fourth_root if stiff else 0.9 * root(root(fourth_root)) / fourth_root
+    growth = smaller(larger(growth, 0.1), if_positive(get(clock, TAKEN), 8.0, 1.0))
+    put(clock, NEXT_STEP, get(clock, STEP) * if_positive(1.0 - crossing, smaller(crossing, growth), growth))
+    put(clock, NORM, norm)
+    put(clock, CROSSING, crossing)
+    put(clock, TAKEN, if_positive(1.0 - crossing, 0.0, if_positive(norm - 1.0, 0.0, 1.0)))
+
+
+@compiled
+def _advance(size: int, watched: Flags, registers: Floats, work: Floats, clock: Floats) -> None:
+    taken = get(clock, TAKEN)
+    for i in range(size):
+        old, new = get(work, Y * size + i), get(work, NEW * size + i)
+        if watched[i]:
+            least = get(registers, 3 * size + i)
+            new = if_positive(new - if_positive(new - old, 1e-6 * least, least), new, 0.0)
+        put(work, Y * size + i, if_positive(taken, new, old))
+    put(clock, NOW, get(clock, NOW) + if_positive(taken, get(clock, STEP), 0.0))
+
+
+@compiled
+def _prepare(size: int, tolerance: float, registers: Floats, work: Floats, clock: Floats) -> None:
+    """Set each state's absolute tolerance from its own size so far, so that units do not matter."""
+    for i in range(size):
+        state = get(work, Y * size + i)
+        peak = larger(get(work, PEAK * size + i), magnitude(state))
+        put(work, PEAK * size + i, peak)
+        put(registers, 2 * size + i, state)
+        put(registers, 3 * size + i, tolerance * (0.01 * peak + 0.001 * get(work, SCALE * size + i)))
+    wanted = smaller(get(clock, NEXT_STEP), get(clock, LONGEST))
+    put(clock, STEP, smaller(wanted, get(clock, END) - get(clock, NOW)))
+
+
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+def march(
+    stiff: bool,
+    tolerance: float,
+    max_steps: int,
+    slopes: Ints,
+    jacobian: Ints,
+    entries: Ints,
+    filled: Flags,
+    watched: Flags,
+    inputs: Floats,
+    states: Floats,
+    scales: Floats,
+    starts: Floats,
+    queue: Ints,
+    times: Floats,
+    offsets: Ints,
+    log: Floats,
+    log_offsets: Ints,
+    longest: Floats,
+    registers: Floats,
+    work: Floats,
+    clock: Floats,
+    seats: Ints,
+    spans: Ints,
+    out: Floats,
+) -> int:
+    """Carry the waiting trajectories (or the stiff ones) to their last time; returns how many were set aside.
+
+    Trajectory `set * runs + run` has a column of `inputs`, `states` and `scales`, and fills
+    `out[:, set, offsets[run]:offsets[run + 1]]`, which has one layer per state.
+    """
+    size, runs, count = len(states), len(offsets) - 1, len(starts)
+    queued, busy, set_aside = 0, 0, 0
+    for lane in range(WIDTH):
+        seats[lane, TRAJECTORY] = -1
+    while True:
+        for lane in range(WIDTH if queued < count else 0):
+            while seats[lane, TRAJECTORY] < 0 and queued < count:
+                trajectory, run = queued, queued % runs
+                queued += 1
+                if queue[trajectory, STATUS] != (STIFF if stiff else WAITING):
+                    continue
+                point, last = offsets[run] + queue[trajectory, REACHED], offsets[run + 1] - 1
+                while point <= last and times[point] <= starts[trajectory]:
+                    for i in range(size):
+                        out[i, trajectory // runs, point] = states[i, trajectory]
+                    point += 1
+                if point > last:
+                    queue[trajectory, STATUS] = DONE
+                    continue
+                busy += 1
+                seats[lane, TRAJECTORY], seats[lane, POINT], seats[lane, LAST_POINT] = trajectory, point, last
+                seats[lane, STEPS], seats[lane, STIFF_STEPS] = 0, 0
+                spans[lane, 0], spans[lane, 1] = log_offsets[run], log_offsets[run + 1]
+                clock[NOW, lane], clock[DUE, lane], clock[TAKEN, lane] = starts[trajectory], times[point], 1.0
+                clock[END, lane] = times[point] if stiff and last - offsets[run] < _FEW_POINTS else times[last]
+                clock[NEXT_STEP, lane], clock[LONGEST, lane] = 1e-3 * (times[last] - starts[trajectory]), longest[run]
+                for i in range(size):
+                    work[Y * size + i, lane], work[PEAK * size + i, lane] = states[i, trajectory], 0.0
+                    work[SCALE * size + i, lane] = scales[i, trajectory]
+                for i in range(len(inputs)):
+                    registers[4 * size + i, lane] = inputs[i, trajectory]
+        if busy == 0:
+            return set_aside
+
+        _prepare(size, tolerance, registers, work, clock)
+        if stiff:
+            stiff_step(size, slopes, jacobian, entries, filled, registers, work, clock, log, spans)
+        else:
+            explicit_step(size, slopes, registers, work, clock, log, spans)
+        _judge(size, stiff, tolerance, watched, registers, work, clock)
+
+        for lane in range(WIDTH):
+            trajectory = seats[lane, TRAJECTORY]
+            if trajectory < 0:
+                continue
+            now, step, point, last = clock[NOW, lane], clock[STEP, lane], seats[lane, POINT], seats[lane, LAST_POINT]
+            seats[lane, STEPS] += 1
+            if clock[TAKEN, lane] > 0:
+                reached = clock[END, lane] if step >= clock[END, lane] - now else now + step
+                if clock[DUE, lane] <= reached:
+                    layer = trajectory // runs
+                    while point <= last and times[point] <= reached:
+                        s = (times[point] - now) / step
+                        for i in range(size):
+                            old = work[Y * size + i, lane]
+                            bend = work[D3 * size + i, lane] + (1 - s) * work[D4 * size + i, lane]
+                            bend = work[D2 * size + i, lane] + s * bend
+                            value = old + s * (work[NEW * size + i, lane] - old + (1 - s) * bend)
+                            gone = watched[i] and value < registers[3 * size + i, lane]
+                            out[i, layer, point] = 0.0 if gone else value
+                        point += 1
+                    seats[lane, POINT], clock[DUE, lane] = point, times[min(point, last)]
+                    if reached == clock[END, lane]:
+                        clock[END, lane] = clock[DUE, lane]
+                if point > last:
+                    queue[trajectory, STATUS] = DONE
+                    seats[lane, TRAJECTORY] = -1
+                    busy -= 1
+                    continue
+                # Stability rather than accuracy limits these steps, and many more of them lie ahead.
+                if not stiff and clock[STIFFNESS, lane] > 4.0 and times[last] - now > 60 * step:
+                    seats[lane, STIFF_STEPS] += 1
+            stalled = seats[lane, STEPS] > max_steps or not clock[NEXT_STEP, lane] > 1e-15 * abs(now) + 1e-100
+            if stalled or seats[lane, STIFF_STEPS] > 5:
+                queue[trajectory, STATUS] = FAILED if stiff else STIFF
+                queue[trajectory, REACHED] = point - offsets[trajectory % runs]
+                starts[trajectory] = now + step * clock[TAKEN, lane]
+                for i in range(size):
+                    value = work[(NEW if clock[TAKEN, lane] > 0 else Y) * size + i, lane]
+                    states[i, trajectory] = max(value, 0.0) if watched[i] else value
+                seats[lane, TRAJECTORY] = -1
+                busy -= 1
+                set_aside += 1
+        _advance(size, watched, registers, work, clock)
+
+
+def aligned(rows: int) -> Floats:
+    """Zeros of shape (rows, WIDTH) that start on a cache line."""
+    block = np.zeros(rows * WIDTH + 8)
+    skip = -block.ctypes.data % 64 // 8
+    return block[skip : skip + rows * WIDTH].reshape(rows, WIDTH)

@@ -1,0 +1,104 @@
+"""A system's equations as instruction tapes for the kernel.
+
+Registers, for n states: the states, their derivatives, their values at the start of the step and their floors (n
+each), then the inputs, then intermediate results. Inputs are the largest parts of the equations that involve no
+state; NumPy evaluates them once per trajectory.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from estimator.kinetics.expression import ZERO, Evaluator, Expr, Name, Number, Op, apply, derivative, walk
+from estimator.solver.system import System, floor, present
+from estimator.study import Flags, Ints
+
+OPERATIONS = ("*", "+", "-", "/", "neg", "copy", "max", "min", "if", "ratio", "sqrt", "exp", "log", "^")
+OPERATIONS_ON_LOG = ("logged", "logged slope")
+CODES = {name: code for code, name in enumerate(OPERATIONS + OPERATIONS_ON_LOG)}
+
+
+@dataclass(frozen=True, eq=False)
+class Tapes:
+    """Rows of a tape are (operation, result, argument, argument, argument).
+
+    `jacobian` runs after `slopes`, whose results it reuses, and leaves entry (i, j) in register `entries[i, j]`, or
+    has -1 there for a zero. `filled` marks the entries that are not zero after an LU factorisation.
+    """
+
+    slopes: Ints
+    jacobian: Ints
+    entries: Ints
+    filled: Flags
+    watched: Flags
+    inputs: Evaluator
+    registers: int
+
+
+@lru_cache(maxsize=256)
+def compile_tapes(system: System) -> Tapes:
+    size = len(system.states)
+    states = [Name(state) for state in system.states]
+    slopes = [_cheaper(slope) for slope in system.derivatives]
+    partials = [[_cheaper(derivative(slope, state)) for state in system.states] for slope in system.derivatives]
+    roots = [*slopes, *(entry for row in partials for entry in row if entry != ZERO)]
+
+    place: dict[Expr, int] = {}
+    for index, state in enumerate(system.states):
+        place |= {states[index]: index, present(state): 2 * size + index, floor(state): 3 * size + index}
+    moving = set(place)
+    for node in walk(*roots):
+        if isinstance(node, Op) and any(arg in moving for arg in node.args):
+            moving.add(node)
+    used = [arg for node in walk(*roots) if isinstance(node, Op) and node in moving for arg in node.args]
+    inputs = list(dict.fromkeys(node for node in (*used, *roots) if node not in moving))
+    place |= {node: 4 * size + index for index, node in enumerate(inputs)}
+    registers = 4 * size + len(inputs)
+
+    def record(targets: list[Expr], homes: dict[Expr, int]) -> list[list[int]]:
+        nonlocal registers
+        rows = []
+        for node in walk(*targets):
+            if isinstance(node, Op) and node in moving and node not in place:
+                place[node] = homes.get(node, registers)
+                registers += node not in homes
+                rows.append([CODES[node.op], place[node], *[place[arg] for arg in node.args], 0, 0][:5])
+        return rows
+
+    first = record(slopes, {slope: size + index for index, slope in enumerate(slopes)})
+    copies = [(size + index, place[slope]) for index, slope in enumerate(slopes)]
+    first += [[CODES["copy"], home, source, 0, 0] for home, source in copies if home != source]
+    second = record(roots[size:], {})
+    entries = np.array([[-1 if entry == ZERO else place[entry] for entry in row] for row in partials], dtype=np.int64)
+    filled = (entries >= 0) | np.eye(size, dtype=bool)
+    for pivot in range(size):
+        filled[pivot:, pivot:] |= np.outer(filled[pivot:, pivot], filled[pivot, pivot:])
+    return Tapes(
+        slopes=np.array(first, dtype=np.int64).reshape(-1, 5),
+        jacobian=np.array(second, dtype=np.int64).reshape(-1, 5),
+        entries=entries,
+        filled=filled,
+        watched=np.isin(system.states, system.watched),
+        inputs=Evaluator(inputs),
+        registers=registers,
+    )
+
+
+def _cheaper(root: Expr) -> Expr:
+    """Small whole powers as products, which are exact and defined below zero too."""
+    done: dict[Expr, Expr] = {}
+    for node in walk(root):
+        match node:
+            case Op("^", (base, Number(power))) if abs(power) in (1, 2, 3, 4, 5, 6):
+                whole = done[base]
+                for _ in range(int(abs(power)) - 1):
+                    whole = whole * done[base]
+                done[node] = whole if power > 0 else 1 / whole
+            case Op("sqrt", (inner,)):
+                done[node] = apply("sqrt", apply("max", done[inner], 0))
+            case Op(op, args):
+                done[node] = apply(op, *(done[arg] for arg in args))
+            case _:
+                done[node] = node
+    return done[root]
