@@ -1,49 +1,173 @@
-"""From clean run files to runs."""
+"""From files or a data frame to named runs."""
 
-import io
 import re
+from collections import Counter
 from collections.abc import Iterable
-from pathlib import Path
+from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
-from estimator.ingest.files import Source
+import numpy as np
+
+from estimator import progress
+from estimator.errors import EstimatorError
+from estimator.ingest.body import Table
+from estimator.ingest.cells import NUMBER, TEXT
+from estimator.ingest.context import Context
+from estimator.ingest.encoding import decode
+from estimator.ingest.files import Source, check_size
+from estimator.ingest.grid import Grid, shortened
+from estimator.ingest.headers import parse_header
 from estimator.ingest.options import ReadOptions
-from estimator.ingest.reading import Reading
-from estimator.study import Quantity, Run, Series
+from estimator.ingest.reading import Reading, listed
+from estimator.ingest.sheet import sheet_runs
+from estimator.ingest.stated import from_lines, temperature_unit
+from estimator.ingest.tables import find_tables
+from estimator.ingest.text import text_grids
+from estimator.ingest.workbook import frame_grid, is_workbook, workbook_grids
+from estimator.study import Run
+
+_DEFAULT_SHEET = re.compile(r"(?i)(sheet|tabelle|feuille?|hoja|foglio|blad|planilha|лист|工作表|シート) ?\d+")
+_WORTH_A_WORD = 2_000_000  # bytes
 
 
 def read_sources(sources: Iterable[Source], options: ReadOptions | None = None) -> Reading:
-    """The runs in some files."""
-    import pandas as pd
-
-    runs, origins = [], {}
-    for source in sources:
-        frame = pd.read_csv(io.BytesIO(source.content), dtype={"run": str})
-        for run in _runs(frame, options or ReadOptions(), Path(source.name).stem):
-            runs.append(run)
-            origins[run.name] = source
-    return Reading(tuple(runs), origins, ())
+    """The runs in some files. Raises EstimatorError if any of them cannot be read beyond doubt."""
+    context = _context(options)
+    found: list[tuple[Run, Source]] = []
+    for source in dict.fromkeys(sources):
+        check_size(source.name, len(source.content))
+        if source.passed_over:
+            context.note("In the folder", f"not run files, so not read: {listed(source.passed_over)}.")
+        if len(source.content) > _WORTH_A_WORD:
+            progress.say(f"Reading {source.name}")
+        sheets = _sheets(source, context)
+        found += [(run, source) for run in _file_runs(source.name, PurePath(source.name).stem, sheets, context)]
+    if not found:
+        raise EstimatorError("No file was given. Name a file, a folder, or - for standard input.")
+    runs = _finished(_told_apart(found, context), context)
+    origins = {run.name: source for run, (_, source) in zip(runs, found, strict=True)}
+    return Reading(runs, origins, tuple(context.notes))
 
 
 def read_frame(frame: Any, options: ReadOptions | None = None) -> Reading:
-    """The runs in a pandas DataFrame."""
-    return Reading(tuple(_runs(frame, options or ReadOptions(), "1")), {}, ())
+    """The runs in a pandas DataFrame that has the columns of a run file."""
+    context = _context(options)
+    grid = frame_grid(frame, context.options)
+    runs = _file_runs(grid.name, "1", [(grid, find_tables(grid, context))], context)
+    return Reading(_finished(runs, context), {}, tuple(context.notes))
 
 
-def _runs(frame: Any, options: ReadOptions, default: str) -> Iterable[Run]:
-    heads = {h: (re.sub(r" \(.*", "", h), "".join(re.findall(r" \((.*)\)", h))) for h in frame if h != "run"}
-    time = next(header for header, (name, _) in heads.items() if name == "time")
-    for run, rows in frame.groupby("run", sort=False) if "run" in frame else [(options.run_name or default, frame)]:
-        series, initial, conditions, temperature = [], dict(options.initial), dict(options.conditions), None
-        for header, (name, unit) in heads.items():
-            kept = rows[rows[header].notna()]
-            if header == time or kept.empty:
-                continue
-            first = Quantity(float(kept[header].iloc[0]), unit)
-            if name == "temperature":
-                temperature = first
-            elif name.startswith(("initial ", "condition ")):
-                (initial if name[0] == "i" else conditions)[name.split(" ", 1)[1]] = first
-            else:
-                series.append(Series.of(name, unit, kept[time], kept[header]))
-        yield Run(str(run), heads[time][1], tuple(series), initial, conditions, options.temperature or temperature)
+def _context(options: ReadOptions | None) -> Context:
+    context = Context(options or ReadOptions())
+    if given := context.options.temperature:
+        remedy = f"--temperature '{given.value:g} degC' or '{given.value:g} K'"
+        unit = temperature_unit(np.array([given.value]), given.unit, "--temperature", remedy, context)
+        context.options = replace(context.options, temperature=replace(given, unit=unit))
+    return context
+
+
+def _sheets(source: Source, context: Context) -> list[tuple[Grid, list[Table]]]:
+    if is_workbook(source):
+        return [(grid, find_tables(grid, context)) for grid in workbook_grids(source, context)]
+    text, guessed = decode(source, context.options.encoding)
+    if guessed:
+        context.note(source.name, f"read as {guessed} text; if names look wrong, use --encoding.")
+    first = None
+    for grid in text_grids(source.name, text, context.options):
+        if tables := find_tables(grid, context):
+            return [(grid, tables)]
+        first = first or grid
+    return [(first, [])] if first else []
+
+
+def _file_runs(file: str, stem: str, sheets: list[tuple[Grid, list[Table]]], context: Context) -> list[Run]:
+    found = [(grid, sheet_runs(tables, context) if tables else []) for grid, tables in sheets]
+    filled = [(grid, runs) for grid, runs in found if runs]
+    if not filled:
+        if context.options.time_column or context.options.sheets:
+            context.check_all_found()
+        raise _nothing_read(file, sheets)
+    for grid, runs in found:
+        if not runs and grid.kinds.any():
+            context.note(grid.name, "not used, as it has no table of readings against time.")
+    named = Counter(one.run.name for _, runs in filled for one in runs)
+    result = []
+    for grid, runs in filled:
+        prefix = stem
+        if len(filled) > 1 or (context.options.sheets and grid.sheet):
+            prefix = f"{stem} {grid.sheet}" if _DEFAULT_SHEET.fullmatch(grid.sheet) else grid.sheet
+        clashes = len(filled) > 1 and any(named[one.run.name] > 1 for one in runs)
+        in_name = from_lines([grid.sheet], grid.name, context).temperature
+        for one in runs:
+            name = f"{prefix} {one.run.name}".strip() if one.needs_prefix or clashes else one.run.name
+            result.append(replace(one.run, name=name, temperature=one.run.temperature or in_name))
+    return result
+
+
+def _nothing_read(file: str, sheets: list[tuple[Grid, list[Table]]]) -> EstimatorError:
+    if any(tables for _, tables in sheets):
+        return EstimatorError(f"{file} has times but no readings. Fill in the measured columns, then ingest it.")
+    grids = [grid for grid, _ in sheets if grid.kinds.any()]
+    if not grids:
+        return EstimatorError(f"{file} is empty. Check that it was saved.")
+    grid = max(grids, key=lambda grid: int((grid.kinds == NUMBER).sum()))
+    numeric = np.flatnonzero(((grid.kinds >= NUMBER).sum(axis=1) > 1))
+    if not len(numeric):
+        return EstimatorError(
+            f"{file} has no readings: no row holds a time and a value. Fill it in, or name the separator with --separator."
+        )
+    above = np.flatnonzero((grid.kinds[: numeric[0]] == TEXT).any(axis=1))
+    texts = grid.texts(above[-1], range(grid.cells.shape[1])) if len(above) else []
+    if len(texts) < 2:
+        return EstimatorError(
+            f"{grid.name} has no header that names a time column. Add one, or use options such as "
+            "--time-column 'column 1' --time-unit min --rename 'column 2=A'."
+        )
+    names = listed(shortened(parse_header(text).text) for text in texts)
+    return EstimatorError(f"{grid.name} has no time column among {names}. Name it with --time-column.")
+
+
+def _told_apart(found: list[tuple[Run, Source]], context: Context) -> list[Run]:
+    """Runs of one name in different files stay different runs: those files' runs take the file's name too."""
+    counts = Counter(run.name for run, _ in found)
+    clashing = {id(source) for run, source in found if counts[run.name] > 1}
+    stems = Counter(PurePath(name).stem for name in {source.name for _, source in found})
+    runs = []
+    for run, source in found:
+        if id(source) in clashing:
+            stem = PurePath(source.name).stem
+            prefix = stem if stems[stem] == 1 else source.name
+            run = replace(run, name=prefix if run.name == stem else f"{prefix} {run.name}")
+            context.note(source.name, "another file has runs of the same names, so the file's name is put before them.")
+        runs.append(run)
+    return runs
+
+
+def _finished(runs: list[Run], context: Context) -> tuple[Run, ...]:
+    """Apply what the options state about every run."""
+    options = context.options
+    context.check_all_found()
+    if twice := [name for name, count in Counter(run.name for run in runs).items() if count > 1]:
+        raise EstimatorError(f"Two runs would be called '{twice[0]}'. Rename one, or ingest them apart with --run.")
+    finished = []
+    for run in runs:
+        overridden = [f"initial {name}" for name in options.initial if name in run.initial]
+        overridden += [name for name in options.conditions if name in run.conditions]
+        overridden += ["temperature"] * bool(options.temperature and run.temperature)
+        if overridden:
+            context.note("Options", f"they replace what the file states for {listed(overridden)}.")
+        for name in options.initial:
+            if not run.column(name):
+                context.note("Options", f"'{name}' has a charge but no readings, so it is an unmeasured species.")
+        if not run.time_unit:
+            context.note("Time", "it has no unit, so rate constants will have none; --time-unit gives one.")
+        name = run.name
+        if options.run_name:
+            name = options.run_name if len(runs) == 1 else f"{options.run_name} {name}"
+        initial, conditions = {**run.initial, **options.initial}, {**run.conditions, **options.conditions}
+        if both := [name for name in conditions if run.column(name)]:
+            raise EstimatorError(f"'{both[0]}' is both a condition and a measured column. See --ignore and --rename.")
+        temperature = options.temperature or run.temperature
+        finished.append(replace(run, name=name, initial=initial, conditions=conditions, temperature=temperature))
+    return tuple(finished)

@@ -1,0 +1,206 @@
+"""From one table to its runs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimator.ingest import stated as statements
+from estimator.ingest import vocabulary as words
+from estimator.ingest.body import Table
+from estimator.ingest.columns import Column, is_export
+from estimator.ingest.context import Context
+from estimator.ingest.grouping import constant_within, group_rows, rows_by_code, species_column
+from estimator.ingest.headers import parse_header
+from estimator.ingest.measured import (
+    apply_limits,
+    as_role,
+    attach_deviations,
+    attach_qualifiers,
+    attach_units,
+    is_plainly_a_reading,
+    read_species,
+    value_columns,
+)
+from estimator.ingest.reading import counted, listed
+from estimator.ingest.stated import Stated
+from estimator.ingest.times import Times, read_times
+from estimator.ingest.values import Labels, NumberReader, Numbers
+from estimator.study import Floats, Ints, Run, Series
+from estimator.units import convert, kind
+
+_NUMERIC = ("measured", "sd", "temperature", "initial", "condition")
+_UNIT_REMEDY = "--unit temperature=degC or --unit temperature=K"
+
+
+@dataclass(frozen=True, eq=False)
+class _Content:
+    """A table's columns, read and understood."""
+
+    table: Table
+    times: Times
+    numbers: list[Numbers]
+    species: Labels | None
+    logs: list[Column]
+    above: Stated
+
+
+def table_runs(table: Table, columns: list[Column], context: Context) -> list[Run]:
+    """The runs in a table. One that the table itself does not name has an empty name."""
+    where = table.grid.name
+    above = statements.from_lines([table.line(row) for row in table.preamble[-200:]], where, context)
+    columns = [_with_default_unit(column, above, context) for column in columns]
+    reader = NumberReader(table, [column for column in columns if column.role in (*_NUMERIC, "time")], context)
+    times, used = read_times(table, columns, reader, context)
+    numbers = [reader.read(column) for column in columns if column.role in _NUMERIC]
+    attach_units(table, columns, numbers, times.numbers)
+    measured = [one for one in numbers if one.column.role == "measured"]
+    attach_qualifiers(table, columns, measured)
+    species, written = None, times.numbers.values
+    if named_by := species_column(table, columns, measured, written):
+        species = read_species(table, named_by, measured, context)
+        columns = [column for column in columns if column is not named_by]
+    attach_deviations(numbers, context)
+    numbers = [one for one in numbers if one.column.role != "sd"]
+    codes = species.codes if species else np.zeros(len(written), np.int64)
+    grouping = group_rows(table, columns, numbers, written, codes, context)
+    numbers = _settled(numbers, grouping.runs.codes, written, species, context)
+    unused = [c for c in columns if c.role in ("time", "run", "sample", "species", "text", "unused")]
+    if unused := [column.text for column in unused if column not in (*used, *grouping.used)]:
+        context.note(where, f"not used: {listed(unused, 30)} (--measured reads a column of numbers).")
+    content = _Content(table, times, numbers, species, [c for c in columns if c.role == "temperature log"], above)
+    groups = list(dict.fromkeys(one.column.run for one in numbers if one.column.role == "measured"))
+    runs = []
+    for rows in rows_by_code(grouping.runs.codes):
+        elapsed, unit = times.elapsed(rows, codes[rows], context)
+        name = grouping.runs.names[grouping.runs.codes[rows[0]]]
+        if early := int((elapsed < 0).sum()):
+            context.note(where, f"{counted(early, 'row')} before the start{f' of {name}' * bool(name)} not used.")
+        for group in [group for group in groups if group] or [""]:
+            run = _run(content, " ".join(filter(None, (name, group))), group, rows, elapsed, unit, context)
+            if run.series:
+                runs.append(run)
+            elif run.name:
+                context.note(where, f"run '{run.name}' has no readings and was not used.")
+    return runs
+
+
+def _with_default_unit(column: Column, above: Stated, context: Context) -> Column:
+    if column.unit or column.role not in ("time", "measured") or words.CONDITION.search(words.folded(column.name)):
+        return column
+    return replace(column, unit=above.time_unit if column.role == "time" else context.options.units.get("", above.unit))
+
+
+def _settled(
+    numbers: list[Numbers], runs: Ints, times: Floats, species: Labels | None, context: Context
+) -> list[Numbers]:
+    """Tell conditions from readings, and complete the units and limits."""
+    table = numbers[0].table
+    where, several_times = table.grid.name, not constant_within(times, runs)
+    for one in numbers:
+        column = one.column
+        guessed = column.role == "initial" and parse_header(column.text).role == "measured"
+        if guessed and not species and not constant_within(one.values, runs):
+            as_role(one, role="measured", name=parse_header(column.text).name)
+        if column.role == "temperature" and one.units is None and not is_export(table):
+            as_role(one, unit=statements.temperature_unit(one.values, column.unit, where, _UNIT_REMEDY, context))
+    empty = [one for one in numbers if np.isnan(one.values).all() and not one.below.any()]
+    if empty:
+        context.note(where, f"no values under {listed(one.column.text for one in empty)}.")
+    numbers = [one for one in numbers if one not in empty]
+    measured = [one for one in numbers if one.column.role == "measured"]
+    fixed = [one for one in measured if constant_within(one.values, runs)]
+    worded = [one for one in fixed if words.CONDITION.search(words.folded(one.column.name))]
+    for one in fixed if several_times and len(fixed) < len(measured) else worded[: len(measured) - 1]:
+        if not is_plainly_a_reading(one):
+            as_role(one, role="condition")
+            context.note(where, f"'{one.column.text}' is constant in each run, so it is a condition; see --measured.")
+        elif several_times and not one.column.declared and not species:
+            context.note(where, f"'{one.column.text}' never changes but is kept as readings; see --condition-column.")
+    measured = [one for one in numbers if one.column.role == "measured"]
+    if species and measured:
+        measured = value_columns(table, measured, context)
+    elif len({(one.column.run, one.column.name) for one in measured}) < len(measured):
+        context.note(
+            where, "columns of the same name are read as replicates; if they are runs, head them Run 1, Run 2."
+        )
+    for one in measured:
+        apply_limits(one, species, context)
+    return [one for one in numbers if one.column.role != "measured" or one in measured]
+
+
+def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, unit: str, context: Context) -> Run:
+    table, species = content.table, content.species
+    stated = content.above.copy()
+    if group:
+        stated.temperature = statements.from_lines([group], table.grid.name, context).temperature or stated.temperature
+    parts = [("", np.arange(len(rows)))]
+    if species:
+        parts = [(species.names[species.codes[rows[own[0]]]], own) for own in rows_by_code(species.codes[rows])]
+        parts = [part for part in parts if part[0]]
+    series: dict[str, Series] = {}
+    for one in (one for one in content.numbers if one.column.run in ("", group)):
+        column = one.column
+        if column.role == "measured":
+            for label, own in parts:
+                _add_readings(one, label or column.name, rows[own], times[own], series, stated, context)
+        elif column.role == "temperature":
+            if (present := ~np.isnan(one.values[rows])).any():
+                values, _, degrees = one.take(rows[present])
+                stated.temperature = statements.temperature(values, degrees, times[present])
+        elif column.role == "initial":
+            for label, own in parts if not column.name else [(column.name, np.arange(len(rows)))]:
+                if charge := statements.constant(one, rows[own]):
+                    stated.initial[label] = charge
+        elif value := statements.constant(one, rows):
+            stated.conditions[column.name] = value
+    for column in content.logs:
+        texts = [table.grid.text(row, column.index) for row in table.rows[rows]]
+        stated.temperature = statements.exported_log(column.unit, texts, table.grid.name) or stated.temperature
+    if "" in stated.initial and series:
+        if len(series) > 1:
+            bare = next(one for one in content.numbers if one.column.role == "initial" and not one.column.name)
+            remedy = f"Name it with --rename '{bare.column.text}=initial NAME'."
+            raise bare.refusal(bare.present(rows)[0], f"is a charge, but of which species? {remedy}")
+        stated.initial[next(iter(series))] = stated.initial.pop("")
+    if (
+        not species
+        and not is_export(table)
+        and ((np.diff(times) < 0) & (times[1:] == times.min())).any()
+        and times[0] == times.min()
+    ):
+        context.note(
+            table.grid.name, "time starts again within a run: read as replicates. A run column keeps runs apart."
+        )
+    return Run(name, unit, tuple(series.values()), stated.initial, stated.conditions, stated.temperature)
+
+
+def _add_readings(
+    numbers: Numbers, name: str, rows: Ints, times: Floats, series: dict[str, Series], stated: Stated, context: Context
+) -> None:
+    keep = ~np.isnan(numbers.values[rows]) & (times >= 0)
+    if not keep.any():
+        return
+    values, sd, unit = numbers.take(rows[keep])
+    if name != numbers.column.name and not is_export(numbers.table):  # a long table may list these among the species
+        header, where = parse_header(name), numbers.table.grid.name
+        if header.role == "temperature" or kind(unit) == "temperature":
+            unit = statements.temperature_unit(values, unit, where, _UNIT_REMEDY, context)
+            stated.temperature = statements.temperature(values, unit, times[keep])
+            return
+        if header.role in ("initial", "condition") and (value := statements.constant(numbers, rows)):
+            (stated.initial if header.role == "initial" else stated.conditions)[header.name] = value
+            return
+    new = Series(name, unit, times[keep], values, numbers.below[rows[keep]], sd)
+    series[name] = appended(series[name], new) if name in series else new
+
+
+def appended(series: Series, more: Series) -> Series:
+    """The readings of both, in the unit of the first."""
+    values, sd = (convert(array, more.unit or series.unit, series.unit) for array in (more.values, more.sd))
+    return replace(
+        series,
+        times=np.concatenate([series.times, more.times]),
+        values=np.concatenate([series.values, values]),
+        below_limit=np.concatenate([series.below_limit, more.below_limit]),
+        sd=np.concatenate([series.sd, sd]),
+    )

@@ -1,0 +1,164 @@
+"""Which rows under a header are readings, and where a title or a blank line begins another run."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimator.ingest import vocabulary as words
+from estimator.ingest.cells import CLOCK, EMPTY, GAP, NOT_DETECTED, NUMBER, TEXT
+from estimator.ingest.grid import Grid
+from estimator.ingest.headers import parse_header
+from estimator.study import Flags, Ints
+
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)|//|[%!*;]\s")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`header` holds the header row and the rows of units and labels under it; `preamble` the rows that lead up."""
+
+    grid: Grid
+    columns: range
+    times: tuple[int, ...]
+    header: tuple[int, ...]
+    rows: Ints
+    preamble: range
+
+    @property
+    def time(self) -> int:
+        """The time column that marks the rows: the fullest, since a date may stand on the first row only."""
+        if len(self.times) == 1:
+            return self.times[0]
+        top = self.header[0] + 1
+        return max(self.times, key=lambda column: int((self.grid.kinds[top : top + 30, column] >= NUMBER).sum()))
+
+    @property
+    def span(self) -> slice:
+        return slice(self.columns.start, self.columns.stop)
+
+    def line(self, row: int) -> str:
+        """A row above or between the readings, as one piece of text."""
+        texts = self.grid.texts(row, self.columns)
+        return re.sub(r"^(?:#+|//)\s*", "", ", ".join(texts).replace(":,", ":").replace("=,", "="))[:300]
+
+    def roles(self) -> dict[int, str]:
+        top = self.header[0]
+        return {at: parse_header(self.grid.text(top, at)).role for at in self.columns if top >= 0}
+
+
+def is_run_title(text: str) -> bool:
+    """`Run 2`, `Experiment: low charge` and the like."""
+    return bool(words.RUN_TITLE.match(text))
+
+
+def read_body(table: Table, end: int) -> list[Table]:
+    """The table with its rows, which end before `end`. Runs stacked under one header come as several tables."""
+    grid, top, time, roles = table.grid, table.header[0] + 1, table.time, table.roles()
+    headed = [at for at in table.columns if at != time and (top == 0 or grid.kinds[top - 1, at] != EMPTY)]
+    valued = (grid.kinds[top:end, headed or table.span] >= NOT_DETECTED).any(axis=1)
+    rows = top + np.flatnonzero(_readings(table, slice(top, end), valued, roles))
+    if not len(rows):
+        return []
+    labels = [row for row in range(top, rows[0]) if _is_label_row(table, row)]
+    table = replace(table, header=(*table.header, *labels))
+    _check_gap(table, range(max([top - 1, *labels]) + 1, rows[0]), valued, top, closing=False)
+    if any(grid.kinds[row, table.span].any() and row not in labels for row in range(top, rows[0])):
+        table = replace(table, preamble=range(table.preamble.start, rows[0]))
+    breaks = np.flatnonzero(np.diff(rows) > 1) + 1
+    blanks_divide = "species" not in roles.values() and len(breaks) < len(rows) / 2
+    tables, begun, last = [table], [0], len(rows)
+    for at in map(int, breaks):
+        gap = range(rows[at - 1] + 1, rows[at])
+        lines = [table.line(row) for row in gap if grid.kinds[row, table.span].any()]
+        restarts = _order(grid, rows[at], time) < _order(grid, rows[at - 1], time)
+        if lines and _ends_table(table, gap, lines, restarts):
+            last = at
+            break
+        _check_gap(table, gap, valued, top, closing=False)
+        if "run" not in roles.values() and (any(map(is_run_title, lines)) or (restarts and blanks_divide)):
+            tables.append(replace(table, preamble=gap))
+            begun.append(at)
+    _check_gap(table, range(rows[last - 1] + 1, end if last == len(rows) else rows[last]), valued, top, closing=True)
+    return [replace(one, rows=part) for one, part in zip(tables, np.split(rows[:last], begun[1:]), strict=True)]
+
+
+def _readings(table: Table, rows: slice, valued: Flags, roles: dict[int, str]) -> Flags:
+    grid, time = table.grid, table.time
+    kinds = grid.kinds[rows, time]
+    found = kinds >= NUMBER
+    if not found.any():
+        return found
+    first = int(found.argmax())
+    found &= valued | ((kinds == CLOCK) == (kinds[first] == CLOCK))  # a date alone in the footer is no reading
+    for column in (at for at, role in roles.items() if role == "species"):  # the time stands once for all species
+        follows = (kinds == EMPTY) & valued & (grid.kinds[rows, column] != EMPTY)
+        previous = np.maximum.accumulate(np.where(follows, 0, np.arange(len(kinds))))
+        found |= follows & found[previous]
+    if time > table.columns.start:
+        edge = table.columns.start
+        for at in np.flatnonzero(found)[:-9:-1]:  # a row of means has a mean time too
+            label = words.folded(grid.text(rows.start + at, edge))
+            if len(label) < 2 or label == "blank" or not words.SUMMARY.fullmatch(label) or roles.get(edge) == "species":
+                break
+            found[at] = False
+        if roles.get(edge) != "run":
+            for at in np.flatnonzero(found & (grid.kinds[rows, edge] == TEXT))[:10_000]:
+                found[at] = not grid.text(rows.start + at, edge).startswith("# ")
+    return found
+
+
+def _is_label_row(table: Table, row: int) -> bool:
+    """Units or further names under the header, as opposed to a rule, a title, a comment or a stray reading."""
+    grid = table.grid
+    kinds, line = grid.kinds[row, table.span], grid.texts(row, table.columns)
+    if not (kinds > GAP).any() or np.isfinite(grid.plain[row, table.span]).any():
+        return False
+    if (
+        len(line) == 1
+        and kinds[np.flatnonzero(kinds)[0]]
+        and np.flatnonzero(kinds)[0] + table.columns.start <= table.time
+    ):
+        header = parse_header(line[0])
+        return header.rank == 1 or not header.name
+    return not (is_run_title(table.line(row)) and kinds[0] != EMPTY)
+
+
+def _order(grid: Grid, row: int, column: int) -> float:
+    """Enough of a time to tell whether it has gone back to zero."""
+    if np.isfinite(grid.plain[row, column]):
+        return float(grid.plain[row, column])
+    return np.inf if re.search("[1-9]", grid.text(row, column)) else 0.0
+
+
+def _ends_table(table: Table, gap: range, lines: list[str], restarts: bool) -> bool:
+    """Whether the numbers after this gap belong to some other table, such as the instrument's own results."""
+    if any(map(is_run_title, lines)):
+        return False
+    kinds = table.grid.kinds[gap[-1], table.span]
+    set_off = len(gap) > 1 or restarts
+    other_header = (kinds == TEXT).sum() > 1 and not (kinds >= NUMBER).any() and set_off
+    return other_header or (restarts and any(words.RESULT_TITLE.search(words.folded(line)) for line in lines))
+
+
+def _check_gap(table: Table, gap: range, valued: Flags, top: int, closing: bool) -> None:
+    """Refuse a row that looks like a reading whose time is mistyped or left out."""
+    grid, time = table.grid, table.time
+    set_off = False
+    for row in gap:
+        if not valued[row - top]:
+            set_off |= not grid.kinds[row, table.span].any() or is_run_title(table.line(row))
+            if set_off and closing:
+                return
+            continue
+        texts, text = grid.texts(row, table.columns), grid.text(row, time)
+        if COMMENT.match(texts[0]) or any(words.SUMMARY.match(words.folded(one)) for one in texts if len(one) > 1):
+            continue
+        set_off |= is_run_title(table.line(row)) and grid.kinds[row, time] == TEXT
+        worded = grid.kinds[row, time] == TEXT and not re.match(r"[-+<>~≈.]?\d|.\d*$", text)
+        if worded and (closing or set_off or parse_header(text).role in ("initial", "temperature")):
+            continue
+        if (closing and text in ("∞", "n", "k")) or grid.kinds[row, time] >= NUMBER:
+            continue
+        skip = "" if grid.transposed else f", or leave the row out with --skip-line {grid.lines[row]}"
+        raise grid.refusal(row, time, f"is not a time, yet it has readings beside it. Correct it{skip}.")

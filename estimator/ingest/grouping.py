@@ -1,0 +1,154 @@
+"""Which rows of a table belong to which run. Two runs merged into one would be a silent misread."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.errors import EstimatorError
+from estimator.ingest import vocabulary as words
+from estimator.ingest.body import Table
+from estimator.ingest.columns import Column, is_export
+from estimator.ingest.context import Context
+from estimator.ingest.headers import value_rank
+from estimator.ingest.values import Labels, Numbers, filled_down
+from estimator.study import Floats, Ints
+
+_DEGREES_APART = 2.0  # temperatures closer than this are one bath, wandering
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Each row's run, whose name is empty if nothing names it, and the columns that decided."""
+
+    runs: Labels
+    used: list[Column]
+
+
+def rows_by_code(codes: Ints) -> list[Ints]:
+    """The positions of each distinct code, in order of first appearance."""
+    order = np.argsort(codes, kind="stable")
+    return sorted(np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=lambda rows: rows[0])
+
+
+def constant_within(values: Floats, codes: Ints) -> bool:
+    """Whether each group has one value at most, gaps aside."""
+    present = ~np.isnan(values)
+    one = np.full(codes.max() + 1, np.nan)
+    one[codes[present]] = values[present]
+    return bool((one[codes[present]] == values[present]).all())
+
+
+def _distinct(*keys: np.ndarray) -> int:
+    order = np.lexsort(keys)
+    return 1 + int(np.any([np.diff(key[order]) != 0 for key in keys], axis=0).sum())
+
+
+def _joined(runs: Labels, more: Labels) -> Labels:
+    if runs.names == [""]:
+        return more
+    pairs, codes = np.unique(runs.codes * len(more.names) + more.codes, return_inverse=True)
+    names = [f"{runs.names[pair // len(more.names)]} {more.names[pair % len(more.names)]}" for pair in pairs]
+    return Labels(codes, names)
+
+
+def _holds_series(labels: Ints, runs: Labels, times: Floats) -> bool:
+    """Whether the labels divide the runs further, into groups that have several times each."""
+    groups = _distinct(runs.codes, labels)
+    return groups > _distinct(runs.codes) and _distinct(runs.codes, labels, times) >= 2 * groups
+
+
+def _separates(labels: Ints, runs: Labels, times: Floats, species: Ints) -> bool:
+    """Whether the labels tell apart series that would otherwise overlap in time."""
+    if not _holds_series(labels, runs, times):
+        return False
+    if _distinct(runs.codes, species, labels, times) > _distinct(runs.codes, species, times):
+        return True
+    same = (np.diff(runs.codes) == 0) & (np.diff(species) == 0)
+    changes = same & (np.diff(labels) != 0)
+    return bool(changes.any() and (np.diff(times)[changes] < 0).all() and (np.diff(times)[same & ~changes] >= 0).all())
+
+
+def species_column(table: Table, columns: list[Column], measured: list[Numbers], times: Floats) -> Column | None:
+    """The column that makes this a long table, if there is one."""
+    named = [column for column in columns if column.role == "species"]
+    if named or not any(value_rank(one.column.name) is not None and len(one.column.name) > 1 for one in measured):
+        return next(iter(named), None)
+    nothing = Labels(np.zeros(len(times), np.int64), [""])
+    for column in (column for column in columns if column.role == "text" or words.folded(column.name) == "name"):
+        word = words.folded(column.name)
+        if column.declared or words.CONDITION.search(word):
+            continue
+        if _separates(Labels.read(table, column.index).filled_down().codes, nothing, times, nothing.codes):
+            if word == "name" or any(other.role in ("run", "sample") for other in columns):
+                return column
+            raise EstimatorError(
+                f"{table.grid.name}: '{column.text}' may name species or runs. Say which with "
+                f"--rename '{column.text}=species' or --run-column '{column.text}'."
+            )
+    return None
+
+
+def group_rows(
+    table: Table, columns: list[Column], numbers: list[Numbers], times: Floats, species: Ints, context: Context
+) -> Grouping:
+    """Runs come from a run column; failing that, from labels or conditions under which time starts again."""
+    grid, runs, used = table.grid, Labels(np.zeros(len(times), np.int64), [""]), []
+    for column in (column for column in columns if column.role == "run"):
+        labels = Labels.read(table, column.index).filled_down()
+        if labels.names == [""]:
+            continue
+        if labels.blank()[0]:
+            raise grid.refusal(table.rows[0], column.index, "should name a run. Fill it in, or see --ignore.")
+        plain = column.declared or is_export(table) or any(one.column.role != "measured" for one in numbers)
+        if plain or len(labels.names) < 3 or _distinct(labels.codes, times) > len(labels.names) or np.ptp(times) == 0:
+            runs = _joined(runs, labels)
+            used.append(column)
+        else:
+            context.note(grid.name, f"'{column.text}' numbers the samples, not runs; --run-column overrides that.")
+    named = bool(used)
+    if is_export(table) or context.options.run_column:
+        return Grouping(runs, used)
+    for column in (column for column in columns if column.role in ("sample", "text")):
+        labels = Labels.read(table, column.index).filled_down()
+        if labels.blank()[0] or (named and not words.CONDITION.search(words.folded(column.name))):
+            continue
+        plainly = column.role == "sample" and not used and _holds_series(labels.codes, runs, times)
+        if plainly or _separates(labels.codes, runs, times, species):
+            runs = _joined(runs, labels)
+            used.append(column)
+            context.note(
+                grid.name, f"'{column.text}' is taken to name the runs; --ignore or --run-column overrides that."
+            )
+    for one in numbers:
+        if one.column.role != "sd" and not constant_within(one.values, runs.codes):
+            levels = _levels(one, runs, times, species, named, sum(n.column.role == "measured" for n in numbers))
+            if levels:
+                runs = _joined(runs, levels)
+                context.note(grid.name, f"each value of '{one.column.text}' is taken as a run of its own.")
+    return Grouping(runs, used)
+
+
+def _levels(one: Numbers, runs: Labels, times: Floats, species: Ints, named: bool, measured: int) -> Labels | None:
+    """The values of a column as labels, if they mark out runs."""
+    column = one.column
+    values = filled_down(one.values, np.isnan(one.values))
+    if np.isnan(values[0]) or column.run or (named and column.role != "temperature"):
+        return None
+    if column.role == "initial" and not column.name and species.any():
+        return None
+    if column.role == "measured":
+        at_restarts = (np.diff(times)[np.diff(values) != 0] < 0).all()
+        if column.declared or measured < 2 or not (at_restarts or words.CONDITION.search(words.folded(column.name))):
+            return None
+    levels, codes = np.unique(values, return_inverse=True)
+    if column.role == "temperature":
+        begins = np.append(True, np.diff(levels) >= _DEGREES_APART)
+        levels, codes = levels[begins], (np.cumsum(begins) - 1)[codes]
+    if len(levels) < 2:
+        return None
+    if column.role in ("temperature", "measured") and not _separates(codes, runs, times, species):
+        clashes = _distinct(runs.codes, species, codes, times) > _distinct(runs.codes, species, times)
+        if column.role == "measured" or not clashes:
+            return None
+    prefix = "" if column.role == "temperature" else f"{column.name}{'0' * (column.role == 'initial')}="
+    return Labels(codes, [f"{prefix}{level:.10g} {column.unit}".strip() for level in levels])

@@ -1,0 +1,194 @@
+"""One header cell: its name, its unit and the part that its column plays."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Literal
+
+from estimator.ingest import vocabulary as words
+from estimator.ingest.export import unescaped
+from estimator.ingest.vocabulary import folded
+from estimator.units import is_unit, kind
+
+Role = Literal[
+    "time", "time unit", "run", "sample", "species", "unit", "qualifier", "sd", "temperature", "temperature log",
+    "initial", "condition", "measured", "text", "unused",
+]  # fmt: skip
+AMOUNTS = ("molar", "mass concentration")
+CLOCK_FORMAT = re.compile(
+    r"(?i)(?:[dmy]+[-./]){2}[dmy]+.*|\[?(?:d+[.:])?(?:h+|m+|min)\]?(?::(?:m+|min|s+|sec))+[.0fs]*"
+)
+
+_INITIAL = re.compile(
+    r"(?i)(?:initial[e]?|init\.?|inicial|starting|anfangs-?|初始|初期)(?:[ _]+|$|(?=\[|konz|[^\x00-\x7f]))(?P<a>.*)"
+    r"|(?P<b>.+?)[ _,]+(?:initiale?|init|inicial)|(?P<c>\[.+\]) ?_?[0₀o]|(?P<d>.+?)(?:₀|\(0\)|\(t ?= ?0\))"
+    r"|c_?0 ?[ (_](?P<e>[^()]+)\)?"
+)
+_CONCENTRATION_OF = re.compile(
+    r"(?i)(?:conc(?:entration)?|konz(?:entration)?)(?:\.? of |\.?[ _]+|\.(?=\S))(?P<a>\D.*)"
+    r"|(?P<b>.+?)[ _]+conc(?:entration|\.)?|(?-i:c)\((?P<c>.+)\)"
+)
+_ROLES: tuple[tuple[re.Pattern[str], Role], ...] = (
+    (words.TIME_UNIT, "time unit"),
+    (words.RUN, "run"),
+    (words.SAMPLE, "sample"),
+    (words.SPECIES, "species"),
+    (words.UNIT, "unit"),
+    (words.QUALIFIER, "qualifier"),
+    (words.REPLICATE, "unused"),
+    (words.COMMENT, "unused"),
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """For a charge or a standard deviation, `name` is the species. `run` is set where the header names its run.
+
+    `rank` says how surely this is the time: 3 for `elapsed`, 2 for `time`, 1 for a mere unit or letter.
+    """
+
+    text: str
+    name: str
+    unit: str = ""
+    role: Role = "measured"
+    run: str = ""
+    rank: int = 0
+
+
+@lru_cache(maxsize=8192)
+def parse_header(written: str) -> Header:
+    """What a header says by itself."""
+    text = " ".join(unicodedata.normalize("NFC", unescaped(written.strip())).split())
+    text = re.sub(r"^(?:#+|//|% (?=\w{2}))\s*(?=\D)", "", text).replace("（", " (").replace("）", ")")
+    if len(text) > 200:
+        return Header(text, text)
+    if stated := re.fullmatch(r"(?i)(initial|condition) (.+) \(\)", text):  # as an export writes it
+        return Header(text, stated[2], role="initial" if stated[1].lower() == "initial" else "condition")
+    if stated := re.fullmatch(r"(?i)condition(?::? |_)(?!id$|name$)(.+)", text):
+        return Header(text, *split_unit(stated[1]), role="condition")
+    mark = None if text.lower().startswith("initial ") else words.RUN_MARK.search(text)
+    run = mark[0].strip(" _,()[]:-") if mark else ""
+    rest = words.REPLICATE_MARK.sub("", text.replace(mark[0], "") if mark else text).strip(" _,") or ""
+    if not text.lower().startswith("initial ") and words.SD_MARK.search(rest) and rest != "Se":
+        name, unit = split_unit(words.SD_MARK.sub("", rest, count=1).strip())
+        relative = re.search(r"(?i)(?<![a-z])(rsd|cv)(?![a-z])", rest)
+        return Header(
+            text, species_name(name.removeprefix("(").removesuffix(")")), "rsd" if relative else unit, "sd", run
+        )
+    return _with_role(Header(text, *split_unit(rest), run=run))
+
+
+def _with_role(header: Header) -> Header:
+    name, word, measures = header.name, folded(header.name), kind(header.unit)
+    if word == "temperature log":
+        return replace(header, role="temperature log")
+    if name.upper().startswith("T°"):
+        return replace(header, role="temperature", unit=header.unit or "°C")
+    if measures == "temperature" or (words.TEMPERATURE.search(word) and not measures):
+        return replace(header, role="temperature")
+    if initial := _INITIAL.fullmatch(name):
+        species = species_name(next(filter(None, initial.groups()), ""))
+        return replace(header, name="" if words.VALUES[1].match(folded(species)) and len(species) > 1 else species,
+                       role="initial")  # fmt: skip
+    for pattern, role in _ROLES:
+        if pattern.search(word) and not (measures and role != "unused") and measures not in (*AMOUNTS, "time"):
+            return replace(header, role=role)
+    if words.COUNTER.match(word) and not header.unit and name not in ("NO", "NR"):
+        return replace(header, role="unused")
+    if measures in ("time", "") or CLOCK_FORMAT.fullmatch(header.unit) or not is_unit(header.unit):
+        timed = words.TIME.search(word)
+        if words.OTHER_TIME.search(word) and (timed or measures == "time" or word in ("rt", "ret")):
+            return replace(header, role="unused")
+        if timed or name == "t" or (word == "t" and measures):
+            return replace(header, role="time", rank=3 if words.ELAPSED.search(word) else 2)
+        if measures == "time" or CLOCK_FORMAT.fullmatch(header.unit):
+            return replace(header, role="time", rank=1)
+        if not header.unit and kind(name) == "time" and name not in ("Mn", "NS", "PS", "MS"):
+            single = len(name) == 1 and name.isascii()  # S, H and D are species, unless nothing else is the time
+            return replace(header, rank=1) if single else replace(header, unit=name, role="time", rank=1)
+        if re.fullmatch(r"T|t[ _.]?[1-9]\d*", name) and not header.unit:
+            return replace(header, rank=1)
+    return replace(header, name=species_name(name))
+
+
+def species_name(name: str) -> str:
+    """`[A]`, `c(A)` and `conc. A` all name A."""
+    if named := _CONCENTRATION_OF.fullmatch(name):
+        name = next(filter(None, named.groups()))
+    return name[1:-1].strip() if re.fullmatch(r"\[[^\[\]]+\]", name) else name
+
+
+def bare_unit(text: str) -> str | None:
+    """The unit in a cell of a units row, such as `min`, `(mM)` or `/ °C`; None for anything else."""
+    inner = re.sub(r"^(?:in |/ ?|# ?)", "", text.strip())
+    if re.fullmatch(r"\(.*\)|\[.*\]", inner) and _opening(inner) == 0:
+        inner = inner[1:-1].strip()
+    if not kind(inner):
+        return ""
+    return inner if is_unit(inner) or CLOCK_FORMAT.fullmatch(inner) else None
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """The name and the unit in `A (mM)`, `A [mM]`, `A / mM`, `A, mM`, `A in mM` or `A_mM`."""
+    alone = bare_unit(text)
+    if alone and (re.search(r"[/°:(%]|-\d|^[mµμun]M$", text) or (text[0] == "[" and alone[0].islower())):
+        return "", alone
+    if (at := _opening(text)) > 0:
+        name, inner, spaced = text[:at].rstrip(" /,_"), text[at + 1 : -1].strip(), text[at - 1] in " /"
+        inner = inner.removeprefix("in ")
+        if _fits(name, inner) and (spaced or inner not in ("g", "l", "s") or _is_axis(name)):
+            return name, inner
+        if spaced and not kind(inner):
+            return name, ""
+        if spaced and text[-1] == ")" and not re.match(r"(?!10\^?[-−⁻])\d|.*\d ?nm$", inner):
+            first, unit = split_unit(name)
+            return (f"{first} ({inner})", unit) if is_unit(unit) else (name, inner)
+        if spaced and text[-1] == "]" and (len(inner) > 1 and inner[0].islower() and not _INITIAL.fullmatch(name)):
+            return name, inner
+    for inner_unit in re.finditer(r" ?[(\[]([^()\[\]]+)[)\]](?= )", text):
+        if inner_unit.start() and len(inner_unit[1]) > 1 and is_unit(inner_unit[1]):
+            return text.replace(inner_unit[0], ""), inner_unit[1]
+    for cut in re.finditer(r" ?/ ?|, ?| in |[ _.]", text):
+        name, rest = text[: cut.start()], text[cut.end() :]
+        unit = re.sub("_per_|_", "/", rest)
+        if name and _fits(name, unit) and (cut[0] not in " _." or _plainly_a_unit(name, unit, cut[0])):
+            return name, unit
+    return text, ""
+
+
+def _opening(text: str) -> int:
+    """Where the bracket that ends the text opens, or -1."""
+    depth = 0
+    for at in range(len(text) - 1, -1, -1):
+        depth += (text[at] in ")]") - (text[at] in "([")
+        if depth <= 0:
+            return at if text[at] in "([" and at < len(text) - 1 else -1
+    return -1
+
+
+def _is_axis(name: str) -> bool:
+    word = folded(name)
+    return word in ("t", "x") or bool(words.TIME.search(word) or words.TEMPERATURE.search(word))
+
+
+def _fits(name: str, unit: str) -> bool:
+    """A lone capital is more likely a species, as in `R/S` or `initial [C]`."""
+    if re.fullmatch("[A-JLN-Z]", unit) and not _is_axis(name):
+        return False
+    return is_unit(unit) or bool(CLOCK_FORMAT.fullmatch(unit))
+
+
+def _plainly_a_unit(name: str, unit: str, separator: str) -> bool:
+    if kind(unit) in ("time", "temperature") or CLOCK_FORMAT.fullmatch(unit):
+        return _is_axis(name) or unit.startswith("°")
+    if name.lower() in ("initial", "sd") or name[-1].isdigit() and " " in name:
+        return False
+    if len(unit) == 1 and unit != "%":
+        return separator == "_" or name.endswith("]")
+    return kind(unit) in (*AMOUNTS, "percent", "pressure") and unit != "PA"
+
+
+def value_rank(name: str) -> int | None:
+    """How good a value column a generic name such as `Amount` or `Area` makes, from 0; None for any other name."""
+    return next((rank for rank, pattern in enumerate(words.VALUES) if pattern.match(folded(name))), None)

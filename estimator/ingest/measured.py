@@ -1,0 +1,174 @@
+"""The measured columns of a table, completed from the columns beside them: species, units, deviations, limits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.errors import EstimatorError
+from estimator.ingest import vocabulary as words
+from estimator.ingest.body import Table
+from estimator.ingest.columns import Column, is_export
+from estimator.ingest.context import Context
+from estimator.ingest.export import unescaped
+from estimator.ingest.headers import bare_unit, parse_header, species_name, split_unit, value_rank
+from estimator.ingest.reading import listed
+from estimator.ingest.values import Labels, Numbers
+from estimator.units import convert, convertible, is_unit, kind
+
+
+def unit_labels(table: Table, column: Column) -> Labels:
+    """The cells of a column of units."""
+    if is_export(table):
+        return Labels.read(table, column.index)
+    return Labels.read(table, column.index, lambda text: unescaped(text) if (u := bare_unit(text)) is None else u)
+
+
+def attach_units(table: Table, columns: list[Column], numbers: list[Numbers], time: Numbers) -> None:
+    """A lone unit column serves every measured column; one of several serves its left neighbour."""
+    found = [column for column in columns if column.role in ("unit", "time unit")]
+    for column in found:
+        labels = unit_labels(table, column)
+        if not is_export(table) and not any(c.role == "species" for c in columns):
+            labels = labels.filled_down()
+        of_time = column.index == time.column.index + 1 and all(kind(name) in ("time", "") for name in labels.names)
+        if column.role == "time unit" or (of_time and any(labels.names)):
+            served = [time] if not time.column.unit else []
+        elif sum(other.role == "unit" for other in found) > 1:
+            served = [one for one in numbers if one.column.index == column.index - 1]
+        else:
+            served = [one for one in numbers if one.column.role == "measured" and not one.column.unit]
+            served += [one for one in numbers if one.column.role == "measured" and value_rank(one.column.name) == 0]
+        for one in served:
+            one.units = one.units or labels
+
+
+def attach_deviations(numbers: list[Numbers], context: Context) -> None:
+    """A deviation belongs to the column that it names, else to the nearest measured column on its left."""
+    measured = [one for one in numbers if one.column.role == "measured"]
+    for deviation in (one for one in numbers if one.column.role == "sd"):
+        column, name = deviation.column, deviation.table.grid.name
+        named = [one for one in measured if one.column.name == column.name or not column.name]
+        owners = [one for one in named if one.column.index < column.index][-1:] or named[:1]
+        if not column.name:
+            owners = [one for one in named if value_rank(one.column.name) == 0][:1] or owners
+        adjacent = owners and (column.name or owners[0].column.index == column.index - 1 or len(measured) == 1)
+        replicated = owners and sum(_same(one, owners[0]) for one in measured) > 1
+        if not owners or (replicated and not column.run) or not (adjacent or value_rank(owners[0].column.name) == 0):
+            context.note(name, f"column '{column.text}' was not used: it is the deviation of no one measured column.")
+            continue
+        for negative in np.flatnonzero(deviation.values < 0)[:1]:
+            raise deviation.refusal(negative, "is a negative standard deviation. Correct it.")
+        owner, unit = owners[0], column.unit or (deviation.units.names[-1] if deviation.units else "")
+        if unit == "rsd" or (unit == "%" and kind(owner.column.unit) != "percent" and not _in_percent(owner)):
+            owner.sd = deviation.values / 100 * np.abs(owner.values)
+            context.note(name, f"'{column.text}' is taken as a percentage of each reading.")
+        elif unit and owner.column.unit and unit != "%":
+            if not convertible(unit, owner.column.unit):
+                raise EstimatorError(
+                    f"{name}: '{column.text}' is not in the unit of '{owner.column.text}'. See --unit."
+                )
+            owner.sd = convert(deviation.values, unit, owner.column.unit)
+        else:
+            owner.sd = deviation.values
+
+
+def _same(one: Numbers, other: Numbers) -> bool:
+    return (one.column.name, one.column.run) == (other.column.name, other.column.run)
+
+
+def _in_percent(numbers: Numbers) -> bool:
+    return numbers.units is not None and "%" in numbers.units.names
+
+
+def attach_qualifiers(table: Table, columns: list[Column], measured: list[Numbers]) -> None:
+    """`<` in a column of its own marks the value beside it as a limit."""
+    for column in (column for column in columns if column.role == "qualifier"):
+        labels = Labels.read(table, column.index)
+        for code, text in enumerate(labels.names):
+            if text not in ("", "=", "<", "<=", "≤"):
+                row = table.rows[np.argmax(labels.codes == code)]
+                raise table.grid.refusal(row, column.index, "is no known qualifier. Use < or leave it blank.")
+        owner = min(measured, key=lambda one: (value_rank(one.column.name) != 0, abs(one.column.index - column.index)))
+        owner.below = owner.below | np.array([text not in ("", "=") for text in labels.names])[labels.codes]
+
+
+def read_species(table: Table, column: Column, values: list[Numbers], context: Context) -> Labels:
+    """The species of each row of a long table. A unit after the name, as in `A (mM)`, goes to the values."""
+    options, labels = context.options, Labels.read(table, column.index).filled_down()
+    if labels.blank()[0]:
+        raise table.grid.refusal(table.rows[0], column.index, "should name a species. Fill it in.")
+    names, units = [], []
+    for text in labels.names:
+        name, unit = (text, "") if is_export(table) else split_unit(text)
+        name, unit = (name, unit) if name and is_unit(unit) else (text, "")
+        name = name if is_export(table) else species_name(name)
+        renamed = context.find("--rename", options.rename, [name, text])
+        given = context.find("--unit", options.units, [name, text])
+        ignored = context.find("--ignore", options.ignore, [name, text])
+        if ignored:
+            context.note(table.grid.name, f"the rows of '{text}' were not used.")
+        names.append("" if ignored else parse_header(options.rename[renamed]).name if renamed else name)
+        units.append(options.units[given] if given else unit)
+    for one in values if any(units) else ():
+        old = one.units or Labels(np.zeros_like(labels.codes), [""])
+        own = np.array([bool(unit) for unit in units])[labels.codes]
+        one.units = Labels(np.where(own, labels.codes + len(old.names), old.codes), old.names + units)
+    distinct = list(dict.fromkeys(names))
+    return Labels(np.array([distinct.index(name) for name in names])[labels.codes], distinct)
+
+
+def value_columns(table: Table, measured: list[Numbers], context: Context) -> list[Numbers]:
+    """Of the numeric columns of a long table, the one that holds the readings, with its replicates."""
+    ranks = [-1 if one.column.declared else value_rank(one.column.name) for one in measured]
+    known = [rank for rank in ranks if rank is not None]
+    chosen = [one for one, rank in zip(measured, ranks, strict=True) if not known or rank == min(known)]
+    if len({one.column.name for one in chosen}) > 1:
+        raise EstimatorError(
+            f"{table.grid.name}: any of {listed(one.column.text for one in chosen)} could hold the readings of each "
+            "species. Choose with --measured, or, if that column names runs, say so with --run-column."
+        )
+    for one in measured:
+        if one not in chosen:
+            used = chosen[0].column.text
+            context.note(table.grid.name, f"column '{one.column.text}' was not used; the readings are in '{used}'.")
+    return chosen
+
+
+def apply_limits(numbers: Numbers, species: Labels | None, context: Context) -> None:
+    """Put the user's limit in the cells that say only `n.d.` or `<LOQ`."""
+    limits, column = context.options.limit, numbers.column
+    unstated = numbers.below & np.isnan(numbers.values)
+    for code, name in enumerate(species.names if species else [column.name]):
+        key = context.find("--limit", limits, [name, column.text]) or ""
+        rows = np.flatnonzero(unstated & (species.codes == code) if species else unstated)
+        if not len(rows) or not name:
+            continue
+        if key not in limits:
+            raise numbers.refusal(
+                rows[0], f"is below a limit that the file does not state. Give it with --limit '{name}=VALUE', or, if "
+                "it means not measured, use --missing.",
+            )  # fmt: skip
+        units = numbers.units
+        if units and units.blank()[rows].any() and not column.unit:  # the word has no unit; its neighbours have
+            others = np.flatnonzero(~units.blank() & (species.codes == code if species else True))
+            units.codes[rows] = units.codes[others[0]] if len(others) else units.codes[rows]
+        for row in rows:
+            unit = (units.names[units.codes[row]] if units else "") or column.unit
+            numbers.values[row] = convert(limits[key].value, limits[key].unit or unit, unit)
+
+
+def is_plainly_a_reading(numbers: Numbers) -> bool:
+    """Whether a column stays a measured one even though it never changes."""
+    column, word = numbers.column, words.folded(numbers.column.name)
+    if column.declared or numbers.below.any() or np.isfinite(numbers.sd).any() or words.ALWAYS_MEASURED.search(word):
+        return True
+    if words.CONDITION.search(word) and word != "base":
+        return False
+    amount = kind(column.unit) in ("molar", "mass concentration", "percent") or column.text.startswith("[")
+    generic = value_rank(column.name) is not None
+    return amount or generic or bool(column.run or numbers.units) or not np.nan_to_num(numbers.values).any()
+
+
+def as_role(numbers: Numbers, **changes: object) -> None:
+    """Change what a column is, once its values have shown it."""
+    numbers.column = replace(numbers.column, **changes)  # type: ignore[arg-type]

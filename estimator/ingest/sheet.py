@@ -1,0 +1,181 @@
+"""From one grid to its runs: which tables hold readings, what their runs are called, and what was left over."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimator.errors import EstimatorError
+from estimator.ingest import vocabulary as words
+from estimator.ingest.assembly import table_runs
+from estimator.ingest.body import Table
+from estimator.ingest.cells import EMPTY
+from estimator.ingest.columns import Column, read_columns
+from estimator.ingest.context import Context
+from estimator.ingest.grid import shortened
+from estimator.ingest.headers import parse_header, value_rank
+from estimator.ingest.reading import listed
+from estimator.study import Run, Series
+from estimator.units import convert
+
+_SHOWN_STRETCHES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """A table with its number on the sheet, its columns, and the title that names its run, if any."""
+
+    number: int
+    table: Table
+    columns: list[Column]
+    title: str
+
+    @property
+    def names(self) -> set[str]:
+        return {column.name for column in self.columns if column.role == "measured"}
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A run whose name may be empty or a mere number, and so still needs that of its sheet or file."""
+
+    run: Run
+    needs_prefix: bool
+
+
+def sheet_runs(tables: list[Table], context: Context) -> list[Found]:
+    """The runs in the tables of one grid."""
+    blocks = _chosen(tables, context)
+    if not blocks:
+        return []
+    _note_unused([block.table for block in blocks], context)
+    runs = [table_runs(block.table, block.columns, context) for block in blocks]
+    titles = [block.title for block in blocks]
+    disjoint = sum(len(block.names) for block in blocks) == len(set().union(*(block.names for block in blocks)))
+    if len(blocks) > 1 and disjoint and len(set(titles) - {""}) < 2 and all(len(own) == 1 for own in runs):
+        if len({own[0].name for own in runs}) == 1:
+            context.note(tables[0].grid.name, "the tables hold different species, so they are read as one run.")
+            return [Found(run := _merged([own[0] for own in runs]), not run.name)]
+    if len(blocks) == 1:
+        return [Found(run, not run.name) for run in runs[0]]
+    titles = [title or _caption(block.table) for title, block in zip(titles, blocks, strict=True)]
+    titled = all(titles) and len(set(titles)) == len(titles)
+    names = [run.name for own in runs for run in own]
+    if all(names) and len(set(names)) == len(names):
+        return [Found(run, False) for own in runs for run in own]
+    if not titled:
+        context.note(tables[0].grid.name, f"its {len(blocks)} blocks of readings are read as separate runs.")
+    return [
+        Found(replace(run, name=f"{title if titled else number} {run.name}".strip()), not titled)
+        for number, (title, own) in enumerate(zip(titles, runs, strict=True), 1)
+        for run in own
+    ]
+
+
+def _chosen(tables: list[Table], context: Context) -> list[_Block]:
+    """Pass over an instrument's own tables, and refuse to guess between tables that have nothing in common."""
+    wanted, where = context.options.tables, tables[0].grid.name
+    if missing := [number for number in wanted if not 1 <= number <= len(tables)]:
+        raise EstimatorError(f"{where} has no table {missing[0]}. Give --table a number from 1 to {len(tables)}.")
+    numbered = [(number, table) for number, table in enumerate(tables, 1) if not wanted or number in wanted]
+    if not wanted:
+        numbered = [(number, table) for number, table in numbered if not _is_instruments(table)] or numbered
+    if not wanted and any(len(table.rows) > 1 for _, table in numbered):
+        numbered = [(number, table) for number, table in numbered if len(table.rows) > 1 or _title(table)]
+    blocks = [_block(number, table, context) for number, table in numbered]
+    blocks = [block for block in blocks if block.names]
+    if wanted or len(blocks) < 2 or all(block.title for block in blocks):
+        return blocks
+    stranger = next((block for block in blocks if not block.names & blocks[0].names), None)
+    beside = len({block.table.columns.start for block in blocks}) == len(blocks)
+    if stranger is None or beside or all(any(column.declared for column in block.columns) for block in blocks):
+        return blocks
+    if data := [block for block in blocks if words.DATA_TITLE.match(words.folded(_caption(block.table).strip("[]")))]:
+        return [block for block in blocks if block.names & data[0].names]
+    one, other = (
+        f"table {block.number} ({block.table.grid.nouns[0]} {block.table.grid.lines[block.table.header[0]]}: "
+        f"{listed(sorted(block.names), 3)})"
+        for block in (blocks[0], stranger)
+    )
+    raise EstimatorError(f"{where}: {one} and {other} could each hold the readings. Choose one or more with --table.")
+
+
+def _is_instruments(table: Table) -> bool:
+    texts = [text for text in table.grid.texts(table.header[0], table.columns) if parse_header(text).role != "time"]
+    programme = re.search(r"(?i)gradient|program|timetable|method|calibration", _caption(table))
+    marked = [bool(words.INSTRUMENT.search(words.folded(text))) for text in texts]
+    return bool(programme and not _title(table)) or 2 * sum(marked) >= len(marked) > 0
+
+
+def _block(number: int, table: Table, context: Context) -> _Block:
+    columns, title = read_columns(table, context), _title(table)
+    measured = [column for column in columns if column.role == "measured"]
+    time = next((column for column in columns if column.index == table.time), None)
+    suffix = re.search(r"[ _.]?(\d+)$", time.name) if time else None
+    if suffix and measured and all(column.name.endswith(suffix[0]) for column in measured):  # t1, A1, t2, A2
+        columns = [replace(c, name=c.name.removesuffix(suffix[0])) if c in measured else c for c in columns]
+    elif time and (again := re.search(r"\.\d+$", time.text)):  # as pandas numbers equal headers
+        headers = [parse_header(column.text.removesuffix(again[0])) for column in columns]
+        columns = [replace(c, name=h.name, unit=h.unit) for c, h in zip(columns, headers, strict=True)]
+    elif len(measured) == 1 and value_rank(measured[0].name) is not None:
+        for row in table.preamble[-20:]:
+            key, species = re.match(r"([^:=,]*)[:=,]? ?(.*)", table.line(row), re.DOTALL).groups()  # type: ignore[union-attr]
+            if species and words.SPECIES.match(words.folded(key)):
+                columns = [replace(c, name=species, declared=True) if c.role == "measured" else c for c in columns]
+    return _Block(number, table, columns, title)
+
+
+def _lines(table: Table) -> list[str]:
+    """What leads up to a table, nearest first. In a transposed one that is what stood above its time row."""
+    grid, top = table.grid, table.header[0]
+    if grid.transposed:
+        before = range(table.time - 1, max(table.time - 3, -1), -1)
+        titles = [at for at in before if (grid.kinds[table.rows, at] == EMPTY).all()]
+        return [text for at in titles if (text := grid.text(top, at))]
+    return [line for row in table.preamble[:-60:-1] if row not in table.header and (line := table.line(row))]
+
+
+def _title(table: Table) -> str:
+    matches = [match for line in _lines(table) if (match := words.RUN_TITLE.match(line))]
+    # `Run: 2` says more than `Sample: dye`, wherever it stands.
+    matches.sort(key=lambda match: not words.RUN.match(re.split(r"[\W\d_]", words.folded(match[0]))[0]))
+    return (matches[0]["name"] or matches[0][0]).strip(" :") if matches else ""
+
+
+def _caption(table: Table) -> str:
+    return next(iter(_lines(table)), "").strip(" :")
+
+
+def _merged(runs: list[Run]) -> Run:
+    first = runs[0]
+
+    def timed(series: Series, run: Run) -> Series:
+        return replace(series, times=convert(series.times, run.time_unit, first.time_unit))
+
+    temperatures = (timed(t, run) if isinstance(t := run.temperature, Series) else t for run in runs)
+    return replace(
+        first,
+        series=tuple(timed(series, run) for run in runs for series in run.series),
+        initial={name: charge for run in runs for name, charge in run.initial.items()},
+        conditions={name: value for run in runs for name, value in run.conditions.items()},
+        temperature=next(filter(None, temperatures), None),
+    )
+
+
+def _note_unused(tables: list[Table], context: Context) -> None:
+    """Account for every row that holds something outside the tables."""
+    grid = tables[0].grid
+    left = grid.kinds != EMPTY
+    for table in tables:
+        left[table.rows, table.span] = False
+        left[[row for row in table.header if row >= 0], table.span] = False
+    rows = np.flatnonzero(left.any(axis=1))
+    stretches = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else []
+    for stretch in stretches[:_SHOWN_STRETCHES]:
+        first, last, noun = grid.lines[stretch[0]], grid.lines[stretch[-1]], grid.nouns[0]
+        text = shortened(" ".join(grid.text(stretch[0], at) for at in np.flatnonzero(left[stretch[0]])[:12]))
+        place = f"{noun} {first} ('{text}')" if first == last else f"{noun}s {first} to {last} ('{text}' ...)"
+        context.note(grid.name, f"no readings were taken from {place}.")
+    if rest := stretches[_SHOWN_STRETCHES:]:
+        more = f"{sum(map(len, rest))} more {grid.nouns[0]}s from {grid.lines[rest[0][0]]} on"
+        context.note(grid.name, f"no readings were taken from {more}.")

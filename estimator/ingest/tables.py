@@ -1,0 +1,215 @@
+"""Finding the tables in a grid. A table begins where a time header stands over times."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from estimator.ingest import vocabulary as words
+from estimator.ingest.body import COMMENT, Table, is_run_title, read_body
+from estimator.ingest.cells import CLOCK, EMPTY, GAP, NUMBER, TEXT, TIMED
+from estimator.ingest.context import Context
+from estimator.ingest.grid import Grid
+from estimator.ingest.headers import bare_unit, parse_header
+
+_REACH = 6  # how far below its header the first reading may stand
+
+
+@dataclass(frozen=True)
+class _Start:
+    """A header row, and in it one table's columns and those of them that may be the time."""
+
+    row: int
+    times: tuple[int, ...]
+    columns: range
+
+
+def find_tables(grid: Grid, context: Context) -> list[Table]:
+    """The tables with time running down or, failing that, with time running across."""
+    if not grid.cells.size:
+        return []
+    starts = _starts(grid, context)
+    if not starts or all(_is_short_or_turned(grid, start) for start in starts):
+        turned = grid.turned()
+        across = [start for start in _starts(turned, context) if not _is_short_or_turned(turned, start)]
+        if across:
+            context.note(grid.name, "read with time running across the columns.")
+            grid, starts = turned, across
+    starts = starts or _headerless(grid, context)
+    tables: list[Table] = []
+    for at, start in enumerate(starts):
+        below = (starts[later] for later in range(at + 1, len(starts)))
+        end = next((other.row for other in below if other.row > start.row and _overlap(start, other)), len(grid.cells))
+        top = next((int(table.rows[-1]) + 1 for table in reversed(tables) if _overlap(table, start)), 0)
+        bare = Table(grid, start.columns, start.times, (start.row,), np.arange(0), range(top, max(start.row, 0)))
+        for table in read_body(bare, end):
+            if tables and _continues(tables[-1], table):
+                tables[-1] = replace(tables[-1], rows=np.concatenate([tables[-1].rows, table.rows]))
+            else:
+                tables.append(table)
+    return tables
+
+
+def _overlap(one: _Start | Table, other: _Start) -> bool:
+    return one.columns.start < other.columns.stop and other.columns.start < one.columns.stop
+
+
+def _starts(grid: Grid, context: Context) -> list[_Start]:
+    timelike = grid.kinds >= NUMBER
+    over_times = np.zeros_like(timelike)
+    for step in range(1, _REACH + 1):
+        over_times[:-step] |= timelike[step:]
+    candidates = over_times & (grid.kinds == TEXT)
+    candidates[:-1] |= (grid.kinds[:-1] == EMPTY) & (grid.kinds[1:] >= TIMED)
+    starts: list[_Start] = []
+    taken: dict[int, int] = {}  # for each time column, the row of its first reading
+    for row in map(int, np.flatnonzero(candidates.any(axis=1))):
+        columns = [int(column) for column in np.flatnonzero(candidates[row]) if taken.get(column, -1) < row]
+        ranks = {column: rank for column in columns if (rank := _rank(grid, row, column, context))}
+        if any(rank > 1 or parse_header(grid.text(row, column)).role == "time" for column, rank in ranks.items()):
+            ranks = {c: r for c, r in ranks.items() if r > 1 or not _is_letter(grid, row, c)}
+        firsts = {column: first for column in ranks if (first := _first_reading(grid, row, column))}
+        if firsts and _is_header(grid, row):
+            taken |= firsts
+            starts += _side_by_side(grid, row, list(firsts))
+    return _kept_apart(grid, starts)
+
+
+def _is_letter(grid: Grid, row: int, column: int) -> bool:
+    header = parse_header(grid.text(row, column))
+    return header.role == "measured" and header.rank == 1
+
+
+def _rank(grid: Grid, row: int, column: int, context: Context) -> int:
+    options, text = context.options, grid.text(row, column)
+    header = parse_header(text)
+    names = [header.text, header.name, grid.column_name(column)]
+    if options.time_column:
+        return 3 if context.find("--time-column", [options.time_column], names) else 0
+    if context.find("--ignore", options.ignore, names):
+        return 0
+    if renamed := context.find("--rename", options.rename, names):
+        header = parse_header(options.rename[renamed])
+    if header.role == "time":
+        return (
+            0
+            if text.endswith(":") and grid.kinds[row, column + 1 : column + 2].max(initial=0) >= NUMBER
+            else header.rank
+        )
+    below = slice(row + 1, row + 4)
+    if header.rank:  # a mere letter has to head rising numbers at the edge of a table
+        numbers = grid.plain[row + 1 : row + 8, column]
+        numbers = numbers[: np.argmax(np.isnan(np.append(numbers, np.nan)))]
+        at_edge = column == 0 or not _is_value_column(grid, row, column - 1) or text[-1].isdigit()
+        units = bare_unit(grid.text(row + 1, column))
+        rising = len(numbers) > 1 and numbers[-1] > numbers[0] and (np.diff(numbers[:3]) >= 0).all()
+        return int(at_edge and (rising or parse_header(units or "").role == "time" or units in ("s", "h", "d")))
+    if header.role not in ("measured", "sample") or header.unit:
+        return 0
+    holds_times = (grid.kinds[below, column] >= TIMED).sum() >= 2 and grid.kinds[row + 1, column] >= TIMED
+    return int(holds_times and (grid.kinds[below] == NUMBER).any(axis=1).sum() >= 2)
+
+
+def _is_value_column(grid: Grid, row: int, column: int) -> bool:
+    return grid.kinds[row, column] != EMPTY and parse_header(grid.text(row, column)).role in ("measured", "sd")
+
+
+def _is_header(grid: Grid, row: int) -> bool:
+    """Not a title, and not a line of a preamble such as `Time  14:05`."""
+    kinds = grid.kinds[row]
+    filled = np.count_nonzero(kinds) + (kinds[0] == EMPTY and grid.kinds[row + 1, 0] >= TIMED)
+    return bool(filled >= 2 and not (filled == 2 and (kinds >= TIMED).any()))
+
+
+def _first_reading(grid: Grid, row: int, column: int) -> int | None:
+    """The row of the first time, if only units, rules, comments and titles stand between it and this header."""
+    after_units = after_blank = False
+    for below in range(row + 1, min(row + _REACH + 1, len(grid.cells))):
+        kinds, text = grid.kinds[below], grid.text(below, column)
+        if kinds[column] >= NUMBER:
+            return below
+        if kinds[column] == TEXT and bare_unit(text) is not None and not after_blank:
+            after_units = True
+        elif kinds[column] == TEXT:
+            alone = np.count_nonzero(kinds) == 1 or is_run_title(text)
+            stray = np.isfinite(grid.plain[below]).any() and (grid.kinds[row] == TEXT).sum() > 1
+            if parse_header(text).rank > 1 or not (alone or stray or after_units or COMMENT.match(text)):
+                return None
+        after_blank |= not kinds.any()
+    return None
+
+
+def _side_by_side(grid: Grid, row: int, times: list[int]) -> list[_Start]:
+    """A further time column begins a table of its own if values stand both before and after it."""
+    width = grid.cells.shape[1]
+    groups, lefts = [[times[0]]], [0]
+    for (before, column), after in zip(pairwise(times), [*times[2:], width], strict=False):
+        values_before = any(_is_value_column(grid, row, at) for at in range(before + 1, column))
+        values_after = any(_is_value_column(grid, row, at) for at in range(column + 1, width))
+        alike = _stem(grid.text(row, column)) in {_stem(grid.text(row, at)) for at in groups[-1]}
+        apart = not grid.kinds[row : row + 3, before + 1 : column].any(axis=0).all()
+        repeats = set(grid.texts(row, range(before + 1, column))) & set(grid.texts(row, range(column + 1, after)))
+        if values_before and values_after and (alike or apart or repeats):
+            groups.append([column])
+            lefts.append(_left_edge(grid, row, column))
+        else:
+            groups[-1].append(column)
+    edges = pairwise([*lefts, width])
+    return [_Start(row, tuple(group), range(*edge)) for group, edge in zip(groups, edges, strict=True)]
+
+
+def _stem(text: str) -> str:
+    return re.sub(r"[\d ]", "", words.folded(parse_header(text).name))[:4]
+
+
+def _left_edge(grid: Grid, row: int, column: int) -> int:
+    while column and parse_header(grid.text(row, column - 1)).role in ("run", "sample"):
+        column -= 1
+    return column
+
+
+def _kept_apart(grid: Grid, starts: list[_Start]) -> list[_Start]:
+    """Tables beside one another whose headers are on different rows give up each other's columns."""
+    for at in range(len(starts)):
+        for later in range(at + 1, len(starts)):
+            upper, lower = starts[at], starts[later]
+            if lower.row == upper.row or not _overlap(upper, lower):
+                continue
+            if grid.kinds[lower.row, upper.times[0]] < NUMBER or lower.times[0] == upper.times[0]:
+                break
+            left, right = (at, later) if upper.times[0] < lower.times[0] else (later, at)
+            edge = _left_edge(grid, starts[right].row, starts[right].times[0])
+            starts[left] = replace(starts[left], columns=range(starts[left].columns.start, edge))
+            starts[right] = replace(starts[right], columns=range(edge, starts[right].columns.stop))
+    return starts
+
+
+def _is_short_or_turned(grid: Grid, start: _Start) -> bool:
+    """A single row, or a header that is itself a series of times from zero."""
+    time = start.times[0]
+    if (grid.kinds[start.row + 1 : start.row + 20, time] >= NUMBER).sum() < 2:
+        return True
+    across = grid.plain[start.row, time + 1 : start.columns.stop]
+    across = across[grid.kinds[start.row, time + 1 : start.columns.stop] > GAP]
+    rises_from_zero = len(across) > 2 and across[0] == 0 and (np.diff(across) > 0).all()
+    return bool(rises_from_zero and grid.plain[start.row + 1, time] != 0)
+
+
+def _headerless(grid: Grid, context: Context) -> list[_Start]:
+    """Bare numbers are read only when the user says which column is the time."""
+    for column in range(grid.cells.shape[1] if context.options.time_column else 0):
+        if context.find("--time-column", [context.options.time_column], [grid.column_name(column)]):
+            rows = np.flatnonzero((grid.kinds[:, column] >= NUMBER) & ((grid.kinds >= NUMBER).sum(axis=1) > 1))
+            return [_Start(int(row) - 1, (column,), range(grid.cells.shape[1])) for row in rows[:1]]
+    return []
+
+
+def _continues(upper: Table, lower: Table) -> bool:
+    """A header repeated at a page break: the same words, no new title, and time going on."""
+    grid, time = upper.grid, upper.time
+    if upper.columns != lower.columns or grid.kinds[lower.rows[0], time] == CLOCK or lower.header == upper.header:
+        return False
+    same = grid.texts(upper.header[0], upper.columns) == grid.texts(lower.header[0], lower.columns)
+    titled = any(is_run_title(lower.line(row)) for row in lower.preamble)
+    return same and not titled and bool(grid.plain[lower.rows[0], time] > grid.plain[upper.rows[-1], time])

@@ -1,0 +1,281 @@
+"""The time since the reaction began, from numbers, durations, or dates and clock times."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from estimator.errors import EstimatorError
+from estimator.ingest import vocabulary as words
+from estimator.ingest.body import Table
+from estimator.ingest.cells import CLOCK, EMPTY, NUMBER, text_of
+from estimator.ingest.clocks import ISO_LINES, Moment, parse_moment
+from estimator.ingest.columns import Column
+from estimator.ingest.context import Context
+from estimator.ingest.headers import CLOCK_FORMAT
+from estimator.ingest.values import Labels, NumberReader, Numbers, filled_down
+from estimator.study import Floats, Ints
+from estimator.units import canonical, convert, kind, parse_quantity
+
+DAY = 86400.0
+_UNIX_DAY = date(1970, 1, 1).toordinal()
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """A table's times as written. `first_day` is set for dates, and is the ordinal from which they count seconds.
+
+    `of_day` says whether bare clock times are times of day or durations; None if each run has to show that.
+    """
+
+    numbers: Numbers
+    first_day: int | None = None
+    of_day: bool | None = False
+    pair_size: float = 1.0  # what `5:30` has to be multiplied by: 1/60 for minutes and seconds
+
+    def elapsed(self, rows: Ints, species: Ints, context: Context) -> tuple[Floats, str]:
+        """The times of one run's rows since its start, and their unit. Those before the start are negative."""
+        numbers, start = self.numbers, context.options.start
+        values, _, unit = numbers.take(rows)
+        name = numbers.table.grid.name
+        if unit and kind(unit) != "time":
+            raise numbers.refusal(rows[0], f"is in '{unit}', which is no unit of time. Give one with --time-unit.")
+        if (unit := canonical(unit)) not in ("s", "min", "h", "d", ""):
+            values, unit = (
+                (convert(values, unit, "s"), "s") if unit.endswith("s") else (convert(values, unit, "d"), "d")
+            )
+        of_day = self._shows_time_of_day(values, rows, start) if self.of_day is None else self.of_day
+        if of_day and self.first_day is None:
+            values = self._over_midnight(values, rows, species, context)
+        if start == "first" or (of_day and start is None):
+            context.note(name, "time is counted from each run's first row; --start says when the reaction began.")
+            return np.round(values - values.min(), 6 if of_day else 12), unit
+        if start is not None:
+            return np.round(values - self._start(start, values, unit, of_day, context), 6 if of_day else 12), unit
+        if values.min() < 0:
+            raise numbers.refusal(
+                rows[values.argmin()],
+                "is a negative time. Leave out what precedes the reaction with --start 0, or count from the first "
+                "reading with --start first.",
+            )
+        return values, unit
+
+    def _shows_time_of_day(self, values: Floats, rows: Ints, start: str | None) -> bool:
+        """A stopwatch starts near zero, compared with the steps that follow; a clock does not."""
+        later = values[values != values[0]]
+        step = (later[0] - values[0]) % DAY if len(later) else DAY
+        if values.max() >= DAY or values.min() < 1800 and values[0] < 12 * 3600:
+            return False
+        if start is not None or (values[0] >= 6 * 3600 and values[0] > 2 * step):
+            return True
+        if values.min() <= 2 * step:
+            return False
+        raise self.numbers.refusal(
+            rows[0],
+            "may be a time of day or the time since the start. Say which with --start first or --start 0:00:00.",
+        )
+
+    def _over_midnight(self, values: Floats, rows: Ints, species: Ints, context: Context) -> Floats:
+        values = values.copy()
+        for code in np.unique(species):
+            own = np.flatnonzero(species == code)
+            steps = np.diff(values[own])
+            for back in np.flatnonzero((steps < 0) & (steps > -DAY / 2))[:1]:
+                raise self.numbers.refusal(
+                    rows[own[back + 1]], "is earlier than the time above it. Add the dates, or sort the rows."
+                )
+            if (steps < 0).any():
+                values[own[1:]] += DAY * np.cumsum(steps < 0)
+                context.note(self.numbers.table.grid.name, "the clock is taken to have passed midnight.")
+        return values
+
+    def _start(self, start: str, values: Floats, unit: str, of_day: bool, context: Context) -> float:
+        moment = parse_moment(start)
+        if moment is None:
+            given = parse_quantity(start)
+            if of_day and (self.first_day is not None or given.value):
+                raise EstimatorError(f"--start {start} is no clock time. Write it as the file does, such as 09:30.")
+            return convert(given.value, given.unit or unit, unit)
+        if not of_day:
+            if moment.days or not unit:
+                raise EstimatorError(f"--start {start} is a clock time, but the file's times are not. Give a number.")
+            return convert(moment.seconds * (self.pair_size if moment.pair else 1), "s", unit)
+        if moment.days and self.first_day is not None:
+            day_first = context.options.day_first
+            days = [day for day in (moment.days if day_first is None else [moment.days[not day_first]]) if day]
+            starts = [(day - self.first_day) * DAY + moment.seconds for day in days or filter(None, moment.days)]
+            return min(starts, key=lambda seconds: abs(seconds - values.min()))
+        # With no date, the day that puts the start before the first reading, or shortly after it.
+        slack = min(values.max() - values.min(), DAY / 4)
+        return moment.seconds + DAY * float(np.floor((values.min() + slack - moment.seconds) / DAY))
+
+
+def read_times(
+    table: Table, columns: list[Column], reader: NumberReader, context: Context
+) -> tuple[Times, list[Column]]:
+    """The table's times, and the columns that they came from. Elapsed numbers are preferred to clocks."""
+    grid, options = table.grid, context.options
+    candidates = [column for column in columns if column.role == "time"]
+    clocks = [column for column in candidates if (grid.kinds[table.rows, column.index] == CLOCK).any()]
+    full = [c for c in candidates if c.index == table.time or (grid.kinds[table.rows, c.index] >= NUMBER).all()]
+    numeric = [column for column in full if column not in clocks]
+    if (
+        clocks
+        and numeric
+        and kind(numeric[0].unit) == "time"
+        and canonical(numeric[0].unit) == "d"
+        and numeric[0].rank < 2
+    ):
+        if len(numeric) == 1 and not _moments(table, clocks[0])[1][0].days:
+            return _day_and_clock(table, numeric[0], clocks[0], reader), [numeric[0], clocks[0]]
+    if not numeric or (clocks and not any(column.unit for column in numeric) and not options.time_unit):
+        return _from_clocks(table, clocks, context)
+    ranked = sorted(numeric, key=lambda column: (column.rank < 3, not column.unit, -column.rank))
+    column = ranked[0]
+    numbers = reader.read(replace(column, unit=options.time_unit or column.unit))
+    for below in np.flatnonzero(numbers.below)[:1]:
+        raise numbers.refusal(below, "is not a time. Correct it.")
+    numbers.values = filled_down(numbers.values, blank := np.isnan(numbers.values))
+    if numbers.units:
+        numbers.units = Labels(filled_down(numbers.units.codes, blank), numbers.units.names)
+    for rival in ranked[1:]:
+        if (rival.rank, bool(rival.unit)) == (column.rank, bool(column.unit)):
+            _check_same_times(numbers, reader.read(rival))
+    return _from_numbers(numbers, context), [column]
+
+
+def _check_same_times(numbers: Numbers, rival: Numbers) -> None:
+    unit, other = numbers.column.unit, rival.column.unit
+    values = convert(rival.values, other, unit) if kind(unit) == kind(other) == "time" else rival.values
+    if not np.allclose(values, numbers.values, atol=0.02 * np.abs(numbers.values).max()):
+        raise EstimatorError(
+            f"{numbers.table.grid.name}: both '{numbers.column.text}' and '{rival.column.text}' could be the time, "
+            "and they differ. Choose with --time-column."
+        )
+
+
+def _from_numbers(numbers: Numbers, context: Context) -> Times:
+    """Plain numbers, unless they are a computer's count of seconds or a spreadsheet's count of days."""
+    column, low, high = numbers.column, numbers.values.min(), numbers.values.max()
+    dated = words.TIME_OF_DAY.search(words.folded(column.name)) or CLOCK_FORMAT.fullmatch(column.unit)
+    if 1e9 < low <= high < 4e9 and canonical(column.unit) in ("", "s"):
+        return Times(replace(numbers, column=replace(column, unit="s")), _UNIX_DAY, True)
+    if dated and 30_000 < low <= high < 70_000 and kind(column.unit) != "time":
+        seconds = np.round(numbers.values * DAY, 3)
+        spreadsheet_day = date(1899, 12, 30).toordinal()
+        return Times(replace(numbers, column=replace(column, unit="s"), values=seconds), spreadsheet_day, True)
+    return Times(numbers)
+
+
+def _moments(table: Table, column: Column) -> tuple[Ints, list[Moment]]:
+    """Each row's number among the distinct moments of a column. A blank repeats the cell above."""
+    labels = Labels.read(table, column.index, str).filled_down()
+    moments = []
+    for code, text in enumerate(labels.names):
+        moment = Moment(0.0) if text in ("", "0") else parse_moment(text)
+        if moment is None:
+            row = table.rows[np.argmax(labels.codes == code)]
+            raise table.grid.refusal(row, column.index, "is not written as the other times are. Correct it.")
+        moments.append(moment)
+    return labels.codes, moments
+
+
+def _seconds(table: Table, column: Column, values: Floats) -> Numbers:
+    size = len(values)
+    return Numbers(table, replace(column, unit="s"), values, np.zeros(size, bool), np.full(size, np.nan))
+
+
+def _day_and_clock(table: Table, day: Column, clock: Column, reader: NumberReader) -> Times:
+    codes, moments = _moments(table, clock)
+    seconds = reader.read(day).values * DAY + np.array([moment.seconds for moment in moments])[codes]
+    return Times(_seconds(table, clock, seconds), 0, True)
+
+
+def _from_clocks(table: Table, columns: list[Column], context: Context) -> tuple[Times, list[Column]]:
+    grid = table.grid
+    if len(columns) == 1 and (stamps := _iso_stamps(table, columns[0])) is not None:
+        return Times(_seconds(table, columns[0], stamps), _UNIX_DAY, True), columns
+    parsed = {column: _moments(table, column) for column in columns}
+    dated = [column for column in columns if any(moment.days for moment in parsed[column][1])]
+    bare = [column for column in columns if column not in dated]
+    stopwatch = [column for column in bare if column.rank == 3 or parsed[column][1][0].seconds == 0]
+    stamped = [column for column in dated if any(moment.of_day for moment in parsed[column][1])]
+    if len(stamped) > 1 and not stopwatch:
+        raise EstimatorError(
+            f"{grid.name}: both '{stamped[0].text}' and '{stamped[1].text}' could be the time. Choose with --time-column."
+        )
+    column = (stopwatch or stamped or bare or dated)[0]
+    codes, moments = parsed[column]
+    seconds = np.array([moment.seconds for moment in moments])[codes]
+    # 0:00 beside a date is midnight, if the date moves on while the clock goes back.
+    if not dated or (column in stopwatch and (column.rank == 3 or (np.diff(seconds) >= 0).all())):
+        return _undated(table, column, codes, moments, context), [column]
+    calendar = column if column in dated else dated[0]
+    days = _days(table, calendar, *parsed[calendar], context)
+    numbers = _seconds(table, column, (days - days.min()) * DAY + seconds)
+    return Times(numbers, int(days.min()), True), [column, calendar]
+
+
+def _iso_stamps(table: Table, column: Column) -> Floats | None:
+    texts = list(map(text_of, table.grid.cells[table.rows, column.index]))
+    if not all(ISO_LINES.fullmatch("\n".join(texts[at : at + 4096]) + "\n") for at in range(0, len(texts), 4096)):
+        return None
+    try:
+        return np.array(texts, dtype="datetime64[us]").astype(np.int64) / 1e6
+    except ValueError:
+        return None
+
+
+def _days(table: Table, column: Column, codes: Ints, moments: list[Moment], context: Context) -> Floats:
+    """Each row's date. Day and month may change places only where that makes no difference."""
+    grid, day_first = table.grid, context.options.day_first
+    if day_first is None and re.match("(?i)d+[-./]m|m+[-./]d", column.unit):
+        day_first = column.unit[0] in "dD"
+    undated = np.array([moment.days is None for moment in moments])[codes]
+    readings = [
+        filled_down(np.array([(m.days and m.days[order]) or np.nan for m in moments])[codes], undated)
+        for order in ((0, 1) if day_first is None else (int(not day_first),))
+    ]
+    valid = [days for days in readings if not np.isnan(days).any()]
+    if not valid:
+        row = table.rows[np.isnan(readings[0]).argmax()]
+        raise grid.refusal(
+            row, column.index, "is no date in that order. Correct it, or see --day-first, --month-first."
+        )
+    differ = (valid[0] - valid[0][0]) != (valid[-1] - valid[-1][0])
+    if differ.any():
+        problem = "can be read with the day or the month first. Say which with --day-first or --month-first."
+        raise grid.refusal(table.rows[differ.argmax()], column.index, problem)
+    return valid[0]
+
+
+def _undated(table: Table, column: Column, codes: Ints, moments: list[Moment], context: Context) -> Times:
+    seconds = np.array([moment.seconds for moment in moments])[codes]
+    pairs = np.array([moment.pair for moment in moments])[codes]
+    unit = (context.options.time_unit or column.unit).lower()
+    of_day: bool | None = None
+    if any(moment.of_day for moment in moments):
+        of_day = True
+    elif column.rank == 3 or seconds.min() == 0 == seconds[0] or any(moment.lasting for moment in moments):
+        of_day = False
+    elif words.TIME_OF_DAY.search(words.folded(column.name)) and seconds.max() < DAY:
+        of_day = True
+    size = 1.0
+    if pairs.any() and not of_day:
+        in_minutes = re.match(r"\[?m+(in)?\]?:", unit) or canonical(unit) in ("min", "s")
+        in_hours = re.match(r"\[?h+\]?:", unit) or canonical(unit) == "h"
+        # Readings from 9:00 to 10:30 would be a strange way to follow a reaction in minutes and seconds.
+        late = 6 * 3600 <= seconds[0] and seconds.max() < DAY and (seconds[-1] - seconds[0]) % DAY < seconds[0]
+        if in_minutes or (
+            not in_hours and any(not m.pair and m.seconds for m in moments) and seconds[pairs].max() < 60 * 3600
+        ):
+            size, of_day = 1 / 60, False
+        elif not in_hours and not (late and of_day is None):
+            raise table.grid.refusal(
+                table.rows[np.argmax(pairs & (seconds > 0))], column.index,
+                "may be hours and minutes, or minutes and seconds. Say which with --time-unit h or --time-unit min.",
+            )  # fmt: skip
+    if table.grid.kinds[table.rows[0], column.index] == EMPTY:
+        raise table.grid.refusal(table.rows[0], column.index, "is not a time. Fill it in.")
+    return Times(_seconds(table, column, np.where(pairs, np.round(seconds * size, 6), seconds)), None, of_day, size)
