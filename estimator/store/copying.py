@@ -1,5 +1,6 @@
 """Copying a whole database."""
 
+import os
 from pathlib import Path
 
 from sqlalchemy import Connection, Table, func, select
@@ -38,6 +39,8 @@ def back_up(db: str | None, target: Path) -> None:
         raise EstimatorError(f"{target} already exists. Name a new file for the backup.")
     if not target.parent.is_dir():
         raise EstimatorError(f"There is no folder {target.parent}. Create it, or name another file for the backup.")
+    if not os.access(target.parent, os.W_OK):
+        raise EstimatorError(f"You may not write to the folder {target.parent}. Name another file for the backup.")
     if source is None:
         partial = target.absolute().with_name(f"{target.name}.partial")
         try:

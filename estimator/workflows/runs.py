@@ -89,11 +89,20 @@ def ingest_runs(
 
 def unit_warnings(study: Study) -> list[str]:
     """Why the runs cannot be analysed together, if so. They are stored all the same: the older run may be at fault."""
+    one_of_each: dict[tuple, Run] = {}  # thousands of runs seldom differ in their units
+    for run in study.runs:
+        one_of_each.setdefault(_units_of(run), run)
     try:
-        in_common_units(study)
+        in_common_units(Study(study.name, tuple(one_of_each.values())))
     except EstimatorError as error:
         return [f"The runs cannot be analysed together until one is replaced or excluded. {error}"]
     return []
+
+
+def _units_of(run: Run) -> tuple:
+    groups = ({series.name: series for series in run.series}, run.initial, run.conditions)
+    named = (tuple((name, each.unit) for name, each in group.items()) for group in groups)
+    return run.time_unit, run.temperature and run.temperature.unit, *named
 
 
 def _load_if_there(connection: Connection | None, name: str) -> StoredStudy | None:

@@ -28,6 +28,21 @@ def test_listing(cli):
     assert all(part in row for part in ("r2", "0 to 30 min", "40 degC", "initial A = 5 mol/L", "runs.csv"))
 
 
+def test_ingest_replace_and_round_trip(cli, sqlite_db):
+    header = "run,time (min),temperature (degC),α-pinene (mM)\n"
+    Path("new.csv").write_text(header + "=x,0,40,2\n=x,5,40,1\n", encoding="utf-8")
+    cli("ingest", "new.csv", "--study", "t")
+    Path("new.csv").write_text(header + "=x,0,40,2\n=x,5,40,1.5\n", encoding="utf-8")
+    assert "--replace" in cli("ingest", "new.csv", "--study", "t", status=1).err
+    assert "1 run replaced" in cli("ingest", "new.csv", "--study", "t", "--replace").out
+    cli("correct", "t", "=x", "--initial", "α-pinene=2.1")
+    cli("export", "t", "--output", "export.csv")
+    assert Path("export.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    assert "already stored" in cli("ingest", "export.csv", "--study", "t").out
+    cli("ingest", "export.csv", "--study", "u")
+    assert load_study(sqlite_db, "u").fingerprint == load_study(sqlite_db, "t").fingerprint
+
+
 def test_exclude_export_and_restore(cli):
     cli("exclude", "s", "r1", "--species", "A", "--time", "300:900 s", "--reason", "bubble")
     assert exported(cli) == [10, 2]
