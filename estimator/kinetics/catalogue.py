@@ -88,6 +88,11 @@ class Entry:
     suits: Callable[[Roles], bool]
     write: Callable[[Draft], None]
 
+    @property
+    def overall(self) -> bool:
+        """Whether the law is a single overall reaction."""
+        return self.suits in (_one_step, _two_reactants)
+
 
 def _one_step(roles: Roles) -> bool:
     return not roles.intermediates
@@ -171,7 +176,9 @@ CATALOGUE: dict[str, Entry] = {
     "bimolecular": Entry("A + B -> R at k*A*B", _two_reactants, _bimolecular),
     "power-law": Entry("A + B -> R at k*A^n_A*B^n_B", _two_reactants, _power_law),
     "parallel": Entry("A -> R, A -> S, ... each first order", _branches, lambda law: _parallel(law, False)),
-    "parallel-nth-order": Entry("A -> R, A -> S, ... each of fitted order", _branches, lambda law: _parallel(law, True)),
+    "parallel-nth-order": Entry(
+        "A -> R, A -> S, ... each of fitted order", _branches, lambda law: _parallel(law, True)
+    ),
     "series": Entry("A -> R -> S, each first order", _chain, _series),
 }
 

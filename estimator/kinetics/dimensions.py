@@ -50,7 +50,9 @@ def infer_dimensions(
     variable = [exponent for exponent in exponents if set(names(exponent)) & set(fitted)]
     # Irrational trial orders, so that no two dimensions agree by accident.
     trial = {
-        exponent: 1 + (variable.index(exponent) + 2) ** 0.5 % 0.37 if exponent in variable else evaluate(exponent, fixed)
+        exponent: 1 + (variable.index(exponent) + 2) ** 0.5 % 0.37
+        if exponent in variable
+        else evaluate(exponent, fixed)
         for exponent in exponents
     }
     solved = _Equations(demands, known, fitted, trial)

@@ -86,7 +86,9 @@ class Law:
             meanings[TOTAL_PRESSURE] = moles / self.expansion * self.pressure_factor
         for name in self.activated:
             distance = 1 / Name(TEMPERATURE) - 1 / (self.reference_temperature or np.nan)
-            meanings[name] = Name(name) * apply("exp", Name(activation_energy(name)) * (-1000 / GAS_CONSTANT) * distance)
+            meanings[name] = Name(name) * apply(
+                "exp", Name(activation_energy(name)) * (-1000 / GAS_CONSTANT) * distance
+            )
         return meanings
 
     @cached_property
@@ -116,7 +118,9 @@ def bind(model: Model, study: Study) -> Law:
             f"The model's species ({', '.join(model.species)}) match none of the measured columns "
             f"({', '.join(study.columns)}): use the same names, or describe a column under [observed]."
         )
-    gauges = [unit_of[name] for name, signal in signals.items() if {TOTAL_PRESSURE, *model.pressures} & {*names(signal)}]
+    gauges = [
+        unit_of[name] for name, signal in signals.items() if {TOTAL_PRESSURE, *model.pressures} & {*names(signal)}
+    ]
     unit = _concentration_unit(model, study, {name: unit_of[name] for name in signals}, gauges)
     pressure_unit, pressure_factor = _pressure(model, unit, gauges)
     spans = spans_temperatures(study.runs)
@@ -162,7 +166,9 @@ def _concentration_unit(model: Model, study: Study, unit_of: Mapping[str, str], 
     found = {name: unit_of[name] for name in plain if unit_of.get(name)}
     for run in study.runs:
         stated = {name: run.initial[name] for name in plain if name in run.initial and name not in model.initial}
-        found = found | {name: quantity.unit for name, quantity in stated.items() if quantity.unit and name not in found}
+        found = found | {
+            name: quantity.unit for name, quantity in stated.items() if quantity.unit and name not in found
+        }
     first, unit = next(iter(found.items()), ("", next(iter(gauges), "")))
     for name, other in found.items():
         if other != unit and (name in unit_of or not units.convertible(other, unit)):

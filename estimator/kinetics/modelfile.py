@@ -121,7 +121,9 @@ def _check(model: Model) -> None:
         if name in model.species:
             raise EstimatorError(f"'{name}' is a species, not a parameter: give its starting value under [initial].")
         if name not in allowed:
-            raise EstimatorError(f"[parameters] names '{name}', which the model never uses. {did_you_mean(name, allowed)}")
+            raise EstimatorError(
+                f"[parameters] names '{name}', which the model never uses. {did_you_mean(name, allowed)}"
+            )
         low = 0.0 if parameter.min is None else parameter.min
         high = float("inf") if parameter.max is None else parameter.max
         if parameter.value is None and not low < high:
@@ -132,7 +134,9 @@ def _check(model: Model) -> None:
     reacting = [name for reaction in model.reactions for name in reaction.change]
     for name in model.initial:
         if name not in reacting and name not in used and not model.gas:
-            raise EstimatorError(f"[initial] names '{name}', which the model never uses. {did_you_mean(name, reacting)}")
+            raise EstimatorError(
+                f"[initial] names '{name}', which the model never uses. {did_you_mean(name, reacting)}"
+            )
     settled = {f"The starting value of {name}": start for name, start in model.initial.items()}
     settled |= {"The delay": model.delay} if model.delay else {}
     settled |= {"The ratio of inerts": model.gas.inerts} if model.gas else {}
@@ -142,7 +146,9 @@ def _check(model: Model) -> None:
             raise EstimatorError(f"{what} cannot depend on {kind}{name}: use numbers, parameters and run conditions.")
     for label, expression in model.derived.items():
         for name in set(names(expression)) - set(allowed):
-            raise EstimatorError(f"[derived] {label} uses '{name}', which is no parameter. {did_you_mean(name, allowed)}")
+            raise EstimatorError(
+                f"[derived] {label} uses '{name}', which is no parameter. {did_you_mean(name, allowed)}"
+            )
 
 
 def write_model(model: Model) -> str:
@@ -158,7 +164,8 @@ def write_model(model: Model) -> str:
     lines += stated({"delay": model.delay, "reference_temperature": model.reference_temperature})
     tables = {
         "parameters": [
-            f"{_toml(name)} = {{ {', '.join(stated(asdict(parameter)))} }}" for name, parameter in model.parameters.items()
+            f"{_toml(name)} = {{ {', '.join(stated(asdict(parameter)))} }}"
+            for name, parameter in model.parameters.items()
         ],
         "initial": stated(model.initial),
         "observed": stated({name: write_expression(signal) for name, signal in model.observed.items()}),

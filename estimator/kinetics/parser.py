@@ -33,7 +33,9 @@ class _Token(NamedTuple):
 def parse_expression(text: str, known: Iterable[str] = ()) -> Expr:
     """Read an expression. `known` names such as `2-butanol` or `H+` need no brackets."""
     if len(text) > MAX_CHARACTERS:
-        raise EstimatorError(f"An expression has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}: split it.")
+        raise EstimatorError(
+            f"An expression has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}: split it."
+        )
     parser = _Parser(text, known)
     tree = parser.sum(0)
     if parser.next.kind != "end":

@@ -36,7 +36,9 @@ def parse_reactions(lines: Iterable[str], known: Collection[str] = ()) -> tuple[
     if not steps:
         raise EstimatorError(f"The model has no reaction: {_EXAMPLE}.")
     if len(steps) > MAX_REACTIONS or len(species) > MAX_SPECIES:
-        raise EstimatorError(f"A model may have {MAX_REACTIONS} reactions and {MAX_SPECIES} species: lump some together.")
+        raise EstimatorError(
+            f"A model may have {MAX_REACTIONS} reactions and {MAX_SPECIES} species: lump some together."
+        )
     vocabulary = [*known, *species, *(f"p_{name}" for name in species)]
     rates = [None if step.rate is None else parse_expression(step.rate, vocabulary) for step in steps]
     taken = {*vocabulary, *names(*filter(None, rates))}

@@ -39,7 +39,9 @@ def unused_name(wanted: str, study: Study) -> str:
 
 def infer_roles(study: Study) -> Roles:
     """The roles in a study whose runs are in common units."""
-    charged = list(dict.fromkeys(name for run in study.runs for name, charge in run.initial.items() if charge.value > 0))
+    charged = list(
+        dict.fromkeys(name for run in study.runs for name, charge in run.initial.items() if charge.value > 0)
+    )
     unmeasured = [name for name in charged if name not in study.columns]
     moving = {name: _summed_course(study, name) for name in study.columns if _changes(study, name)}
     if not moving:

@@ -21,7 +21,9 @@ def _in_states(law: Law, expression: Expr) -> Expr:
     """The states are amounts per unit of starting volume, under the species' names."""
     species = law.model.species
     concentrations = {name: Name(amount(name)) / law.expand(law.expansion) for name in species}
-    return substitute(substitute(law.expand(expression), concentrations), {amount(name): Name(name) for name in species})
+    return substitute(
+        substitute(law.expand(expression), concentrations), {amount(name): Name(name) for name in species}
+    )
 
 
 @lru_cache(maxsize=256)
@@ -31,7 +33,9 @@ def _system(law: Law, follow_log: bool, needed: frozenset[str]) -> System:
         return substitute(rate, {TEMPERATURE: logged(Name(TIME))}) if follow_log else rate
 
     fluxes = [
-        Flux(flux.rate, {name: law.expand(change) for name, change in flux.change.items()}, flux.reactants, flux.products)
+        Flux(
+            flux.rate, {name: law.expand(change) for name, change in flux.change.items()}, flux.reactants, flux.products
+        )
         for flux in reaction_fluxes(law.model.reactions, rewrite)
     ]
     # A product that no rate depends on and nobody asks for need not be integrated.
@@ -60,15 +64,19 @@ class Batch:
         logs = [_temperature_log(run) for run in runs]
         delay = law.model.delay or ZERO
         outputs = [_in_states(law, output) for output in outputs]
-        needs = names(*outputs, *(_in_states(law, part) for part in (delay, *(step.rate for step in law.model.reactions))))
+        needs = names(
+            *outputs, *(_in_states(law, part) for part in (delay, *(step.rate for step in law.model.reactions)))
+        )
         # Where only T/T0 matters, as for a gas given in pressures, a run with no temperature is isothermal.
         absolute = law.activated or FIRST_TEMPERATURE not in needs or _names_temperature(law)
         for run, log in zip(runs, logs, strict=True):
             if run.temperature is None and TEMPERATURE in needs and absolute:
-                raise EstimatorError(f"The model needs a temperature and run '{run.name}' has none: state it for that run.")
+                raise EstimatorError(
+                    f"The model needs a temperature and run '{run.name}' has none: state it for that run."
+                )
             log[np.isnan(log)] = 298.15
         follow_log = TEMPERATURE in needs and any(len(log) > 1 for log in logs)
-        self.law, self.scale = law, scale
+        self.law, self.scale, self.follows_log = law, scale, follow_log
         self.schedule = Schedule.of(times, logs if follow_log else None)
         self.system = _system(law, follow_log, frozenset(names(*outputs)) - {TIME})
         first = np.array([np.interp(0.0, *log.T) for log in logs])
@@ -81,7 +89,11 @@ class Batch:
         self._per_point = {TIME: self.schedule.times, TEMPERATURE: np.concatenate(along)}
 
     def __call__(
-        self, values: Mapping[str, Any], starts: Mapping[str, Any], tolerance: float = TOLERANCE, max_steps: int = 20_000
+        self,
+        values: Mapping[str, Any],
+        starts: Mapping[str, Any],
+        tolerance: float = TOLERANCE,
+        max_steps: int = 20_000,
     ) -> Floats:
         """The outputs, of shape (outputs, sets, points). Values and starts broadcast to (sets, runs)."""
         values = {**self.conditions, **values, **{charge(name): start for name, start in starts.items()}}

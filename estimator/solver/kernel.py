@@ -43,7 +43,9 @@ _FEW_POINTS = 64  # up to this many, the stiff method steps to each time, as its
 
 
 @compiled
-def _judge(size: int, stiff: bool, tolerance: float, watched: Flags, registers: Floats, work: Floats, clock: Floats) -> None:
+def _judge(
+    size: int, stiff: bool, tolerance: float, watched: Flags, registers: Floats, work: Floats, clock: Floats
+) -> None:
     """Decide in every lane whether the trial step is taken, and how long the next is."""
     norm, crossing = spread(0.0), spread(1.0)
     for i in range(size):

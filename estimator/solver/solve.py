@@ -36,7 +36,9 @@ class Schedule:
         """From each run's rising times and, if the system uses one, each run's log."""
         logs = [np.zeros((1, 2))] * len(times) if logs is None else logs
         # A long step could pass over an excursion in the log without ever seeing it.
-        longest = [max(np.median(np.diff(log[:, 0])), np.ptp(log[:, 0]) / 300) if len(log) > 1 else np.inf for log in logs]
+        longest = [
+            max(np.median(np.diff(log[:, 0])), np.ptp(log[:, 0]) / 300) if len(log) > 1 else np.inf for log in logs
+        ]
         return cls(
             times=np.concatenate(times, dtype=float),
             offsets=np.cumsum([0, *map(len, times)], dtype=np.int64),

@@ -63,7 +63,9 @@ _RODAS_DENSE = _triangle(
 
 
 @compiled
-def explicit_step(size: int, slopes: Ints, registers: Floats, work: Floats, clock: Floats, log: Floats, spans: Ints) -> None:
+def explicit_step(
+    size: int, slopes: Ints, registers: Floats, work: Floats, clock: Floats, log: Floats, spans: Ints
+) -> None:
     step = get(clock, STEP)
     for stage in range(7):
         for i in range(size):

@@ -1,0 +1,174 @@
+"""The three analyses: fit one model, sample one model, compare several."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from estimator import progress, units
+from estimator.errors import EstimatorError
+from estimator.inference.fitting import fit_from
+from estimator.inference.networks import MOST_SPECIES, search_networks, worth_searching
+from estimator.inference.preparation import Field, Prepared, generator, prepare
+from estimator.inference.results import Comparison, Fit, Posterior, Rival
+from estimator.inference.sampling import sample_from
+from estimator.inference.verdict import rank, ranking_doubts, verdict
+from estimator.kinetics.catalogue import CATALOGUE, catalogue_model, suitable
+from estimator.kinetics.expression import Name, names, substitute
+from estimator.kinetics.model import Model
+from estimator.kinetics.modelfile import did_you_mean, is_model_file, parse_model
+from estimator.kinetics.reactions import ARROW
+from estimator.kinetics.roles import Roles, infer_roles
+from estimator.study import Study
+
+DEFAULT_SEED = 0
+
+
+@dataclass(frozen=True)
+class ModelText:
+    """A catalogue name, inline reactions or the text of a model file. It is never taken for a path."""
+
+    text: str
+    name: str | None = None
+
+
+def one_thread() -> threadpool_limits:
+    """Threads only slow these small matrices down, and would let the last digits depend on the machine's size."""
+    return threadpool_limits(1)
+
+
+def fit(study: Study, model: ModelText, noise: str = "auto", seed: int = DEFAULT_SEED) -> Fit:
+    """The best values of one model's constants."""
+    with one_thread():
+        prepared, notes = _alone(study, model, noise, seed)
+        return fit_from(prepared.setup, prepared.optima, seed, notes)
+
+
+def sample(study: Study, model: ModelText, noise: str = "auto", seed: int = DEFAULT_SEED) -> Posterior:
+    """The posterior and the evidence of one model."""
+    with one_thread():
+        prepared, notes = _alone(study, model, noise, seed)
+        return _posterior(prepared, seed, notes)
+
+
+def compare(
+    study: Study, models: Sequence[ModelText] = (), noise: str = "auto", seed: int = DEFAULT_SEED
+) -> Comparison:
+    """Rank the models; with none given, the catalogue's that suit the data and the best networks found."""
+    study = _in_common_units(study)
+    roles = infer_roles(study) if not models or any(map(_in_catalogue, models)) else None
+    chosen = models or [ModelText(name) for name in suitable(infer_roles(study))]
+    built = _named_apart([resolve(model, study, roles) for model in dict.fromkeys(chosen)])
+    notes, tried = list(roles.notes if roles else ()), 0
+    with one_thread():
+        field = prepare(study, built, noise, seed)
+        if roles and not models and worth_searching(roles):
+            found, tried = search_networks(
+                study, roles, max(field.ready, key=lambda one: one.rough_evidence).setup, seed
+            )
+            known = {_structure(model) for model in built}
+            field = prepare(study, [*built, *(model for model in found if _structure(model) not in known)], noise, seed)
+            notes.append(f"{tried:,} reaction networks were screened, and the best {len(found)} compared in full.")
+        elif roles and not models and len(study.columns) > MOST_SPECIES:
+            notes.append(f"Networks are searched for up to {MOST_SPECIES} species: write the likely schemes as models.")
+        rivals, failures = _contest(field, seed)
+    assert rivals[0].posterior is not None
+    return Comparison(
+        models=(*rivals, *(Rival(name, None, False, None, error) for name, error in failures.items())),
+        noise=field.ready[0].setup.noise,
+        seed=seed,
+        verdict=verdict(rivals),
+        schemes_tried=tried,
+        steps=_step_probabilities(rivals) if tried else {},
+        assumptions=(*notes, *field.notes, *rivals[0].posterior.fit.assumptions),
+        warnings=(
+            *field.warnings,
+            *ranking_doubts(rivals),
+            *(f"{name} could not be fitted. {error}" for name, error in failures.items()),
+            *rivals[0].posterior.warnings,
+        ),
+    )
+
+
+def resolve(model: ModelText, study: Study, roles: Roles | None = None) -> Model:
+    """The model that a text stands for, in a study whose runs are in common units."""
+    if _in_catalogue(model):
+        return catalogue_model(model.text.strip().lower(), study, roles or infer_roles(study))
+    if not ARROW.search(model.text) and not is_model_file(model.text) and len(model.text.split()) < 3:
+        raise EstimatorError(
+            f"There is no model '{model.text[:60]}'. {did_you_mean(model.text, CATALOGUE)} "
+            "A model can also be a model file, or reactions such as 'A -> B ; k*A'."
+        )
+    return parse_model(model.text, model.name, study.names)
+
+
+def _in_catalogue(model: ModelText) -> bool:
+    return model.text.strip().lower() in CATALOGUE
+
+
+def _in_common_units(study: Study) -> Study:
+    if not study.readings:
+        raise EstimatorError(f"The study '{study.name}' has no readings: ingest a run, or restore an excluded one.")
+    return units.in_common_units(study)
+
+
+def _alone(study: Study, model: ModelText, noise: str, seed: int) -> tuple[Prepared, list[str]]:
+    study = _in_common_units(study)
+    roles = infer_roles(study) if _in_catalogue(model) else None
+    notes = list(roles.notes if roles else ())
+    name = model.text.strip().lower()
+    if roles and roles.intermediates and roles.reactants[0] in study.columns and CATALOGUE[name].overall:
+        roles = replace(roles, intermediates=(), products=())  # one step cannot explain them, but can the reactant
+    field = prepare(study, [resolve(model, study, roles)], noise, seed)
+    return field.ready[0], notes + field.notes
+
+
+def _posterior(prepared: Prepared, seed: int, notes: Sequence[str] = ()) -> Posterior:
+    return sample_from(
+        fit_from(prepared.setup, prepared.optima, seed, notes), prepared.optima, generator(seed, "sample")
+    )
+
+
+def _contest(field: Field, seed: int) -> tuple[list[Rival], dict[str, str]]:
+    posteriors, failures = [], dict(field.failures)
+    for number, prepared in enumerate(field.ready, 1):
+        name = prepared.setup.model.name
+        try:
+            with progress.about(f"{name} ({number} of {len(field.ready)})"):
+                posterior = _posterior(prepared, seed)
+            if posterior.log_evidence is None:
+                raise EstimatorError("Its evidence could not be computed: bound its constants, or simplify it.")
+            posteriors.append(posterior)
+        except (EstimatorError, np.linalg.LinAlgError) as error:
+            failures[name] = str(error)
+    if not posteriors:
+        raise EstimatorError(next(iter(failures.values())))
+    return rank(posteriors), failures
+
+
+def _named_apart(models: Sequence[Model]) -> list[Model]:
+    seen: list[str] = []
+    for model in models:
+        seen.append(model.name if model.name not in seen else f"{model.name} ({len(seen) + 1})")
+    return [replace(model, name=name) for model, name in zip(models, seen, strict=True)]
+
+
+def _structure(model: Model) -> frozenset[str]:
+    """The reactions with their constants' names blanked, to tell when two models are the same."""
+    blank = dict.fromkeys(model.constants, Name("k"))
+    return frozenset(
+        str(replace(step, rate=substitute(step.rate, blank))) for step in model.reactions if names(step.rate)
+    )
+
+
+def _step_probabilities(rivals: Sequence[Rival]) -> dict[str, float]:
+    steps: dict[str, float] = {}
+    for rival in rivals:
+        for equation in {step.equation for step in rival.posterior.setup.model.reactions} if rival.posterior else ():
+            steps[equation] = min(steps.get(equation, 0.0) + (rival.probability or 0.0), 1.0)
+    return {
+        equation: share
+        for equation, share in sorted(steps.items(), key=lambda item: (-item[1], item[0]))
+        if share >= 0.001
+    }

@@ -1,0 +1,59 @@
+"""Quantities that follow from the draws: formulas in the constants, and how the first run proceeds."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from estimator.inference.forecast import forecast
+from estimator.inference.problem import Problem
+from estimator.inference.results import Interval
+from estimator.kinetics.expression import Expr, Name, evaluate
+from estimator.kinetics.law import amount, charge, conversion
+from estimator.solver.reacting import extent
+from estimator.study import Floats
+
+_DRAWS = 1000
+_CONVERSIONS = {"half-life": 0.5, "time to 90% conversion": 0.9}
+
+
+def derive(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Interval]:
+    """Times count from the start of the first run; yields, selectivities and extents stand at its last reading."""
+    law, model, run = problem.law, problem.law.model, problem.runs[0]
+    medians = {name: float(np.median(draws[name])) for name in problem.names}
+    derived = {
+        label: Interval.of(evaluate(formula, {**law.fixed, **draws}), problem.unit(label, medians))
+        for label, formula in problem.scales.formulas.items()
+    }
+    key = model.key_reactant
+    if not problem.size or not any(step.reactants for step in model.reactions):
+        return derived
+    few = {name: values[:_DRAWS] for name, values in draws.items()}
+    end = max(float(series.times.max(initial=0)) for series in run.series) or float(problem.readings.time.max())
+    times = np.r_[0, end * np.geomspace(1e-5, 0.01, 60, endpoint=False), end * np.geomspace(0.01, 1000, 400)]
+    (converted,) = forecast(problem, few, [run], [times], [conversion(key)], 1e-6)
+    if np.isnan(converted[:, 0]).all():  # the run holds none of the key reactant
+        return derived
+    for label, goal in _CONVERSIONS.items():
+        derived[f"{label} of {key}"] = Interval.of(crossing_time(times, converted, goal), law.time_unit)
+
+    outcomes: dict[str, tuple[Expr, str]] = {f"conversion of {key}": (conversion(key), "")}
+    if len(model.reactions) > 1:
+        for name in (name for name in model.species if name in model.formed and name != key):
+            made = (Name(amount(name)) - Name(charge(name))) / Name(charge(key))
+            outcomes |= {f"yield of {name}": (made, ""), f"selectivity to {name}": (made / conversion(key), "")}
+    for index, step in enumerate(model.reactions):
+        outcomes[f"extent of step {index + 1} ({step.equation})"] = Name(extent(index)), law.concentration_unit
+    results = forecast(problem, few, [run], [[end]], [expression for expression, _ in outcomes.values()], 1e-6)
+    return derived | {
+        label: Interval.of(one[:, 0], unit) for (label, (_, unit)), one in zip(outcomes.items(), results, strict=True)
+    }
+
+
+def crossing_time(times: Floats, curves: Floats, goal: float) -> Floats:
+    """When each curve (sets, times) first reaches `goal` from below; infinite if it never does."""
+    passed = curves >= goal
+    after, rows = np.maximum(passed.argmax(axis=1), 1), np.arange(len(curves))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = (goal - curves[rows, after - 1]) / (curves[rows, after] - curves[rows, after - 1])
+    never = np.where(np.isnan(curves[:, -1]), np.nan, np.inf)
+    return np.where(passed.any(axis=1), times[after - 1] + share * np.diff(times)[after - 1], never)

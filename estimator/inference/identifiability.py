@@ -1,0 +1,95 @@
+"""What the data cannot determine, in words: open sides, combinations, and separate solutions."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from estimator.inference.forecast import forecast
+from estimator.inference.problem import Problem
+from estimator.inference.results import Estimate, Solution
+from estimator.study import Floats
+
+
+def listing(items: Sequence[str], joint: str = "and") -> str:
+    """The items as prose; a long list is cut short."""
+    items = [*items[:7], f"{len(items) - 7} more"] if len(items) > 8 else items
+    return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def describe_undetermined(
+    problem: Problem, estimates: Mapping[str, Estimate], loose: Sequence[str], inside: Floats
+) -> list[str]:
+    """Warnings for the `loose` parameters. `inside` holds points that all fit acceptably, far along any ridge."""
+    values = problem.named(inside)
+    warnings, explained = [], set[str]()
+    for members, formula in _combinations(problem, estimates, loose, values):
+        if not explained.issuperset(members):
+            explained.update(members)
+            remedy = _remedy(problem, members, values)
+            warnings.append(f"Only {formula} is determined, not {listing(members)} separately: {remedy}.")
+    for name in loose:
+        estimate, unknown = estimates[name], problem.unknowns[problem.names.index(name)]
+        low, high = estimate.profile_low, estimate.profile_high
+        position = problem.point({key: one.value or 0.0 for key, one in estimates.items()})[problem.names.index(name)]
+        if min(abs(position - unknown.low), abs(position - unknown.high)) < 1e-5:
+            warnings.append(
+                f"{name} sits on the limit of its range ({estimate.value:.4g}): widen the range, or fix it."
+            )
+        elif name in explained:
+            continue
+        elif low is None and high is not None:
+            warnings.append(
+                f"{name} is only bounded above (below {high:.3g}): the data do not need it, so drop it or "
+                "choose a run in which it would show."
+            )
+        elif high is None and low is not None:
+            warnings.append(
+                f"{name} is only bounded below (above {low:.3g}): any larger value fits as well, so sample earlier, "
+                "widen the range of concentrations, or simplify the model."
+            )
+        else:
+            warnings.append(f"{name} is not determined by these data: fix it, or {_remedy(problem, [name], values)}.")
+    return warnings
+
+
+def _combinations(
+    problem: Problem, estimates: Mapping[str, Estimate], loose: Sequence[str], values: Mapping[str, Floats]
+) -> Iterator[tuple[Sequence[str], str]]:
+    """Sums, products and ratios that stay put while their members roam, tightest first."""
+    positive = [name for name in loose if problem.unknowns[problem.names.index(name)].log][:12]
+    roaming = {name: np.ptp(np.log(values[name])) for name in positive}
+    candidates: list[tuple[Sequence[str], str, Floats]] = []
+    for size in range(2, 5):
+        for members in itertools.combinations(positive, size):
+            if len({estimates[name].unit for name in members}) == 1:
+                candidates.append((members, " + ".join(members), np.sum([values[name] for name in members], axis=0)))
+    for first, second in itertools.combinations(positive, 2):
+        candidates.append(((first, second), f"{first}*{second}", values[first] * values[second]))
+        candidates.append(((first, second), f"{first}/{second}", values[first] / values[second]))
+    for width, members, formula in sorted((np.ptp(np.log(draws)), *rest) for *rest, draws in candidates):
+        if width < min(1.5, min(roaming[name] for name in members) / 4):
+            yield members, formula
+
+
+def _remedy(problem: Problem, members: Sequence[str], values: Mapping[str, Floats]) -> str:
+    """Name the unmeasured species on which the acceptable fits disagree."""
+    hidden = [name for name in problem.law.model.species if name not in problem.readings.columns]
+    times = np.linspace(0, problem.readings.time.max(), 12)
+    telling = []
+    if hidden and len(values[members[0]]) > 2:
+        curves = np.nan_to_num(forecast(problem, values, problem.runs[:1], [times], hidden))
+        for name, curve in zip(hidden, curves, strict=True):
+            differ = np.ptp(curve, axis=0)
+            if differ.max() > 0.5 * np.abs(curve).max():
+                ranks = [np.argsort(np.argsort(series)) for series in (values[members[0]], curve[:, differ.argmax()])]
+                telling += [name] if abs(np.corrcoef(ranks)[0, 1]) > 0.4 else []
+    return f"measure {listing(telling, 'or')}" if telling else "add a run at another concentration or for a longer time"
+
+
+def describe_solutions(solutions: Sequence[Solution], differing: Sequence[str]) -> str:
+    versions = (", ".join(f"{name} = {one.values[name]:.3g}" for name in differing[:5]) for one in solutions)
+    return (
+        f"{len(solutions)} different solutions fit equally well ({'; or '.join(versions)}): measure another species, "
+        "or rule one out with a starting value or a range."
+    )

@@ -1,0 +1,168 @@
+"""Sets rival models on equal terms: the same readings and the same noise model, each with its optima found."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimator import progress
+from estimator.errors import EstimatorError
+from estimator.inference.climb import Points
+from estimator.inference.identifiability import listing
+from estimator.inference.noise import NOISE_MODELS, noise_model
+from estimator.inference.problem import Problem, Setup, problem_of
+from estimator.inference.readings import Readings
+from estimator.inference.search import find_optima, settle
+from estimator.inference.target import laplace
+from estimator.kinetics.law import bind
+from estimator.kinetics.model import Model
+from estimator.study import Study
+
+# How much log evidence another noise model must gain before `auto` leaves the plainest one.
+_HANDICAP = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    setup: Setup
+    optima: Points
+
+    @property
+    def rough_evidence(self) -> float:
+        return laplace(self.setup.problem, self.setup.likelihood, self.optima)[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """The models that could be fitted, why the others could not, and what was decided for all."""
+
+    ready: list[Prepared]
+    failures: dict[str, str]
+    notes: list[str]
+    warnings: list[str]
+
+
+def generator(seed: int, stage: str) -> np.random.Generator:
+    """Each stage has a stream of its own, so a model's answer does not depend on which others were fitted."""
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise EstimatorError(f"The seed must be a whole number, zero or above, not {seed!r}.")
+    return np.random.default_rng([seed, zlib.crc32(stage.encode())])
+
+
+def prepare(study: Study, models: Sequence[Model], noise: str, seed: int) -> Field:
+    """Find every model's optima. One that cannot be fitted is recorded; if none can, the first one's error is raised."""
+    if noise != "auto":
+        noise_model(noise)
+    failures: dict[str, str] = {}
+    covered = {}
+    for model in models:
+        try:
+            covered[model] = tuple(bind(model, study).signals)
+        except EstimatorError as error:
+            failures[model.name] = str(error)
+    columns = tuple(name for name in study.columns if all(name in own for own in covered.values()))
+    if covered and not columns:
+        raise EstimatorError("No measured column is explained by all of the models: give them the same species.")
+    dropped = [name for name in study.columns if name not in columns and any(name in own for own in covered.values())]
+    warnings = [
+        f"Not every model explains {listing(dropped)}, so all are compared on {listing(columns)} alone: "
+        "write the same species into each to use everything."
+    ]
+
+    uncounted: set[int] = set()
+    for model in list(covered):
+        try:
+            uncounted |= _repeats_of_exact_starts(problem_of(study, model, columns, ()))
+        except EstimatorError as error:
+            failures[model.name] = str(error)
+            del covered[model]
+    ready = []
+    for model in covered:
+        setup = Setup(study, model, noise, columns, tuple(sorted(uncounted)))
+        try:
+            with progress.about(model.name):
+                ready.append(
+                    _search(replace(setup, noise=_plainest(setup.problem.readings)) if noise == "auto" else setup, seed)
+                )
+        except EstimatorError as error:
+            failures[model.name] = str(error)
+    if not ready:
+        raise EstimatorError(failures[models[0].name])
+    if noise == "auto" and (chosen := _choose_noise(ready)) != ready[0].setup.noise:
+        ready = [_search(replace(one.setup, noise=chosen), seed, one.optima) for one in ready]
+    how = "chosen from the residuals" if noise == "auto" else "as asked"
+    notes = [f"Noise: {ready[0].setup.noise} ({NOISE_MODELS[ready[0].setup.noise].summary}), {how}."]
+    return Field(ready, failures, notes, warnings if dropped else [])
+
+
+def _repeats_of_exact_starts(problem: Problem) -> set[int]:
+    """The time-zero readings that equal what the model predicts whatever its constants are."""
+    readings = problem.readings
+    if not (readings.time <= 0).any():
+        return set()
+    levels = np.array([[0.5], [0.4], [0.65]]) + 0.1 * np.sin(np.arange(problem.size))
+    predicted = problem.predict(problem.prior.quantiles(levels), 1e-3, 50)
+    same = (
+        np.abs(predicted - readings.value) <= 1e-9 * np.abs(readings.value) + 1e-12 * readings.scales[readings.column]
+    )
+    return set(np.flatnonzero((readings.time <= 0) & same.all(axis=0) & ~readings.below_limit).tolist())
+
+
+def _search(setup: Setup, seed: int, known: Points | None = None) -> Prepared:
+    problem, noise = setup.problem, setup.likelihood
+    readings = problem.readings
+    counted, needed = int((~readings.below_limit).sum()), problem.size + (not noise.stated.all())
+    if counted < max(needed, 1):
+        raise EstimatorError(
+            f"Too few readings: {counted} count, and this model needs at least {max(needed, 1)} for its {problem.size} "
+            "unknowns and the noise. Add readings, state the charges, or fix constants."
+        )
+    if not _anything_changes(problem):
+        raise EstimatorError("The readings do not change with time, so they hold no rate: run for longer or warmer.")
+    optima = (
+        find_optima(problem, noise, generator(seed, "search"))
+        if problem.size
+        else settle(problem, noise, np.empty((1, 0)))
+    )
+    return Prepared(setup, optima if known is None else settle(problem, noise, np.vstack([optima.at, known.at])))
+
+
+def _anything_changes(problem: Problem) -> bool:
+    for run in problem.runs:
+        for series in (series for series in run.series if series.name in problem.readings.columns):
+            charge = [run.initial[series.name].value] if series.name in run.initial else []
+            if len(np.unique(series.times)) == 1 or len(np.unique([*series.values, *charge])) > 1:
+                return True
+    return False
+
+
+def _plainest(readings: Readings) -> str:
+    if (readings.sd > 0).any():
+        return "stated"
+    return "constant" if len(set(readings.units)) == 1 else "per-column"
+
+
+def _choose_noise(ready: Sequence[Prepared]) -> str:
+    """The noise model under which one of the leading models has the most evidence, by Laplace's approximation."""
+    plainest, readings = ready[0].setup.noise, ready[0].setup.problem.readings
+    if plainest == "stated":
+        return plainest
+    progress.say("choosing the noise model")
+    leaders = sorted(ready, key=lambda one: -one.rough_evidence)[:4]
+    # A column with few readings, or one that never moves, could be fitted exactly and seem free of noise.
+    own = [readings.value[(readings.column == index) & ~readings.below_limit] for index in range(len(readings.columns))]
+    separable = all(len(np.unique(values)) >= 4 for values in own)
+    options = ["proportional", *["combined"] * separable, *["per-column"] * (separable and len(own) > 1)]
+    scores = {plainest: leaders[0].rough_evidence + _HANDICAP}
+    for name in (name for name in options if name != plainest):
+        setups = [replace(one.setup, noise=name) for one in leaders]
+        settled = [
+            settle(setup.problem, setup.likelihood, one.optima.at[:3])
+            for setup, one in zip(setups, leaders, strict=True)
+        ]
+        scores[name] = max(
+            (Prepared(*pair).rough_evidence for pair in zip(setups, settled, strict=True) if len(pair[1])),
+            default=-np.inf,
+        )
+    return max(scores, key=scores.__getitem__)

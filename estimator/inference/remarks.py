@@ -1,0 +1,60 @@
+"""What a result assumed, and what in the model or the data deserves a second look, in words."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from estimator.inference.identifiability import listing
+from estimator.inference.problem import Setup
+from estimator.inference.starts import stated_charge
+from estimator.kinetics.expression import Number, names
+from estimator.kinetics.law import spans_temperatures
+from estimator.kinetics.model import TEMPERATURE
+
+
+def assumptions(setup: Setup) -> Iterator[str]:
+    problem, law = setup.problem, setup.problem.law
+    if estimated := list(dict.fromkeys(name.partition(" (run ")[0] for name in problem.names[problem.shared :])):
+        yield f"Estimated from the readings, as no charge is stated: {listing(estimated)}."
+    if law.activated:
+        yield f"{listing(law.activated)} at the reference temperature, {law.reference_temperature:g} K."
+    if problem.batch.follows_log:
+        yield "The logged temperature is followed through each run."
+    if setup.uncounted:
+        yield f"Not counted, as they repeat an exact starting value: {len(setup.uncounted)} of the time-zero readings."
+    if censored := int(problem.readings.below_limit.sum()):
+        yield f"Counted as lying anywhere below their limit: {censored} of the readings."
+    if unused := [name for name in setup.study.columns if name not in setup.columns]:
+        yield f"Measured but not used: {listing(unused)}."
+
+
+def cautions(setup: Setup, spare: int) -> Iterator[str]:
+    problem, law, model = setup.problem, setup.problem.law, setup.model
+    if idle := [name for name, entry in model.parameters.items() if entry.arrhenius and name not in law.activated]:
+        yield f"The runs do not differ in temperature, so {listing(idle)} has no activation energy: add a run at another."
+    rates = [step.rate for step in model.reactions]
+    if spans_temperatures(problem.runs) and not law.activated and TEMPERATURE not in names(*rates):
+        yield "The temperature varies but the constants do not: give them { arrhenius = true } in a model file."
+    if contradicted := problem.scales.dimensions.contradicted:
+        yield f"The expressions in {listing(contradicted)} have no consistent dimensions, so these have no units and wide priors."
+    lowered = {name.lower(): name for name in (*model.species, *setup.study.names)}
+    for name in law.fitted:
+        if name in setup.study.columns:
+            yield f"'{name}' is a measured column but takes part in no reaction, so it is fitted as a constant."
+        elif name.lower() in lowered and name.lower() not in ("k", "n") and len(name) > 1:
+            yield f"'{name}' is fitted as a constant: if you meant '{lowered[name.lower()]}', mind the letter case."
+    for name, start in model.initial.items():
+        charges = {charge for run in problem.runs if (charge := stated_charge(law, run, name)) is not None}
+        if any(
+            not (isinstance(start, Number) and math.isclose(charge, start.value, rel_tol=1e-6)) for charge in charges
+        ):
+            yield f"The model's [initial] overrides the stated charge of {name}: remove it to use each run's own."
+    if missing := [name for name in model.observed if name not in setup.study.columns]:
+        yield f"[observed] names {listing(missing)}, which was not measured: check the spelling."
+    if spare < 3:
+        yield f"With {spare} spare reading{'s' * (spare != 1)} the noise is barely known and the model untested: add readings."
+    if not setup.likelihood.model.stated and (np.nan_to_num(problem.readings.sd) > 0).any():
+        yield "The stated standard deviations are not used: choose --noise stated for that."
+    if setup.noise == "constant" and len(set(problem.readings.units)) > 1:
+        yield "Columns in different units share one noise level: --noise per-column weighs them fairly."

@@ -1,0 +1,239 @@
+"""What `fit`, `sample` and `compare` return. `to_dict` gives the public JSON; the fields behind it may change."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from estimator.inference.problem import Setup
+from estimator.inference.stored import StoredArray
+from estimator.kinetics.modelfile import write_model
+from estimator.study import Floats
+
+
+def finite(value: float | None) -> float | None:
+    """The number, or None where strict JSON has no word for it."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A best value. The profile limits bound its 95% profile-likelihood interval, and are None on an open side."""
+
+    value: float | None
+    stderr: float | None
+    unit: str | None
+    determined: bool
+    profile_low: float | None = None
+    profile_high: float | None = None
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The median and the central 95% of some draws."""
+
+    median: float | None
+    low: float | None
+    high: float | None
+    unit: str | None
+
+    @classmethod
+    def of(cls, draws: Floats, unit: str | None) -> "Interval":
+        """Infinite draws count as beyond any limit. If more than a few are NaN, nothing is claimed."""
+        known = draws[~np.isnan(draws)]
+        if len(known) <= 0.99 * len(draws):
+            return cls(None, None, None, unit)
+        with np.errstate(invalid="ignore"):
+            median, low, high = np.quantile(known, [0.5, 0.025, 0.975])
+        return cls(finite(median), finite(low), finite(high), unit)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Twice the fall of the log likelihood as one parameter is held at `values`; the interval ends at `cutoff`."""
+
+    values: StoredArray
+    deviance: StoredArray
+    cutoff: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One of several separate sets of constants that fit about equally well."""
+
+    values: dict[str, float]
+    rss: float
+
+
+@dataclass(frozen=True)
+class Check:
+    """One test of the residuals. `finding` is None if it passed; `rejects` is set where failing it rejects the model."""
+
+    name: str
+    p_value: float
+    rejects: bool
+    finding: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The best values of a model's constants, by maximum likelihood."""
+
+    setup: Setup
+    seed: int
+    parameters: dict[str, Estimate]
+    derived: dict[str, Estimate]
+    noise_levels: dict[str, float]
+    rss: float
+    degrees_of_freedom: int
+    log_likelihood: float
+    aicc: float | None
+    bic: float
+    solutions: tuple[Solution, ...]
+    profiles: dict[str, Profile]
+    checks: tuple[Check, ...]
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.setup.model.name
+
+    @property
+    def adequate(self) -> bool:
+        return not any(check.rejects and check.finding for check in self.checks)
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {
+            name: np.nan if estimate.value is None else estimate.value for name, estimate in self.parameters.items()
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        law = self.setup.problem.law
+        return {
+            "model": self.name,
+            "reactions": [str(reaction) for reaction in self.setup.model.reactions],
+            "model_file": write_model(self.setup.model),
+            "noise": self.setup.noise,
+            "seed": self.seed,
+            "readings": len(self.setup.problem.readings),
+            "reference_temperature": law.reference_temperature if law.activated else None,
+            "rss": self.rss,
+            "degrees_of_freedom": self.degrees_of_freedom,
+            "aicc": self.aicc,
+            "bic": self.bic,
+            "adequate": self.adequate,
+            "parameters": {name: asdict(estimate) for name, estimate in self.parameters.items()},
+            "derived": {name: asdict(estimate) for name, estimate in self.derived.items()},
+            "noise_levels": dict(self.noise_levels),
+            "solutions": [{"parameters": dict(solution.values), "rss": solution.rss} for solution in self.solutions],
+            "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Draws from the posterior of one model, and its evidence.
+
+    `draws` holds parameters, estimated starting values and noise levels in the user's units, in random order.
+    `trace` is (steps, walkers, quantities named in `traced`). `prior_shifts` is the change in log evidence if the
+    default priors were half and twice as wide. `shares` divides the posterior among the fit's solutions.
+    """
+
+    fit: Fit
+    draws: dict[str, StoredArray]
+    parameters: dict[str, Interval]
+    derived: dict[str, Interval]
+    noise_levels: dict[str, Interval]
+    priors: dict[str, Interval]
+    converged: bool
+    ess: float
+    r_hat: float | None
+    log_evidence: float | None
+    log_evidence_error: float | None
+    prior_shifts: tuple[float, float]
+    shares: tuple[float, ...]
+    traced: tuple[str, ...]
+    trace: StoredArray
+    warnings: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.fit.name
+
+    @property
+    def setup(self) -> Setup:
+        return self.fit.setup
+
+    def to_dict(self) -> dict[str, Any]:
+        summary = self.fit.to_dict()
+        beside = ("determined", "profile_low", "profile_high")
+        return summary | {
+            "converged": self.converged,
+            "ess": self.ess,
+            "r_hat": self.r_hat,
+            "log_evidence": self.log_evidence,
+            "log_evidence_error": self.log_evidence_error,
+            "parameters": {
+                name: asdict(interval) | {key: summary["parameters"][name][key] for key in beside}
+                for name, interval in self.parameters.items()
+            },
+            "derived": {name: asdict(interval) for name, interval in self.derived.items()},
+            "noise_levels": {name: asdict(interval) for name, interval in self.noise_levels.items()},
+            "priors": {name: asdict(interval) for name, interval in self.priors.items()},
+            "solutions": [
+                one | {"probability": share} for one, share in zip(summary["solutions"], self.shares, strict=True)
+            ],
+            "warnings": list(self.warnings),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """One row of a comparison. A model that failed has no posterior and no probability, but an `error`."""
+
+    name: str
+    probability: float | None
+    adequate: bool
+    posterior: Posterior | None
+    error: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        unknown = dict.fromkeys(("ess", "log_evidence", "log_evidence_error", "rss", "aicc", "bic"))
+        failed = unknown | {"converged": False, "parameters": {}, "warnings": [self.error]}
+        row = {"model": self.name, "probability": self.probability, "adequate": self.adequate, "error": self.error}
+        return row | (self.posterior.to_dict() if self.posterior else failed) | row
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Models ranked by evidence, best first. `steps` holds each step's probability where networks were searched."""
+
+    models: tuple[Rival, ...]
+    noise: str
+    seed: int
+    verdict: str
+    schemes_tried: int
+    steps: dict[str, float]
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def best(self) -> Posterior:
+        assert self.models[0].posterior is not None
+        return self.models[0].posterior
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "noise": self.noise,
+            "seed": self.seed,
+            "models": [rival.to_dict() for rival in self.models],
+            "schemes_tried": self.schemes_tried,
+            "steps": dict(self.steps),
+            "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
+        }

@@ -1,0 +1,122 @@
+"""The size and unit of each parameter, from its dimension and the scales of the data."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.inference.priors import DECADE, Unknown, constrain
+from estimator.inference.readings import Readings
+from estimator.kinetics.dimensions import CONCENTRATION, Powers, infer_dimensions
+from estimator.kinetics.expression import Expr, Name, Number, Op, evaluate, names, substitute, total, walk
+from estimator.kinetics.formulas import formulas
+from estimator.kinetics.law import FIRST_TEMPERATURE, Law, amount, charge
+from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, activation_energy
+
+ENERGY_UNIT = "kJ/mol"
+PRESSURE = "pressure"
+
+
+class Scales:
+    """A typical size and a unit for every base dimension, and so for every parameter and formula."""
+
+    def __init__(self, law: Law, readings: Readings, concentration: float) -> None:
+        self.law, model = law, law.model
+        temperature = law.reference_temperature or 298.15
+        pressure = evaluate(law.pressure_factor, {TEMPERATURE: temperature, FIRST_TEMPERATURE: temperature})
+        self.concentration = concentration
+        self.time = float(np.median(np.unique(readings.time[readings.time > 0])))
+        self._bases: dict[str | Expr, tuple[float, str]] = {
+            CONCENTRATION: (concentration, law.concentration_unit),
+            PRESSURE: (concentration * float(pressure), law.pressure_unit),
+            TIME: (self.time, law.time_unit),
+            TEMPERATURE: (temperature, "K"),
+        }
+        known: dict[str, Powers] = {TIME: {TIME: 1}, TEMPERATURE: {TEMPERATURE: 1}}
+        known |= {name: {CONCENTRATION: 1} for one in model.species for name in (one, amount(one), charge(one))}
+        known |= {name: {PRESSURE: 1} for name in (*model.pressures, *([TOTAL_PRESSURE] if model.gas else []))}
+        for name in law.conditions:
+            stated = [
+                quantity for run in readings.runs if (quantity := run.conditions.get(name) or run.initial.get(name))
+            ]
+            sizes = [abs(quantity.value) for quantity in stated if quantity.value] or [1.0]
+            self._bases[f"condition {name}"] = float(np.exp(np.mean(np.log(sizes)))), stated[0].unit if stated else ""
+            known[name] = {f"condition {name}": 1}
+        for name, value in law.fixed.items():
+            self._bases[Name(name)] = abs(value) or 1.0, model.parameter(name).unit or f"[{name}]"
+
+        demands: list[tuple[Expr, Powers | str]] = []
+        for step in model.reactions:
+            demands.append((step.rate, {CONCENTRATION: 1, TIME: -1}))
+            demands += [(coefficient, {}) for coefficient in (*step.reactants.values(), *step.products.values())]
+        demands += [(start, {CONCENTRATION: 1}) for start in model.initial.values()]
+        demands += [(model.delay, {TIME: 1})] if model.delay else []
+        demands += [(model.gas.inerts, {}), (model.gas.pressure_ratio, {})] if model.gas else []
+        for name, unit, size in zip(readings.columns, readings.units, readings.scales, strict=True):
+            if name in model.observed:
+                self._bases[f"column {name}"] = float(size), unit
+                demands.append((model.observed[name], {f"column {name}": 1}))
+        self._energies = {activation_energy(name) for name in law.activated}
+        self.formulas = formulas(law)
+        demands += [(formula, f"\0{label}") for label, formula in self.formulas.items()]
+        self.dimensions = infer_dimensions(
+            demands, known, law.fixed, [n for n in law.fitted if n not in self._energies]
+        )
+        self._beside_exponentials = _factors_of_exponentials(law)
+
+    def unknown(self, name: str) -> Unknown:
+        """The coordinate and prior of a fitted parameter."""
+        if name in self._energies:
+            default = Unknown(name, False, 100.0, 0.7, 1.0, 0.6)
+        elif name in self.dimensions.orders:
+            default = Unknown(name, False, 1.0, 1.0, 1.5, 0.8)
+        else:
+            dimension = self.dimensions.of[name]
+            log_size = total(power * math.log(self._base(base)[0]) for base, power in dimension.powers.items())
+            log_size = substitute(log_size, self.law.fixed)
+            typical = float(evaluate(log_size, dict.fromkeys(names(log_size), 1.0)))
+            width = DECADE * (10 if name in self._beside_exponentials else 2 if dimension.sure else 4)
+            default = Unknown(name, True, math.exp(typical), 0.0, width, width, shift=log_size - typical)
+        unknown = constrain(default, self.law.model.parameter(name))
+        return unknown if names(unknown.shift) else replace(unknown, shift=Number(0.0))
+
+    def _base(self, base: str | Expr) -> tuple[float, str]:
+        return (abs(base.value), "") if isinstance(base, Number) else self._bases[base]
+
+    def unit(self, name: str, values: Mapping[str, float]) -> str | None:
+        """The unit of a parameter or formula at the given orders; None where the expressions do not settle it."""
+        if stated := self.law.model.parameter(name).unit:
+            return stated
+        if name in self._energies:
+            return ENERGY_UNIT
+        dimension = self.dimensions.of.get(name) or self.dimensions.of[f"\0{name}"]
+        if not dimension.sure or any(isinstance(base, Number) for base in dimension.powers):
+            return None
+        powers: dict[str, float] = {}
+        for base, power in sorted(dimension.powers.items(), key=lambda item: item[0] == TIME):
+            label = self._base(base)[1] or {CONCENTRATION: "conc", PRESSURE: PRESSURE, TIME: TIME}.get(str(base), "")
+            powers[label] = powers.get(label, 0.0) + float(evaluate(power, {**self.law.fixed, **values}))
+        return write_unit(powers)
+
+
+def write_unit(powers: Mapping[str, float]) -> str:
+    """A product of powers of units, such as (mol/L)^-0.47 s^-1."""
+    shown = {unit: round(power, 2) for unit, power in powers.items() if unit and round(power, 2)}
+    if list(shown.values()) == [1]:
+        return next(iter(shown))
+    return " ".join(
+        (f"({unit})" if set(unit) & set("/ ^") else unit) + ("" if power == 1 else f"^{power:g}")
+        for unit, power in shown.items()
+    )
+
+
+def _factors_of_exponentials(law: Law) -> set[str]:
+    """Parameters that multiply a hand-written exp(-E/RT), and so may be many decades from any scale of the data."""
+    found: set[str] = set()
+    for step in law.model.reactions:
+        hot = [
+            node for node in walk(step.rate) if isinstance(node, Op) and node.op == "exp" and TEMPERATURE in names(node)
+        ]
+        found |= set(names(step.rate)) - set(names(*hot)) if hot else set()
+    return found

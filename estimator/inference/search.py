@@ -1,0 +1,106 @@
+"""The global search: screen many starts, climb from the promising ones, and keep the distinct optima."""
+
+import numpy as np
+
+from estimator import progress
+from estimator.errors import EstimatorError
+from estimator.inference.climb import Landscape, Points
+from estimator.inference.noise import SCALED, Noise
+from estimator.inference.problem import Problem
+from estimator.study import Floats
+
+_ROUNDS = 8
+_SAME_HEIGHT = 0.02
+_KEPT = 12
+
+
+def find_optima(problem: Problem, noise: Noise, rng: np.random.Generator) -> Points:
+    """The distinct local optima of the posterior, best first.
+
+    The prior keeps constants from running off onto plateaus where they no longer matter. Rounds go on until the best
+    optimum has been reached from several independent starts, and a round of variations on it finds nothing better.
+    """
+    landscape = Landscape(problem, noise, with_prior=True, tolerance=1e-7)
+    # Separate noise levels reward giving up on a column, so the first steps weigh all columns alike.
+    alike = noise if noise.model.absolute == "shared" else Noise(SCALED, problem.readings)
+    rough = Landscape(problem, alike, with_prior=True, tolerance=1e-5)
+    dimensions = int(problem.slot.max(initial=-1)) + 1
+    count = int(np.clip(min(10 * dimensions, 150_000 / (problem.effort * (dimensions + 4) * 10)), 12, 96))
+    found = landscape.survey(np.empty((0, problem.size)))
+    hits, record = 0, -np.inf
+    for attempt in range(_ROUNDS):
+        progress.say(f"searching for the best fit, round {attempt + 1}")
+        screened = rough.survey(_scatter(problem, 8 * count, rng, wide=attempt % 2 == 1)).ranked()
+        # The best screened points crowd onto plateaus, so half of the starts are taken blind.
+        blind = count // 2 + rng.permutation(max(len(screened) - count // 2, 0))[: count // 2]
+        fresh = _race(rough, landscape, np.vstack([screened.at[: count // 2], screened.at[blind]]))
+        found = found.joined(fresh).ranked()
+        if not len(found):
+            continue
+        if dimensions > 2:
+            leaders = distinct(landscape, found).at[:3]
+            found = found.joined(_race(rough, landscape, _vary(problem, leaders, count, rng))).ranked()
+        hits = hits if found.height[0] < record + _SAME_HEIGHT else 0
+        record = found.height[0]
+        hits += int((fresh.height > record - _SAME_HEIGHT).sum())
+        if hits >= (4 if attempt < 2 else 1 if attempt < 4 else 0):
+            break
+    if not len(found):
+        raise EstimatorError(
+            "The model's equations could not be solved for any value of its constants: look for a division by zero, "
+            "the logarithm of zero or a rate that grows without limit."
+        )
+    return settle(problem, noise, distinct(landscape, found).at)
+
+
+def settle(problem: Problem, noise: Noise, at: Floats) -> Points:
+    """The distinct optima of the posterior that these points lead to."""
+    landscape = Landscape(problem, noise, with_prior=True)
+    return distinct(landscape, landscape.climb(at, 150).ranked())
+
+
+def _race(rough: Landscape, landscape: Landscape, starts: Floats) -> Points:
+    """Climb in stages, dropping the points that lag far behind."""
+    points = rough.climb(starts, 12, enough=0.01).ranked()
+    points = rough.climb(points.at[: max(2 * len(points) // 3, 6)], 20, enough=0.01).ranked()
+    return landscape.climb(points.at[: max(len(points) // 2, 6)], 60, enough=1e-3).ranked()
+
+
+def _scatter(problem: Problem, count: int, rng: np.random.Generator, wide: bool) -> Floats:
+    """Random starts: some close to the scales of the data, some far from them, and one at the stated start."""
+    prior = problem.prior
+    reach = rng.uniform(0.15, 1.2 if wide else 0.7, (count, 1)) * prior.spread
+    slots = rng.standard_normal((count, int(problem.slot.max(initial=-1)) + 1))
+    points = prior.centre + reach * slots[:, problem.slot]
+    low, high = prior.box
+    points = np.clip(low + np.abs(high - np.abs(high - points) - low), low, high)  # reflected at the limits
+    points[0] = np.clip(prior.centre, low, high)
+    stated = np.array([np.nan if unknown.start is None else unknown.start for unknown in problem.unknowns])
+    guess = problem.coordinates(np.where(np.isnan(stated), problem.values(points), stated))
+    follows = (np.arange(count) % 4 == 0)[:, None] | (np.arange(problem.size) >= problem.shared)
+    return np.clip(np.where(follows & ~np.isnan(stated), guess, points), low, high)
+
+
+def _vary(problem: Problem, leaders: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """The best points with a few coordinates drawn afresh, or two constants exchanged, as fast and slow steps can be."""
+    points = leaders[rng.integers(len(leaders), size=count)]
+    redrawn = rng.random(points.shape) < rng.uniform(1, 3, (count, 1)) / problem.size
+    varied = np.where(redrawn, _scatter(problem, count, rng, wide=False), points)
+    logs = [index for index in range(problem.shared) if problem.unknowns[index].log]
+    for row in range(0, count, 2) if len(logs) > 1 else ():
+        pair = rng.choice(logs, 2, replace=False)
+        varied[row, pair] = points[row, pair[::-1]]
+    return varied
+
+
+def distinct(landscape: Landscape, points: Points) -> Points:
+    """Of ranked points, those that are not within about a standard error of a better one, nor hopelessly worse."""
+    points = points[points.height > points.height[:1].max(initial=-np.inf) - 30][: 8 * _KEPT]
+    kept: list[int] = []
+    left = np.arange(len(points))
+    while len(left) and len(kept) < _KEPT:
+        kept.append(int(left[0]))
+        matrix = landscape.shape(points[left[:1]])[1][0] + np.diag(landscape.problem.prior.spread**-2)
+        apart = points.at[left] - points.at[left[0]]
+        left = left[((apart @ matrix) * apart).sum(axis=1) > 1.0]
+    return points[kept]

@@ -1,0 +1,95 @@
+"""Where each species starts in each run: as the model says, as the run states, estimated, or at zero."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from estimator import units
+from estimator.inference.priors import DECADE, Unknown
+from estimator.kinetics.expression import Evaluator, Number
+from estimator.kinetics.law import Law
+from estimator.kinetics.trends import profile, reads_above_zero_at_start
+from estimator.study import Run, Series
+
+
+def stated_charge(law: Law, run: Run, species: str) -> float | None:
+    """The run's stated charge in the law's unit."""
+    if (charge := run.initial.get(species)) is None:
+        return None
+    unit = law.concentration_unit
+    return units.convert(charge.value, charge.unit, unit) if units.convertible(charge.unit, unit) else charge.value
+
+
+def _direct(law: Law, run: Run, species: str) -> Series | None:
+    """The readings of the species itself, as opposed to a signal of the same name."""
+    series = None if species in law.model.observed else run.column(species)
+    return series if series is not None and len(series.values) else None
+
+
+def _estimated(law: Law, run: Run) -> list[str]:
+    model = law.model
+    open_ = [name for name in model.species if name not in model.initial and name not in run.initial]
+    found = [
+        name
+        for name in open_
+        if name not in model.formed
+        or ((series := _direct(law, run, name)) is not None and reads_above_zero_at_start(series))
+    ]
+    stated = [quantity.value for name, quantity in run.initial.items() if name in model.species]
+    # In a cycle every species is formed by some reaction, yet something must have been charged.
+    nothing = not found and not model.initial and not any(stated) and all(step.reactants for step in model.reactions)
+    return [model.key_reactant] if nothing and model.key_reactant in open_ else found
+
+
+def concentration_scale(law: Law, runs: Sequence[Run]) -> float:
+    """A typical concentration: how far the species move where they are measured, else the smallest charge."""
+    model, sizes = law.model, []
+    for run in runs:
+        read = {name: series.values for name in model.species if (series := _direct(law, run, name)) is not None}
+        charged = [stated_charge(law, run, name) for name in model.species if name not in model.initial]
+        charged += [start.value for start in model.initial.values() if isinstance(start, Number)]
+        # A solvent that is measured but hardly changes must not set the scale.
+        moving = [np.abs(values).max() for values in read.values() if np.ptp(values) >= 0.05 * np.abs(values).max()]
+        gauges = [
+            np.abs(s.values).max() for s in run.series if s.name in law.signals and s.unit == law.concentration_unit
+        ]
+        candidates = (max(moving, default=0), min(filter(None, charged), default=0), max(gauges, default=0))
+        sizes += [size for size in candidates if size > 0][:1]
+    return float(np.exp(np.mean(np.log(sizes)))) if sizes else 1.0
+
+
+class Starts:
+    """The starting values of all runs. `unknowns` are those to estimate, and `slots[i]` numbers them within a run."""
+
+    def __init__(self, law: Law, runs: Sequence[Run], scale: float) -> None:
+        self._from_model = Evaluator(law.expand(start) for start in law.model.initial.values())
+        self._modelled = tuple(law.model.initial)
+        self._exact = {
+            name: np.array([stated_charge(law, run, name) or 0.0 for run in runs])
+            for name in law.model.species
+            if name not in law.model.initial
+        }
+        unknowns, self.slots = [], []
+        self._places: dict[str, list[tuple[int, str]]] = {}
+        for index, run in enumerate(runs):
+            for slot, species in enumerate(_estimated(law, run)):
+                name = f"initial {species}" + (f" (run {run.name})" if len(runs) > 1 else "")
+                series = _direct(law, run, species)
+                if series is not None and (largest := np.abs(series.values).max()) > 0:
+                    first = max(profile(series)[1][0], 0.01 * largest)
+                    unknowns.append(Unknown(name, True, largest, 0.0, DECADE, DECADE, start=first, run=index))
+                else:
+                    unknowns.append(Unknown(name, True, scale, 0.0, DECADE, DECADE, run=index))
+                self.slots.append(slot)
+                self._places.setdefault(species, []).append((index, name))
+        self.unknowns = tuple(unknowns)
+
+    def __call__(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Each species' start, broadcastable to (sets, runs). `values` holds columns (sets, 1) and the conditions."""
+        starts = self._exact | dict(zip(self._modelled, self._from_model(values), strict=True))
+        for species, places in self._places.items():
+            estimates = np.hstack([values[name] for _, name in places])
+            starts[species] = np.tile(starts[species], (len(estimates), 1))
+            starts[species][:, [index for index, _ in places]] = estimates
+        return starts
