@@ -7,9 +7,9 @@ import numpy as np
 from estimator.ingest import stated as statements
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
-from estimator.ingest.columns import Column, is_export
 from estimator.ingest.context import Context
 from estimator.ingest.grouping import constant_within, group_rows, rows_by_code, species_column
+from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import parse_header
 from estimator.ingest.measured import (
     apply_limits,
@@ -47,7 +47,7 @@ class _Content:
 def table_runs(table: Table, columns: list[Column], context: Context) -> list[Run]:
     """The runs in a table. One that the table itself does not name has an empty name."""
     where = table.grid.name
-    above = statements.from_lines([table.line(row) for row in table.preamble[-200:]], where, context)
+    above = statements.from_lines(table.lead()[::-1], where, context)
     columns = [_with_default_unit(column, above, context) for column in columns]
     reader = NumberReader(table, [column for column in columns if column.role in (*_NUMERIC, "time")], context)
     times, used = read_times(table, columns, reader, context)
@@ -64,8 +64,8 @@ def table_runs(table: Table, columns: list[Column], context: Context) -> list[Ru
     codes = species.codes if species else np.zeros(len(written), np.int64)
     grouping = group_rows(table, columns, numbers, written, codes, context)
     numbers = _settled(numbers, grouping.runs.codes, written, species, context)
-    unused = [c for c in columns if c.role in ("time", "run", "sample", "species", "text", "unused")]
-    if unused := [column.text for column in unused if column not in (*used, *grouping.used)]:
+    others = [c for c in columns if c.role in ("time", "run", "sample", "species", "text", "unused")]
+    if unused := [column.text for column in others if column not in (*used, *grouping.used)]:
         context.note(where, f"not used: {listed(unused, 30)} (--measured reads a column of numbers).")
     content = _Content(table, times, numbers, species, [c for c in columns if c.role == "temperature log"], above)
     groups = list(dict.fromkeys(one.column.run for one in numbers if one.column.role == "measured"))
@@ -98,17 +98,17 @@ def _settled(
     where, several_times = table.grid.name, not constant_within(times, runs)
     for one in numbers:
         column = one.column
-        guessed = column.role == "initial" and parse_header(column.text).role == "measured"
+        guessed = column.role == "initial" and not table.is_export and parse_header(column.text).role == "measured"
         if guessed and not species and not constant_within(one.values, runs):
             as_role(one, role="measured", name=parse_header(column.text).name)
-        if column.role == "temperature" and one.units is None and not is_export(table):
+        if column.role == "temperature" and one.units is None and not table.is_export:
             as_role(one, unit=statements.temperature_unit(one.values, column.unit, where, _UNIT_REMEDY, context))
     empty = [one for one in numbers if np.isnan(one.values).all() and not one.below.any()]
     if empty:
         context.note(where, f"no values under {listed(one.column.text for one in empty)}.")
     numbers = [one for one in numbers if one not in empty]
     measured = [one for one in numbers if one.column.role == "measured"]
-    fixed = [one for one in measured if constant_within(one.values, runs)]
+    fixed = [one for one in measured if _is_fixed(one, runs)]
     worded = [one for one in fixed if words.CONDITION.search(words.folded(one.column.name))]
     for one in fixed if several_times and len(fixed) < len(measured) else worded[: len(measured) - 1]:
         if not is_plainly_a_reading(one):
@@ -126,6 +126,16 @@ def _settled(
     for one in measured:
         apply_limits(one, species, context)
     return [one for one in numbers if one.column.role != "measured" or one in measured]
+
+
+def _is_fixed(numbers: Numbers, runs: Ints) -> bool:
+    """Whether a column is constant in each run. One lone value is a reading, unless it looks like a statement."""
+    present, column = ~np.isnan(numbers.values), numbers.column
+    if not constant_within(numbers.values, runs):
+        return False
+    if words.CONDITION.search(words.folded(column.name)) or np.bincount(runs[present]).max(initial=0) > 1:
+        return True
+    return bool(column.unit and present[np.unique(runs, return_index=True)[1]].sum() == present.sum())
 
 
 def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, unit: str, context: Context) -> Run:
@@ -164,7 +174,7 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
         stated.initial[next(iter(series))] = stated.initial.pop("")
     if (
         not species
-        and not is_export(table)
+        and not table.is_export
         and ((np.diff(times) < 0) & (times[1:] == times.min())).any()
         and times[0] == times.min()
     ):
@@ -181,7 +191,7 @@ def _add_readings(
     if not keep.any():
         return
     values, sd, unit = numbers.take(rows[keep])
-    if name != numbers.column.name and not is_export(numbers.table):  # a long table may list these among the species
+    if name != numbers.column.name and not numbers.table.is_export:  # a long table may list these among the species
         header, where = parse_header(name), numbers.table.grid.name
         if header.role == "temperature" or kind(unit) == "temperature":
             unit = statements.temperature_unit(values, unit, where, _UNIT_REMEDY, context)

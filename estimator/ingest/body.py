@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from estimator.ingest import vocabulary as words
 from estimator.ingest.cells import CLOCK, EMPTY, GAP, NOT_DETECTED, NUMBER, TEXT
+from estimator.ingest.export import COLUMNS
 from estimator.ingest.grid import Grid
-from estimator.ingest.headers import parse_header
+from estimator.ingest.headers import bare_unit, parse_header
 from estimator.study import Flags, Ints
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)|//|[%!*;]\s")
@@ -33,18 +35,40 @@ class Table:
         top = self.header[0] + 1
         return max(self.times, key=lambda column: int((self.grid.kinds[top : top + 30, column] >= NUMBER).sum()))
 
+    @cached_property
+    def is_export(self) -> bool:
+        """An export's names and numbers are taken letter for letter."""
+        return tuple(self.grid.texts(self.header[0], self.columns)[: len(COLUMNS)]) == COLUMNS
+
     @property
     def span(self) -> slice:
         return slice(self.columns.start, self.columns.stop)
 
     def line(self, row: int) -> str:
         """A row above or between the readings, as one piece of text."""
-        texts = self.grid.texts(row, self.columns)
-        return re.sub(r"^(?:#+|//)\s*", "", ", ".join(texts).replace(":,", ":").replace("=,", "="))[:300]
+        return _joined(self.grid.texts(row, self.columns))
+
+    def lead(self) -> list[str]:
+        """The lines that lead up to the readings, nearest first. In a transposed table they stand to the left."""
+        if not self.grid.transposed:
+            return [line for row in self.preamble[:-200:-1] if row not in self.header and (line := self.line(row))]
+        lines = []
+        for column in range(self.columns.start - 1, -1, -1)[:200]:
+            if (self.grid.kinds[:, column] >= NUMBER).sum() > 1:
+                break
+            lines.append(
+                _joined([text for row in range(len(self.grid.cells))[:20] if (text := self.grid.text(row, column))])
+            )
+        return list(filter(None, lines))
 
     def roles(self) -> dict[int, str]:
         top = self.header[0]
         return {at: parse_header(self.grid.text(top, at)).role for at in self.columns if top >= 0}
+
+
+def _joined(texts: list[str]) -> str:
+    line = " ".join(", ".join(texts)[:300].split())
+    return re.sub(r"^(?:#+|//)\s*", "", line.replace(":,", ":").replace("=,", "="))
 
 
 def is_run_title(text: str) -> bool:
@@ -56,17 +80,22 @@ def read_body(table: Table, end: int) -> list[Table]:
     """The table with its rows, which end before `end`. Runs stacked under one header come as several tables."""
     grid, top, time, roles = table.grid, table.header[0] + 1, table.time, table.roles()
     headed = [at for at in table.columns if at != time and (top == 0 or grid.kinds[top - 1, at] != EMPTY)]
-    valued = (grid.kinds[top:end, headed or table.span] >= NOT_DETECTED).any(axis=1)
+    valued = np.asarray((grid.kinds[top:end, headed or table.span] >= NOT_DETECTED).any(axis=1))
     rows = top + np.flatnonzero(_readings(table, slice(top, end), valued, roles))
     if not len(rows):
         return []
+    if not top:  # no header: every row with a time and a value
+        rows = rows[valued[rows]]
+        return [replace(table, rows=rows, preamble=range(rows[0]))] if len(rows) else []
     labels = [row for row in range(top, rows[0]) if _is_label_row(table, row)]
     table = replace(table, header=(*table.header, *labels))
     _check_gap(table, range(max([top - 1, *labels]) + 1, rows[0]), valued, top, closing=False)
     if any(grid.kinds[row, table.span].any() and row not in labels for row in range(top, rows[0])):
         table = replace(table, preamble=range(table.preamble.start, rows[0]))
     breaks = np.flatnonzero(np.diff(rows) > 1) + 1
-    blanks_divide = "species" not in roles.values() and len(breaks) < len(rows) / 2
+    named = any(grid.kinds[rows, at].any() for at, role in roles.items() if role == "run")
+    species = next((at for at, role in roles.items() if role == "species"), None)
+    double_spaced = len(breaks) > 2 and len(breaks) > len(rows) / 2
     tables, begun, last = [table], [0], len(rows)
     for at in map(int, breaks):
         gap = range(rows[at - 1] + 1, rows[at])
@@ -76,7 +105,9 @@ def read_body(table: Table, end: int) -> list[Table]:
             last = at
             break
         _check_gap(table, gap, valued, top, closing=False)
-        if "run" not in roles.values() and (any(map(is_run_title, lines)) or (restarts and blanks_divide)):
+        if species is not None and restarts:  # a long table starts again for each species
+            restarts = grid.cells[rows[at], species] in grid.cells[rows[begun[-1] : at], species]
+        if not named and (any(map(is_run_title, lines)) or (restarts and not double_spaced)):
             tables.append(replace(table, preamble=gap))
             begun.append(at)
     _check_gap(table, range(rows[last - 1] + 1, end if last == len(rows) else rows[last]), valued, top, closing=True)
@@ -95,7 +126,7 @@ def _readings(table: Table, rows: slice, valued: Flags, roles: dict[int, str]) -
         follows = (kinds == EMPTY) & valued & (grid.kinds[rows, column] != EMPTY)
         previous = np.maximum.accumulate(np.where(follows, 0, np.arange(len(kinds))))
         found |= follows & found[previous]
-    if time > table.columns.start:
+    if time > table.columns.start and not table.is_export:
         edge = table.columns.start
         for at in np.flatnonzero(found)[:-9:-1]:  # a row of means has a mean time too
             label = words.folded(grid.text(rows.start + at, edge))
@@ -111,17 +142,18 @@ def _readings(table: Table, rows: slice, valued: Flags, roles: dict[int, str]) -
 def _is_label_row(table: Table, row: int) -> bool:
     """Units or further names under the header, as opposed to a rule, a title, a comment or a stray reading."""
     grid = table.grid
-    kinds, line = grid.kinds[row, table.span], grid.texts(row, table.columns)
+    kinds, texts = grid.kinds[row, table.span], grid.texts(row, table.columns)
+    if texts[:2] == ["1", "2"] and grid.kinds[row, table.time] == EMPTY and all(map(str.isdecimal, texts)):
+        return True  # replicates, numbered
     if not (kinds > GAP).any() or np.isfinite(grid.plain[row, table.span]).any():
         return False
-    if (
-        len(line) == 1
-        and kinds[np.flatnonzero(kinds)[0]]
-        and np.flatnonzero(kinds)[0] + table.columns.start <= table.time
-    ):
-        header = parse_header(line[0])
-        return header.rank == 1 or not header.name
-    return not (is_run_title(table.line(row)) and kinds[0] != EMPTY)
+    if grid.kinds[row, table.time] == TEXT and bare_unit(grid.text(row, table.time)) is None and len(texts) > 1:
+        return False
+    if kinds[0] != EMPTY and is_run_title(table.line(row)):
+        return False
+    if len(texts) == 1 and grid.kinds[row, table.columns.start : table.time + 1].any():
+        return bare_unit(texts[0]) is not None
+    return True
 
 
 def _order(grid: Grid, row: int, column: int) -> float:

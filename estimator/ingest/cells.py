@@ -18,6 +18,15 @@ Kinds = NDArray[np.uint8]
 # TIMED is a number with a time unit. From NUMBER up, a cell can be a time.
 EMPTY, GAP, TEXT, NOT_DETECTED, NUMBER, TIMED, CLOCK = range(7)
 
+# A mark is surely the decimal one unless it has one to three digits before it, not a lone 0, and just three after.
+SURE_DECIMAL = {
+    mark: re.compile(
+        rf"\{mark}(?:(?:\d\d?|\d{{4,}})(?![\d.,])|\d{{3}}[eEdD][-+\d]|(?<=\D0\{mark})\d|(?<=\D\{mark})\d"
+        rf"|(?<=\d{{4}}\{mark})\d|(?<=\d[ '{other}]\d{{3}}\{mark})\d)"
+    )
+    for mark, other in ((".", ","), (",", "."))
+}
+
 _CHUNK = 2048
 _PLAIN_LINES = re.compile(r"[0-9eE+\-., \n]*")
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")

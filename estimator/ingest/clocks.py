@@ -63,7 +63,7 @@ def parse_moment(text: str) -> Moment | None:
 def _spelled_out(text: str) -> Moment | None:
     """`1 h 30 min`, `1h30` and `Day 3`."""
     text = re.sub(r"(?i)^(day|tag|jour|hour) (\d+)$", r"\2 \1", re.sub(r"(?<=\d)h ?([0-5]\d)$", r"h \1 min", text))
-    if not re.fullmatch(f"(?:{_PIECE}){{1,4}}", text) or re.fullmatch(r"[\d.]+[A-Za-z]", text):
+    if not re.fullmatch(f"(?:{_PIECE}){{1,4}}", text) or re.fullmatch(r"[\d.]+[A-Zm]", text):
         return None
     pieces = [(float(number), "min" if unit == "m" else unit) for number, unit in re.findall(_PIECE, text)]
     if any(kind(unit) != "time" for _, unit in pieces):

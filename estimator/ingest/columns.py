@@ -1,42 +1,29 @@
-"""The columns of a table: names and units from all the rows of its header, roles from those and from its cells."""
+"""The part that each column plays, from its header, the options and its cells."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
-from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, NUMBER, TEXT, parse_written
+from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, TEXT
 from estimator.ingest.context import Context
-from estimator.ingest.export import COLUMNS
-from estimator.ingest.headers import AMOUNTS, Header, Role, bare_unit, parse_header, value_rank
+from estimator.ingest.header_rows import Column, headed_columns, names_a_run
+from estimator.ingest.headers import Role, parse_header
 from estimator.units import convertible, is_unit, kind
 
 _PLATE = re.compile(r"(?i)plate|\bwells?\b|reader|T°|cycle nr")
+_DERIVED = re.compile(r"(?i:-?(?:ln|log(?:10)?|sqrt)|1/)([^/]+)(?:/([^/]+))?|([^/]+)/([^/]+[0₀])")
 UNNAMED = "signal"  # what is measured, where the headers name only the runs
-
-
-@dataclass(frozen=True)
-class Column(Header):
-    """A header at its place. `declared` marks a role that the user gave, which no guess overrides."""
-
-    index: int = 0
-    declared: bool = False
-
-
-def is_export(table: Table) -> bool:
-    """An export's names are taken letter for letter."""
-    return tuple(table.grid.texts(table.header[0], table.columns)[: len(COLUMNS)]) == COLUMNS
 
 
 def read_columns(table: Table, context: Context) -> list[Column]:
     """Every column that has a header or content."""
     kinds = table.grid.kinds[table.rows, table.span]
     counts = {at: np.bincount(kinds[:, at - table.columns.start], minlength=CLOCK + 1) for at in table.columns}
-    columns = [_with_options(column, table, context) for column in _from_header(table)]
+    columns = [_with_options(column, table, context) for column in headed_columns(table)]
     checked, detached = [], False
     for column in columns:
         count = counts[column.index]
@@ -44,99 +31,15 @@ def read_columns(table: Table, context: Context) -> list[Column]:
             checked.append(_by_content(column, table, count, detached))
         else:
             detached = column.index > table.time
-    return _runs_in_headers(_charges(_replicates(checked)), table, context)
-
-
-def _from_header(table: Table) -> list[Column]:
-    grid, top = table.grid, table.header[0]
-    if (
-        top < 0
-        or np.isfinite(grid.plain[top, table.time])
-        or not grid.kinds[top, table.time : table.time + 2].all()
-        and (grid.kinds[top + 1, table.time] == NUMBER and np.count_nonzero(grid.kinds[top]) < 2)
-    ):
-        return [Column("", "", index=at) for at in table.columns]
-    levels, units = [[grid.text(top, at) for at in table.columns]], [""] * len(table.columns)
-    for row in (*table.header[1:], *_row_above(table)):
-        texts = [grid.text(row, at) for at in table.columns]
-        if _is_units_row(texts, table.time - table.columns.start):
-            found = [text.strip("()[]") if (unit := bare_unit(text)) is None else unit for text in texts]
-            units = [
-                old or ("" if words.UNIT.match(words.folded(new)) else new)
-                for old, new in zip(units, found, strict=True)
-            ]
-        else:
-            levels.insert(0 if row < top else len(levels), texts)
-    for upper, lower in zip(levels[-2::-1], levels[:0:-1], strict=True):  # a label stands for those to its right
-        for at in range(1, len(upper)):
-            if not upper[at] and lower[at] and parse_header(upper[at - 1]).role != "time":
-                upper[at] = upper[at - 1]
-    lowest = Counter(parse_header(text).name for text in levels[-1])
-    columns = []
-    for index, unit, *texts in zip(table.columns, units, *levels, strict=True):
-        header = _stacked([parse_header(text) for text in dict.fromkeys(texts) if text], lowest, len(set(levels[0])))
-        if unit and not header.unit:
-            role = parse_header(f"{header.name} ({unit})").role if header.role == "measured" else header.role
-            header = replace(header, unit=unit, role=role)
-        columns.append(Column(**vars(header), index=index))
-    return columns
-
-
-def _is_units_row(texts: list[str], time: int) -> bool:
-    filled = [text for text in texts if text]
-    known = [text for text in filled if bare_unit(text) is not None and not re.fullmatch("[A-JLN-Z]", text)]
-    return kind(bare_unit(texts[time]) or "") == "time" or len(known) > len(filled) / 2
-
-
-def _row_above(table: Table) -> list[int]:
-    """The row over the header belongs to it if it tells equal headers apart, names runs or gives units."""
-    grid, row = table.grid, table.header[0] - 1
-    if row < table.preamble.start or not (above := grid.texts(row, table.columns)):
-        return []
-    names = [h.name for text in grid.texts(row + 1, table.columns) if (h := parse_header(text)).role == "measured"]
-    if all(bare_unit(text) for text in above) and len(above) > 1:
-        return [row]
-    if grid.kinds[row, table.columns.start : table.time + 1].any():
-        return []
-    unclear = len(set(names)) < len(names) or "" in names
-    return [row] if unclear or all(is_unit(parse_header(text).unit) for text in above) else []
-
-
-def _stacked(headers: list[Header], lowest: Counter[str], uppers: int) -> Header:
-    """One header out of a column's labels, which run from top to bottom."""
-    if len(headers) < 2:
-        return headers[0] if headers else Header("", "")
-    text = " ".join(header.text for header in headers)
-    unit = next((header.unit for header in reversed(headers) if header.unit), "")
-    run = next((header.run for header in headers if header.run), "")
-    role: Role = next((header.role for header in reversed(headers) if header.role != "measured"), "measured")
-    names = [header.name for header in headers if header.name]
-    if len(names) > 1:
-        upper, lower = names[0], names[-1]
-        if _names_a_run(lower) or (_names_a_run(upper) and lowest[lower] > 1):
-            run, names = (lower, [upper]) if _names_a_run(lower) else (upper, [lower])
-        elif value_rank(lower) is not None and len(lower) > 1:
-            rivals = [rank for name in lowest if len(name) > 1 and (rank := value_rank(name)) is not None]
-            names = [upper] if len(rivals) == 1 else names
-        elif lowest[lower] > 1:
-            run, names = upper, [lower]
-        elif role != "time" and (value_rank(upper) is not None or uppers < len(lowest)):
-            names = [lower]
-    return Header(text, " ".join(names), unit, role, run, max(header.rank for header in headers))
-
-
-def _names_a_run(name: str) -> bool:
-    """`25 °C` or `0.5 mM` over a column says under what conditions it was measured."""
-    written = parse_written(name.rpartition("=")[2].strip())
-    return written is not None and kind(written.unit) in ("temperature", "percent", *AMOUNTS)
+    if table.is_export:
+        return checked
+    return _runs_in_headers(_without_derived(_charges(_replicates(checked))), table, context)
 
 
 def _with_options(column: Column, table: Table, context: Context) -> Column:
     options, place = context.options, table.grid.column_name(column.index)
-    if column.role == "measured" and not column.run and _names_a_run(column.text):
+    if column.role == "measured" and not column.run and names_a_run(column.text):
         column = replace(column, name="", unit="", run=column.text)
-    elif column.role == "temperature" and _names_a_run(column.text):
-        column = replace(column, name="", unit="", run=column.text, role="measured")
     names = [column.text, column.name if column.role not in ("initial", "sd") else "", place]
     if renamed := context.find("--rename", options.rename, [*names, column.name]):
         new = parse_header(options.rename[renamed])
@@ -167,6 +70,10 @@ def _by_content(column: Column, table: Table, count: np.ndarray, detached: bool)
     """Tell readings from labels, and from notes beside the table."""
     grid, numbers, size = table.grid, int(count[NOT_DETECTED:CLOCK].sum()), len(table.rows)
     place = grid.column_name(column.index)
+    if column.role in ("run", "sample") and not column.declared and column.name != "run":
+        values = grid.plain[table.rows[:1000], column.index]
+        if numbers > size / 2 and (values % 1 > 0).any() and len(np.unique(values)) > 0.6 * len(values):
+            column = replace(column, role="measured")  # `Assay` or `Sample` over 0.91, 0.72, ...
     if column.declared or column.role not in ("measured", "temperature"):
         return column
     if not column.text:
@@ -185,7 +92,8 @@ def _by_content(column: Column, table: Table, count: np.ndarray, detached: bool)
             column.index,
             f"has no header. Name it with --rename '{place}=NAME', or use --ignore '{place}'.{commas}",
         )
-    if detached and (numbers < size / 2 or grid.kinds[table.header[0], column.index] != TEXT) and not column.unit:
+    sparse = (numbers < size / 2 or grid.transposed) and (numbers < 2 or count[TEXT] > 0)
+    if detached and (sparse or grid.kinds[table.header[0], column.index] != TEXT) and not column.unit:
         return replace(column, role="unused")
     if count[CLOCK] > numbers:
         return replace(column, role="unused")
@@ -242,13 +150,32 @@ def _charges(columns: list[Column]) -> list[Column]:
     return result
 
 
+def _without_derived(columns: list[Column]) -> list[Column]:
+    """`ln A`, `1/[A]` and `A/A0` beside A only restate it, and would count each reading twice."""
+    names = {column.name for column in columns if column.role == "measured"}
+
+    def derived(column: Column) -> bool:
+        match = _DERIVED.fullmatch(
+            re.sub(r"[\s()\[\]]", "", column.text.removesuffix(f"({column.unit})" * is_unit(column.unit)))
+        )
+        sources = {re.sub("_?[0₀t]$", "", part) for part in match.groups() if part} if match else set()
+        return len(sources) == 1 and sources <= names - {column.name} | {"C", "c"} and len(names) > 1
+
+    return [
+        replace(c, role="unused") if c.role in ("measured", "initial") and not c.declared and derived(c) else c
+        for c in columns
+    ]
+
+
 def _runs_in_headers(columns: list[Column], table: Table, context: Context) -> list[Column]:
     """Wells, and columns headed `Run 1` or `25 °C`, are runs of one measured quantity."""
     grid, species = table.grid, context.options.runs_of
     measured = [column for column in columns if column.role == "measured"]
     wells = len(measured) > 1 and all(re.fullmatch(r"[A-P](?:0?[1-9]|1\d|2[0-4])", c.name) for c in measured)
+    if grid.transposed and not species and parse_header(grid.text(table.header[0], table.time)).role == "run":
+        species = UNNAMED
     if wells and not species and not any(column.declared for column in measured):
-        above = " ".join(table.line(row) for row in (*table.preamble[:60], table.header[0]))
+        above = " ".join([*table.lead(), table.line(table.header[0])])
         if len(measured) >= 8 or _PLATE.search(above) or grid.kinds[table.rows[0], table.time] == CLOCK:
             species = UNNAMED
             context.note(grid.name, "each well is a run of its own; --measured keeps them as species of one run.")
@@ -266,7 +193,7 @@ def _runs_in_headers(columns: list[Column], table: Table, context: Context) -> l
             )
         result.append(column)
     temperatures = [column for column in result if column.role == "temperature" and not column.run]
-    if len(temperatures) > 1 and not is_export(table):
+    if len(temperatures) > 1:
         own = [column for column in temperatures if words.OF_THE_MIXTURE.match(words.folded(column.name))]
         if len(own) != 1:
             raise EstimatorError(

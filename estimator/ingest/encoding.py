@@ -64,8 +64,9 @@ def _code_page(content: bytes) -> str:
         foreign = [words.folded(word) for word in re.findall(r"\w+", text) if not word.isascii()]
         known = (words.TIME, words.TEMPERATURE, words.SPECIES, *words.VALUES)
         scores[page] = len(_SIGNS.findall(text)) + 2 * sum(any(p.search(word) for p in known) for word in foreign)
+        scores[page] -= sum(not odd.islower() for odd in re.findall(r"(?<=[A-Za-z])[^\x00-\x7f·](?=[a-z])", text))
     best = max(scores, key=scores.__getitem__)
-    if scores[best] == 0 and re.search(rb"[\x80-\xff]{4}", sample):
+    if scores[best] <= 0 and re.search(rb"[\x80-\xff]{4}", sample):
         from charset_normalizer import from_bytes
 
         if match := from_bytes(sample).best():

@@ -31,13 +31,20 @@ class Grid:
 
     @classmethod
     def of(
-        cls, cells: NDArray[Any], lines: Ints, options: ReadOptions, file: str, sheet: str = "", separator: str = ""
+        cls,
+        cells: NDArray[Any],
+        lines: Ints,
+        options: ReadOptions,
+        file: str,
+        sheet: str = "",
+        separator: str = "",
+        classified: tuple[Kinds, Floats] | None = None,
     ) -> "Grid":
-        """Classify the cells, leaving out the lines that the user wants skipped."""
+        """Classify the cells unless that is done, and leave out the lines that the user wants skipped."""
+        kinds, plain = classified or classify(cells, frozenset(options.missing))
         if options.skip_lines:
             keep = ~np.isin(lines, options.skip_lines)
-            cells, lines = cells[keep], lines[keep]
-        kinds, plain = classify(cells, frozenset(options.missing))
+            cells, kinds, plain, lines = cells[keep], kinds[keep], plain[keep], lines[keep]
         return cls(file, sheet, separator, cells, kinds, plain, lines, np.arange(1, cells.shape[1] + 1))
 
     def turned(self) -> "Grid":

@@ -7,8 +7,8 @@ import numpy as np
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
-from estimator.ingest.columns import Column, is_export
 from estimator.ingest.context import Context
+from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import value_rank
 from estimator.ingest.values import Labels, Numbers, filled_down
 from estimator.study import Floats, Ints
@@ -99,14 +99,15 @@ def group_rows(
             continue
         if labels.blank()[0]:
             raise grid.refusal(table.rows[0], column.index, "should name a run. Fill it in, or see --ignore.")
-        plain = column.declared or is_export(table) or any(one.column.role != "measured" for one in numbers)
+        varies = any(n.column.role != "measured" and not constant_within(n.values, runs.codes) for n in numbers)
+        plain = column.declared or column.name.lower() == "run" or varies
         if plain or len(labels.names) < 3 or _distinct(labels.codes, times) > len(labels.names) or np.ptp(times) == 0:
             runs = _joined(runs, labels)
             used.append(column)
         else:
             context.note(grid.name, f"'{column.text}' numbers the samples, not runs; --run-column overrides that.")
     named = bool(used)
-    if is_export(table) or context.options.run_column:
+    if table.is_export or context.options.run_column:
         return Grouping(runs, used)
     for column in (column for column in columns if column.role in ("sample", "text")):
         labels = Labels.read(table, column.index).filled_down()

@@ -63,12 +63,10 @@ def parse_header(written: str) -> Header:
     text = re.sub(r"^(?:#+|//|% (?=\w{2}))\s*(?=\D)", "", text).replace("（", " (").replace("）", ")")
     if len(text) > 200:
         return Header(text, text)
-    if stated := re.fullmatch(r"(?i)(initial|condition) (.+) \(\)", text):  # as an export writes it
-        return Header(text, stated[2], role="initial" if stated[1].lower() == "initial" else "condition")
     if stated := re.fullmatch(r"(?i)condition(?::? |_)(?!id$|name$)(.+)", text):
         return Header(text, *split_unit(stated[1]), role="condition")
-    mark = None if text.lower().startswith("initial ") else words.RUN_MARK.search(text)
-    run = mark[0].strip(" _,()[]:-") if mark else ""
+    mark = None if text.lower().startswith("initial ") else words.RUN_MARK.search(text) or words.HEAT_MARK.search(text)
+    run = (mark.groupdict().get("run") or mark[0].strip(" _,()[]:-")) if mark else ""
     rest = words.REPLICATE_MARK.sub("", text.replace(mark[0], "") if mark else text).strip(" _,") or ""
     if not text.lower().startswith("initial ") and words.SD_MARK.search(rest) and rest != "Se":
         name, unit = split_unit(words.SD_MARK.sub("", rest, count=1).strip())
@@ -77,6 +75,17 @@ def parse_header(written: str) -> Header:
             text, species_name(name.removeprefix("(").removesuffix(")")), "rsd" if relative else unit, "sd", run
         )
     return _with_role(Header(text, *split_unit(rest), run=run))
+
+
+def parse_exported(text: str) -> Header:
+    """In an export, all between `initial` or `condition` and the last bracket is the name."""
+    word, _, rest = text.partition(" ")
+    at = _opening(rest)
+    bracketed = at > 1 and rest[at - 1 : at + 1] == " ("
+    if word not in ("initial", "condition") or not (bracketed or rest.isalnum()):
+        return parse_header(text)
+    name, unit = (rest[: at - 1], rest[at + 1 : -1]) if bracketed else (rest, "")
+    return Header(text, name, unit, "initial" if word == "initial" else "condition")
 
 
 def _with_role(header: Header) -> Header:
@@ -126,13 +135,16 @@ def bare_unit(text: str) -> str | None:
         inner = inner[1:-1].strip()
     if not kind(inner):
         return ""
+    if re.match(r"[^/(\[]+[(\[]|[CSHDG] ?/", inner) and not CLOCK_FORMAT.fullmatch(inner):
+        return None  # `C (mM)` is a species with its unit, not degrees times millimolar
     return inner if is_unit(inner) or CLOCK_FORMAT.fullmatch(inner) else None
 
 
 def split_unit(text: str) -> tuple[str, str]:
     """The name and the unit in `A (mM)`, `A [mM]`, `A / mM`, `A, mM`, `A in mM` or `A_mM`."""
     alone = bare_unit(text)
-    if alone and (re.search(r"[/°:(%]|-\d|^[mµμun]M$", text) or (text[0] == "[" and alone[0].islower())):
+    plain = alone and (kind(alone) != "other" or text[0] in "([" or CLOCK_FORMAT.fullmatch(alone))
+    if alone and plain and (re.search(r"[/°:(%]|-\d|^[mµμun]M$", text) or (text[0] == "[" and alone[0].islower())):
         return "", alone
     if (at := _opening(text)) > 0:
         name, inner, spaced = text[:at].rstrip(" /,_"), text[at + 1 : -1].strip(), text[at - 1] in " /"
@@ -182,7 +194,7 @@ def _fits(name: str, unit: str) -> bool:
 def _plainly_a_unit(name: str, unit: str, separator: str) -> bool:
     if kind(unit) in ("time", "temperature") or CLOCK_FORMAT.fullmatch(unit):
         return _is_axis(name) or unit.startswith("°")
-    if name.lower() in ("initial", "sd") or name[-1].isdigit() and " " in name:
+    if name.lower() in ("initial", "sd") or (name[-1].isdigit() and " " in name):
         return False
     if len(unit) == 1 and unit != "%":
         return separator == "_" or name.endswith("]")

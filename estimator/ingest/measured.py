@@ -7,9 +7,9 @@ import numpy as np
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
-from estimator.ingest.columns import Column, is_export
 from estimator.ingest.context import Context
 from estimator.ingest.export import unescaped
+from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import bare_unit, parse_header, species_name, split_unit, value_rank
 from estimator.ingest.reading import listed
 from estimator.ingest.values import Labels, Numbers
@@ -18,7 +18,7 @@ from estimator.units import convert, convertible, is_unit, kind
 
 def unit_labels(table: Table, column: Column) -> Labels:
     """The cells of a column of units."""
-    if is_export(table):
+    if table.is_export:
         return Labels.read(table, column.index)
     return Labels.read(table, column.index, lambda text: unescaped(text) if (u := bare_unit(text)) is None else u)
 
@@ -28,7 +28,7 @@ def attach_units(table: Table, columns: list[Column], numbers: list[Numbers], ti
     found = [column for column in columns if column.role in ("unit", "time unit")]
     for column in found:
         labels = unit_labels(table, column)
-        if not is_export(table) and not any(c.role == "species" for c in columns):
+        if not table.is_export and not any(c.role == "species" for c in columns):
             labels = labels.filled_down()
         of_time = column.index == time.column.index + 1 and all(kind(name) in ("time", "") for name in labels.names)
         if column.role == "time unit" or (of_time and any(labels.names)):
@@ -99,9 +99,9 @@ def read_species(table: Table, column: Column, values: list[Numbers], context: C
         raise table.grid.refusal(table.rows[0], column.index, "should name a species. Fill it in.")
     names, units = [], []
     for text in labels.names:
-        name, unit = (text, "") if is_export(table) else split_unit(text)
+        name, unit = (text, "") if table.is_export else split_unit(text)
         name, unit = (name, unit) if name and is_unit(unit) else (text, "")
-        name = name if is_export(table) else species_name(name)
+        name = name if table.is_export else species_name(name)
         renamed = context.find("--rename", options.rename, [name, text])
         given = context.find("--unit", options.units, [name, text])
         ignored = context.find("--ignore", options.ignore, [name, text])

@@ -112,10 +112,10 @@ def _nothing_read(file: str, sheets: list[tuple[Grid, list[Table]]]) -> Estimato
     if not grids:
         return EstimatorError(f"{file} is empty. Check that it was saved.")
     grid = max(grids, key=lambda grid: int((grid.kinds == NUMBER).sum()))
-    numeric = np.flatnonzero(((grid.kinds >= NUMBER).sum(axis=1) > 1))
+    numeric = np.flatnonzero((grid.kinds >= NUMBER).sum(axis=1) > 1)
     if not len(numeric):
         return EstimatorError(
-            f"{file} has no readings: no row holds a time and a value. Fill it in, or name the separator with --separator."
+            f"{file} has no readings: no row holds a time and a value. Fill it in, or see --separator."
         )
     above = np.flatnonzero((grid.kinds[: numeric[0]] == TEXT).any(axis=1))
     texts = grid.texts(above[-1], range(grid.cells.shape[1])) if len(above) else []

@@ -10,9 +10,10 @@ from estimator.ingest import vocabulary as words
 from estimator.ingest.assembly import table_runs
 from estimator.ingest.body import Table
 from estimator.ingest.cells import EMPTY
-from estimator.ingest.columns import Column, read_columns
+from estimator.ingest.columns import read_columns
 from estimator.ingest.context import Context
 from estimator.ingest.grid import shortened
+from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import parse_header, value_rank
 from estimator.ingest.reading import listed
 from estimator.study import Run, Series
@@ -52,10 +53,10 @@ def sheet_runs(tables: list[Table], context: Context) -> list[Found]:
     runs = [table_runs(block.table, block.columns, context) for block in blocks]
     titles = [block.title for block in blocks]
     disjoint = sum(len(block.names) for block in blocks) == len(set().union(*(block.names for block in blocks)))
-    if len(blocks) > 1 and disjoint and len(set(titles) - {""}) < 2 and all(len(own) == 1 for own in runs):
-        if len({own[0].name for own in runs}) == 1:
-            context.note(tables[0].grid.name, "the tables hold different species, so they are read as one run.")
-            return [Found(run := _merged([own[0] for own in runs]), not run.name)]
+    one_run = all(len(own) == 1 for own in runs) and len({own[0].name for own in runs}) == 1
+    if len(blocks) > 1 and disjoint and one_run and len(set(titles) - {""}) < 2:
+        context.note(tables[0].grid.name, "the tables hold different species, so they are read as one run.")
+        return [Found(run := _merged([own[0] for own in runs]), not run.name)]
     if len(blocks) == 1:
         return [Found(run, not run.name) for run in runs[0]]
     titles = [title or _caption(block.table) for title, block in zip(titles, blocks, strict=True)]
@@ -86,12 +87,12 @@ def _chosen(tables: list[Table], context: Context) -> list[_Block]:
     blocks = [block for block in blocks if block.names]
     if wanted or len(blocks) < 2 or all(block.title for block in blocks):
         return blocks
+    if data := [block for block in blocks if words.DATA_TITLE.match(words.folded(_caption(block.table).strip("[]")))]:
+        return [block for block in blocks if block.number >= data[0].number and block.names & data[0].names]
     stranger = next((block for block in blocks if not block.names & blocks[0].names), None)
     beside = len({block.table.columns.start for block in blocks}) == len(blocks)
     if stranger is None or beside or all(any(column.declared for column in block.columns) for block in blocks):
         return blocks
-    if data := [block for block in blocks if words.DATA_TITLE.match(words.folded(_caption(block.table).strip("[]")))]:
-        return [block for block in blocks if block.names & data[0].names]
     one, other = (
         f"table {block.number} ({block.table.grid.nouns[0]} {block.table.grid.lines[block.table.header[0]]}: "
         f"{listed(sorted(block.names), 3)})"
@@ -118,32 +119,22 @@ def _block(number: int, table: Table, context: Context) -> _Block:
         headers = [parse_header(column.text.removesuffix(again[0])) for column in columns]
         columns = [replace(c, name=h.name, unit=h.unit) for c, h in zip(columns, headers, strict=True)]
     elif len(measured) == 1 and value_rank(measured[0].name) is not None:
-        for row in table.preamble[-20:]:
-            key, species = re.match(r"([^:=,]*)[:=,]? ?(.*)", table.line(row), re.DOTALL).groups()  # type: ignore[union-attr]
-            if species and words.SPECIES.match(words.folded(key)):
-                columns = [replace(c, name=species, declared=True) if c.role == "measured" else c for c in columns]
+        for line in table.lead()[:20]:
+            key, *species = re.split(" ?[:=,] ?", line, maxsplit=1)
+            if any(species) and words.SPECIES.match(words.folded(key)):
+                columns = [replace(c, name=species[0], declared=True) if c in measured else c for c in columns]
     return _Block(number, table, columns, title)
 
 
-def _lines(table: Table) -> list[str]:
-    """What leads up to a table, nearest first. In a transposed one that is what stood above its time row."""
-    grid, top = table.grid, table.header[0]
-    if grid.transposed:
-        before = range(table.time - 1, max(table.time - 3, -1), -1)
-        titles = [at for at in before if (grid.kinds[table.rows, at] == EMPTY).all()]
-        return [text for at in titles if (text := grid.text(top, at))]
-    return [line for row in table.preamble[:-60:-1] if row not in table.header and (line := table.line(row))]
-
-
 def _title(table: Table) -> str:
-    matches = [match for line in _lines(table) if (match := words.RUN_TITLE.match(line))]
+    matches = [match for line in table.lead() if (match := words.RUN_TITLE.match(line))]
     # `Run: 2` says more than `Sample: dye`, wherever it stands.
     matches.sort(key=lambda match: not words.RUN.match(re.split(r"[\W\d_]", words.folded(match[0]))[0]))
     return (matches[0]["name"] or matches[0][0]).strip(" :") if matches else ""
 
 
 def _caption(table: Table) -> str:
-    return next(iter(_lines(table)), "").strip(" :")
+    return next(iter(table.lead()), "").strip(" :")
 
 
 def _merged(runs: list[Run]) -> Run:

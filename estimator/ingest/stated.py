@@ -15,7 +15,8 @@ from estimator.study import Floats, Ints, Quantity, Series
 from estimator.units import kelvin, kind
 
 _SETTING = re.compile(
-    r"(?:^|(?<=[,;(] )|(?<=\())([^,;:=]+?) ?(?:[:=]|,(?= [-\d])) ?(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(?:,? ?([^\d\s,;)][^,;)]*))?(?=$|[;)]|, )"
+    r"(?:^|(?<=[,;] )|(?<=\())([^,;:=]+?) ?(?:[:=]|,(?= [-\d])) ?"  # the key
+    r"(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(?:,? ?([^\d\s,;)][^,;)]*))?(?=$|[;)]|, )"  # the number and its unit
 )
 
 

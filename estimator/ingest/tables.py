@@ -29,10 +29,12 @@ def find_tables(grid: Grid, context: Context) -> list[Table]:
     """The tables with time running down or, failing that, with time running across."""
     if not grid.cells.size:
         return []
-    starts = _starts(grid, context)
-    if not starts or all(_is_short_or_turned(grid, start) for start in starts):
-        turned = grid.turned()
-        across = [start for start in _starts(turned, context) if not _is_short_or_turned(turned, start)]
+    width = grid.cells.shape[1]
+    whole = Table(grid, range(width), (1,), (0,), np.arange(0), range(0))
+    starts = [_Start(0, (1,), range(width))] if whole.is_export else _starts(grid, context)
+    if not whole.is_export and all(_is_short_or_turned(grid, start) for start in starts):
+        turned = _with_time_labels_lowered(grid).turned()
+        across = [_trimmed(turned, one) for one in _starts(turned, context) if not _is_short_or_turned(turned, one)]
         if across:
             context.note(grid.name, "read with time running across the columns.")
             grid, starts = turned, across
@@ -51,6 +53,32 @@ def find_tables(grid: Grid, context: Context) -> list[Table]:
     return tables
 
 
+def _with_time_labels_lowered(grid: Grid) -> Grid:
+    """A time header that stands over a row of times is moved to the start of that row."""
+    over_numbers = (grid.kinds[:-1, 1:-1] == TEXT) & (grid.kinds[1:, 1:-1] == NUMBER) & (grid.kinds[1:, 2:] == NUMBER)
+    over_numbers &= (grid.kinds[1:, :-2] < NUMBER) & (grid.kinds[:-1, 2:] == EMPTY)
+    for row, left in np.argwhere(over_numbers)[:1000]:
+        if parse_header(text := grid.text(row, left + 1)).rank > 1:
+            grid = replace(grid, cells=grid.cells.copy(), kinds=grid.kinds.copy())
+            grid.cells[row + 1, left], grid.kinds[row + 1, left] = text, TEXT
+            grid.cells[row, left + 1], grid.kinds[row, left + 1] = "", EMPTY
+    return grid
+
+
+def _trimmed(grid: Grid, start: _Start) -> _Start:
+    """Turned on their side, the lines around a table would be its columns. They hold one number at most."""
+    filled = (grid.kinds[start.row + 1 :] > TEXT).sum(axis=0) > 1
+    left, right = start.times[0], start.columns.stop
+    while left > start.columns.start and (filled[left - 1] or (grid.kinds[:, left - 1] == TEXT).sum() > 2):
+        left -= 1
+    while right > start.times[-1] + 2 and not filled[right - 1]:
+        is_setting = grid.text(start.row, right - 1).endswith((":", "="))
+        if filled[right - 2] and not is_setting and (grid.kinds[start.row + 1 :, right - 1] > TEXT).any():
+            break  # a species that was read only once
+        right -= 1
+    return replace(start, columns=range(left, right))
+
+
 def _overlap(one: _Start | Table, other: _Start) -> bool:
     return one.columns.start < other.columns.stop and other.columns.start < one.columns.stop
 
@@ -65,11 +93,14 @@ def _starts(grid: Grid, context: Context) -> list[_Start]:
     starts: list[_Start] = []
     taken: dict[int, int] = {}  # for each time column, the row of its first reading
     for row in map(int, np.flatnonzero(candidates.any(axis=1))):
-        columns = [int(column) for column in np.flatnonzero(candidates[row]) if taken.get(column, -1) < row]
+        columns = [int(column) for column in np.flatnonzero(candidates[row]) if taken.get(int(column), -1) < row]
         ranks = {column: rank for column in columns if (rank := _rank(grid, row, column, context))}
         if any(rank > 1 or parse_header(grid.text(row, column)).role == "time" for column, rank in ranks.items()):
             ranks = {c: r for c, r in ranks.items() if r > 1 or not _is_letter(grid, row, c)}
         firsts = {column: first for column in ranks if (first := _first_reading(grid, row, column))}
+        several = {c: first for c, first in firsts.items() if (grid.kinds[first : first + 20, c] >= NUMBER).sum() > 1}
+        if grid.transposed:
+            firsts = several
         if firsts and _is_header(grid, row):
             taken |= firsts
             starts += _side_by_side(grid, row, list(firsts))
@@ -105,9 +136,9 @@ def _rank(grid: Grid, row: int, column: int, context: Context) -> int:
         units = bare_unit(grid.text(row + 1, column))
         rising = len(numbers) > 1 and numbers[-1] > numbers[0] and (np.diff(numbers[:3]) >= 0).all()
         return int(at_edge and (rising or parse_header(units or "").role == "time" or units in ("s", "h", "d")))
-    if header.role not in ("measured", "sample") or header.unit:
+    if header.role not in ("measured", "sample", "species", "run") or header.unit:
         return 0
-    holds_times = (grid.kinds[below, column] >= TIMED).sum() >= 2 and grid.kinds[row + 1, column] >= TIMED
+    holds_times = (grid.kinds[below, column] >= TIMED).sum() >= 2 and grid.kinds[row + 1, column] >= NUMBER
     return int(holds_times and (grid.kinds[below] == NUMBER).any(axis=1).sum() >= 2)
 
 
@@ -201,7 +232,7 @@ def _headerless(grid: Grid, context: Context) -> list[_Start]:
     for column in range(grid.cells.shape[1] if context.options.time_column else 0):
         if context.find("--time-column", [context.options.time_column], [grid.column_name(column)]):
             rows = np.flatnonzero((grid.kinds[:, column] >= NUMBER) & ((grid.kinds >= NUMBER).sum(axis=1) > 1))
-            return [_Start(int(row) - 1, (column,), range(grid.cells.shape[1])) for row in rows[:1]]
+            return [_Start(-1, (column,), range(grid.cells.shape[1]))] if len(rows) else []
     return []
 
 

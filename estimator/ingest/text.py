@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,16 @@ from numpy.typing import NDArray
 
 from estimator.errors import EstimatorError
 from estimator.ingest.aligned import split_aligned
-from estimator.ingest.cells import NUMBER, TEXT, classify
+from estimator.ingest.cells import EMPTY, NUMBER, TEXT, classify
 from estimator.ingest.export import COLUMNS
 from estimator.ingest.grid import Grid, check_cells, rectangle
 from estimator.ingest.options import ReadOptions
 from estimator.study import Ints
 
-_SEPARATORS = ("\t", ";", ",", "|", " ")
+# Spaces and commas also occur inside cells, so they have to do clearly better.
+_SEPARATORS = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.9, " ": 0.6}
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _BULK_LINES = 20_000  # from here on pandas repays its import
-_BLOCK = 1 << 20
 
 
 def text_grids(name: str, text: str, options: ReadOptions) -> Iterator[Grid]:
@@ -34,8 +33,27 @@ def text_grids(name: str, text: str, options: ReadOptions) -> Iterator[Grid]:
         separators = [declared[1]]
     else:
         separators = [","] if text.startswith(",".join(COLUMNS)) else _likely_separators(text)
+    text = _with_axis_names(text)
+    count = text.count("\n") + (not text.endswith("\n"))
+    check_cells(name, count, 2)
     for separator in separators:
-        yield Grid.of(*_split(name, text, separator), options, name, separator=separator)
+        cells, lines, classified = None, np.arange(1, count + 1), None
+        if separator == " ":
+            cells = rectangle(name, split_aligned(name, text.split("\n")[:count]))
+        elif count > _BULK_LINES:
+            from estimator.ingest.bulk import split_in_bulk
+
+            if bulk := split_in_bulk(name, text, separator, count, options):
+                cells, classified = bulk[0], bulk[1:]
+        if cells is None:
+            cells, lines = _split(name, text, separator)
+        yield Grid.of(cells, lines, options, name, separator=separator, classified=classified)
+
+
+def _with_axis_names(text: str) -> str:
+    """Spectrometers that follow JCAMP name their axes in the preamble, and put XYDATA where the header would be."""
+    x, y = (re.search(rf"(?m)^{axis}UNITS([\t,;])(.+)$", text[:10_000]) for axis in "XY")
+    return re.sub(r"(?m)^XYDATA[\t,;]*$", lambda _: x[2] + x[1] + y[2], text, count=1) if x and y else text
 
 
 def _likely_separators(text: str) -> list[str]:
@@ -50,26 +68,18 @@ def _likely_separators(text: str) -> list[str]:
             rows = [next(csv.reader([line], delimiter=separator), []) for line in lines if separator in line]
         kinds, _ = classify(rectangle("", [row[:40] for row in rows]), frozenset())
         numbers = (kinds >= NUMBER).sum(axis=1)
-        filled = (numbers >= 2) | ((numbers == 1) & ((kinds > 0) & (kinds != TEXT)).sum(axis=1).__ge__(2))
-        # Spaces and commas also occur inside cells, so they have to do clearly better.
-        scores[separator] = (filled.sum() + 0.3 * (numbers == 1).sum() * (separator != " ")) * {
-            " ": 0.6,
-            ",": 0.9,
-        }.get(separator, 1.0)
+        filled = (numbers >= 1) & (((kinds != EMPTY) & (kinds != TEXT)).sum(axis=1) >= 2)
+        lone = 0 if separator == " " else (numbers == 1).sum()
+        scores[separator] = (filled.sum() + 0.3 * lone) * _SEPARATORS[separator]
     ranked = sorted(_SEPARATORS, key=scores.__getitem__, reverse=True)
-    return [separator for separator in ranked if scores[separator] >= scores[ranked[0]] / 2 and scores[separator]] or [
-        ","
-    ]
+    best = scores[ranked[0]]
+    return [separator for separator in ranked if scores[separator] >= best / 2] if best else [","]
 
 
 def _split(name: str, text: str, separator: str) -> tuple[NDArray[Any], Ints]:
-    count = text.count("\n") + (not text.endswith("\n"))
-    check_cells(name, count, 2)
-    if separator == " ":
-        return rectangle(name, split_aligned(name, text.split("\n")[:count])), np.arange(1, count + 1)
-    if count > _BULK_LINES and (cells := _in_bulk(name, text, separator, count)) is not None:
-        return cells, np.arange(1, count + 1)
     check_cells(name, text.count(separator), 1)
+    if separator == "\t" and "\t\t" in text:
+        text = _without_padding(text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows, lines = [], [1]
     try:
@@ -86,22 +96,12 @@ def _split(name: str, text: str, separator: str) -> tuple[NDArray[Any], Ints]:
     return rectangle(name, rows), np.array(lines[:-1], dtype=np.int64)
 
 
-def _in_bulk(name: str, text: str, separator: str, count: int) -> NDArray[Any] | None:
-    """pandas splits faster and stores each repeated label once. None where cells span lines."""
-    import pandas as pd
-
-    width, start = 1, 0
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK) + 1 or len(text)
-        width = max(width, 1 + max(map(methodcaller("count", separator), text[start:end].split("\n"))))
-        start = end
-    check_cells(name, count, width)
-    content = io.BytesIO((separator * (width - 1) + "\n" + text).encode())  # the first line sets the width
-    try:
-        frame = pd.read_csv(
-            content, sep=separator, header=None, dtype=object, na_filter=False, skip_blank_lines=False,
-            skipinitialspace=True,
-        )  # fmt: skip
-    except ValueError:
-        return None
-    return frame.to_numpy()[1:] if len(frame) == count + 1 else None
+def _without_padding(text: str) -> str:
+    """Tabs doubled to line columns up leave uneven rows that become even, header and all, when made single."""
+    single = re.sub(r"\t+", "\t", text)
+    before, after = ({line.rstrip().count("\t") for line in one.split("\n")} - {0} for one in (text, single))
+    return (
+        single
+        if len(after) == 1 and len(before) > 1 and min(before) == min(after) and "\n\t" not in "\n" + text
+        else text
+    )

@@ -11,8 +11,8 @@ from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
 from estimator.ingest.cells import CLOCK, EMPTY, NUMBER, text_of
 from estimator.ingest.clocks import ISO_LINES, Moment, parse_moment
-from estimator.ingest.columns import Column
 from estimator.ingest.context import Context
+from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import CLOCK_FORMAT
 from estimator.ingest.values import Labels, NumberReader, Numbers, filled_down
 from estimator.study import Floats, Ints
@@ -52,7 +52,8 @@ class Times:
             context.note(name, "time is counted from each run's first row; --start says when the reaction began.")
             return np.round(values - values.min(), 6 if of_day else 12), unit
         if start is not None:
-            return np.round(values - self._start(start, values, unit, of_day, context), 6 if of_day else 12), unit
+            since = values - self._start(start, values, unit, of_day, context)
+            return np.round(since, 6 if of_day else 12) + 0.0, unit  # adding zero turns -0.0 into 0.0
         if values.min() < 0:
             raise numbers.refusal(
                 rows[values.argmin()],
@@ -65,7 +66,7 @@ class Times:
         """A stopwatch starts near zero, compared with the steps that follow; a clock does not."""
         later = values[values != values[0]]
         step = (later[0] - values[0]) % DAY if len(later) else DAY
-        if values.max() >= DAY or values.min() < 1800 and values[0] < 12 * 3600:
+        if values.max() >= DAY or (values.min() < 1800 and values[0] < 12 * 3600):
             return False
         if start is not None or (values[0] >= 6 * 3600 and values[0] > 2 * step):
             return True
@@ -120,15 +121,9 @@ def read_times(
     clocks = [column for column in candidates if (grid.kinds[table.rows, column.index] == CLOCK).any()]
     full = [c for c in candidates if c.index == table.time or (grid.kinds[table.rows, c.index] >= NUMBER).all()]
     numeric = [column for column in full if column not in clocks]
-    if (
-        clocks
-        and numeric
-        and kind(numeric[0].unit) == "time"
-        and canonical(numeric[0].unit) == "d"
-        and numeric[0].rank < 2
-    ):
-        if len(numeric) == 1 and not _moments(table, clocks[0])[1][0].days:
-            return _day_and_clock(table, numeric[0], clocks[0], reader), [numeric[0], clocks[0]]
+    counts_days = len(numeric) == 1 and canonical(numeric[0].unit) == "d" and numeric[0].rank < 2
+    if counts_days and clocks and not _moments(table, clocks[0])[1][0].days:
+        return _day_and_clock(table, numeric[0], clocks[0], reader), [numeric[0], clocks[0]]
     if not numeric or (clocks and not any(column.unit for column in numeric) and not options.time_unit):
         return _from_clocks(table, clocks, context)
     ranked = sorted(numeric, key=lambda column: (column.rank < 3, not column.unit, -column.rank))
@@ -142,7 +137,7 @@ def read_times(
     for rival in ranked[1:]:
         if (rival.rank, bool(rival.unit)) == (column.rank, bool(column.unit)):
             _check_same_times(numbers, reader.read(rival))
-    return _from_numbers(numbers, context), [column]
+    return Times(numbers) if table.is_export else _from_numbers(numbers), [column]
 
 
 def _check_same_times(numbers: Numbers, rival: Numbers) -> None:
@@ -155,7 +150,7 @@ def _check_same_times(numbers: Numbers, rival: Numbers) -> None:
         )
 
 
-def _from_numbers(numbers: Numbers, context: Context) -> Times:
+def _from_numbers(numbers: Numbers) -> Times:
     """Plain numbers, unless they are a computer's count of seconds or a spreadsheet's count of days."""
     column, low, high = numbers.column, numbers.values.min(), numbers.values.max()
     dated = words.TIME_OF_DAY.search(words.folded(column.name)) or CLOCK_FORMAT.fullmatch(column.unit)
@@ -173,9 +168,10 @@ def _moments(table: Table, column: Column) -> tuple[Ints, list[Moment]]:
     labels = Labels.read(table, column.index, str).filled_down()
     moments = []
     for code, text in enumerate(labels.names):
-        moment = Moment(0.0) if text in ("", "0") else parse_moment(text)
+        moment = Moment(0.0) if text in ("", "0") else parse_moment(re.sub("^t ?= ?", "", text))
         if moment is None:
-            row = table.rows[np.argmax(labels.codes == code)]
+            clocks = table.grid.kinds[table.rows, column.index] == CLOCK
+            row = table.rows[np.argmax(clocks if 2 * clocks.sum() < len(clocks) else labels.codes == code)]
             raise table.grid.refusal(row, column.index, "is not written as the other times are. Correct it.")
         moments.append(moment)
     return labels.codes, moments
@@ -203,7 +199,7 @@ def _from_clocks(table: Table, columns: list[Column], context: Context) -> tuple
     stamped = [column for column in dated if any(moment.of_day for moment in parsed[column][1])]
     if len(stamped) > 1 and not stopwatch:
         raise EstimatorError(
-            f"{grid.name}: both '{stamped[0].text}' and '{stamped[1].text}' could be the time. Choose with --time-column."
+            f"{grid.name}: '{stamped[0].text}' or '{stamped[1].text}' may be the time. Choose with --time-column."
         )
     column = (stopwatch or stamped or bare or dated)[0]
     codes, moments = parsed[column]
@@ -266,7 +262,7 @@ def _undated(table: Table, column: Column, codes: Ints, moments: list[Moment], c
         in_minutes = re.match(r"\[?m+(in)?\]?:", unit) or canonical(unit) in ("min", "s")
         in_hours = re.match(r"\[?h+\]?:", unit) or canonical(unit) == "h"
         # Readings from 9:00 to 10:30 would be a strange way to follow a reaction in minutes and seconds.
-        late = 6 * 3600 <= seconds[0] and seconds.max() < DAY and (seconds[-1] - seconds[0]) % DAY < seconds[0]
+        late = seconds[0] >= 6 * 3600 and seconds.max() < DAY and (seconds[-1] - seconds[0]) % DAY < seconds[0]
         if in_minutes or (
             not in_hours and any(not m.pair and m.seconds for m in moments) and seconds[pairs].max() < 60 * 3600
         ):

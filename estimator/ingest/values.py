@@ -9,20 +9,14 @@ import numpy as np
 
 from estimator.errors import EstimatorError
 from estimator.ingest.body import Table
-from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, NUMBER, TEXT, parse_written, text_of
-from estimator.ingest.columns import Column
+from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, NUMBER, SURE_DECIMAL, TEXT, parse_written, text_of
 from estimator.ingest.context import Context
 from estimator.ingest.export import unescaped
+from estimator.ingest.header_rows import Column
 from estimator.study import Flags, Floats, Ints
 from estimator.units import canonical, convert, convertible
 
 _OTHER = {".": ",", ",": "."}
-# A mark is surely the decimal one unless it has one to three digits before it, not a lone 0, and just three after.
-_SURE = {
-    mark: re.compile(rf"\{mark}(?:(?:\d\d?|\d{{4,}})(?![\d.,])|\d{{3}}[eEdD][-+\d]|(?<=\D0\{mark})\d|(?<=\D\{mark})\d"
-                     rf"|(?<=\d{{4}}\{mark})\d|(?<=[ '{_OTHER[mark]}]\d{{3}}\{mark})\d)")
-    for mark in _OTHER
-}  # fmt: skip
 _PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
 
 
@@ -102,7 +96,7 @@ class NumberReader:
         grid, rows = self.table.grid, self.table.rows
         kinds = grid.kinds[rows, column]
         cells = grid.cells[rows[(kinds >= NUMBER) & (kinds != CLOCK)], column].tolist()
-        return "\n" + "\n".join(cells if grid.separator else [cell for cell in cells if isinstance(cell, str)])
+        return "\n" + "\n".join([cell for cell in cells if type(cell) is str])
 
     def _first(self, column: int, pattern: re.Pattern[str], problem: str) -> EstimatorError:
         grid = self.table.grid
@@ -119,7 +113,7 @@ class NumberReader:
             text = self._text(column.index)
             self._marks[column.index] = {mark for mark in _OTHER if mark in text}
             for mark in self._marks[column.index]:
-                if _SURE[mark].search(text):
+                if SURE_DECIMAL[mark].search(text):
                     sure.setdefault(mark, column.index)
                 elif re.search(rf"\d\{mark}\d", text):
                     either.setdefault(mark, column.index)
@@ -128,7 +122,9 @@ class NumberReader:
             return given
         if len(sure) == 2:
             odd = min(sure, key=lambda mark: self._text(sure[mark]).count(mark))
-            raise self._first(sure[odd], _SURE[odd], "has another decimal mark than the other numbers. Correct it.")
+            raise self._first(
+                sure[odd], SURE_DECIMAL[odd], "has another decimal mark than the other numbers. Correct it."
+            )
         if sure:
             return next(iter(sure))
         if not either or (list(either) == ["."] and (not mixed or grid.separator == ",")):
@@ -156,7 +152,7 @@ class NumberReader:
         grouped = _OTHER[self.decimal] in self._marks.get(at, ())
         units: dict[str, int] = {"": 0}
         codes = np.zeros(size, np.int64)
-        for row in np.flatnonzero((kinds >= NUMBER) & (np.isnan(numbers.values) | grouped)):
+        for row in np.flatnonzero((kinds >= NUMBER) & (np.isnan(numbers.values) | grouped)).tolist():
             cell = grid.cells[rows[row], at]
             if isinstance(cell, str) and (written := parse_written(text_of(cell))):
                 numbers.values[row], numbers.below[row] = self._float(written.digits, numbers, row), written.below
@@ -167,7 +163,10 @@ class NumberReader:
         if grouped:
             self._check_thousands(numbers)
         for odd in np.flatnonzero(np.isin(numbers.values, _PLACEHOLDERS))[:1]:
-            if np.nanmedian(np.abs(numbers.values[numbers.values != numbers.values[odd]]).tolist() or [0]) < 200:
+            if (
+                not self.table.is_export
+                and np.nanmedian(np.abs(numbers.values[numbers.values != numbers.values[odd]]).tolist() or [0]) < 200
+            ):
                 cell = grid.text(rows[odd], at)
                 raise numbers.refusal(odd, f"looks like a placeholder. Read it as a gap with --missing={cell}.")
         if gaps := int((kinds == GAP).sum()):

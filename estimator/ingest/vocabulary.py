@@ -53,7 +53,7 @@ OTHER_TIME = _within(
     "rt tr ret retention rettime retentionszeit integration exposure dead delay lag half hold dwell width interval "
     "step stop end averaging response 保留时间 保持時間"
 )
-TEMPERATURE = _within("temp temperature?a? temperatuur 温度 溫度 온도 температура")
+TEMPERATURE = _within("temp [a-z]*temperature?a? temperatuur 温度 溫度 온도 температура")
 OF_THE_MIXTURE = _whole(
     "t tr (?:(?:reaction|reactor|internal|sample|bath|actual|set|target|incubation|reaktions)_)?temp[a-z]* 温度"
 )
@@ -112,10 +112,13 @@ NOT_DETECTED = _whole(
     "not_detected traces? 未检出 不検出"
 )
 
-# These three apply to a header as written, because what is left of it becomes a name.
+# These apply to a header as written, because what is left of it becomes a name.
 _MARK = r"(?:^|[\s_,(\[-]+){}[ _#.:-]*(?:\d+|(?<=[ _])[A-Z])[)\]:]?(?=$|[\s_,(\[/-])"
 RUN_MARK = re.compile(_MARK.format(_words(f"{_RUNS} sample reactor flask well probe")), re.IGNORECASE)
 REPLICATE_MARK = re.compile(_MARK.format(_words(f"{_REPLICATES} #")), re.IGNORECASE)
+HEAT_MARK = re.compile(
+    r"(?:^|[\s_,(\[]+)(?:at |@ ?|T ?= ?)?(?P<run>-?\d+(?:[.,]\d+)? ?(?:°C|℃|degC)|\d{3} ?K)[)\]]?(?!\w)"
+)
 _SD = (
     r"(?:%? ?rsd|cv|s\.?d\.?|st\.? ?dev\.?|std(?:[._ ]*(?:dev|err))?\.?|standard[ _](?:deviation|error)|sem|(?-i:se|SE)"
     r"|err(?:or)?|sigma|σ|unc(?:ertainty)?|stabw|fehler|[ée]cart[ -]type|±|\+/?-)"
@@ -124,6 +127,7 @@ SD_MARK = re.compile(
     rf"^{_SD}(?:$|[ _]+(?:of )?|(?=[(\[]))|^±|[ _.,]+{_SD}(?=$| ?[(\[/])| ?[(\[]{_SD}[)\]]", re.IGNORECASE
 )
 RUN_TITLE = re.compile(
-    rf"^{_words(f'{_RUNS} {_SAMPLES}')}{_ID.replace('_', ' ?')}\.?(?:\s*[:=,]\s*(?P<name>\S.*)|[ _#-]*\d.*| \w{{1,3}}\b.*)$",
+    "^" + _words(f"{_RUNS} {_SAMPLES}") + _ID.replace("_", " ?")
+    + r"\.?(?:\s*[:=,]\s*(?P<name>\S.*)|[ _#-]*\d.*| (?-i:[A-Z]{1,3}|\w{0,3}\d\w*|[a-z])\b.*)$",
     re.IGNORECASE,
-)
+)  # fmt: skip

@@ -14,7 +14,7 @@ Value = TypeVar("Value", float, Floats)
 _DEGREES = {"K": (1.0, 0.0), "degC": (1.0, 273.15), "degF": (5 / 9, 459.67)}  # kelvin = size * (value + offset)
 # Inside a compound unit a degree is a difference.
 _PINT_NAMES = {"degC": "kelvin", "degF": "rankine", "AU": "absorbance_unit", "mAU": "milliabsorbance_unit"}
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?:[^\d\s,.:+-]|1/).*)?")
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?![eE][-+]?\d)(?:[^\d\s,.:+-]|1/).*)?")
 
 
 @cache

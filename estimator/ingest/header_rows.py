@@ -1,0 +1,125 @@
+"""A name and a unit for each column, from all the rows that make up a table's header."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimator.ingest import vocabulary as words
+from estimator.ingest.body import Table
+from estimator.ingest.cells import parse_written
+from estimator.ingest.headers import AMOUNTS, Header, Role, bare_unit, parse_exported, parse_header, value_rank
+from estimator.units import is_unit, kind
+
+
+@dataclass(frozen=True)
+class Column(Header):
+    """A header at its place. `declared` marks a role that the user gave, which no guess overrides."""
+
+    index: int = 0
+    declared: bool = False
+
+
+def headed_columns(table: Table) -> list[Column]:
+    """Every column of the table, as its header describes it."""
+    return _spread(_from_header(table), table)
+
+
+def _from_header(table: Table) -> list[Column]:
+    grid, top = table.grid, table.header[0]
+    if top < 0:
+        return [Column("", "", index=at) for at in table.columns]
+    if table.is_export:
+        return [Column(**vars(parse_exported(grid.text(top, at))), index=at) for at in table.columns]
+    levels, units = [[grid.text(top, at) for at in table.columns]], [""] * len(table.columns)
+    for row in (*table.header[1:], *_row_above(table)):
+        texts = [grid.text(row, at) for at in table.columns]
+        if _is_units_row(texts, table.time - table.columns.start):
+            found = [text.strip("()[]") if (unit := bare_unit(text)) is None else unit for text in texts]
+            units = [
+                old or ("" if words.UNIT.match(words.folded(new)) else new)
+                for old, new in zip(units, found, strict=True)
+            ]
+        else:
+            levels.insert(0 if row < top else len(levels), texts)
+    for upper, lower in zip(levels[-2::-1], levels[:0:-1], strict=True):  # a label stands for those to its right
+        for at in range(1, len(upper)):
+            if not upper[at] and lower[at] and parse_header(upper[at - 1]).role != "time":
+                upper[at] = upper[at - 1]
+    lowest = Counter(parse_header(text).name for text in levels[-1])
+    columns = []
+    for index, unit, *texts in zip(table.columns, units, *levels, strict=True):
+        header = _stacked([parse_header(text) for text in dict.fromkeys(texts) if text], lowest, len(set(levels[0])))
+        if unit and not header.unit:
+            role = parse_header(f"{header.name} ({unit})").role if header.role == "measured" else header.role
+            header = replace(header, unit=unit, role=role)
+        columns.append(Column(**vars(header), index=index))
+    return columns
+
+
+def _spread(columns: list[Column], table: Table) -> list[Column]:
+    """In `A,,,B,,` each name heads as many replicates, provided that their readings are alike."""
+    values = [column for column in columns if column.index > table.time]
+    named = [at for at, column in enumerate(values) if column.text]
+    if len(named) < 2 or (step := named[1]) < 2 or named != list(range(0, len(values), step)):
+        return columns
+    heads = [values[at - at % step] for at in range(len(values))]
+    for column, head in zip(values, heads, strict=True):
+        own, first = table.grid.plain[table.rows, column.index], table.grid.plain[table.rows, head.index]
+        both = np.isfinite(own + first)
+        if not both.any() or np.abs(own - first)[both].sum() > 0.3 * np.abs(first[both]).sum():
+            return columns
+    return columns[: -len(values)] + [replace(head, index=c.index) for c, head in zip(values, heads, strict=True)]
+
+
+def _is_units_row(texts: list[str], time: int) -> bool:
+    filled = [text for text in texts if text]
+    known = [text for text in filled if bare_unit(text) is not None and not re.fullmatch("[A-JLN-Z]", text)]
+    return kind(bare_unit(texts[time]) or "") == "time" or len(known) > len(filled) / 2
+
+
+def _row_above(table: Table) -> list[int]:
+    """The row over the header belongs to it if it tells equal headers apart, names runs or gives units."""
+    grid, row = table.grid, table.header[0] - 1
+    if row < table.preamble.start or not (above := grid.texts(row, table.columns)):
+        return []
+    names = [h.name for text in grid.texts(row + 1, table.columns) if (h := parse_header(text)).role == "measured"]
+    if all(bare_unit(text) for text in above) and len(above) > 1:
+        return [row]
+    labelled = len(above) > 2 and parse_header(grid.text(row, table.time)).role == "run"
+    if grid.kinds[row, table.columns.start : table.time + 1].any() and not labelled:
+        return []
+    unclear = len(set(names)) < len(names) or "" in names
+    return [row] if unclear or all(is_unit(parse_header(text).unit) for text in above) else []
+
+
+def _stacked(headers: list[Header], lowest: Counter[str], uppers: int) -> Header:
+    """One header out of a column's labels, which run from top to bottom."""
+    if len(headers) < 2:
+        return headers[0] if headers else Header("", "")
+    text = " ".join(header.text for header in headers)
+    unit = next((header.unit for header in reversed(headers) if header.unit), "")
+    run = next((header.run for header in headers if header.run), "")
+    role: Role = next((header.role for header in reversed(headers) if header.role != "measured"), "measured")
+    names = [header.name for header in headers if header.name]
+    if len(names) > 1:
+        upper, lower = names[0], names[-1]
+        if lower.isdecimal() and len(lower) < 3 and role == "measured":
+            names = [upper]
+        elif names_a_run(lower) or (names_a_run(upper) and lowest[lower] > 1):
+            run, names = (lower, [upper]) if names_a_run(lower) else (upper, [lower])
+        elif value_rank(lower) is not None and len(lower) > 1:
+            rivals = [rank for name in lowest if len(name) > 1 and (rank := value_rank(name)) is not None]
+            names = [upper] if len(rivals) == 1 else names
+        elif lowest[lower] > 1:
+            run, names = upper, [lower]
+        elif role != "time" and (value_rank(upper) is not None or uppers < len(lowest)):
+            names = [lower]
+    return Header(text, " ".join(names), unit, role, run, max(header.rank for header in headers))
+
+
+def names_a_run(name: str) -> bool:
+    """`25 °C` or `0.5 mM` over a column says under what conditions it was measured."""
+    written = parse_written(name.rpartition("=")[2].strip())
+    return written is not None and kind(written.unit) in ("temperature", "percent", *AMOUNTS)
