@@ -10,13 +10,17 @@ from typing import Annotated
 import typer
 
 from estimator import __version__
-from estimator.cli import browsing, editing, reading, saved_models, upkeep
+from estimator.cli import analysis, browsing, editing, reading, saved_models, upkeep
 from estimator.cli.common import Db, show, tell
 from estimator.errors import EstimatorError
 
 # In the order of `estimator --help`. A command takes the name of its function.
 COMMANDS: list[Callable[..., None]] = [
     reading.ingest,
+    analysis.compare,
+    analysis.fit,
+    analysis.sample,
+    analysis.catalogue,
     browsing.studies,
     browsing.runs,
     browsing.export,

@@ -1,0 +1,71 @@
+"""The Python API: the same analyses as the command line, with no database."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from estimator.errors import EstimatorError
+from estimator.inference import analysis
+from estimator.inference.analysis import DEFAULT_SEED
+from estimator.inference.results import Comparison, Fit, Posterior
+from estimator.ingest import ReadOptions, read_frame, read_sources, sources
+from estimator.study import Quantity, Study
+from estimator.units import parse_quantity
+from estimator.workflows.model_files import model_text
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+PathLike = str | os.PathLike[str]
+
+
+def _quantity(given: float | str) -> Quantity:
+    return parse_quantity(given) if isinstance(given, str) else Quantity(float(given))
+
+
+def _checked(study: Study) -> Study:
+    if not isinstance(study, Study):
+        raise EstimatorError(f"Expected a study, not {type(study).__name__}: make one with estimator.read(...).")
+    return study
+
+
+def read(
+    source: "PathLike | Iterable[PathLike] | DataFrame",
+    *more: PathLike,
+    initial: Mapping[str, float | str] | None = None,
+    temperature: float | str | None = None,
+    conditions: Mapping[str, float | str] | None = None,
+    limit: Mapping[str, float | str] | None = None,
+    **layout: Any,
+) -> Study:
+    """Read a path, several paths, or a DataFrame with the columns of a run file.
+
+    Quantities are numbers or text such as "40 degC". `layout` settles what a file leaves open, as the options of
+    `estimator ingest` do: see docs/python.md.
+    """
+    stated = {"initial": initial, "conditions": conditions, "limit": limit}
+    layout |= {key: {name: _quantity(one) for name, one in (given or {}).items()} for key, given in stated.items()}
+    options = ReadOptions(temperature=None if temperature is None else _quantity(temperature), **layout)
+    if hasattr(source, "columns"):
+        return Study("study", read_frame(source, options).runs)  # type: ignore[arg-type]
+    paths = [*([source] if isinstance(source, str | os.PathLike) else source), *more]
+    return Study(Path(paths[0]).stem if paths else "study", read_sources(sources(paths), options).runs)
+
+
+def fit(study: Study, model: PathLike, *, noise: str = "auto", seed: int = DEFAULT_SEED) -> Fit:
+    """The best values and standard errors. `model` is a catalogue name, a model file or reactions as text."""
+    return analysis.fit(_checked(study), model_text(model), noise, seed)
+
+
+def sample(study: Study, model: PathLike, *, noise: str = "auto", seed: int = DEFAULT_SEED) -> Posterior:
+    """The posterior, with 95% intervals, and the evidence."""
+    return analysis.sample(_checked(study), model_text(model), noise, seed)
+
+
+def compare(
+    study: Study, models: Iterable[PathLike] | None = None, *, noise: str = "auto", seed: int = DEFAULT_SEED
+) -> Comparison:
+    """Rank models by evidence; without `models`, those that suit the data."""
+    listed = [models] if isinstance(models, str | os.PathLike) else models or ()
+    return analysis.compare(_checked(study), [model_text(model) for model in listed], noise, seed)

@@ -1,0 +1,69 @@
+"""Fits, posteriors and comparisons, printed for a person to read."""
+
+from collections.abc import Iterable
+
+from estimator.cli.common import show, show_table
+from estimator.inference.results import Comparison, Fit, Posterior
+from estimator.inference.verdict import percent
+from estimator.report import text
+
+
+def show_section(table: text.Table) -> None:
+    if table.rows:
+        show()
+        show_table(table.headers, table.rows)
+
+
+def show_lines(lines: Iterable[str]) -> None:
+    if joined := "\n".join(lines):
+        show(f"\n{joined}")
+
+
+def _show_model(fit: Fit) -> None:
+    show(f"Model: {fit.name}")
+    for reaction in fit.setup.model.reactions if fit.name != str(fit.setup.model.reactions[0]) else ():
+        show(f"  {reaction}")
+
+
+def show_fit(fit: Fit) -> None:
+    _show_model(fit)
+    show_section(text.estimates_table(fit.parameters))
+    show_section(text.estimates_table(fit.derived, "derived"))
+    levels = "".join(f"; {name} {text.rounded(level)}" for name, level in fit.noise_levels.items())
+    show_lines([f"Residual sum of squares {fit.rss:.5g} on {fit.degrees_of_freedom} degrees of freedom{levels}."])
+    show_lines(fit.assumptions)
+
+
+def _show_intervals(posterior: Posterior) -> None:
+    _show_model(posterior.fit)
+    show_section(text.intervals_table(posterior.parameters, estimates=posterior.fit.parameters))
+    show_lines(
+        f"Solution {number} holds {percent(share)} of the posterior: "
+        + ", ".join(f"{name} = {text.rounded(value)}" for name, value in solution.values.items())
+        for number, (solution, share) in enumerate(zip(posterior.fit.solutions, posterior.shares, strict=True), 1)
+    )
+
+
+def show_posterior(posterior: Posterior) -> None:
+    _show_intervals(posterior)
+    show_section(text.intervals_table(posterior.derived | posterior.noise_levels, "derived"))
+    shared = posterior.setup.problem.law.fitted
+    show_section(text.intervals_table({name: posterior.priors[name] for name in shared}, "prior of"))
+    evidence = (
+        f"{posterior.log_evidence:.2f} ± {posterior.log_evidence_error or 0:.2f}" if posterior.log_evidence else "-"
+    )
+    state = "Converged" if posterior.converged else "NOT converged"
+    show_lines([f"{state}, with {posterior.ess:,.0f} effective samples. Log evidence {evidence}."])
+    show_lines(posterior.fit.assumptions)
+
+
+def show_comparison(comparison: Comparison) -> None:
+    show("\n".join(comparison.assumptions))
+    show_section(text.ranking_table(comparison))
+    show_section(text.steps_table(comparison))
+    show()
+    best = comparison.best
+    _show_intervals(best)
+    headline = {name: one for name, one in best.derived.items() if name in best.fit.derived or "half-life" in name}
+    show_section(text.intervals_table(headline, "derived"))
+    show_lines([comparison.verdict])

@@ -1,0 +1,72 @@
+"""Fit, sample and compare the models of a stored study. Models come as text here, and are never taken for paths."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from estimator.inference import analysis
+from estimator.inference.analysis import DEFAULT_SEED, ModelText
+from estimator.inference.results import Comparison, Fit, Posterior
+from estimator.store import names
+from estimator.workflows.reuse import Kept, compute_or_reuse, latest_record
+from estimator.workflows.saved_models import list_models
+from estimator.workflows.studies import load_study
+
+
+@dataclass(frozen=True)
+class Request:
+    """What an analysis is asked. With no models, `compare` chooses them."""
+
+    models: tuple[ModelText, ...] = ()
+    noise: str = "auto"
+    seed: int = DEFAULT_SEED
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"models": [asdict(model) for model in self.models], "noise": self.noise, "seed": self.seed}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Request":
+        return cls(tuple(ModelText(**model) for model in stored["models"]), stored["noise"], stored["seed"])
+
+
+def request_for(
+    db: str | None, study: str, models: Sequence[ModelText] = (), noise: str = "auto", seed: int = DEFAULT_SEED
+) -> Request:
+    """A request in which the names of the study's saved models are replaced by their text."""
+    saved = {model.name: ModelText(model.text, model.name) for model in list_models(db, study)}
+    return Request(tuple(saved.get(names.normal(model.text), model) for model in models), noise, seed)
+
+
+def last_request(db: str | None, study: str) -> Request:
+    """What the study's latest comparison was asked, so that it can be asked again of new data."""
+    record = latest_record(db, study, "compare")
+    if record is None:
+        return Request()
+    earlier = Request.from_dict(record.request)
+    saved = {model.name: ModelText(model.text, model.name) for model in list_models(db, study)}
+    return Request(tuple(saved.get(model.name or "", model) for model in earlier.models), earlier.noise, earlier.seed)
+
+
+def fit_study(db: str | None, study: str, request: Request) -> Kept[Fit]:
+    data, (model,) = load_study(db, study), request.models
+    return compute_or_reuse(
+        db, data, "fit", request.to_dict(), Fit, lambda: analysis.fit(data.study, model, request.noise, request.seed)
+    )
+
+
+def sample_study(db: str | None, study: str, request: Request) -> Kept[Posterior]:
+    data, (model,) = load_study(db, study), request.models
+
+    def compute() -> Posterior:
+        return analysis.sample(data.study, model, request.noise, request.seed)
+
+    return compute_or_reuse(db, data, "sample", request.to_dict(), Posterior, compute)
+
+
+def compare_study(db: str | None, study: str, request: Request) -> Kept[Comparison]:
+    data = load_study(db, study)
+
+    def compute() -> Comparison:
+        return analysis.compare(data.study, request.models, request.noise, request.seed)
+
+    return compute_or_reuse(db, data, "compare", request.to_dict(), Comparison, compute)

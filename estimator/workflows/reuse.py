@@ -1,0 +1,107 @@
+"""Compute a result once, keep it with all that produced it, and reuse it while that is unchanged."""
+
+import hashlib
+import json
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Generic, Protocol, TypeVar
+
+from pydantic import TypeAdapter
+
+from estimator import __version__, progress
+from estimator.errors import EstimatorError
+from estimator.store import results
+from estimator.store.database import transaction
+from estimator.store.records import StoredStudy
+from estimator.study import Study
+from estimator.units import in_common_units
+from estimator.workflows.studies import opened
+
+_LARGEST_STATE = 2**30
+
+
+class Summarised(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+R = TypeVar("R", bound=Summarised)
+
+
+@dataclass(frozen=True, eq=False)
+class Kept(Generic[R]):
+    """A result, its entry in the database, and the study as the result saw it."""
+
+    result: R
+    record: results.StoredResult
+    data: StoredStudy
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(tuple[kind], config={"ser_json_inf_nan": "constants"})  # type: ignore[valid-type]
+
+
+def encode(result: Summarised) -> bytes:
+    """A result's whole state, as compressed JSON."""
+    return zlib.compress(_adapter(type(result)).dump_json((result,)), 1)
+
+
+def decode(kind: type[R], state: bytes, study: Study) -> R | None:
+    """The result that `encode` wrote for `study`; None if it is damaged, or another release wrote it differently."""
+    try:
+        text = zlib.decompressobj().decompress(state, _LARGEST_STATE)
+        return _adapter(kind).validate_json(text, context={"study": in_common_units(study)})[0]
+    except (zlib.error, ValueError, KeyError, TypeError):
+        return None
+
+
+def request_key(kind: str, request: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps([kind, __version__, request], sort_keys=True).encode()).hexdigest()
+
+
+def keep(
+    db: str | None, data: StoredStudy, kind: str, request: Mapping[str, Any], summary: Mapping[str, Any], state: bytes
+) -> results.StoredResult:
+    with transaction(db, write=True) as connection:
+        key = request_key(kind, request)
+        return results.save_result(connection, data, kind=kind, key=key, request=request, summary=summary, state=state)
+
+
+def find(db: str | None, data: StoredStudy, kind: str, request: Mapping[str, Any], of: type[R]) -> Kept[R] | None:
+    """The stored answer to this request for these data, if there is one."""
+    with transaction(db) as connection:
+        record = results.find_result(connection, data.id, request_key(kind, request), data.fingerprint)
+        result = record and decode(of, results.load_state(connection, record), data.study)
+    return Kept(result, record, data) if record and result else None
+
+
+def compute_or_reuse(
+    db: str | None, data: StoredStudy, kind: str, request: Mapping[str, Any], of: type[R], compute: Callable[[], R]
+) -> Kept[R]:
+    """`request` is strict JSON that holds everything, beside the data, that the result depends on."""
+    if kept := find(db, data, kind, request, of):
+        progress.say(f"reusing result {kept.record.number}, as nothing has changed")
+        return kept
+    result = compute()
+    return Kept(result, keep(db, data, kind, request, result.to_dict(), encode(result)), data)
+
+
+def latest_record(db: str | None, study: str, kind: str) -> results.StoredResult | None:
+    """The entry of the newest result of a kind that is up to date, else of the newest."""
+    with opened(db, study) as (connection, entry):
+        return results.latest_result(connection, entry.id, kind)
+
+
+def reopen(db: str | None, record: results.StoredResult, of: type[R]) -> Kept[R]:
+    """A stored result in full, out of date or not."""
+    with transaction(db) as connection:
+        data = results.load_snapshot(connection, record)
+        result = decode(of, results.load_state(connection, record), data.study)
+    if result is None:
+        raise EstimatorError(
+            f"The draws of result {record.number} cannot be read: compute it again. "
+            f"`estimator results STUDY {record.number}` still shows its figures."
+        )
+    return Kept(result, record, data)
