@@ -6,27 +6,24 @@ from functools import cached_property
 
 import numpy as np
 
-from estimator.study import Floats
+from estimator.study import Floats, Ints
 
 
 def log_sum_exp(terms: Floats, axis: int = 0) -> Floats:
     """As SciPy's, which takes several times as long on the small arrays of every sampling step."""
-    top = np.nan_to_num(terms.max(axis=axis, keepdims=True), neginf=0.0)
+    top = np.maximum(terms.max(axis=axis, keepdims=True), -1e300)
     with np.errstate(divide="ignore"):
         return np.log(np.exp(terms - top).sum(axis=axis)) + top.squeeze(axis)
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Weights (parts,), means (parts, dimensions) and scale matrices (parts, dimensions, dimensions)."""
+    """Weights (parts,), means (parts, dimensions) and scale matrices, with `tails` degrees of freedom."""
 
     weights: Floats
     means: Floats
     scales: Floats
-
-    @property
-    def tails(self) -> float:
-        return 5.0 + self.means.shape[1]
+    tails: float
 
     @cached_property
     def _roots(self) -> Floats:
@@ -49,38 +46,48 @@ class Mixture:
         power = (self.tails + points.shape[1]) / 2
         return self._log_heights[:, None] - power * np.log1p(distances / self.tails), distances
 
-    def log_density(self, points: Floats) -> Floats:
-        return np.concatenate([log_sum_exp(self._parts(points[i : i + 4096])[0]) for i in range(0, len(points), 4096)])
+    def part_densities(self, points: Floats) -> Floats:
+        return self._parts(points)[0]
 
-    def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats:
-        part = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(count))
-        white = rng.standard_normal((count, self.means.shape[1])) * np.sqrt(
-            self.tails / rng.chisquare(self.tails, (count, 1))
-        )
-        return self.means[part] + np.einsum("ijk,ik->ij", self._roots[part], white)
+    def log_density(self, points: Floats) -> Floats:
+        return np.concatenate([log_sum_exp(self._parts(points[i : i + 1024])[0]) for i in range(0, len(points), 1024)])
+
+    def choose(self, count: int, rng: np.random.Generator) -> Ints:
+        return np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(count))
+
+    def scatter(self, parts: Ints, rng: np.random.Generator) -> Floats:
+        """A draw from each of the given parts, less its mean."""
+        stretch = np.sqrt(self.tails / rng.chisquare(self.tails, (len(parts), 1)))
+        return stretch * np.einsum("ijk,ik->ij", self._roots[parts], rng.standard_normal(self.means[parts].shape))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        parts = self.choose(count, rng)
+        return self.means[parts] + self.scatter(parts, rng)
 
     def blended(self, other: "Mixture", share: float) -> "Mixture":
         weights = np.concatenate([(1 - share) * self.weights, share * other.weights])
-        return Mixture(weights, np.vstack([self.means, other.means]), np.vstack([self.scales, other.scales]))
+        return Mixture(
+            weights, np.vstack([self.means, other.means]), np.vstack([self.scales, other.scales]), self.tails
+        )
 
     def widened(self, factor: float) -> "Mixture":
-        return Mixture(self.weights, self.means, self.scales * factor**2)
+        return Mixture(self.weights, self.means, self.scales * factor**2, self.tails)
 
     @classmethod
-    def fitted(cls, points: Floats, weights: Floats, parts: int, rng: np.random.Generator) -> "Mixture":
+    def fitted(cls, points: Floats, weights: Floats, parts: int, tails: float, rng: np.random.Generator) -> "Mixture":
         """By expectation-maximisation on weighted points, from k-means++ seeds."""
         weights = weights / weights.sum()
         size, effective = points.shape[1], 1 / (weights**2).sum()
         centred = points - weights @ points
         overall = (centred.T * weights) @ centred + 1e-18 * np.eye(size)
-        white = centred @ cls(np.ones(1), points[:1], overall[None])._whiteners[0]
+        white = centred @ cls(np.ones(1), points[:1], overall[None], tails)._whiteners[0]
         distances = [((white - white[rng.choice(len(points), p=weights)]) ** 2).sum(axis=1)]
         for _ in range(parts - 1):
             chance = weights * (np.minimum(np.min(distances, axis=0), 25.0 * size) + 1e-12)
             distances.append(((white - white[rng.choice(len(points), p=chance / chance.sum())]) ** 2).sum(axis=1))
         shares = (np.argmin(distances, axis=0) == np.arange(parts)[:, None]) * weights
         pulls = shares
-        for _ in range(2 if parts == 1 else 14):
+        for _ in range(2 if parts == 1 else 10):
             alive = (shares.sum(axis=1) * effective > 3) | (shares.sum(axis=1) == shares.sum(axis=1).max())
             shares, pulls = shares[alive], pulls[alive]
             mass = shares.sum(axis=1)
@@ -90,7 +97,7 @@ class Mixture:
             # A part with few points borrows the shape of the others.
             trust = (mass * effective / (mass * effective + size + 2))[:, None, None]
             pooled = np.tensordot(mass, scatter, 1) / mass.sum() + 1e-7 * np.diag(np.diag(overall))
-            mixture = cls(mass / mass.sum(), means, trust * scatter + (1 - trust) * pooled)
+            mixture = cls(mass / mass.sum(), means, trust * scatter + (1 - trust) * pooled, tails)
             densities, squared = mixture._parts(points)
             shares = np.exp(densities - log_sum_exp(densities)) * weights
             pulls = shares * (mixture.tails + size) / (mixture.tails + squared)

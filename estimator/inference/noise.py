@@ -149,11 +149,11 @@ class Noise:
         share = relative / (absolute + relative)
         return np.column_stack([(terms * (1 - share) ** power) @ self._members, (terms * share**power).sum(axis=1)])
 
-    def best_levels(self, predicted: Floats, with_prior: bool, start: Floats | None = None) -> Floats:
+    def best_levels(self, predicted: Floats, with_prior: bool, start: Floats | None = None, rounds: int = 6) -> Floats:
         """The levels that suit the predictions best, by a fixed point that is exact at once for plain noise."""
         levels = np.tile(self.prior.centre, (len(predicted), 1)) if start is None else start
         plain = not (self.model.tails or len(self._censored) or (self.model.relative and self._absolute))
-        for _ in range(0 if not self.unknowns else 1 + with_prior if plain else 25 if start is None else 6):
+        for _ in range(0 if not self.unknowns else 1 + with_prior if plain else 25 if start is None else rounds):
             z = (self.readings.value - predicted) / self.sd(levels, predicted)
             strain = self._pull(z)[0] * z
             wider = self._by_level(levels, predicted, np.maximum(strain, 0))

@@ -1,29 +1,31 @@
 """emcee, run until it has converged or a cap is reached.
 
 Most moves are independent draws from a mixture fitted to the posterior beforehand, which is what makes the chain fast
-and lets walkers pass between separate optima. The rest are differential-evolution moves, which need no such luck.
+and lets walkers pass between separate optima. The rest are short steps in the shape of the nearest part of that
+mixture. No move looks at another walker, so the walkers are independent chains, and R-hat may compare them.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import emcee
 import numpy as np
 
 from estimator import progress
+from estimator.inference.adaptation import PILOT, adapt, refit
 from estimator.inference.convergence import autocorrelation_time, normal_scores, r_hat
 from estimator.inference.evidence import Evidence, bridge
-from estimator.inference.mixture import Mixture
+from estimator.inference.mixture import Mixture, log_sum_exp
+from estimator.inference.target import Target
 from estimator.study import Floats
 
 ENOUGH_SAMPLES = 2000
 LARGEST_R_HAT = 1.01
-ENSEMBLES = 2
 
-_PILOT = 2048
+_WALKERS = 128
+_GROUPS = 4
+_LONG_ENOUGH = 16  # autocorrelation times: many walkers do not make up for a run too short to show its own
+_MOST_STEPS = 6000
 _WORK = 1.5e7  # the cap, in predictions of one small run; counted rather than timed, so that a seed gives one answer
-
-LogDensity = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,101 +36,80 @@ class Chain:
     ess: float
     r_hat: float
     evidence: Evidence
-    converged: bool
+
+    @property
+    def converged(self) -> bool:
+        enough = self.ess >= max(ENOUGH_SAMPLES, _LONG_ENOUGH * self.positions.shape[1])
+        return enough and self.r_hat < LARGEST_R_HAT and self.evidence.trusted
 
 
-def run_chain(log_density: LogDensity, guess: Mixture, effort: float, rng: np.random.Generator) -> Chain:
-    """Sample, starting from a rough `guess` of the posterior. Each round that falls short is the next one's warm-up."""
-    size = guess.means.shape[1]
-    proposal, pilot, weights = _adapt(log_density, guess, rng)
-    walkers = ENSEMBLES * max(64, 6 * size)
-    starts = pilot[np.argsort(-np.log(weights + 1e-300) - rng.gumbel(size=len(weights)))[:walkers]][
-        rng.permutation(walkers)
-    ]
-    steps, spent, independent = 100, 0, 0.85
+def run_chain(target: Target, rng: np.random.Generator) -> Chain:
+    """Sample. A chain that is nearly there is carried on; any other is the warm-up of a longer one."""
+    proposal, pilot, ratios = adapt(target, rng)
+    starts = rng.permutation(pilot[np.argsort(-ratios - rng.gumbel(size=len(ratios)))[:_WALKERS]])
+    cap = int(np.clip(_WORK / (_WALKERS * target.effort), 600, _MOST_STEPS))
+    steps, spent = 80, 0
     while True:
-        progress.say(f"sampling, {steps:,} steps of {walkers} walkers")
-        runs = [_run(log_density, proposal, independent, group, steps, rng) for group in np.split(starts, ENSEMBLES)]
-        positions, densities = (np.concatenate(parts, axis=1)[steps // 5 :] for parts in zip(*runs, strict=True))
-        fresh = proposal.draw(2 * _PILOT, rng)
-        fresh_weights = log_density(fresh) - proposal.log_density(fresh)
-        chain = _judge(positions[:: -(-steps // 800)], densities[:: -(-steps // 800)], proposal, fresh_weights)
-        spent += steps * walkers
-        if chain.converged or steps >= 3200 or (steps >= 400 and (spent + 2 * steps * walkers) * effort > _WORK):
+        progress.say(f"sampling, {spent + steps:,} steps of {_WALKERS} walkers")
+        local = 0.15 if not spent else 0.35
+        positions, densities = (whole[steps // 6 :] for whole in _run(target, proposal, local, starts, steps, rng))
+        spent += steps
+        fresh = proposal.draw(PILOT, rng)
+        fresh_ratios = target.log_density(fresh) - proposal.log_density(fresh)
+        chain, ratios = _judge(positions, densities, proposal, fresh_ratios)
+        if not chain.converged and chain.ess > 0.45 * ENOUGH_SAMPLES and chain.evidence.trusted:
+            more = int(len(positions) * max(1.3 * ENOUGH_SAMPLES / chain.ess - 1, 0.3))
+            further = _run(target, proposal, local, positions[-1], more, rng)
+            positions, densities = (np.concatenate(pair) for pair in zip((positions, densities), further, strict=True))
+            chain, ratios = _judge(positions, densities, proposal, fresh_ratios)
+            spent += more
+        steps = min(2 * steps, cap - spent)
+        if chain.converged or steps < len(positions) / 2:
             return chain
-        pool = chain.positions.reshape(-1, size)
-        pool = pool[rng.choice(len(pool), min(len(pool), 8000), replace=False)]
-        missed = fresh[np.argsort(fresh_weights)[-8:]] if chain.evidence.unvisited > 0.05 else fresh[:0]
-        parts = int(np.clip(len(np.unique(pool[:, 0])) / (25 * size), 2, 6 + steps // 25 if steps < 800 else 32))
-        proposal = _guarded(Mixture.fitted(pool, np.ones(len(pool)), parts, rng), pool, guess)
-        starts = positions[-1]
-        starts[rng.choice(walkers, len(missed), replace=False)] = missed
-        steps, independent = 2 * steps, 0.6
-
-
-def _guarded(fitted: Mixture, points: Floats, guess: Mixture) -> Mixture:
-    """The fitted mixture, with a little of something wider so that no tail or lesser optimum is out of reach."""
-    spread = np.atleast_2d(np.cov(points.T)) + 1e-18 * np.eye(points.shape[1])
-    broad = Mixture(np.ones(1), points.mean(axis=0)[None], spread[None]).widened(1 + 2 / np.sqrt(points.shape[1]))
-    return fitted.blended(fitted.widened(1.8), 0.12).blended(broad.blended(guess, 0.5), 0.08)
-
-
-def _adapt(log_density: LogDensity, guess: Mixture, rng: np.random.Generator) -> tuple[Mixture, Floats, Floats]:
-    """Improve the guess by importance sampling. Returns the proposal, and the last draws with their weights."""
-    size = guess.means.shape[1]
-    proposal = guess.blended(guess.widened(2.0), 0.3)
-    count, best = max(_PILOT, 100 * size), 0.0
-    for attempt in range(8):
-        points = proposal.draw(count, rng)
-        ratios = log_density(points) - proposal.log_density(points)
-        if np.isfinite(ratios).sum() < max(count // 8, ENSEMBLES * 6 * size) and attempt < 7:
-            proposal = proposal.widened(0.4)
-            continue
-        weights = np.exp(ratios - ratios.max())
-        efficiency = weights.sum() ** 2 / (weights**2).sum() / count
-        # The heaviest weights are cut down to one level, so that a few lucky draws cannot take the fit over.
-        heaviest = int(np.sqrt(count)) if efficiency > 0.05 else min(max(100, 8 * size), count // 8)
-        cut = np.exp(np.minimum(ratios - np.sort(ratios)[-heaviest], 0))
-        effective = cut.sum() ** 2 / (cut**2).sum()
-        parts = int(np.clip(effective / (12 * size + 10), 1, 3 if efficiency > 0.4 else 8))
-        typical = points[rng.choice(count, count, p=cut / cut.sum())]
-        proposal = _guarded(Mixture.fitted(points[cut > 1e-4], cut[cut > 1e-4], parts, rng), typical, guess)
-        if efficiency > 0.4 or (attempt >= 3 and 0.05 < efficiency < 1.2 * best):
-            break
-        best = max(best, efficiency)
-    return proposal, points, weights
+        pool, size = chain.positions.reshape(ratios.size, -1), positions.shape[2]
+        # Each walker's worst place, so that one walker that was stuck does not take all the patches.
+        worst = chain.positions[ratios.argmax(axis=0), np.arange(_WALKERS)][np.argsort(ratios.max(axis=0))[-12:]]
+        missed = fresh[np.argsort(fresh_ratios)[-4:]]
+        pool = pool[rng.choice(len(pool), min(len(pool), 6000), replace=False)]
+        parts = int(np.clip(len(np.unique(pool[:, 0])) / (25 * size), 2, min(6 + steps // 30, 30)))
+        proposal = refit(target, pool, np.ones(len(pool)), parts, np.vstack([worst, missed]), rng)
+        starts = positions[-1].copy()
+        starts[: len(missed)] = starts[: len(missed)] if chain.evidence.trusted else missed
 
 
 def _run(
-    log_density: LogDensity, proposal: Mixture, independent: float, starts: Floats, steps: int, rng: np.random.Generator
+    target: Target, proposal: Mixture, local: float, starts: Floats, steps: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    def propose(current: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
-        proposed = proposal.draw(len(current), random)
-        here, there = np.split(proposal.log_density(np.vstack([current, proposed])), 2)
-        return proposed, here - there
+    walkers, size = starts.shape
+    rows = np.arange(walkers)
 
-    local = (1 - independent) / 2
-    short = emcee.moves.DEMove(gamma0=0.3 / np.sqrt(starts.shape[1]))  # for curved ridges, which long jumps leave
-    moves = [(emcee.moves.MHMove(propose), independent), (emcee.moves.DEMove(), local), (short, local)]
-    sampler = emcee.EnsembleSampler(*starts.shape, log_density, moves=moves, vectorize=True)
+    def propose(current: Floats, _: object) -> tuple[Floats, Floats]:
+        here = proposal.part_densities(current)
+        level = log_sum_exp(here)
+        near = rng.random(walkers) < local
+        part = np.where(near, (here + rng.gumbel(size=here.shape)).argmax(axis=0), proposal.choose(walkers, rng))
+        noise = proposal.scatter(part, rng)
+        stride = np.exp(rng.uniform(-1.5, 0.7, (walkers, 1))) / np.sqrt(size)
+        proposed = np.where(near[:, None], current + stride * noise, proposal.means[part] + noise)
+        there = proposal.part_densities(proposed)
+        # A short step is symmetric but for the chance of picking the same part on the way back.
+        return proposed, level - log_sum_exp(there) + np.where(near, there[part, rows] - here[part, rows], 0.0)
+
+    move = emcee.moves.MHMove(propose)
+    sampler = emcee.EnsembleSampler(walkers, size, target.log_density, moves=move, vectorize=True)
     state = emcee.State(starts, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
-    positions, densities = np.empty((steps, *starts.shape)), np.empty((steps, len(starts)))
+    positions, densities = np.empty((steps, walkers, size)), np.empty((steps, walkers))
     with np.errstate(invalid="ignore"):
-        for step, reached in enumerate(
-            sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)
-        ):
-            positions[step], densities[step] = reached.coords, reached.log_prob
+        for step, now in enumerate(sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)):
+            positions[step], densities[step] = now.coords, now.log_prob
     return positions, densities
 
 
-def _judge(positions: Floats, densities: Floats, proposal: Mixture, fresh: Floats) -> Chain:
+def _judge(positions: Floats, densities: Floats, proposal: Mixture, fresh: Floats) -> tuple[Chain, Floats]:
+    """The chain, thinned if it is long, and the log of posterior over proposal along it."""
+    thinning = -(-len(positions) // 400)
+    positions, densities = positions[::thinning], densities[::thinning]
     scores = normal_scores(np.dstack([positions, densities]))
-    time = float(autocorrelation_time(scores).max())
-    ess, disagreement = densities.size / time, r_hat(scores, ENSEMBLES)
-    ratios = densities - proposal.log_density(positions.reshape(-1, positions.shape[2])).reshape(densities.shape)
-    evidence = bridge(ratios, fresh, ess)
-    # Many walkers do not make up for a run too short to show its own autocorrelation.
-    converged = (
-        ess >= ENOUGH_SAMPLES and len(positions) >= 15 * time and disagreement < LARGEST_R_HAT and evidence.trusted
-    )
-    return Chain(positions, ess, disagreement, evidence, converged)
+    ess = densities.size / float(autocorrelation_time(scores).max())
+    ratios = densities - proposal.log_density(positions.reshape(densities.size, -1)).reshape(densities.shape)
+    return Chain(positions, ess, r_hat(scores, _GROUPS), bridge(ratios, fresh, ess)), ratios

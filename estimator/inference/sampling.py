@@ -9,12 +9,12 @@ import numpy as np
 from estimator.inference.climb import Points
 from estimator.inference.derived import derive
 from estimator.inference.identifiability import listing
-from estimator.inference.mixture import Mixture, log_sum_exp
+from estimator.inference.mixture import log_sum_exp
 from estimator.inference.priors import Prior
 from estimator.inference.problem import Problem, Setup
 from estimator.inference.results import Fit, Interval, Posterior, finite
 from estimator.inference.sampler import ENOUGH_SAMPLES, Chain, run_chain
-from estimator.inference.target import laplace, target_for
+from estimator.inference.target import target_for
 from estimator.study import Floats
 
 KEPT_DRAWS = 4000
@@ -25,17 +25,10 @@ def explore(setup: Setup, optima: Points, rng: np.random.Generator) -> tuple[Cha
     problem, noise = setup.problem, setup.likelihood
     if not problem.size + len(noise.unknowns):
         return None, np.empty((KEPT_DRAWS, 0))
-    guess, _ = laplace(problem, noise, optima)
-    target = target_for(problem, noise, optima, guess)
-    own = target.sampled
-    chain = run_chain(
-        target.log_density,
-        Mixture(guess.weights, guess.means[:, own], guess.scales[:, own][:, :, own]),
-        target.effort,
-        rng,
-    )
-    every = chain.positions.reshape(-1, len(own))
-    return chain, target.complete(every[rng.permutation(len(every))[: 3 * KEPT_DRAWS]], rng)
+    target = target_for(problem, noise, optima)
+    chain = run_chain(target, rng)
+    every = chain.positions.reshape(-1, len(target.sampled))
+    return chain, target.complete(every[rng.permutation(len(every))[: 2 * KEPT_DRAWS]], rng)
 
 
 def in_user_units(setup: Setup, points: Floats) -> dict[str, Floats]:

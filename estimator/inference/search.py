@@ -95,7 +95,7 @@ def _vary(problem: Problem, leaders: Floats, count: int, rng: np.random.Generato
 
 def distinct(landscape: Landscape, points: Points) -> Points:
     """Of ranked points, those that are not within about a standard error of a better one, nor hopelessly worse."""
-    points = points[points.height > points.height[:1].max(initial=-np.inf) - 30][: 8 * _KEPT]
+    points = points[points.height > points.height[:1].max(initial=-np.inf) - 30]
     kept: list[int] = []
     left = np.arange(len(points))
     while len(left) and len(kept) < _KEPT:

@@ -71,7 +71,7 @@ class Starts:
             if name not in law.model.initial
         }
         unknowns, self.slots = [], []
-        self._places: dict[str, list[tuple[int, str]]] = {}
+        self._places: dict[str, dict[int, str]] = {}
         for index, run in enumerate(runs):
             for slot, species in enumerate(_estimated(law, run)):
                 name = f"initial {species}" + (f" (run {run.name})" if len(runs) > 1 else "")
@@ -82,14 +82,14 @@ class Starts:
                 else:
                     unknowns.append(Unknown(name, True, scale, 0.0, DECADE, DECADE, run=index))
                 self.slots.append(slot)
-                self._places.setdefault(species, []).append((index, name))
+                self._places.setdefault(species, {})[index] = name
         self.unknowns = tuple(unknowns)
 
     def __call__(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Each species' start, broadcastable to (sets, runs). `values` holds columns (sets, 1) and the conditions."""
         starts = self._exact | dict(zip(self._modelled, self._from_model(values), strict=True))
         for species, places in self._places.items():
-            estimates = np.hstack([values[name] for _, name in places])
-            starts[species] = np.tile(starts[species], (len(estimates), 1))
-            starts[species][:, [index for index, _ in places]] = estimates
+            estimates = np.concatenate([values[name] for name in places.values()], axis=1)
+            starts[species] = starts[species] + np.zeros((len(estimates), 1))
+            starts[species][:, list(places)] = estimates
         return starts

@@ -1,85 +1,109 @@
 """The posterior density that the sampler explores."""
 
-from typing import Protocol
-
 import numpy as np
 
 from estimator.inference.climb import Landscape, Points
 from estimator.inference.mixture import Mixture, log_sum_exp
 from estimator.inference.noise import Noise
 from estimator.inference.problem import Problem
-from estimator.study import Floats, Ints
+from estimator.study import Floats
 
 MOST_SAMPLED_STARTS = 12
 
+_FEW_SPARE = 40
 
-class Target(Protocol):
-    """`sampled` picks the sampler's coordinates from the problem's unknowns followed by the noise levels."""
 
-    sampled: Ints
-    effort: float
+def _information(problem: Problem, noise: Noise, points: Points, extent: float) -> Floats:
+    """The information on unknowns and levels at each point, with none taken to range farther than `extent` spreads."""
+    size, levels = problem.size, len(noise.unknowns)
+    matrices = np.zeros((len(points), size + levels, size + levels))
+    if size:
+        bounded = np.where(np.isinf(problem.prior.width), 3.0, 0.0) + extent**-2
+        matrices[:, :size, :size] = Landscape(problem, noise, True).shape(points)[1] * (1 + 1e-11 * np.eye(size))
+        matrices[:, :size, :size] += np.diag(bounded / problem.prior.spread**2)
+    own = np.arange(size, size + levels)
+    matrices[:, own, own] = noise.level_information(points.levels, np.nan_to_num(problem.predict(points.at)))
+    return matrices
 
-    def log_density(self, points: Floats) -> Floats: ...
 
-    def complete(self, points: Floats, rng: np.random.Generator) -> Floats:
-        """Draws of all coordinates."""
+def _inverse(matrices: Floats) -> Floats:
+    inverse = np.linalg.inv(matrices)
+    return (inverse + inverse.mT) / 2
 
 
 def laplace(problem: Problem, noise: Noise, optima: Points) -> tuple[Mixture, float]:
     """A normal approximation around each optimum of the posterior, and the log evidence that they add up to."""
-    size, levels = problem.size, len(noise.unknowns)
-    matrices = np.zeros((len(optima), size + levels, size + levels))
-    flat = np.where(np.isinf(problem.prior.width), 3 / problem.prior.spread**2, 0.0)
-    if size:
-        matrices[:, :size, :size] = Landscape(problem, noise, True).shape(optima)[1] * (
-            1 + 1e-11 * np.eye(size)
-        ) + np.diag(flat)
-    own = np.arange(size, size + levels)
-    matrices[:, own, own] = noise.level_information(optima.levels, problem.predict(optima.at))
+    matrices = _information(problem, noise, optima, np.inf)
     masses = optima.height - 0.5 * np.linalg.slogdet(matrices / (2 * np.pi))[1]
     total = float(log_sum_exp(masses))
     weights = np.exp(masses - total) + 0.02  # the approximation may well underrate an optimum
-    scales = np.linalg.inv(matrices)
-    return Mixture(weights / weights.sum(), np.hstack([optima.at, optima.levels]), (scales + scales.mT) / 2), total
+    # With the noise unknown, the posterior is a t distribution with as many degrees of freedom as the fit.
+    tails = float(np.clip(len(problem.readings) - problem.size, 4, 5 + min(matrices.shape[1], 20)))
+    return Mixture(weights / weights.sum(), np.hstack([optima.at, optima.levels]), _inverse(matrices), tails), total
 
 
-def target_for(problem: Problem, noise: Noise, optima: Points, guess: Mixture) -> Target:
+def target_for(problem: Problem, noise: Noise, optima: Points) -> "Target":
+    guess, _ = laplace(problem, noise, optima)
     # The solver's error need only be small beside the noise.
     relative = (
         noise.sd(optima.levels[:1], problem.predict(optima.at[:1])) / problem.readings.scales[problem.readings.column]
     )
     tolerance = float(np.clip(1e-3 * np.percentile(relative, 10) / np.sqrt(len(problem.readings)), 1e-10, 1e-6))
     errors = np.sqrt(np.diagonal(guess.scales[0]))[problem.shared : problem.size]
-    if len(errors) > MOST_SAMPLED_STARTS and (errors < 0.3).all():
-        return Marginal(problem, noise, tolerance, guess)
-    return Joint(problem, noise, tolerance)
+    many = len(errors) > MOST_SAMPLED_STARTS and (errors < 0.3).all()
+    return (Marginal if many else Target)(problem, noise, tolerance, guess)
 
 
-class Joint:
-    """All unknowns and noise levels together."""
+class Target:
+    """All unknowns and noise levels together. `sampled` picks the sampler's coordinates among them.
 
-    def __init__(self, problem: Problem, noise: Noise, tolerance: float) -> None:
+    With few readings the posterior is a funnel, narrow where the noise is low and wide where it is high. The sampler
+    then sees each level relative to the one that the residuals suggest, a shear that changes no volume.
+    """
+
+    def __init__(self, problem: Problem, noise: Noise, tolerance: float, guess: Mixture) -> None:
         self.problem, self.noise, self.tolerance, self.effort = problem, noise, tolerance, problem.effort
         self.sampled = np.arange(problem.size + len(noise.unknowns))
+        self._anchor = guess.means[:1, problem.size :]
+        self._sheared = len(problem.readings) - problem.size < _FEW_SPARE * len(noise.unknowns)
+        means = guess.means.copy()
+        if self._sheared:
+            means[:, problem.size :] -= self._origin(problem.predict(means[:, : problem.size]))
+        self.guess = Mixture(guess.weights, means, guess.scales, guess.tails)
+
+    def _origin(self, predicted: Floats) -> Floats | float:
+        if not self._sheared:
+            return 0.0
+        return self.noise.best_levels(predicted, True, np.repeat(self._anchor, len(predicted), axis=0), 2)
 
     def log_density(self, points: Floats) -> Floats:
         problem, noise = self.problem, self.noise
-        at, levels = points[:, : problem.size], points[:, problem.size :]
-        density = problem.prior.log_density(at) + noise.prior.log_density(levels)
+        density = problem.prior.log_density(points[:, : problem.size])
         allowed = np.flatnonzero(np.isfinite(density))
         with np.errstate(all="ignore"):
             for part in problem.chunks(len(allowed)):
                 rows = allowed[part]
-                density[rows] += noise.log_likelihoods(
-                    levels[rows], problem.predict(at[rows], self.tolerance, 4000)
-                ).sum(axis=1)
+                predicted = problem.predict(points[rows, : problem.size], self.tolerance, 4000)
+                levels = points[rows, problem.size :] + self._origin(predicted)
+                density[rows] += noise.log_likelihoods(levels, predicted).sum(axis=1) + noise.prior.log_density(levels)
         return np.where(np.isfinite(density), density, -np.inf)
 
+    def patches(self, points: Floats) -> Mixture:
+        """At each point, a part in the local shape of the posterior."""
+        size = self.problem.size
+        there = Landscape(self.problem, self.noise, True, 1e-7).survey(points[:, :size])
+        there = Points(there.at, np.where(np.isfinite(there.levels), there.levels, self._anchor), there.height)
+        scales = _inverse(_information(self.problem, self.noise, there, 0.5))
+        return Mixture(np.full(len(points), 1 / len(points)), points, scales, self.guess.tails)
+
     def complete(self, points: Floats, rng: np.random.Generator) -> Floats:
-        return points
+        """Draws of all unknowns and levels."""
+        at, levels = np.split(points, [self.problem.size], axis=1)
+        origin = self._origin(self.problem.predict(at, self.tolerance, 4000)) if self._sheared else 0.0
+        return np.hstack([at, levels + origin])
 
 
-class Marginal:
+class Marginal(Target):
     """The shared parameters and noise levels, with each run's estimated starts integrated out by Laplace's method.
 
     Given the shared parameters the runs are independent, so the cost is linear in their number and the sampler's
@@ -87,14 +111,19 @@ class Marginal:
     """
 
     def __init__(self, problem: Problem, noise: Noise, tolerance: float, guess: Mixture) -> None:
-        self.problem, self.noise, self.tolerance = problem, noise, min(tolerance, 1e-7)
+        super().__init__(problem, noise, min(tolerance, 1e-7), guess)
         shared, size = problem.shared, problem.size
-        self.sampled = np.r_[:shared, size : size + len(noise.unknowns)]
+        own = self.sampled = np.r_[:shared, size : size + len(noise.unknowns)]
+        self.guess = Mixture(guess.weights, guess.means[:, own], guess.scales[:, own][:, :, own], guess.tails)
         self._slot = problem.slot[shared:] - shared
         self._slots = int(self._slot.max()) + 1
         self.effort = problem.effort * 2 * (1 + self._slots)
         self._centres = guess.means[:, :size]
         self._follow = np.linalg.solve(guess.scales[:, :shared, :shared], guess.scales[:, :shared, shared:size])
+
+    def patches(self, points: Floats) -> Mixture:
+        scales = np.repeat(self.guess.scales[:1], len(points), axis=0)
+        return Mixture(np.full(len(points), 1 / len(points)), points, scales, self.guess.tails)
 
     def _condition(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The log marginal density, all coordinates at the conditional optimum, and each run's information matrix."""

@@ -77,7 +77,7 @@ def solve(
     tapes = compile_tapes(system)
     size = len(system.states)
     parts = [*initial, start, *tapes.inputs(values)]
-    sets = max((len(part) for part in (*parts, *values.values()) if np.ndim(part) == 2), default=1)
+    sets = max((len(part) for part in (*parts, *values.values()) if getattr(part, "ndim", 0) == 2), default=1)
     table = np.empty((len(parts), sets, schedule.runs))
     for row, part in zip(table, parts, strict=True):
         row[...] = part
@@ -91,14 +91,15 @@ def solve(
     sound = np.isfinite(table[: size + 1]).all(axis=0)
     queue[:, kernel.STATUS] = np.where(sound, kernel.STIFF if stiff else kernel.WAITING, kernel.FAILED)
     out = np.full((size, sets, len(schedule.times)), np.nan)
+    rows = kernel.aligned(CLOCK_ROWS + tapes.registers + (MATRIX + size) * size)
     arguments = (
         *(tapes.slopes, tapes.jacobian, tapes.entries, tapes.filled, tapes.watched),
         *(inputs, states, scales, starts, queue),
         *(schedule.times, schedule.offsets, schedule.log, schedule.log_offsets, schedule.longest_step),
-        *(kernel.aligned(tapes.registers), kernel.aligned((MATRIX + size) * size), kernel.aligned(CLOCK_ROWS)),
-        *(np.zeros((WIDTH, 5), dtype=np.int64), np.tile(schedule.log_offsets[:2], (WIDTH, 1)), out),
+        *(rows[CLOCK_ROWS : CLOCK_ROWS + tapes.registers], rows[CLOCK_ROWS + tapes.registers :], rows[:CLOCK_ROWS]),
+        *(np.zeros((WIDTH, 5), dtype=np.int64), np.full((WIDTH, 2), schedule.log_offsets[:2]), out),
     )
-    if not kernel.march.signatures and not any(Path(kernel.march.stats.cache_path).glob("kernel.march-*.nbc")):
+    if not kernel.march.overloads and not any(Path(kernel.march.stats.cache_path).glob("kernel.march-*.nbc")):
         progress.say("compiling the solver, once for this installation (about 10 seconds)")
     if stiff or kernel.march(False, float(tolerance), max_steps // 4, *arguments):
         kernel.march(True, float(tolerance), max_steps, *arguments)
