@@ -1,4 +1,4 @@
-"""The commands `fit`, `sample`, `compare` and `catalogue`."""
+"""The commands `fit`, `sample`, `compare`, `classical` and `catalogue`."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
@@ -86,6 +86,19 @@ def compare(
     with showing_progress():
         kept = compare_study(db, study, request)
     show_result(kept.result, as_json, show_comparison)
+
+
+def classical(
+    study: StudyName,
+    fraction: Annotated[float, typer.Option(metavar="F", help="The fraction left, for the fractional life.")] = 0.8,
+    as_json: AsJson = False,
+    db: Db = None,
+) -> None:
+    """Cross-check with the textbook's graphical methods."""
+    from estimator.cli.summaries import show_classical
+    from estimator.workflows.analysis import classical_study
+
+    show_result(classical_study(db, study, fraction), as_json, show_classical)
 
 
 def catalogue() -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from estimator.cli.common import show, show_table
+from estimator.inference.classical import Classical
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.inference.verdict import percent
 from estimator.report import text
@@ -67,3 +68,9 @@ def show_comparison(comparison: Comparison) -> None:
     headline = {name: one for name, one in best.derived.items() if name in best.fit.derived or "half-life" in name}
     show_section(text.intervals_table(headline, "derived"))
     show_lines([comparison.verdict])
+
+
+def show_classical(result: Classical) -> None:
+    show("\n".join(result.assumptions))
+    show_section(text.Table(("method", "finding"), [(method.title, method.finding) for method in result.methods]))
+    show_lines(["These have no error bars: `estimator compare` gives those, and the dashboard draws these plots."])

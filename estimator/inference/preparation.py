@@ -19,8 +19,9 @@ from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.study import Study
 
-# How much log evidence another noise model must gain before `auto` leaves the plainest one.
-_HANDICAP = 1.5
+# How much log evidence another noise model must gain before `auto` leaves the plainest one. It takes more with few
+# spare readings, where the pick of several would too often be the one whose residuals happen to look smallest.
+_HANDICAP, _HANDICAP_OVER_SPARE = 0.5, 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +155,8 @@ def _choose_noise(ready: Sequence[Prepared]) -> str:
     own = [readings.value[(readings.column == index) & ~readings.below_limit] for index in range(len(readings.columns))]
     separable = all(len(np.unique(values)) >= 4 for values in own)
     options = ["proportional", *["combined"] * separable, *["per-column"] * (separable and len(own) > 1)]
-    scores = {plainest: leaders[0].rough_evidence + _HANDICAP}
+    spare = max(len(readings) - leaders[0].setup.problem.size, 1)
+    scores = {plainest: leaders[0].rough_evidence + _HANDICAP + _HANDICAP_OVER_SPARE / spare}
     for name in (name for name in options if name != plainest):
         setups = [replace(one.setup, noise=name) for one in leaders]
         settled = [

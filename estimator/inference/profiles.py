@@ -56,7 +56,8 @@ def profile(landscape: Landscape, best: Points) -> Profiles:
     low, high = problem.prior.box
     length = np.linalg.norm(along, axis=1)
     room = np.where(sign < 0, (best.at[0] - low)[held], (high - best.at[0])[held])
-    room = np.minimum(np.where(length > 1, np.inf, room), _FARTHEST * length)
+    astray = np.maximum(sign * (problem.prior.centre - best.at[0])[held], 0)  # as a constant is that has run to zero
+    room = np.minimum(np.where(length > 1, np.inf, room), _FARTHEST * length + astray)
 
     # The others follow the held one along the valley of the linearised model, and later along the path walked.
     covariance = np.linalg.inv(landscape.shape(best)[1][0] * (1 + 1e-10 * np.eye(problem.size)) + np.eye(problem.size))
@@ -67,7 +68,7 @@ def profile(landscape: Landscape, best: Points) -> Profiles:
     far, far_root = np.full(len(held), np.inf), np.full(len(held), np.inf)
     crossing, target = np.full(len(held), np.nan), np.sqrt(limit)
     visited, owners, active = best, [-1], walks[room > 1e-5]
-    for _ in range(16):
+    for _ in range(20):
         if not len(active):
             break
         trial = np.clip(near_at[active] + heading[active] * (distance - near)[active, None], low, high)
@@ -88,7 +89,9 @@ def profile(landscape: Landscape, best: Points) -> Profiles:
         with np.errstate(invalid="ignore", divide="ignore"):
             share = (target - near_root) / (far_root - near_root)
             crossing = np.where(bracketed, near + (far - near) * share, np.nan)
-            beyond = np.minimum(near * np.minimum(1.05 * target / near_root, 2.5), near + 3 * length)
+            beyond = np.minimum(
+                near * np.minimum(1.05 * target / near_root, 2.5), np.maximum(near + 3 * length, astray - 6)
+            )
             distance = np.where(bracketed, near + (far - near) * np.clip(share, 0.1, 0.9), np.minimum(beyond, room))
         close = (np.minimum(target - near_root, far_root - target) < 0.015 * target) | (far - near < 1e-3 * far)
         active = active[~np.where(bracketed, close, near >= room)[active]]

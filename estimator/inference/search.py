@@ -1,5 +1,7 @@
 """The global search: screen many starts, climb from the promising ones, and keep the distinct optima."""
 
+import itertools
+
 import numpy as np
 
 from estimator import progress
@@ -39,7 +41,7 @@ def find_optima(problem: Problem, noise: Noise, rng: np.random.Generator) -> Poi
             continue
         if dimensions > 2:
             leaders = distinct(landscape, found).at[:3]
-            found = found.joined(_race(rough, landscape, _vary(problem, leaders, count, rng))).ranked()
+            found = found.joined(_race(rough, landscape, _vary(rough, leaders, count, rng))).ranked()
         hits = hits if found.height[0] < record + _SAME_HEIGHT else 0
         record = found.height[0]
         hits += int((fresh.height > record - _SAME_HEIGHT).sum())
@@ -63,7 +65,8 @@ def _race(rough: Landscape, landscape: Landscape, starts: Floats) -> Points:
     """Climb in stages, dropping the points that lag far behind."""
     points = rough.climb(starts, 12, enough=0.01).ranked()
     points = rough.climb(points.at[: max(2 * len(points) // 3, 6)], 20, enough=0.01).ranked()
-    return landscape.climb(points.at[: max(len(points) // 2, 6)], 60, enough=1e-3).ranked()
+    close = points.height > points.height.max(initial=-np.inf) - 5
+    return landscape.climb(points.at[: max(len(points) // 2, close.sum(), 6)], 60, enough=1e-3).ranked()
 
 
 def _scatter(problem: Problem, count: int, rng: np.random.Generator, wide: bool) -> Floats:
@@ -81,16 +84,22 @@ def _scatter(problem: Problem, count: int, rng: np.random.Generator, wide: bool)
     return np.clip(np.where(follows & ~np.isnan(stated), guess, points), low, high)
 
 
-def _vary(problem: Problem, leaders: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """The best points with a few coordinates drawn afresh, or two constants exchanged, as fast and slow steps can be."""
+def _vary(rough: Landscape, leaders: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """The best points with two like constants exchanged, as a fast and a slow step can be, or a few drawn afresh.
+
+    The other coordinates adjust to the change first; otherwise the first step would simply undo it.
+    """
+    problem = rough.problem
     points = leaders[rng.integers(len(leaders), size=count)]
-    redrawn = rng.random(points.shape) < rng.uniform(1, 3, (count, 1)) / problem.size
-    varied = np.where(redrawn, _scatter(problem, count, rng, wide=False), points)
-    logs = [index for index in range(problem.shared) if problem.unknowns[index].log]
-    for row in range(0, count, 2) if len(logs) > 1 else ():
-        pair = rng.choice(logs, 2, replace=False)
-        varied[row, pair] = points[row, pair[::-1]]
-    return varied
+    changed = rng.random(points.shape) < rng.uniform(1, 3, (count, 1)) / problem.size
+    varied = np.where(changed, _scatter(problem, count, rng, wide=False), points)
+    shared = problem.unknowns[: problem.shared]
+    pairs = [[i, j] for i, j in itertools.combinations(range(len(shared)), 2) if shared[i].log and shared[j].log]
+    pairs = sorted(rng.permutation(pairs).tolist(), key=lambda pair: shared[pair[0]].scale != shared[pair[1]].scale)
+    for row, pair in enumerate(pairs[: count // 2]):
+        varied[row], changed[row] = leaders[0], np.isin(np.arange(problem.size), pair)
+        varied[row, pair] = leaders[0, pair[::-1]]
+    return rough.climb(varied, 5, enough=0.1, free=~changed).at
 
 
 def distinct(landscape: Landscape, points: Points) -> Points:

@@ -6,6 +6,7 @@ from typing import Any
 
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED, ModelText
+from estimator.inference.classical import Classical, classical
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.store import names
 from estimator.workflows.reuse import Kept, compute_or_reuse, latest_record
@@ -70,3 +71,8 @@ def compare_study(db: str | None, study: str, request: Request) -> Kept[Comparis
         return analysis.compare(data.study, request.models, request.noise, request.seed)
 
     return compute_or_reuse(db, data, "compare", request.to_dict(), Comparison, compute)
+
+
+def classical_study(db: str | None, study: str, fraction: float = 0.8) -> Classical:
+    """The textbook methods, which are too quick to be worth storing."""
+    return classical(load_study(db, study).study, fraction)
