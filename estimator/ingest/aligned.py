@@ -87,7 +87,7 @@ def _spans(line: str, width: int) -> list[Span]:
 
 
 def _header_spans(line: str, width: int) -> list[Span]:
-    wide = [match.span() for match in _WIDE.finditer(line) if match[0] != "#"]
+    wide = [match.span() for match in _WIDE.finditer(line) if match[0] not in ("#", "%")]
     if len(wide) >= width:
         return wide
     spans: list[Span] = []
@@ -103,7 +103,7 @@ def _header_spans(line: str, width: int) -> list[Span]:
             and (unit or last.lower().split()[-1] in _LEADS_ON)
         ):
             spans[-1] = (spans[-1][0], match.end())
-        elif word != "#":
+        elif word != "#" and (word != "%" or spans):
             spans.append(match.span())
     # Words that cannot be matched to columns stay together, so that no reading lands under the wrong name.
     return (

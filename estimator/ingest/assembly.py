@@ -57,6 +57,7 @@ def table_runs(table: Table, columns: list[Column], context: Context) -> list[Ru
     attach_qualifiers(table, columns, measured)
     species, written = None, times.numbers.values
     if named_by := species_column(table, columns, measured, written):
+        numbers = [one for one in numbers if one.column is not named_by]
         species = read_species(table, named_by, measured, context)
         columns = [column for column in columns if column is not named_by]
     attach_deviations(numbers, context)

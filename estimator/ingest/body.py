@@ -8,12 +8,14 @@ import numpy as np
 
 from estimator.ingest import vocabulary as words
 from estimator.ingest.cells import CLOCK, EMPTY, GAP, NOT_DETECTED, NUMBER, TEXT
+from estimator.ingest.clocks import parse_moment
 from estimator.ingest.export import COLUMNS
 from estimator.ingest.grid import Grid
 from estimator.ingest.headers import bare_unit, parse_header
 from estimator.study import Flags, Ints
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)|//|[%!*;]\s")
+_UNSPLIT = re.compile(r"\d[\d.]*[\s,;]+[-<]?\d[-\d.,;\seE]*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,7 @@ def read_body(table: Table, end: int) -> list[Table]:
     breaks = np.flatnonzero(np.diff(rows) > 1) + 1
     named = any(grid.kinds[rows, at].any() for at, role in roles.items() if role == "run")
     species = next((at for at, role in roles.items() if role == "species"), None)
+    first_is_titled = any(map(is_run_title, table.lead()))
     double_spaced = len(breaks) > 2 and len(breaks) > len(rows) / 2
     tables, begun, last = [table], [0], len(rows)
     for at in map(int, breaks):
@@ -107,7 +110,10 @@ def read_body(table: Table, end: int) -> list[Table]:
         _check_gap(table, gap, valued, top, closing=False)
         if species is not None and restarts:  # a long table starts again for each species
             restarts = grid.cells[rows[at], species] in grid.cells[rows[begun[-1] : at], species]
-        if not named and (any(map(is_run_title, lines)) or (restarts and not double_spaced)):
+        # `Vial 3 broken` looks like a title, but the times go on after it. So do dates, from one run to the next.
+        goes_on = grid.plain[rows[at], time] > grid.plain[rows[at - 1], time] or not first_is_titled
+        titled = any(map(is_run_title, lines)) and (restarts or not goes_on)
+        if not named and (titled or (restarts and not double_spaced)):
             tables.append(replace(table, preamble=gap))
             begun.append(at)
     _check_gap(table, range(rows[last - 1] + 1, end if last == len(rows) else rows[last]), valued, top, closing=True)
@@ -160,6 +166,9 @@ def _order(grid: Grid, row: int, column: int) -> float:
     """Enough of a time to tell whether it has gone back to zero."""
     if np.isfinite(grid.plain[row, column]):
         return float(grid.plain[row, column])
+    moment = parse_moment(grid.text(row, column))
+    if moment and not moment.days and not moment.of_day:
+        return moment.seconds
     return np.inf if re.search("[1-9]", grid.text(row, column)) else 0.0
 
 
@@ -179,12 +188,17 @@ def _check_gap(table: Table, gap: range, valued: Flags, top: int, closing: bool)
     set_off = False
     for row in gap:
         if not valued[row - top]:
+            if not set_off and grid.kinds[row, time] == TEXT and _UNSPLIT.fullmatch(grid.text(row, time)):
+                raise grid.refusal(
+                    row, time, "looks like readings with another separator. Correct it, or see --skip-line."
+                )
             set_off |= not grid.kinds[row, table.span].any() or is_run_title(table.line(row))
             if set_off and closing:
                 return
             continue
         texts, text = grid.texts(row, table.columns), grid.text(row, time)
-        if COMMENT.match(texts[0]) or any(words.SUMMARY.match(words.folded(one)) for one in texts if len(one) > 1):
+        labels = [grid.text(row, at) for at in table.columns if grid.kinds[row, at] == TEXT]
+        if COMMENT.match(texts[0]) or any(words.SUMMARY.match(words.folded(one)) for one in labels[:1] if len(one) > 1):
             continue
         set_off |= is_run_title(table.line(row)) and grid.kinds[row, time] == TEXT
         worded = grid.kinds[row, time] == TEXT and not re.match(r"[-+<>~≈.]?\d|.\d*$", text)

@@ -39,6 +39,7 @@ class Moment(NamedTuple):
 def parse_moment(text: str) -> Moment | None:
     """What the cell says, or None if it is no duration, time or date."""
     text = " ".join(text.replace("：", ":").split())
+    text = re.sub(r"^(\w{3} \w{3} \d+) ([\d:]+) (\d{4})$", r"\1 \3 \2", text)  # as C's ctime writes it
     clock = _CLOCK.search(text)
     if not clock:
         days = _days(text)

@@ -61,6 +61,8 @@ def _with_options(column: Column, table: Table, context: Context) -> Column:
             return replace(column, text=column.text or place, name=name or place, role=role, declared=True)
     if column.index in table.times:
         unit = column.unit or (column.name if kind(column.name) == "time" else "")
+        if table.grid.transposed and column.role != "time" and kind(unit) != "time":
+            unit = ""  # the corner cell, such as `Wavelength (nm)`, is about what stands below it
         return replace(column, text=column.text or place, role="time", unit=unit)
     superseded = column.role == "time" or (column.role == "run" and options.run_column)
     return replace(column, role="unused") if superseded else column
@@ -70,10 +72,10 @@ def _by_content(column: Column, table: Table, count: np.ndarray, detached: bool)
     """Tell readings from labels, and from notes beside the table."""
     grid, numbers, size = table.grid, int(count[NOT_DETECTED:CLOCK].sum()), len(table.rows)
     place = grid.column_name(column.index)
-    if column.role in ("run", "sample") and not column.declared and column.name != "run":
-        values = grid.plain[table.rows[:1000], column.index]
-        if numbers > size / 2 and (values % 1 > 0).any() and len(np.unique(values)) > 0.6 * len(values):
-            column = replace(column, role="measured")  # `Assay` or `Sample` over 0.91, 0.72, ...
+    if column.role in ("run", "sample", "species") and not column.declared and _holds_readings(column, table):
+        column = replace(column, role="measured")
+    if column.role == "sd" and count[TEXT] and not numbers:  # `Error` over an instrument's messages
+        return replace(column, role="unused")
     if column.declared or column.role not in ("measured", "temperature"):
         return column
     if not column.text:
@@ -100,6 +102,16 @@ def _by_content(column: Column, table: Table, count: np.ndarray, detached: bool)
     if count[TEXT] > 2 * numbers and not is_unit(column.unit) and not _mistyped(table, column.index):
         return replace(column, role="text")
     return column
+
+
+def _holds_readings(column: Column, table: Table) -> bool:
+    """`Assay`, `Sample` or `metabolite` over 0.91, 0.72, ... is measured, whatever it sounds like."""
+    values = table.grid.plain[table.rows[:1000], column.index]
+    if table.is_export or column.name == "run" or np.isfinite(values).sum() <= len(values) / 2:
+        return False
+    if column.role == "species":  # species that go by number do so from 1, and again at each time
+        return bool((values % 1 > 0).any() or (values == 0).any() or len(np.unique(values)) == len(values) > 2)
+    return bool((values % 1 > 0).any() and len(np.unique(values)) > 0.6 * len(values))
 
 
 def _mistyped(table: Table, column: int) -> bool:
@@ -146,6 +158,10 @@ def _charges(columns: list[Column]) -> list[Column]:
             numbered = any(f"{column.name[:-1]}{digit}" in names for digit in "12")
             if not numbered and (stem in names or "_" in (zero[2], zero[4]) or stem in ("C", "c")):
                 column = replace(column, name=stem if stem in names or stem not in ("C", "c") else "", role="initial")
+        elif column.role == "measured" and column.name.endswith("(0)") and column.name[:-3] in names:
+            column = replace(column, name=column.name[:-3], role="initial")
+        elif column.role == "initial" and column.text[:2] in ("C₀", "c₀") and column.name not in names:
+            column = replace(column, name="")
         result.append(column)
     return result
 

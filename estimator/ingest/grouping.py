@@ -71,15 +71,20 @@ def _separates(labels: Ints, runs: Labels, times: Floats, species: Ints) -> bool
 def species_column(table: Table, columns: list[Column], measured: list[Numbers], times: Floats) -> Column | None:
     """The column that makes this a long table, if there is one."""
     named = [column for column in columns if column.role == "species"]
-    if named or not any(value_rank(one.column.name) is not None and len(one.column.name) > 1 for one in measured):
+    generic = any(value_rank(one.column.name) is not None and len(one.column.name) > 1 for one in measured)
+    if named and not generic and len(measured) > 1 and len(Labels.read(table, named[0].index).names) == 1:
+        return None  # a wide table that also says which compound was studied
+    if named or not generic:
         return next(iter(named), None)
     nothing = Labels(np.zeros(len(times), np.int64), [""])
-    for column in (column for column in columns if column.role == "text" or words.folded(column.name) == "name"):
+    for column in (
+        column for column in columns if column.role == "text" or words.MAYBE_SPECIES.match(words.folded(column.name))
+    ):
         word = words.folded(column.name)
-        if column.declared or words.CONDITION.search(word):
+        if column.declared or words.CONDITION.search(word) or [column] == [one.column for one in measured]:
             continue
         if _separates(Labels.read(table, column.index).filled_down().codes, nothing, times, nothing.codes):
-            if word == "name" or any(other.role in ("run", "sample") for other in columns):
+            if words.MAYBE_SPECIES.match(word) or any(other.role in ("run", "sample") for other in columns):
                 return column
             raise EstimatorError(
                 f"{table.grid.name}: '{column.text}' may name species or runs. Say which with "
@@ -129,6 +134,13 @@ def group_rows(
     return Grouping(runs, used)
 
 
+def _is_factor(values: Floats, times: Floats) -> bool:
+    """Whether each of a few values occurs exactly once at each time, which no measurement would do."""
+    if len(np.unique(values[:300])) > len(values[:300]) / 3:
+        return False
+    return _distinct(values) * _distinct(times) == _distinct(values, times) == len(times)
+
+
 def _levels(one: Numbers, runs: Labels, times: Floats, species: Ints, named: bool, measured: int) -> Labels | None:
     """The values of a column as labels, if they mark out runs."""
     column = one.column
@@ -139,7 +151,8 @@ def _levels(one: Numbers, runs: Labels, times: Floats, species: Ints, named: boo
         return None
     if column.role == "measured":
         at_restarts = (np.diff(times)[np.diff(values) != 0] < 0).all()
-        if column.declared or measured < 2 or not (at_restarts or words.CONDITION.search(words.folded(column.name))):
+        likely = at_restarts or words.CONDITION.search(words.folded(column.name)) or _is_factor(values, times)
+        if column.declared or measured < 2 or not likely:
             return None
     levels, codes = np.unique(values, return_inverse=True)
     if column.role == "temperature":

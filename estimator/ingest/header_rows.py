@@ -36,7 +36,10 @@ def _from_header(table: Table) -> list[Column]:
     for row in (*table.header[1:], *_row_above(table)):
         texts = [grid.text(row, at) for at in table.columns]
         if _is_units_row(texts, table.time - table.columns.start):
-            found = [text.strip("()[]") if (unit := bare_unit(text)) is None else unit for text in texts]
+            found = [
+                re.sub(r"^[(\[]([^()\[\]]*)[)\]]$", r"\1", text) if (unit := bare_unit(text)) is None else unit
+                for text in texts
+            ]
             units = [
                 old or ("" if words.UNIT.match(words.folded(new)) else new)
                 for old, new in zip(units, found, strict=True)

@@ -21,8 +21,9 @@ CLOCK_FORMAT = re.compile(
 )
 
 _INITIAL = re.compile(
-    r"(?i)(?:initial[e]?|init\.?|inicial|starting|anfangs-?|初始|初期)(?:[ _]+|$|(?=\[|konz|[^\x00-\x7f]))(?P<a>.*)"
-    r"|(?P<b>.+?)[ _,]+(?:initiale?|init|inicial)|(?P<c>\[.+\]) ?_?[0₀o]|(?P<d>.+?)(?:₀|\(0\)|\(t ?= ?0\))"
+    r"(?i)(?:initial[e]?|init\.?|inicial|starting(?= conc| \[)|anfangs-?|初始|初期)"
+    r"(?:[ _]+|$|(?=\[|konz|[^\x00-\x7f]))(?P<a>.*)"
+    r"|(?P<b>.+?)[ _,]+(?:initiale?|init|inicial)|(?P<c>\[.+\]) ?_?[0₀o]|(?P<d>.+?)(?:₀|(?<=\])\(0\)|\(t ?= ?0\))"
     r"|c_?0 ?[ (_](?P<e>[^()]+)\)?"
 )
 _CONCENTRATION_OF = re.compile(
@@ -89,6 +90,7 @@ def parse_exported(text: str) -> Header:
 
 
 def _with_role(header: Header) -> Header:
+    header = _with_time_unit(header)
     name, word, measures = header.name, folded(header.name), kind(header.unit)
     if word == "temperature log":
         return replace(header, role="temperature log")
@@ -119,6 +121,14 @@ def _with_role(header: Header) -> Header:
         if re.fullmatch(r"T|t[ _.]?[1-9]\d*", name) and not header.unit:
             return replace(header, rank=1)
     return replace(header, name=species_name(name))
+
+
+def _with_time_unit(header: Header) -> Header:
+    """`Time (m)`, `Time (min after mixing)` and `Days after treatment` all give their unit."""
+    if _is_axis(header.name) and header.unit in ("m", "j"):
+        return replace(header, unit="min" if header.unit == "m" else "d")
+    phrase = re.match(r"(?i)(\w+) (?:after|since|from|post|elapsed)\b", header.unit or header.name)
+    return replace(header, unit=phrase[1]) if phrase and kind(phrase[1]) == "time" else header
 
 
 def species_name(name: str) -> str:
@@ -161,9 +171,9 @@ def split_unit(text: str) -> tuple[str, str]:
     for inner_unit in re.finditer(r" ?[(\[]([^()\[\]]+)[)\]](?= )", text):
         if inner_unit.start() and len(inner_unit[1]) > 1 and is_unit(inner_unit[1]):
             return text.replace(inner_unit[0], ""), inner_unit[1]
-    for cut in re.finditer(r" ?/ ?|, ?| in |[ _.]", text):
+    for cut in re.finditer(r" ?/ ?|, ?| in |: ?| - |[ _.]", text):
         name, rest = text[: cut.start()], text[cut.end() :]
-        unit = re.sub("_per_|_", "/", rest)
+        unit = re.sub("_per_|_", "/", rest.strip())
         if name and _fits(name, unit) and (cut[0] not in " _." or _plainly_a_unit(name, unit, cut[0])):
             return name, unit
     return text, ""

@@ -8,19 +8,16 @@ from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
 from estimator.ingest.context import Context
-from estimator.ingest.export import unescaped
 from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import bare_unit, parse_header, species_name, split_unit, value_rank
 from estimator.ingest.reading import listed
-from estimator.ingest.values import Labels, Numbers
+from estimator.ingest.values import Labels, Numbers, label
 from estimator.units import convert, convertible, is_unit, kind
 
 
 def unit_labels(table: Table, column: Column) -> Labels:
     """The cells of a column of units."""
-    if table.is_export:
-        return Labels.read(table, column.index)
-    return Labels.read(table, column.index, lambda text: unescaped(text) if (u := bare_unit(text)) is None else u)
+    return Labels.read(table, column.index, lambda text: label(text) if (unit := bare_unit(text)) is None else unit)
 
 
 def attach_units(table: Table, columns: list[Column], numbers: list[Numbers], time: Numbers) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from estimator import progress
 from estimator.errors import EstimatorError
-from estimator.ingest.body import Table
+from estimator.ingest.body import Table, is_run_title
 from estimator.ingest.cells import NUMBER, TEXT
 from estimator.ingest.context import Context
 from estimator.ingest.encoding import decode
@@ -95,7 +95,7 @@ def _file_runs(file: str, stem: str, sheets: list[tuple[Grid, list[Table]]], con
     result = []
     for grid, runs in filled:
         prefix = stem
-        if len(filled) > 1 or (context.options.sheets and grid.sheet):
+        if len(filled) > 1 or (context.options.sheets and grid.sheet) or is_run_title(grid.sheet):
             prefix = f"{stem} {grid.sheet}" if _DEFAULT_SHEET.fullmatch(grid.sheet) else grid.sheet
         clashes = len(filled) > 1 and any(named[one.run.name] > 1 for one in runs)
         in_name = from_lines([grid.sheet], grid.name, context).temperature

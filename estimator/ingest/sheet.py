@@ -80,9 +80,7 @@ def _chosen(tables: list[Table], context: Context) -> list[_Block]:
         raise EstimatorError(f"{where} has no table {missing[0]}. Give --table a number from 1 to {len(tables)}.")
     numbered = [(number, table) for number, table in enumerate(tables, 1) if not wanted or number in wanted]
     if not wanted:
-        numbered = [(number, table) for number, table in numbered if not _is_instruments(table)] or numbered
-    if not wanted and any(len(table.rows) > 1 for _, table in numbered):
-        numbered = [(number, table) for number, table in numbered if len(table.rows) > 1 or _title(table)]
+        numbered = _likely(numbered)
     blocks = [_block(number, table, context) for number, table in numbered]
     blocks = [block for block in blocks if block.names]
     if wanted or len(blocks) < 2 or all(block.title for block in blocks):
@@ -99,6 +97,22 @@ def _chosen(tables: list[Table], context: Context) -> list[_Block]:
         for block in (blocks[0], stranger)
     )
     raise EstimatorError(f"{where}: {one} and {other} could each hold the readings. Choose one or more with --table.")
+
+
+def _likely(numbered: list[tuple[int, Table]]) -> list[tuple[int, Table]]:
+    """Without programmes and one-row tables, unless their header is that of a table that is kept."""
+
+    def header(table: Table) -> tuple[str, ...]:
+        return tuple(table.grid.texts(table.header[0], table.columns))
+
+    own = [table for _, table in numbered if not _is_instruments(table)] or [table for _, table in numbered]
+    kept = {table for table in own if len(table.rows) > 1 or _title(table)} or set(own)
+    headers, header_rows = {header(table) for table in kept}, {(table.header, table.columns) for table in kept}
+    return [
+        (number, table)
+        for number, table in numbered
+        if table in kept or (header(table) in headers and (table.header, table.columns) not in header_rows)
+    ]
 
 
 def _is_instruments(table: Table) -> bool:

@@ -128,7 +128,8 @@ def _rank(grid: Grid, row: int, column: int, context: Context) -> int:
             if text.endswith(":") and grid.kinds[row, column + 1 : column + 2].max(initial=0) >= NUMBER
             else header.rank
         )
-    below = slice(row + 1, row + 4)
+    first = row + 1 + (grid.kinds[row + 1, column] < NUMBER and bare_unit(grid.text(row + 1, column)) is not None)
+    below = slice(first, first + 3)
     if header.rank:  # a mere letter has to head rising numbers at the edge of a table
         numbers = grid.plain[row + 1 : row + 8, column]
         numbers = numbers[: np.argmax(np.isnan(np.append(numbers, np.nan)))]
@@ -136,9 +137,11 @@ def _rank(grid: Grid, row: int, column: int, context: Context) -> int:
         units = bare_unit(grid.text(row + 1, column))
         rising = len(numbers) > 1 and numbers[-1] > numbers[0] and (np.diff(numbers[:3]) >= 0).all()
         return int(at_edge and (rising or parse_header(units or "").role == "time" or units in ("s", "h", "d")))
-    if header.role not in ("measured", "sample", "species", "run") or header.unit:
+    if header.role not in ("measured", "sample", "species", "run") or (header.unit and not grid.transposed):
         return 0
-    holds_times = (grid.kinds[below, column] >= TIMED).sum() >= 2 and grid.kinds[row + 1, column] >= NUMBER
+    if first > row + 1 and not text:
+        return 0
+    holds_times = (grid.kinds[below, column] >= TIMED).sum() >= 2 and grid.kinds[first, column] >= NUMBER
     return int(holds_times and (grid.kinds[below] == NUMBER).any(axis=1).sum() >= 2)
 
 

@@ -118,6 +118,8 @@ def read_times(
     """The table's times, and the columns that they came from. Elapsed numbers are preferred to clocks."""
     grid, options = table.grid, context.options
     candidates = [column for column in columns if column.role == "time"]
+    if not any(column.index == table.time for column in candidates):
+        raise EstimatorError(f"{grid.name}: an option gives the time column another part. Name one with --time-column.")
     clocks = [column for column in candidates if (grid.kinds[table.rows, column.index] == CLOCK).any()]
     full = [c for c in candidates if c.index == table.time or (grid.kinds[table.rows, c.index] >= NUMBER).all()]
     numeric = [column for column in full if column not in clocks]

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,6 +21,11 @@ _OTHER = {".": ",", ",": "."}
 _PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
 
 
+def label(text: str) -> str:
+    """A name as typed, but for what cannot be seen: doubled spaces, and the two ways to encode an accent."""
+    return " ".join(unicodedata.normalize("NFC", unescaped(text)).split())
+
+
 @dataclass(frozen=True, eq=False)
 class Labels:
     """A column of text: each row's number among the distinct `names`, which are in order of first appearance."""
@@ -28,7 +34,8 @@ class Labels:
     names: list[str]
 
     @classmethod
-    def read(cls, table: Table, column: int, tidy: Callable[[str], str] = unescaped) -> "Labels":
+    def read(cls, table: Table, column: int, tidy: Callable[[str], str] = label) -> "Labels":
+        tidy = unescaped if table.is_export else tidy
         cells = table.grid.cells[table.rows, column].tolist()
         names: dict[str, int] = {}
         codes = {cell: names.setdefault(tidy(text_of(cell)), len(names)) for cell in dict.fromkeys(cells)}

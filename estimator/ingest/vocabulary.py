@@ -42,9 +42,9 @@ _SAMPLES = (
 _REPLICATES = "rep replicate repeat replica replikat wdh wiederholung duplicate"
 
 TIME = _within(
-    "times? time_point time_stamp date_time (?:run|rel|abs|rxn)time elapsed duration date clock [a-z]*zeit [a-z]*dauer "
-    "zeitpunkt zeitstempel datum temps duree heure horodatage tiempo fecha hora tempo tijd czas cas tid aika zaman "
-    "время дата 时间 時間 時刻 时刻 日時 日期 日付 시간"
+    "times? (?:sampled|taken|measured|acquired)_(?:at|on) time_point time_stamp date_time (?:run|rel|abs|rxn)time "
+    "elapsed duration date clock [a-z]*zeit [a-z]*dauer zeitpunkt zeitstempel datum temps duree heure horodatage "
+    "tiempo fecha hora tempo tijd czas cas tid aika zaman время дата 时间 時間 時刻 时刻 日時 日期 日付 시간"
 )
 ELAPSED = _within("elapsed reaction rxn rel relative reaktionszeit reaccion ecoule transcurrido 反应 反応 経過")
 TIME_OF_DAY = _within("clock date time_stamp date_time day uhrzeit datum heure hora fecha at 時刻 时刻 日時")
@@ -65,6 +65,8 @@ SPECIES = _whole(
     "observable parameter spezies substanz stoff komponente verbindung analyt espece compose composant especie "
     "compuesto componente sustancia analito composto вещество 组分 物质 化合物 成分 物質"
 )
+# These name species only where they tell apart readings that were taken at the same time.
+MAYBE_SPECIES = _whole(f"name (?:peak|channel|wavelength|lambda|λ|m/z|signal){_ID}")
 # From the most to the least wanted, where a long table offers several.
 VALUES = (
     _whole("values? reading result measurement messwert wert valeur valor valore значение 值 数值 値 測定値 y"),
