@@ -1,0 +1,99 @@
+"""What pages are made of. Users' text stays text in all of it.
+
+Streamlit reads labels, captions, alerts, tabs and radio options as Markdown. So a name or a message is shown with
+`say`, `bullets` or `table`, offered in a selectbox or multiselect, or put in a label through `literal`.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import streamlit as st
+from markupsafe import Markup
+from plotly.graph_objects import Figure
+
+from estimator.errors import EstimatorError
+from estimator.report import markup
+from estimator.report.text import Table
+from estimator.workflows.jobs import unexpected
+
+from .wording import for_the_page
+
+_CHART = {
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "modeBarButtonsToRemove": ["sendDataToCloud", "sendChartToCloud", "autoScale2d", "zoomIn2d", "zoomOut2d"],
+    "toImageButtonOptions": {"scale": 3},
+}
+
+
+def literal(text: str) -> str:
+    """A name for use in a widget's label: a code span, in which nothing is Markdown."""
+    fence = "`" * (max(map(len, re.findall("`+", text)), default=0) + 1)
+    return f"{fence} {' '.join(text.split())} {fence}"
+
+
+def html(content: Markup) -> None:
+    st.html(str(content))
+
+
+def title(page: str, study: str = "") -> None:
+    html(Markup('<div class="e-title"><h1>{}</h1><span>{}</span></div>').format(page, study))
+
+
+def say(text: str, tone: markup.Tone = "plain") -> None:
+    """A paragraph. Each page opens with one in the tone "answer"."""
+    html(markup.note(for_the_page(text) if tone in ("warning", "error") else text, tone))
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        say(warning, "warning")
+
+
+def bullets(lines: Iterable[str]) -> None:
+    if listed := list(lines):
+        html(markup.bullets(listed))
+
+
+def table(content: Table) -> None:
+    if content.rows:
+        html(markup.table(content))
+
+
+def chart(figure: Figure, key: str, caption: str = "", **options: Any) -> Any:
+    event = st.plotly_chart(figure, key=key, config=_CHART, **options)
+    if caption:
+        say(caption, "small")
+    return event
+
+
+def download(label: str, content: Any, name: str, **options: Any) -> None:
+    """`content` is text, or a function that makes it when the button is pressed."""
+    name = re.sub(r"[^\w.-]+", "-", name).strip("-.")[-120:]
+    kind = "text/html" if name.endswith(".html") else "text/csv" if name.endswith(".csv") else "text/plain"
+    st.download_button(label, content, name, kind, on_click="ignore", icon=":material/download:", **options)
+
+
+def announce(message: str, warnings: Iterable[str] = ()) -> None:
+    """Draw the page afresh, with word of what was just done at its top."""
+    st.session_state["announcement"] = message, tuple(warnings)
+    st.rerun()
+
+
+def show_announcement() -> None:
+    if announcement := st.session_state.pop("announcement", None):
+        say(announcement[0], "good")
+        warn(announcement[1])
+
+
+@contextmanager
+def mistakes_shown() -> Iterator[None]:
+    """Show an error in place of the rest of the enclosed part, and carry on with the page."""
+    try:
+        yield
+    except EstimatorError as error:
+        say(str(error), "error")
+    except Exception as error:
+        say(unexpected(error), "error")

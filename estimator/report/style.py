@@ -1,0 +1,184 @@
+"""What all figures share: colours, titles in which users' text stays text, and a grid of panels.
+
+No figure sets a text or background colour, so each suits a light page, a dark page and paper.
+"""
+
+import html
+import math
+import re
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from plotly.graph_objects import Figure
+
+from estimator.study import Floats, Study
+
+# Okabe and Ito's colours for colour-blind readers, less black and yellow; then two of Paul Tol's.
+COLOURS = ("#1F83C4", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933", "#8C7BD9")
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "pentagon", "hexagram")
+GREY = "#858C96"
+ACCENT = COLOURS[0]
+# Models differ by their dashes everywhere, and by these colours where a panel holds one species.
+DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+RIVAL_COLOURS = ("#AA4499", "#B08A2E", "#44AA99", "#CC6677", GREY)
+
+_POWER = re.compile(r"\^(-?\d+(?:\.\d+)?)")
+_SIGNS = {"degC": "°C", "degF": "°F"}
+
+
+def plain(text: object, most: int | None = None) -> str:
+    """Text as Plotly will show it letter for letter, cut to `most` characters. Every user's name goes through here."""
+    whole = " ".join(str(text).split())
+    cut = whole if most is None or len(whole) <= most else whole[: most - 1] + "…"
+    return html.escape(cut, quote=False).replace("$", "&#36;").replace("{", "&#123;")
+
+
+def unit_markup(unit: str | None) -> str:
+    """A unit with its powers raised, for Plotly and for HTML."""
+    text = plain(_SIGNS.get(unit or "", unit or ""))
+    return _POWER.sub(lambda power: f"<sup>{power[1].replace('-', '−')}</sup>", text)
+
+
+def axis_title(name: str, unit: str | None = "", most: int = 40) -> str:
+    """Such as "time (min)". Both parts are escaped."""
+    return plain(name, most) + (f" ({unit_markup(unit)})" if unit else "")
+
+
+def faded(colour: str, opacity: float) -> str:
+    return f"rgba({int(colour[1:3], 16)},{int(colour[3:5], 16)},{int(colour[5:7], 16)},{opacity})"
+
+
+@dataclass(frozen=True)
+class Palette:
+    """The colour and marker of each species. Make it from the complete study, so that no exclusion changes it."""
+
+    species: tuple[str, ...]
+
+    @classmethod
+    def of(cls, study: Study) -> "Palette":
+        return cls(tuple(dict.fromkeys((*study.columns, *(name for run in study.runs for name in run.initial)))))
+
+    def _place(self, name: str) -> int:
+        if name in self.species:
+            return self.species.index(name)
+        # A species that only a model knows takes a spare colour by its name, which is the same in every model.
+        return len(self.species) + zlib.crc32(name.encode(errors="replace")) % max(len(COLOURS) - len(self.species), 1)
+
+    def colour(self, name: str) -> str:
+        return COLOURS[self._place(name) % len(COLOURS)]
+
+    def symbol(self, name: str) -> str:
+        return SYMBOLS[self._place(name) % len(SYMBOLS)]
+
+
+def line(x: Any, y: Any, colour: str, dash: str = "solid", width: float = 2, **more: Any) -> dict[str, Any]:
+    return {"x": x, "y": y, "mode": "lines", "line": {"color": colour, "dash": dash, "width": width}, **more}
+
+
+def points(x: Any, y: Any, colour: str, symbol: str = "circle", size: float = 7, **more: Any) -> dict[str, Any]:
+    return {"x": x, "y": y, "mode": "markers", "marker": {"color": colour, "symbol": symbol, "size": size}, **more}
+
+
+def band(x: Floats, low: Floats, high: Floats, colour: str, opacity: float = 0.2, **more: Any) -> dict[str, Any]:
+    """The area between two curves. It is left out where either is unknown."""
+    known = np.isfinite(low) & np.isfinite(high)
+    outline = np.r_[x[known], x[known][::-1]], np.r_[high[known], low[known][::-1]]
+    return line(*outline, colour, width=0, fill="toself", fillcolor=faded(colour, opacity), hoverinfo="skip", **more)
+
+
+class Panels:
+    """A grid of panels, filled row by row. Traces are plain dictionaries, which is far quicker than `make_subplots`.
+
+    Titles and names must have been through `plain` or `axis_title`. Sizes are in pixels; `gap` is a share of the width.
+    """
+
+    def __init__(self, count: int, columns: int = 3, height: int = 230, between: int = 85, gap: float = 0.085) -> None:
+        self.columns = 2 if count == 4 and columns == 3 else max(min(count, columns), 1)
+        self.rows = max(math.ceil(count / self.columns), 1)
+        self.traces: list[dict[str, Any]] = []
+        self.layout: dict[str, Any] = {"annotations": [], "shapes": []}
+        self._height = self.rows * height + (self.rows - 1) * between
+        self._size = (1 - (self.columns - 1) * gap) / self.columns, height / self._height
+        self._step = self._size[0] + gap, (height + between) / self._height
+        self._named: list[str] = []
+
+    @staticmethod
+    def reference(index: int) -> tuple[str, str]:
+        number = str(index + 1) if index else ""
+        return f"x{number}", f"y{number}"
+
+    def panel(self, index: int, x_title: str = "", y_title: str = "", title: str = "", **axes: dict[str, Any]) -> None:
+        """Lay out one panel. `x` and `y` hold further settings of its axes."""
+        row, column = divmod(index, self.columns)
+        left, top = column * self._step[0], 1 - row * self._step[1]
+        x, y = self.reference(index)
+        domains = [left, min(left + self._size[0], 1)], [max(top - self._size[1], 0), top]
+        for own, other, text, domain in zip((x, y), (y, x), (x_title, y_title), domains, strict=True):
+            self.layout[f"{own[0]}axis{own[1:]}"] = {
+                "domain": domain,
+                "anchor": other,
+                "title": {"text": text, "standoff": 6, "font": {"size": 13}},
+                "showline": True,
+                "linecolor": faded(GREY, 0.7),
+                "gridcolor": faded(GREY, 0.16),
+                "zeroline": False,
+                "ticks": "outside",
+                "ticklen": 3,
+                "tickcolor": faded(GREY, 0.7),
+                "tickfont": {"size": 11},
+                "exponentformat": "power",
+                "automargin": True,
+            } | axes.get(own[0], {})
+        if title:
+            place = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 0, "y": 1, "xanchor": "left"}
+            self.layout["annotations"].append({"text": title, "yanchor": "bottom", "showarrow": False, **place})
+
+    def add(self, index: int, trace: dict[str, Any], legend: str | None = None) -> None:
+        """Add a trace. Those with the same `legend` share one entry, which hides and shows them together."""
+        x, y = self.reference(index)
+        entry: dict[str, Any] = {"showlegend": False, "name": legend or ""}
+        if legend is not None:
+            entry |= {"legendgroup": legend, "showlegend": legend not in self._named}
+            self._named += [legend] * entry["showlegend"]
+        self.traces.append({"type": "scatter", "xaxis": x, "yaxis": y} | entry | trace)
+
+    def rule(self, index: int, *, x: float | None = None, y: float | None = None, **look: Any) -> None:
+        """A vertical or a horizontal line across a panel."""
+        across, up = self.reference(index)
+        ends = (
+            {"xref": across, "x0": x, "x1": x, "yref": f"{up} domain", "y0": 0, "y1": 1}
+            if y is None
+            else {"yref": up, "y0": y, "y1": y, "xref": f"{across} domain", "x0": 0, "x1": 1}
+        )
+        self.layout["shapes"].append({"type": "line", "line": {"color": GREY, "width": 1, "dash": "dot"} | look} | ends)
+
+    def figure(self, **layout: Any) -> Figure:
+        titled = 20 * bool(self.layout["annotations"])
+        top = 12 + titled + 22 * _legend_rows(self._named)
+        legend = {"orientation": "h", "x": 0, "y": 1 + (titled + 4) / self._height, "yanchor": "bottom"}
+        frame = {
+            "height": self._height + top + 50,
+            "margin": {"l": 60, "r": 15, "t": top, "b": 50},
+            "legend": legend | {"tracegroupgap": 0, "itemwidth": 40},
+            "showlegend": bool(self._named),
+            "hovermode": "closest",
+            "hoverlabel": {"namelength": -1},
+        }
+        return Figure(self.traces, self.layout | frame | layout)
+
+
+def _legend_rows(names: Sequence[str]) -> int:
+    """How many rows a legend takes on a narrow page. Once it wraps, Plotly gives every entry the widest one's room."""
+    widths = [60 + 6.5 * len(html.unescape(name)) for name in names]
+    if sum(widths) <= 620:
+        return min(len(names), 1)
+    return math.ceil(len(names) / max(620 // max(widths), 1))
+
+
+def shared_label(names: Iterable[str], unit: str) -> str:
+    """The title of an axis on which several species are drawn."""
+    distinct = list(dict.fromkeys(names))
+    return axis_title(distinct[0] if len(distinct) == 1 else "amount" if "%" in unit else "concentration", unit, 24)
