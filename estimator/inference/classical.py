@@ -150,7 +150,7 @@ def _common_slope(traces: Sequence[Trace]) -> tuple[float, float, list[Trace]]:
 def _power_line(traces: Sequence[Trace]) -> tuple[float, float, Trace] | None:
     """The slope and prefactor of one line through all traces on logarithmic axes, if they span enough."""
     x, y = (np.concatenate([getattr(trace, axis) for trace in traces] or [[]]) for axis in "xy")
-    if len(x) < 3 or x.max() < 1.2 * x.min():
+    if len(x) < 3 or x.max() < 1.5 * x.min():
         return None
     slope, intercept = np.polyfit(np.log(x), np.log(y), 1)
     ends = np.array([x.min(), x.max()])

@@ -6,7 +6,7 @@ schemes one change away are then fitted in one batch, and scored by BIC with a f
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from estimator.inference.climb import Landscape
 from estimator.inference.preparation import generator
 from estimator.inference.problem import Problem, Setup
 from estimator.kinetics.catalogue import Draft
-from estimator.kinetics.expression import names
-from estimator.kinetics.model import Model
+from estimator.kinetics.expression import ONE, Number, Op, names, walk
+from estimator.kinetics.model import Model, Reaction
 from estimator.kinetics.parser import write_name
 from estimator.kinetics.reactions import MAX_REACTIONS
 from estimator.kinetics.roles import Roles
@@ -33,10 +33,11 @@ Scheme = frozenset[int]
 
 @dataclass(frozen=True)
 class _Step:
-    """A mass-action step; with no product, a loss to something unmeasured."""
+    """A mass-action step; with no product, a loss to something unmeasured. `squared` makes it second order."""
 
     reactants: tuple[str, ...]
     product: str | None
+    squared: bool = False
 
 
 def worth_searching(roles: Roles) -> bool:
@@ -58,23 +59,32 @@ def _plausible_steps(study: Study, roles: Roles) -> list[_Step]:
     pairs = [pair for pair in itertools.combinations(species, 2) if pair[0] in roles.reactants and pair[1] in active]
     pairs += [(name, name) for name in active]
     double = [_Step(pair, target) for pair in pairs for target in formed if target not in pair]
-    return (single + double)[: MAX_REACTIONS // 2]
+    squared = [_Step((source,), target, True) for source in roles.reactants for target in (*formed, None)]
+    return (single + squared + double)[: MAX_REACTIONS // 2]
 
 
-def _model(study: Study, roles: Roles, steps: Iterable[_Step], name: str | None = None) -> Model:
+def _model(study: Study, roles: Roles, steps: Iterable[_Step], name: str) -> Model:
     draft = Draft(study, roles)
-    labels = []
     for number, step in enumerate(steps, 1):
         written = [write_name(one) for one in step.reactants]
-        dimerises = len(written) == 2 and written[0] == written[1]
-        left = f"2 {written[0]}" if dimerises else " + ".join(written)
-        labels.append(f"{left} -> {write_name(step.product) if step.product else ''}".strip())
-        draft.add(labels[-1], f"{draft.constant(f'k{number}')}*{f'{written[0]}^2' if dimerises else '*'.join(written)}")
-    return draft.finish(name or ", ".join(labels))
+        second_order = step.squared or (len(written) == 2 and written[0] == written[1])
+        rate = f"{written[0]}^2" if second_order else "*".join(written)
+        equation = f"{' + '.join(written)} -> {write_name(step.product) if step.product else ''}"
+        draft.add(equation, f"{draft.constant(f'k{number}')}*{rate}")
+    return draft.finish(name)
 
 
-def search_networks(study: Study, roles: Roles, like: Setup, seed: int) -> tuple[list[Model], int]:
-    """The best few schemes, and how many were fitted. `like` supplies the readings and the noise model."""
+def label(step: Reaction) -> str:
+    """A step's equation, and what sets its rate apart from mass action."""
+    orders = [node.args[1] for node in walk(step.rate) if isinstance(node, Op) and node.op == "^"]
+    if orders == [Number(2.0)] and list(step.reactants.values()) == [ONE]:
+        return f"{step.equation} (second order)"
+    return step.equation
+
+
+def search_networks(roles: Roles, like: Setup, seed: int) -> tuple[list[Model], set[Scheme]]:
+    """The best few schemes, and all that were fitted. `like` supplies the readings and the noise model."""
+    study = like.study
     steps = _plausible_steps(study, roles)
     whole = Setup(study, _model(study, roles, steps, "all steps"), like.noise, like.columns, like.uncounted)
     landscape = Landscape(whole.problem, whole.likelihood, with_prior=False, tolerance=1e-6)
@@ -97,8 +107,11 @@ def search_networks(study: Study, roles: Roles, like: Setup, seed: int) -> tuple
             fitted.add([new[index] for index in rng.permutation(len(new))[:_NEIGHBOURS]], scheme, rng)
             scheme = max((one for one in (scheme, *near) if one in fitted.scores), key=fitted.scores.__getitem__)
     ranked = sorted(filter(fitted.complete, fitted.scores), key=lambda one: -fitted.scores[one])
-    best = [one for one in ranked[:FINALISTS] if fitted.scores[one] > fitted.scores[ranked[0]] - 10]
-    return [_model(study, roles, (steps[index] for index in sorted(one))) for one in best], len(ranked)
+    close = [one for one in ranked if fitted.scores[one] > fitted.scores[ranked[0]] - 10]
+    # A scheme whose extra step the data never use is the smaller scheme over again, and would only split its share.
+    best = [one for one in close if all(fitted.gain(one, one - {step}) > 1 for step in one)][:FINALISTS] or close[:1]
+    models = [_model(study, roles, (steps[index] for index in sorted(one)), "") for one in best]
+    return [replace(model, name=", ".join(map(label, model.reactions))) for model in models], set(ranked)
 
 
 def _neighbours(scheme: Scheme, steps: Sequence[_Step]) -> list[Scheme]:
@@ -118,6 +131,7 @@ class _Fitted:
         self.landscape, self.steps, self.roles = landscape, steps, roles
         self.scores: dict[Scheme, float] = {}
         self.points: dict[Scheme, Floats] = {}
+        self._heights: dict[Scheme, float] = {}
         self._step_of = _step_of_each_unknown(landscape.problem)
 
     def complete(self, scheme: Scheme) -> bool:
@@ -129,6 +143,10 @@ class _Fitted:
         return reached.issuperset((*self.roles.intermediates, *self.roles.products)) and used.issuperset(
             self.roles.reactants
         )
+
+    def gain(self, scheme: Scheme, smaller: Scheme) -> float:
+        """How much higher the log likelihood of `scheme` is."""
+        return self._heights[scheme] - (self._heights.get(smaller, -np.inf) if self.complete(smaller) else -np.inf)
 
     def add(self, schemes: Sequence[Scheme], parent: Scheme | None, rng: np.random.Generator) -> None:
         if not schemes:
@@ -149,7 +167,7 @@ class _Fitted:
         for scheme, own, at, height in zip(schemes, free, reached.at, reached.height, strict=True):
             score = height - 0.5 * own.sum() * np.log(len(problem.readings)) - _STEP_COST * len(scheme)
             if score >= self.scores.get(scheme, -np.inf):
-                self.scores[scheme], self.points[scheme] = score, at
+                self.scores[scheme], self.points[scheme], self._heights[scheme] = score, at, height
 
 
 def _step_of_each_unknown(problem: Problem) -> Floats:

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from estimator import progress
 from estimator.errors import EstimatorError
 from estimator.inference.climb import Points
 from estimator.inference.identifiability import listing
-from estimator.inference.noise import NOISE_MODELS, noise_model
+from estimator.inference.noise import NOISE_MODELS, Noise, noise_model
 from estimator.inference.problem import Problem, Setup, problem_of
 from estimator.inference.readings import Readings
 from estimator.inference.search import find_optima, settle
@@ -29,7 +30,7 @@ class Prepared:
     setup: Setup
     optima: Points
 
-    @property
+    @cached_property
     def rough_evidence(self) -> float:
         return laplace(self.setup.problem, self.setup.likelihood, self.optima)[1]
 
@@ -84,7 +85,9 @@ def prepare(study: Study, models: Sequence[Model], noise: str, seed: int) -> Fie
         try:
             with progress.about(model.name):
                 ready.append(
-                    _search(replace(setup, noise=_plainest(setup.problem.readings)) if noise == "auto" else setup, seed)
+                    _search(
+                        replace(setup, noise=plainest_noise(setup.problem.readings)) if noise == "auto" else setup, seed
+                    )
                 )
         except EstimatorError as error:
             failures[model.name] = str(error)
@@ -121,12 +124,16 @@ def _search(setup: Setup, seed: int, known: Points | None = None) -> Prepared:
         )
     if not _anything_changes(problem):
         raise EstimatorError("The readings do not change with time, so they hold no rate: run for longer or warmer.")
-    optima = (
-        find_optima(problem, noise, generator(seed, "search"))
-        if problem.size
-        else settle(problem, noise, np.empty((1, 0)))
-    )
+    optima = _optima(problem, setup.noise, seed)
     return Prepared(setup, optima if known is None else settle(problem, noise, np.vstack([optima.at, known.at])))
+
+
+@lru_cache(maxsize=32)  # a comparison prepares its models again when networks join them
+def _optima(problem: Problem, noise: str, seed: int) -> Points:
+    likelihood = Noise(noise_model(noise), problem.readings)
+    if not problem.size:
+        return settle(problem, likelihood, np.empty((1, 0)))
+    return find_optima(problem, likelihood, generator(seed, "search"))
 
 
 def _anything_changes(problem: Problem) -> bool:
@@ -138,7 +145,7 @@ def _anything_changes(problem: Problem) -> bool:
     return False
 
 
-def _plainest(readings: Readings) -> str:
+def plainest_noise(readings: Readings) -> str:
     if (readings.sd > 0).any():
         return "stated"
     return "constant" if len(set(readings.units)) == 1 else "per-column"

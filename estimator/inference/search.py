@@ -63,10 +63,14 @@ def settle(problem: Problem, noise: Noise, at: Floats) -> Points:
 
 def _race(rough: Landscape, landscape: Landscape, starts: Floats) -> Points:
     """Climb in stages, dropping the points that lag far behind."""
-    points = rough.climb(starts, 12, enough=0.01).ranked()
-    points = rough.climb(points.at[: max(2 * len(points) // 3, 6)], 20, enough=0.01).ranked()
-    close = points.height > points.height.max(initial=-np.inf) - 5
-    return landscape.climb(points.at[: max(len(points) // 2, close.sum(), 6)], 60, enough=1e-3).ranked()
+
+    def leading(points: Points, share: float) -> Floats:
+        points = points.ranked()
+        close = int((points.height > points.height.max(initial=-np.inf) - 5).sum())
+        return points.at[: max(int(share * len(points)), close, 6)]
+
+    points = rough.climb(leading(rough.climb(starts, 12, enough=0.01), 2 / 3), 20, enough=0.01)
+    return landscape.climb(leading(points, 1 / 2), 60, enough=1e-3).ranked()
 
 
 def _scatter(problem: Problem, count: int, rng: np.random.Generator, wide: bool) -> Floats:
