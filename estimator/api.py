@@ -1,10 +1,12 @@
 """The Python API: the same analyses as the command line, with no database."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from estimator.design.options import Amount, Options, Span
+from estimator.design.results import Suggestion
 from estimator.errors import EstimatorError
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
@@ -12,6 +14,7 @@ from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.ingest import ReadOptions, read_frame, read_sources, sources
 from estimator.study import Quantity, Study
 from estimator.units import parse_quantity
+from estimator.workflows import run_sheets
 from estimator.workflows.model_files import model_text
 
 if TYPE_CHECKING:
@@ -69,3 +72,62 @@ def compare(
     """Rank models by evidence; without `models`, those that suit the data."""
     listed = [models] if isinstance(models, str | os.PathLike) else models or ()
     return analysis.compare(_checked(study), [model_text(model) for model in listed], noise, seed)
+
+
+def suggest(
+    result: Comparison | Posterior,
+    *,
+    vary: Mapping[str, Span] | None = None,
+    hold: Mapping[str, Amount] | None = None,
+    times: str | Iterable[Amount] | None = None,
+    samples: int | None = None,
+    duration: Amount | None = None,
+    gap: Amount | None = None,
+    limit: Amount | Mapping[str, Amount] | None = None,
+    goal: str | None = None,
+    target: str | None = None,
+    runs: int = 1,
+    seed: int = DEFAULT_SEED,
+) -> Suggestion:
+    """The run that would teach the most, after `compare` or `sample`. The keywords mirror the command's options."""
+    limits: dict[str, Any] = {"times": times, "samples": samples, "duration": duration, "gap": gap, "limit": limit}
+    return run_sheets.plan(
+        result, Options.of(vary=vary, hold=hold, goal=goal, target=target, runs=runs, seed=seed, **limits)
+    )
+
+
+def simulate(
+    model: PathLike,
+    constants: Mapping[str, float] | None = None,
+    *,
+    sheet: Suggestion | PathLike | None = None,
+    initial: Mapping[str, Amount] | None = None,
+    times: str | Iterable[Amount] | None = None,
+    temperature: Amount | None = None,
+    conditions: Mapping[str, Amount] | None = None,
+    measure: Sequence[str] | None = None,
+    sd: Amount | Mapping[str, Amount] | None = None,
+    relative_sd: float = 0.0,
+    limit: Amount | Mapping[str, Amount] | None = None,
+    run: str | None = None,
+    add_to: Study | None = None,
+    seed: int = DEFAULT_SEED,
+) -> Study:
+    """Noisy runs from a model: those of a suggestion or a run sheet, or the one that the keywords describe.
+
+    With `add_to`, the study returned holds that study's runs first.
+    """
+    text: str | None
+    if isinstance(sheet, Suggestion):
+        text = sheet.run_sheet
+    else:
+        text = None if sheet is None else Path(sheet).read_text(encoding="utf-8", errors="replace")
+    earlier = _checked(add_to).runs if add_to is not None else ()
+    if earlier and text is None:
+        run = run or f"simulated-{len(earlier) + 1}"
+    stated: dict[str, Any] = {"initial": initial, "times": times, "temperature": temperature, "conditions": conditions}
+    stated |= {"measure": measure, "sd": sd, "relative_sd": relative_sd, "limit": limit, "run": run, "seed": seed}
+    made = run_sheets.simulate(model_text(model), constants, sheet=text, **stated)
+    if taken := {one.name for one in earlier} & {one.name for one in made.runs}:
+        raise EstimatorError(f"The study already has a run '{min(taken)}': give the new one another name.")
+    return Study(add_to.name if add_to else made.name, (*earlier, *made.runs))

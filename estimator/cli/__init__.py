@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from estimator import __version__
-from estimator.cli import analysis, browsing, dashboard, editing, reading, saved_models, upkeep
+from estimator.cli import analysis, browsing, dashboard, editing, planning, reading, saved_models, upkeep
 from estimator.cli.common import Db, show, tell
 from estimator.errors import EstimatorError
 
@@ -20,6 +20,8 @@ COMMANDS: list[Callable[..., None]] = [
     analysis.compare,
     analysis.fit,
     analysis.sample,
+    planning.suggest,
+    planning.simulate,
     dashboard.dashboard,
     analysis.classical,
     analysis.catalogue,

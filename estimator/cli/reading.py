@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from estimator.cli.common import Db, show, showing_progress, warn
+from estimator.cli.planning import show_outcomes
 from estimator.errors import EstimatorError
 
 _DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
@@ -91,6 +92,7 @@ def ingest(
     for line in (*reading.describe(), *(f"Note: {note}" for note in reading.notes), outcome.describe()):
         show(line)
     warn(*outcome.warnings)
+    show_outcomes(db, study, () if dry_run else (*outcome.added, *outcome.replaced))
 
 
 def _pairs(option: str, given: Several, bare: bool = False) -> dict[str, str]:

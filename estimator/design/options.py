@@ -1,0 +1,130 @@
+"""What a user may ask of `suggest`, checked as far as that can be done without the data."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from estimator.errors import EstimatorError
+from estimator.study import Quantity
+from estimator.units import parse_quantity
+
+GOALS = ("both", "model", "parameters")
+MOST_RUNS = 12
+MOST_SAMPLES = 10_000
+
+Amount = float | str
+Span = str | tuple[Amount, Amount]
+
+
+@dataclass(frozen=True)
+class Options:
+    """Make one with `Options.of`. `limit` holds detection limits by column; the empty name stands for every column."""
+
+    vary: dict[str, tuple[Quantity, Quantity]] = field(default_factory=dict)
+    hold: dict[str, Quantity] = field(default_factory=dict)
+    times: tuple[Quantity, ...] = ()
+    samples: int | None = None
+    duration: Quantity | None = None
+    gap: Quantity | None = None
+    limit: dict[str, Quantity] = field(default_factory=dict)
+    goal: str = "both"
+    target: str | None = None
+    runs: int = 1
+    seed: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        vary: Mapping[str, Span] | None = None,
+        hold: Mapping[str, Amount] | None = None,
+        times: str | Iterable[Amount] | None = None,
+        samples: int | None = None,
+        duration: Amount | None = None,
+        gap: Amount | None = None,
+        limit: Amount | Mapping[str, Amount] | None = None,
+        goal: str | None = None,
+        target: str | None = None,
+        runs: int = 1,
+        seed: int = 0,
+    ) -> "Options":
+        """From numbers, or from text as it is typed: "0.5:20 mM", "5,10,20 min", "2 h"."""
+        if goal is not None and goal not in GOALS:
+            raise EstimatorError(f"There is no goal '{goal}': choose both, model or parameters.")
+        if goal == "model" and target:
+            raise EstimatorError("A target is a matter of constants: leave the goal out, or make it 'both'.")
+        if times is not None and (samples, duration, gap) != (None, None, None):
+            raise EstimatorError("Give either the times, or the samples, duration and gap within which to choose them.")
+        if not isinstance(vary or {}, Mapping):
+            raise EstimatorError("Give what to vary as names and ranges, such as {'A': (0.5, 20)}.")
+        return cls(
+            vary={name: _span(name, span) for name, span in (vary or {}).items()},
+            hold=quantities(hold, "what to hold"),
+            times=() if times is None else time_list(times),
+            samples=None if samples is None else _count(samples, "samples", MOST_SAMPLES),
+            duration=None if duration is None else _positive(duration, "The duration"),
+            gap=None if gap is None else _positive(gap, "The gap between samples"),
+            limit={name: _positive(one, "A detection limit") for name, one in by_column(limit).items()},
+            goal=goal or ("parameters" if target else "both"),
+            target=target or None,
+            runs=_count(runs, "runs", MOST_RUNS),
+            seed=seed,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"order": list(self.vary)}  # stored keys are sorted, and the first range leads
+
+
+def quantity(given: Amount) -> Quantity:
+    if isinstance(given, str):
+        return parse_quantity(given)
+    if not isinstance(given, Real) or not math.isfinite(given):
+        raise EstimatorError(f"Expected a finite number, or text such as '2.5 mM', not {given!r}.")
+    return Quantity(float(given))
+
+
+def quantities(given: Mapping[str, Amount] | None, what: str) -> dict[str, Quantity]:
+    if not isinstance(given or {}, Mapping):
+        raise EstimatorError(f"Give {what} as names and values, such as {{'A': 2.0}}.")
+    return {name: quantity(one) for name, one in (given or {}).items()}
+
+
+def by_column(given: Amount | Mapping[str, Amount] | None) -> Mapping[str, Amount]:
+    """A bare value stands for every column, under the empty name."""
+    return {} if given is None else given if isinstance(given, Mapping) else {"": given}
+
+
+def time_list(given: str | Iterable[Amount]) -> tuple[Quantity, ...]:
+    parts = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
+    times = _sharing_unit(parts)
+    if not any(time.value > 0 for time in times) or any(time.value < 0 for time in times):
+        raise EstimatorError("The times must not be negative, and one must be after zero: write them like 5,10,20.")
+    return times
+
+
+def _sharing_unit(parts: Iterable[Amount]) -> tuple[Quantity, ...]:
+    """A unit after the last number holds for the bare ones before it."""
+    read = [quantity(part) for part in parts]
+    return tuple(Quantity(one.value, one.unit or read[-1].unit) for one in read)
+
+
+def _span(name: str, given: Span) -> tuple[Quantity, Quantity]:
+    ends = given.split(":") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else []
+    if len(ends) != 2 or any(isinstance(end, str) and not end.strip() for end in ends):
+        raise EstimatorError(f"The range of {name} needs a low and a high end, as in {name}=0.5:20, not {given!r}.")
+    low, high = _sharing_unit(ends)
+    return low, high
+
+
+def _positive(given: Amount, what: str) -> Quantity:
+    if (read := quantity(given)).value <= 0:
+        raise EstimatorError(f"{what} must be above zero, not {read}.")
+    return read
+
+
+def _count(given: int, what: str, most: int) -> int:
+    if not isinstance(given, Integral) or not 1 <= given <= most:
+        raise EstimatorError(f"The number of {what} must be a whole number from 1 to {most:,}, not {given!r}.")
+    return int(given)

@@ -1,0 +1,134 @@
+"""Whether a run that was planned fell where it was predicted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator import units
+from estimator.design.instrument import Instrument
+from estimator.design.panel import Contender, Panel, contenders_of
+from estimator.design.results import Experiment, Suggestion
+from estimator.inference.analysis import one_thread
+from estimator.inference.identifiability import listing
+from estimator.inference.preparation import generator
+from estimator.inference.readings import Readings
+from estimator.inference.results import Comparison
+from estimator.study import Floats, Quantity, Run, Study
+
+SURPRISING = 0.01
+_NEAR = 0.15
+_NEAR_KELVIN = 3.0
+_MOST_READINGS = 200
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """How many readings lie in a model's 95% band, and the chance of a run that strays further than this one."""
+
+    model: str
+    inside: int
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    run: str
+    readings: int
+    models: tuple[Agreement, ...]
+
+    @property
+    def as_predicted(self) -> bool:
+        return any(one.p_value >= SURPRISING for one in self.models)
+
+    def describe(self) -> str:
+        held = [one for one in self.models if one.p_value >= SURPRISING]
+        missed = [f"'{one.model}'" for one in self.models if one.p_value < SURPRISING]
+        shown = (held or self.models)[0]
+        count = f"{shown.inside} of {self.readings} readings lie in the 95% band of '{shown.model}'"
+        if not held:
+            return (
+                f"Run '{self.run}' did NOT fall where any model predicted ({count}). "
+                "Check the run and its stated conditions, then compare again with other rate laws."
+            )
+        but = f", but not where {listing(missed, 'or')} did" if missed else ""
+        names = listing([f"'{one.model}'" for one in held])
+        return f"Run '{self.run}' fell where {names} predicted{but} ({count}). Compare again to use it."
+
+
+def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> Outcome | None:
+    """Judge a run by what was known before it, at its actual charges and times. None if it is not one of the plan's."""
+    ranked = contenders_of(comparison, plan.goal)
+    setup = ranked[0][0].setup
+    run = units.in_common_units(Study("", (*setup.study.runs, run))).runs[-1]
+    planned = next((one for one in plan.experiments if _carries_out(run, one, plan)), None)
+    if planned is None or not any(run.column(name) for name in setup.columns):
+        return None
+    readings = Readings.of([run], setup.columns)
+    readings = readings.select(readings.time > 0)
+    if not len(readings):
+        return None
+    readings = readings.select(np.arange(len(readings)) % -(-len(readings) // _MOST_READINGS) == 0)
+    charges = {name: Quantity(value, plan.units.initial[name]) for name, value in planned.initial.items()}
+    conditions = {name: Quantity(value, plan.units.conditions[name]) for name, value in planned.conditions.items()}
+    heat = None if planned.temperature is None else units.kelvin(planned.temperature, plan.units.temperature)
+    done = Run(
+        run.name,
+        run.time_unit,
+        (),
+        charges | dict(run.initial),
+        conditions | dict(run.conditions),
+        run.temperature or (Quantity(heat, "K") if heat else None),
+    )
+    imposed = frozenset(curve.name for curve in planned.curves)
+    with one_thread():
+        # Equal shares give every model enough draws for its own test.
+        panel = Panel.of([(one, 1.0) for one, _ in ranked], {}, imposed, plan.seed)
+        found = [_agreement(one, panel, done, readings) for one in panel.contenders]
+    agreements = tuple(one for one in found if one)
+    return Outcome(run.name, len(readings), agreements) if agreements else None
+
+
+def _carries_out(run: Run, planned: Experiment, plan: Suggestion) -> bool:
+    """Whether the run has the planned name, or is near the planned value of everything that was varied."""
+    if run.name == planned.name:
+        return True
+    for curve in planned.curves:
+        if curve.name == "temperature":
+            kelvin = np.mean(getattr(run.temperature, "values", getattr(run.temperature, "value", np.nan)))
+            near = abs(kelvin - units.kelvin(curve.best, plan.units.temperature)) <= _NEAR_KELVIN
+        else:
+            stated, series = run.initial.get(curve.name) or run.conditions.get(curve.name), run.column(curve.name)
+            first = series.values[series.times == 0] if series else np.empty(0)
+            value = stated.value if stated else first.mean() if len(first) else np.nan
+            near = abs(value - curve.best) <= _NEAR * abs(curve.best)
+        if not near:
+            return False
+    return True
+
+
+def _agreement(contender: Contender, panel: Panel, run: Run, readings: Readings) -> Agreement | None:
+    (times,), point = readings.schedule
+    predicted = contender.predict(run, times, panel.columns, panel.imposed)
+    solved = np.isfinite(predicted).all(axis=(1, 2))
+    if solved.mean() < 0.5:
+        return None
+    # Replicates share a time but not their noise, so each reading gets a row of its own.
+    noisy = contender.readings(predicted[:, point], generator(contender.seed, "outcome"))
+    simulated = noisy[solved][:, np.arange(len(readings)), readings.column]
+    low, high = np.quantile(simulated, [0.025, 0.975], axis=0)
+    inside = (readings.value >= low) & ((readings.value <= high) | readings.below_limit)
+    # Below a limit, all that is known of a reading is the limit, so the simulated ones are treated alike.
+    simulated = np.maximum(simulated, np.where(readings.below_limit, readings.value, -np.inf))
+    instrument = Instrument.of(contender.posterior, {}).select(readings.column.tolist())
+    p_value = _p_value(instrument.standardise(simulated), instrument.standardise(readings.value))
+    return Agreement(contender.name, int(inside.sum()), p_value)
+
+
+def _p_value(simulated: Floats, observed: Floats) -> float:
+    """The share of simulated runs that lie further out than the observed one, all readings taken jointly."""
+    shaping, judged = np.array_split(simulated, 2)
+    centre = shaping.mean(axis=0)
+    spread = np.atleast_2d(np.cov(shaping, rowvar=False)) + 0.25 * np.eye(len(centre))
+    away = np.vstack([judged, observed]) - centre
+    distance = (away * np.linalg.solve(spread, away.T).T).sum(axis=1)
+    return float(np.mean(distance >= distance[-1]))

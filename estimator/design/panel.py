@@ -1,0 +1,170 @@
+"""The models in contention, each with posterior draws, and what they predict for a run not yet done."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from estimator.design.instrument import Instrument, noise_ratios
+from estimator.design.schedule import condensed
+from estimator.errors import EstimatorError
+from estimator.inference.forecast import noise_levels, starting_values
+from estimator.inference.preparation import generator
+from estimator.inference.results import Comparison, Posterior
+from estimator.inference.starts import stated_charge
+from estimator.kinetics.expression import Name, evaluate, names
+from estimator.kinetics.modelfile import did_you_mean
+from estimator.kinetics.parser import parse_expression
+from estimator.solver.batch import Batch
+from estimator.study import Floats, Run
+
+MOST_CONTENDERS = 8
+_NEGLIGIBLE = 1e-3
+_LEAST_PROBABILITY = 1e-9
+_MOST_FAILURES = 0.05
+
+
+def contenders_of(result: Comparison | Posterior, goal: str) -> list[tuple[Posterior, float]]:
+    """The models worth a thought, likeliest first. To tell models apart, the runner-up counts however unlikely."""
+    if isinstance(result, Posterior):
+        return [(result, 1.0)]
+    ranked = [(one.posterior, one.probability or 0.0) for one in result.models if one.posterior]
+    least = _NEGLIGIBLE * (ranked[1][1] if goal == "model" and len(ranked) > 1 else 1.0)
+    kept = [(one, max(share, _LEAST_PROBABILITY)) for one, share in ranked[:MOST_CONTENDERS] if share >= least]
+    return [(one, share / sum(share for _, share in kept)) for one, share in kept]
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    """One model. `noise` is each draw's noise on the instrument's scale; `target` its value of what is aimed at."""
+
+    posterior: Posterior
+    probability: float
+    draws: dict[str, Floats]
+    noise: Floats
+    seed: int
+    target: Floats | None = None
+    _errors: dict[int, Floats] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.posterior.name
+
+    def predict(
+        self, run: Run, times: Floats, outputs: Sequence[str], imposed: frozenset[str], count: int | None = None
+    ) -> Floats:
+        """(draws, times, outputs); NaN where the equations fail. `imposed` charges override the model's [initial]."""
+        problem = self.posterior.setup.problem
+        law, count = problem.law, min(count or len(self.noise), len(self.noise))
+        values = {name: self.draws[name][:count, None] for name in problem.names}
+        signals = [law.signals.get(name, Name(name)) for name in outputs]
+        batch = Batch(law, [run], [times], signals, problem.scales.concentration)
+        starts = starting_values(problem, values, [run])
+        for species, start in law.model.initial.items():
+            if species not in imposed or stated_charge(law, run, species) is None:
+                starts[species] = evaluate(law.expand(start), values | batch.conditions)  # at this run's conditions
+        predicted = batch({name: values[name] for name in law.fitted}, starts, self._tolerance).transpose(1, 2, 0)
+        return np.broadcast_to(np.where(np.isfinite(predicted), predicted, np.nan), (count, *predicted.shape[1:]))
+
+    @property
+    def _tolerance(self) -> float:
+        """Far below the noise."""
+        levels = [self.draws[one.name][0] / one.scale for one in self.posterior.setup.likelihood.unknowns]
+        return float(np.clip(1e-3 * min(levels, default=1e-3), 1e-9, 1e-5))
+
+    def readings(self, predicted: Floats, rng: np.random.Generator) -> Floats:
+        """Predictions of the measured columns, (draws, times, columns), with noise as the likelihood has it."""
+        setup, flat = self.posterior.setup, predicted.reshape(len(predicted), -1)
+        column = np.tile(np.arange(predicted.shape[2]), predicted.shape[1])
+        sd = setup.likelihood.future_sd(noise_levels(setup, self.draws)[: len(flat)], flat, column)
+        tails = setup.likelihood.model.tails
+        errors = rng.standard_t(tails, flat.shape) if tails else rng.standard_normal(flat.shape)
+        return (flat + sd * errors).reshape(predicted.shape)
+
+    def errors(self, size: int) -> Floats:
+        """Unit noise for half of the draws, (draws, size): the same for every design, to compare them fairly."""
+        if size not in self._errors:
+            errors: np.ndarray = generator(self.seed, "design noise").standard_normal((size, len(self.noise) // 2))
+            if 2 * size < errors.shape[1]:  # making its covariance exact removes most of the sampling error
+                errors = np.linalg.solve(np.linalg.cholesky(errors @ errors.T / errors.shape[1]), errors)
+            self._errors[size] = errors.T
+        return self._errors[size]
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    contenders: tuple[Contender, ...]
+    columns: tuple[str, ...]
+    instrument: Instrument
+    imposed: frozenset[str]
+
+    @classmethod
+    def of(
+        cls,
+        ranked: Sequence[tuple[Posterior, float]],
+        limits: Mapping[str, float],
+        imposed: frozenset[str],
+        seed: int,
+        target: str | None = None,
+    ) -> "Panel":
+        leader = ranked[0][0]
+        instrument, contenders = Instrument.of(leader, limits), []
+        for place, (posterior, share) in enumerate(ranked):
+            count = 2048 if share > 0.6 else 1024 if share > 0.2 else 512 if share > 0.04 or place < 2 else 256
+            picked = generator(seed, "design draws").permutation(min(map(len, posterior.draws.values()), default=count))
+            draws = {name: values[np.resize(picked, count)] for name, values in posterior.draws.items()}
+            noise = noise_ratios(posterior.setup, draws, count, instrument)
+            aimed = _target(posterior, draws, target) if target else None
+            contenders.append(Contender(posterior, share, draws, noise, seed, aimed))
+        if target and all(one.target is None for one in contenders):
+            known = [*leader.setup.problem.law.fitted, *leader.setup.problem.scales.formulas]
+            raise EstimatorError(
+                f"The target '{target}' is no fitted constant of the models in contention, nor a formula in them such "
+                f"as k1/k2. {did_you_mean(target, known)}"
+            )
+        return cls(tuple(contenders), leader.setup.columns, instrument, imposed)
+
+    @property
+    def probabilities(self) -> Floats:
+        return np.array([one.probability for one in self.contenders])
+
+    def measuring(self, extra: str, like: str) -> "Panel":
+        """With one more species read, as precisely as the column `like`."""
+        instrument = self.instrument.select([*range(len(self.columns)), self.columns.index(like)])
+        return replace(self, columns=(*self.columns, extra), instrument=instrument)
+
+    def curves(self, run: Run, times: Floats, count: int | None = None) -> list[Floats] | None:
+        """Each model's (draws, times, columns) on the instrument's scale; None if too many cannot be computed."""
+        found, failed = [], 0.0
+        for one in self.contenders:
+            scaled = self.instrument.standardise(one.predict(run, times, self.columns, self.imposed, count))
+            if (broken := np.isnan(scaled).any(axis=(1, 2))).all():
+                return None
+            # A draw that fails stands in for no outcome of its own, so it must not add to the gain.
+            scaled[broken] = scaled[np.resize(np.flatnonzero(~broken), broken.sum())]
+            failed += one.probability * broken.mean()
+            found.append(scaled)
+        return found if failed <= _MOST_FAILURES else None
+
+    def signals(self, run: Run, times: Floats) -> list[Floats] | None:
+        """Each model's noise-free readings of a run, (draws, readings). Repeated times are pooled."""
+        distinct, counts = condensed(times)
+        curves = self.curves(run, distinct)
+        return curves and [(one * np.sqrt(counts)[:, None]).reshape(len(one), -1) for one in curves]
+
+
+def _target(posterior: Posterior, draws: Mapping[str, Floats], text: str) -> Floats | None:
+    """The draws of a constant, a derived formula or an expression; None if this model has no such thing."""
+    problem = posterior.setup.problem
+    law = problem.law
+    expression = problem.scales.formulas.get(text)
+    if expression is None:
+        try:
+            expression = parse_expression(text, law.fitted)
+        except EstimatorError:
+            return None
+    used = set(names(expression))
+    if not used <= {*law.fitted, *law.fixed} or not used & set(law.fitted):
+        return None
+    values = evaluate(expression, {**law.fixed, **draws})
+    return values if np.isfinite(values).all() and np.ptp(values) > 0 else None

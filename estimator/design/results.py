@@ -1,0 +1,115 @@
+"""What `suggest` returns: plain numbers and text. Gains are in bits, and other numbers in the study's units."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class GainCurve:
+    """The gain against one factor, the others being as suggested and the times the best for each value.
+
+    `gain` is what the goal counts of `model_gain` and `parameter_gain`. `tried` holds the values in the runs so far.
+    """
+
+    name: str
+    label: str
+    unit: str
+    logarithmic: bool
+    best: float
+    tried: tuple[float, ...]
+    values: tuple[float, ...]
+    gain: tuple[float, ...]
+    model_gain: tuple[float, ...]
+    parameter_gain: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where one model expects the readings of one column, noise included: the median and the central 95%."""
+
+    model: str
+    probability: float
+    column: str
+    unit: str
+    times: tuple[float, ...]
+    median: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One run to do. Its gains are what it adds to the runs before it in the plan."""
+
+    name: str
+    initial: dict[str, float]
+    conditions: dict[str, float]
+    temperature: float | None
+    times: tuple[float, ...]
+    information_gain: float
+    model_gain: float
+    parameter_gain: float
+    description: str
+    curves: tuple[GainCurve, ...]
+    predictions: tuple[Band, ...]
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """A quantity's 95% interval now, and the share of its width expected to remain after the whole plan."""
+
+    model: str
+    name: str
+    unit: str | None
+    median: float
+    low: float
+    high: float
+    remaining: float
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of an experiment's numbers, and of the columns to measure."""
+
+    time: str
+    temperature: str
+    initial: dict[str, str]
+    conditions: dict[str, str]
+    columns: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """The runs to do next, and why.
+
+    `sentence` is the answer, `remarks` qualify it, and `warnings` say why it might not be trusted. `decisive_chance` is
+    the chance that one model has 95% after the plan. `repeat_gain` is the gain of doing the last run once more.
+    `measure_gains` is the gain of doing so with one more species measured. `settled` says that one can stop.
+    """
+
+    experiments: tuple[Experiment, ...]
+    sentence: str
+    goal: str
+    target: str | None
+    seed: int
+    models: dict[str, float]
+    information_gain: float
+    repeat_gain: float | None
+    decisive_chance: float | None
+    shrinkage: tuple[Shrinkage, ...]
+    measure_gains: dict[str, float]
+    settled: bool
+    units: Units
+    remarks: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+    run_sheet: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        return _with_lists(asdict(self))
+
+
+def _with_lists(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_lists(item) for key, item in value.items()}
+    return [_with_lists(item) for item in value] if isinstance(value, tuple | list) else value

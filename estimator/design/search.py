@@ -1,0 +1,159 @@
+"""The search for the best run: over the factors, with the best sampling times for each setting of them."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator import progress
+from estimator.design.information import BITS, Gain, entropy, expected_gain
+from estimator.design.panel import Panel
+from estimator.design.schedule import Timetable
+from estimator.design.space import Space
+from estimator.design.timing import Approximation, best_times
+from estimator.errors import EstimatorError
+from estimator.study import Floats, Run
+
+Setting = tuple[float, ...]
+
+_SCREENING_DRAWS = 128
+_MOST_TIME_TRIALS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A run, and its gain together with the runs planned before it."""
+
+    setting: Setting
+    times: Floats
+    gain: Gain
+
+
+class Search:
+    """Finds the run that adds most to those whose `earlier` readings each model has predicted, (draws, readings)."""
+
+    def __init__(self, panel: Panel, space: Space, table: Timetable, goal: str, earlier: Sequence[Floats]) -> None:
+        self.panel, self.space, self.table, self.goal, self.earlier = panel, space, table, goal, earlier
+        self.tried: dict[Setting, Candidate | None] = {}
+        self._grid = table.grid(24) if table.fixed is None else table.fixed
+
+    def score(self, signals: Sequence[Floats]) -> Gain:
+        joined = [np.hstack(pair) for pair in zip(self.earlier, signals, strict=True)]
+        contenders = self.panel.contenders
+        return expected_gain(contenders, joined, self.goal, any(one.target is not None for one in contenders))
+
+    def best(self) -> Candidate:
+        factors = self.space.factors
+        if len(factors) > 1:
+            for shares in _spread(len(factors)):
+                self._try(tuple(factor.at(share) for factor, share in zip(factors, shares, strict=True)))
+        else:
+            self._try(tuple(factor.high for factor in factors))
+        points = 13 if len(factors) == 1 else 7
+        centre = self._leader().setting if any(self.tried.values()) else next(iter(self.tried))
+        for _ in range(3):
+            start = centre
+            for axis in range(len(factors)):
+                self._sweep(centre, axis, np.linspace(0, 1, points))
+                centre = self._leader().setting
+            if centre == start:
+                break
+        for step, axis in itertools.product((0.5, 0.25), range(len(factors))):
+            self._sweep(centre, axis, factors[axis].share(centre[axis]) + np.array([-step, step]) / (points - 1))
+            centre = self._leader().setting
+        chosen = self._retimed(self._leader())
+        self.tried[chosen.setting] = chosen
+        for axis in range(len(factors)):  # the gain curves pass through the chosen run
+            if len(self.along(chosen.setting, axis)) < points - 2:
+                self._sweep(chosen.setting, axis, np.linspace(0, 1, points))
+        return self._leader() if self._leader().gain.total > chosen.gain.total else chosen
+
+    def along(self, setting: Setting, axis: int) -> list[Candidate]:
+        """The runs tried that differ from a setting in one factor at most, in rising order of it."""
+        others = setting[:axis] + setting[axis + 1 :]
+        found = [one for key, one in self.tried.items() if one and key[:axis] + key[axis + 1 :] == others]
+        return sorted(found, key=lambda one: one.setting)
+
+    def _sweep(self, centre: Setting, axis: int, shares: Floats) -> None:
+        for share in shares:
+            self._try((*centre[:axis], self.space.factors[axis].at(float(share)), *centre[axis + 1 :]))
+
+    def _try(self, setting: Setting) -> None:
+        if setting in self.tried:
+            return
+        progress.say(f"weighing possible runs ({len(self.tried) + 1})")
+        run = self.space.run(setting)
+        times = self._proposed(run, self._grid, _SCREENING_DRAWS) if self.table.fixed is None else self.table.fixed
+        self.tried[setting] = None if times is None else self._scored(setting, times)
+
+    def _scored(self, setting: Setting, times: Floats) -> Candidate | None:
+        signals = self.panel.signals(self.space.run(setting), times)
+        return Candidate(setting, times, self.score(signals)) if signals else None
+
+    def _proposed(self, run: Run, grid: Floats, draws: int) -> Floats | None:
+        if (curves := self.panel.curves(run, grid, draws)) is None:
+            return None
+        return best_times(Approximation(self.panel.contenders, curves, self.earlier, self.goal), grid, self.table)
+
+    def _leader(self) -> Candidate:
+        """The best run; of several that are as good, the one nearest to what has been done before."""
+        if not (found := [one for one in self.tried.values() if one]):
+            raise EstimatorError(
+                "The models cannot be solved for any run in these ranges: bring them nearer to the runs so far."
+            )
+        most = max(one.gain.total for one in found)
+        left = BITS * float(entropy(self.panel.probabilities)) - most if self.goal == "model" else most
+        level = [one for one in found if one.gain.total >= most - 0.002 * max(min(most, left), 0)]
+        return min(level, key=self._novelty)
+
+    def _novelty(self, candidate: Candidate) -> float:
+        pairs = zip(self.space.factors, candidate.setting, strict=True)
+        return sum(min((abs(f.share(value) - f.share(old)) for old in f.tried), default=0.0) for f, value in pairs)
+
+    def _retimed(self, best: Candidate) -> Candidate:
+        """Choose the times on a finer grid, then keep any change that the full estimate shows to be surely better."""
+        if self.table.fixed is not None:
+            return best
+        progress.say("choosing the sampling times")
+        run, table = self.space.run(best.setting), self.table
+        near = table.rounded(np.outer(best.times, np.geomspace(0.75, 1.33, 15)).ravel())
+        finer = self._proposed(run, np.union1d(np.union1d(self._grid, near), best.times), 1024)
+        if (
+            finer is not None
+            and (other := self._scored(best.setting, finer))
+            and not best.gain.surely_above(other.gain)
+        ):
+            best = other
+        for move in itertools.islice(_moves(table.samples), _MOST_TIME_TRIALS):
+            times = _moved(best.times, *move, table)
+            other = None if times is None else self._scored(best.setting, times)
+            if other and other.gain.surely_above(best.gain):
+                best = other
+        return best
+
+
+def _spread(count: int) -> Floats:
+    """Shares of the ranges: the corners, where the best run often is, and points in between."""
+    rng = np.random.default_rng(count)  # a fixed pattern, and no part of the Monte Carlo
+    corners = (
+        np.array(list(itertools.product((1.0, 0.0), repeat=count))) if count <= 4 else rng.random((16, count)) > 0.5
+    )
+    inside = rng.permuted(np.tile((np.arange(4 * count) + 0.5) / (4 * count), (count, 1)), axis=1).T
+    return np.vstack([corners, inside])
+
+
+def _moves(samples: int) -> Iterator[tuple[slice, float]]:
+    """Which times to multiply, and by what: all of them, the early and late halves, then each by itself."""
+    groups = [slice(None), *([slice(samples // 2), slice(samples // 2, None)] if samples > 3 else [])]
+    singles = [slice(index, index + 1) for index in range(samples if samples > 1 else 0)]
+    yield from itertools.product(groups, (0.6, 1.6))
+    yield from itertools.product(singles, (0.5, 2.0))
+    yield from itertools.product(singles if samples <= 3 else [], (0.8, 1.25))
+
+
+def _moved(times: Floats, which: slice, factor: float, table: Timetable) -> Floats | None:
+    moved = times.copy()
+    moved[which] = table.rounded(times[which] * factor)
+    moved.sort()
+    return moved if table.allows(moved) and (moved != times).any() else None

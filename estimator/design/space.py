@@ -1,0 +1,238 @@
+"""What may be set for the next run: the factors to vary, and the values of all the rest."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from estimator import units
+from estimator.design.options import Options
+from estimator.design.rounding import significant, step_below, to_step, written
+from estimator.design.schedule import in_unit
+from estimator.errors import EstimatorError
+from estimator.inference.forecast import starting_values
+from estimator.inference.identifiability import listing
+from estimator.inference.results import Posterior
+from estimator.inference.starts import stated_charge
+from estimator.kinetics.expression import Op, names, walk
+from estimator.kinetics.law import Law, spans_temperatures, temperatures
+from estimator.kinetics.model import TEMPERATURE
+from estimator.kinetics.modelfile import did_you_mean
+from estimator.study import Quantity, Run
+
+Kind = Literal["initial", "condition", "temperature"]
+_REACH = 4.0  # of the default range beyond the charges so far
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Something to set, between `low` and `high`. `tried` holds its values in the runs so far."""
+
+    name: str
+    kind: Kind
+    unit: str
+    tried: tuple[float, ...]
+    low: float = 0.0
+    high: float = 0.0
+
+    @property
+    def label(self) -> str:
+        return f"initial {self.name}" if self.kind == "initial" else self.name
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.kind != "temperature" and self.low >= 0 and self.high > 3 * self.low
+
+    def at(self, share: float) -> float:
+        """The rounded value that lies a share of the way through the range. The ends are kept as they were given."""
+        if not 0 < share < 1:
+            return self.high if share >= 1 else self.low
+        if self.logarithmic:
+            value = significant((self.low + self._offset) * self._ratio**share - self._offset)
+        else:
+            value = to_step(self.low + share * (self.high - self.low), step_below((self.high - self.low) / 25))
+        return min(max(value, self.low), self.high)
+
+    def share(self, value: float) -> float:
+        if self.logarithmic:
+            return float(np.log((max(value, 0) + self._offset) / (self.low + self._offset)) / np.log(self._ratio))
+        return (value - self.low) / (self.high - self.low)
+
+    @property
+    def _offset(self) -> float:
+        """Lets a range that starts at zero be spread nearly by ratio too."""
+        return 1e-12 * self.low or self.high / 100
+
+    @property
+    def _ratio(self) -> float:
+        return (self.high + self._offset) / (self.low + self._offset)
+
+    def applied(self, run: Run, value: float) -> Run:
+        if self.kind == "temperature":
+            return replace(run, temperature=Quantity(units.kelvin(value, self.unit), "K"))
+        if self.kind == "initial":
+            return replace(run, initial={**run.initial, self.name: Quantity(value, self.unit)})
+        return replace(run, conditions={**run.conditions, self.name: Quantity(value, self.unit)})
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """`last` states the conditions of the last run, and `base` the same with what the user holds."""
+
+    factors: tuple[Factor, ...]
+    held: tuple[Factor, ...]
+    last: Run
+    base: Run
+    temperature_unit: str
+
+    def run(self, values: Sequence[float]) -> Run:
+        run = self.base
+        for factor, value in zip(self.factors, values, strict=True):
+            run = factor.applied(run, value)
+        return run
+
+    @property
+    def imposed(self) -> frozenset[str]:
+        """The species whose charge the user sets, whatever a model's [initial] says."""
+        return frozenset(one.name for one in (*self.factors, *self.held) if one.kind == "initial")
+
+
+def design_space(posteriors: Sequence[Posterior], options: Options, temperature_unit: str) -> tuple[Space, list[str]]:
+    """The space that the options describe, and what was assumed. The first posterior is the leading model's."""
+    leader = posteriors[0]
+    problem = leader.setup.problem
+    starts = starting_values(problem, {name: np.median(leader.draws[name]) for name in problem.names}, problem.runs)
+    past = _Past(posteriors, {name: tuple(values[0].tolist()) for name, values in starts.items()}, temperature_unit)
+    factors = [past.ranged(name, *ends) for name, ends in options.vary.items()]
+    held = [past.ranged(name, value) for name, value in options.hold.items()]
+    labels = [one.label for one in (*factors, *held)]
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise EstimatorError(f"{twice[0]} is given twice among what to vary and to hold: keep one.")
+    last, notes = past.last_run()
+    base = last
+    for one in held:
+        base = one.applied(base, one.low)
+    key = problem.law.model.key_reactant
+    if not factors and f"initial {key}" not in labels:
+        if key in leader.setup.study.names and (tried := [value for value in past.starts[key] if value > 0]):
+            low, high = significant(min(tried) / _REACH, 1), significant(max(tried) * _REACH, 1)
+            factors = [replace(past.factor(key), low=low, high=high)]
+            span = f"{low:g} to {written(high, factors[0].unit)}"
+            notes.insert(0, f"No range was given, so initial {key} was tried from {span}, around the runs so far.")
+        else:
+            notes.insert(0, f"The runs neither state nor measure a charge of {key}, so it was not varied.")
+    unit = next((one.unit for one in (*factors, *held) if one.kind == "temperature"), temperature_unit or "K")
+    space = Space(tuple(factors), tuple(held), last, base, unit)
+    return space, notes + past.unstated(space)
+
+
+@dataclass(frozen=True)
+class _Past:
+    """The runs so far, with each species' starts as the leading model has them."""
+
+    posteriors: Sequence[Posterior]
+    starts: Mapping[str, tuple[float, ...]]
+    temperature_unit: str
+
+    @property
+    def runs(self) -> tuple[Run, ...]:
+        return self.posteriors[0].setup.problem.runs
+
+    @property
+    def laws(self) -> list[Law]:
+        return [one.setup.problem.law for one in self.posteriors]
+
+    def factor(self, given: str) -> Factor:
+        species = dict.fromkeys(name for law in self.laws for name in law.model.species)
+        conditions = dict.fromkeys(name for law in self.laws for name in law.conditions)
+        name = given if given in species or given in conditions else given.removeprefix("initial ").strip()
+        if name in species:
+            return Factor(name, "initial", self.laws[0].concentration_unit, self.starts.get(name, ()))
+        if name in conditions:
+            stated = [run.conditions.get(name) or run.initial[name] for run in self.runs]
+            kind: Kind = "condition" if name in self.runs[-1].conditions else "initial"
+            return Factor(name, kind, stated[-1].unit, tuple(one.value for one in stated))
+        if name in self.posteriors[0].setup.study.names:
+            raise EstimatorError(
+                f"No model in contention depends on {name}, so its effect cannot be predicted: write it into a rate."
+            )
+        choices = [*species, *conditions, *[TEMPERATURE] * any(run.temperature is not None for run in self.runs)]
+        raise EstimatorError(f"There is no species or condition '{given}' to set. {did_you_mean(name, choices)}")
+
+    def ranged(self, name: str, *ends: Quantity) -> Factor:
+        """The factor between two ends, or held at one value."""
+        factor = self._temperature(ends) if name.lower() == TEMPERATURE else self.factor(name)
+        low, high = (in_unit(end, factor.unit, factor.label) for end in (ends[0], ends[-1]))
+        if len(ends) > 1 and low > high:
+            raise EstimatorError(f"The range of {name} is reversed: write the low end first, as {high:g}:{low:g}.")
+        if len(ends) > 1 and low == high:
+            raise EstimatorError(f"The range of {name} is empty: widen it, or hold {name} at {low:g}.")
+        if factor.kind == "initial" and low < 0:
+            raise EstimatorError(f"A charge of {factor.name} cannot be negative: start at zero or above.")
+        if factor.kind == "temperature" and units.kelvin(low, factor.unit) <= 0:
+            raise EstimatorError(f"{written(low, factor.unit)} is not above absolute zero: check the temperature.")
+        return replace(factor, low=low, high=high)
+
+    def _temperature(self, ends: Sequence[Quantity]) -> Factor:
+        if blind := [law.model.name for law in self.laws if not _knows_temperature(law, self.runs)]:
+            raise EstimatorError(
+                f"The effect of temperature is not known for {listing(blind)}: add a run at another temperature and "
+                "mark the constants `arrhenius = true`, or state each activation energy or its prior in the model."
+            )
+        kelvins = [float(log.mean()) for run in self.runs if len(log := temperatures(run))]
+        unit = self.temperature_unit or units.canonical(ends[-1].unit)
+        if not unit:  # a comparison keeps kelvin only, so the scale that puts the numbers near the runs is meant
+            middle = np.mean([end.value for end in ends])
+            unit = min(("K", "degC"), key=lambda one: abs(units.kelvin(float(middle), one) - np.mean(kelvins)))
+        if units.kind(unit) != "temperature":
+            raise EstimatorError(f"'{unit}' is not a unit of temperature: use K, degC or degF.")
+        return Factor(TEMPERATURE, "temperature", unit, tuple(units.convert(one, "K", unit) for one in kelvins))
+
+    def last_run(self) -> tuple[Run, list[str]]:
+        """The last run's conditions, with the estimated starts of measured species stated as charges."""
+        run, law, notes = self.runs[-1], self.laws[0], []
+        initial = dict(run.initial)
+        for name, values in self.starts.items():
+            measured = name in law.signals and name not in law.model.observed
+            if (charge := stated_charge(law, run, name)) is not None:
+                initial[name] = Quantity(significant(charge, 12), law.concentration_unit)
+            elif measured and values[-1] > 0 and name not in law.model.initial:
+                initial[name] = Quantity(significant(values[-1], 3), law.concentration_unit)
+        log = temperatures(run)
+        if len(log) > 1:
+            notes.append("The last run's temperature was logged; the next is planned at a constant temperature.")
+        temperature = Quantity(round(float(log.mean()), 2), "K") if len(log) else None
+        return Run("next", run.time_unit, (), initial, dict(run.conditions), temperature), notes
+
+    def unstated(self, space: Space) -> list[str]:
+        """What was assumed of the starts that the last run did not state."""
+        notes, last = [], self.runs[-1]
+        if estimated := [name for name in space.last.initial if name not in last.initial]:
+            kept = [f"{name} = {space.last.initial[name]}" for name in estimated if name not in space.imposed]
+            notes.append(
+                f"The start of {listing(estimated)} was estimated so far; the next run is taken to start at exactly "
+                "the charges on its run sheet" + (f", with {listing(kept)} as in the last run." if kept else ".")
+            )
+        hidden = {
+            species: None
+            for one in self.posteriors
+            for species in one.setup.model.species
+            if {f"initial {species}", f"initial {species} (run {last.name})"} & set(one.draws)
+            and species not in (*space.base.initial, *space.imposed)
+        }
+        if hidden:
+            notes.append(
+                f"The charge of {listing(list(hidden))} is neither stated nor measured. It is taken to be the same as "
+                "in the last run, and what is learnt of it counts in the gain: state it if you know it."
+            )
+        return notes
+
+
+def _knows_temperature(law: Law, runs: Sequence[Run]) -> bool:
+    rates = [step.rate for step in law.model.reactions]
+    if law.activated or TEMPERATURE not in names(*rates):
+        return bool(law.activated)
+    hot = [node for node in walk(*rates) if isinstance(node, Op) and node.op == "exp" and TEMPERATURE in names(node)]
+    unknown = [name for name in names(*hot) if name in law.fitted and not law.model.parameter(name).prior]
+    return spans_temperatures(runs) or not unknown

@@ -1,0 +1,193 @@
+"""From a comparison to the runs to do next."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from estimator import progress, units
+from estimator.design import advice
+from estimator.design.information import Gain, remaining_widths
+from estimator.design.instrument import detection_limits
+from estimator.design.options import Options
+from estimator.design.panel import Panel, contenders_of
+from estimator.design.results import Band, Experiment, GainCurve, Shrinkage, Suggestion, Units
+from estimator.design.rounding import significant, written
+from estimator.design.schedule import condensed, sampled_at, timetable
+from estimator.design.search import Candidate, Search
+from estimator.design.space import Space, design_space
+from estimator.errors import EstimatorError
+from estimator.inference.analysis import one_thread
+from estimator.inference.preparation import generator
+from estimator.inference.results import Comparison, Posterior
+from estimator.kinetics.expression import evaluate
+from estimator.study import Floats, Run
+
+_MOST_EXTRA_SPECIES = 8
+
+
+def suggest(
+    result: Comparison | Posterior, options: Options, temperature_unit: str = "", taken: Collection[str] = ()
+) -> Suggestion:
+    """Plan the runs one after another, each to add most to those before it.
+
+    `temperature_unit` is that of the study as it was given, and `taken` holds run names that are not free.
+    """
+    if not isinstance(result, Comparison | Posterior):
+        raise EstimatorError(f"Expected the result of compare or sample, not {type(result).__name__}.")
+    ranked = contenders_of(result, options.goal)
+    leader, setup = ranked[0][0], ranked[0][0].setup
+    if options.goal == "model" and len(ranked) == 1:
+        raise EstimatorError("Telling models apart takes two or more: name a rival, or make the goal 'parameters'.")
+    if len(ranked) == 1 and not setup.problem.shared:
+        raise EstimatorError(f"'{leader.name}' has no rival and no constant to fit, so no run can teach anything.")
+    space, assumed = design_space([one for one, _ in ranked], options, temperature_unit)
+    table, timing = timetable(options, setup.problem.runs, setup.columns)
+    limits = detection_limits(setup, options.limit)
+    names = _free_names({*taken, *(run.name for run in setup.study.runs)}, len(setup.study.runs))
+    with one_thread():
+        panel = Panel.of(ranked, limits, space.imposed, options.seed, options.target)
+        earlier = [np.empty((len(one.noise), 0)) for one in panel.contenders]
+        searches, experiments, gain = [], [], None
+        for number in range(options.runs):
+            with progress.about(f"run {number + 1} of {options.runs}" if options.runs > 1 else "next run"):
+                searches.append(search := Search(panel, space, table, options.goal, earlier))
+                best = search.best()
+            experiments.append(_experiment(next(names), search, best, gain, options.seed))
+            signals = panel.signals(space.run(best.setting), best.times) or []
+            earlier, gain = [np.hstack(pair) for pair in zip(earlier, signals, strict=True)], best.gain
+        assert gain is not None
+        repeat, measuring = _repeating(searches[0], setup.problem.runs)
+        shrinkage = tuple(_shrinkage(panel, earlier, options.target))
+    bare = Suggestion(
+        experiments=tuple(experiments),
+        sentence="",
+        goal=options.goal,
+        target=options.target,
+        seed=options.seed,
+        models={one.name: one.probability for one in panel.contenders},
+        information_gain=gain.total,
+        repeat_gain=repeat,
+        decisive_chance=min(gain.decisive, 1.0) if len(ranked) > 1 else None,
+        shrinkage=shrinkage,
+        measure_gains=measuring,
+        settled=False,
+        units=_units(space, leader),
+        remarks=(),
+        assumptions=(*assumed, *timing, *advice.limits_assumed(limits, leader)),
+        warnings=(),
+    )
+    return advice.explained(bare, result, searches[0])
+
+
+def _free_names(taken: Collection[str], done: int) -> Iterator[str]:
+    return (name for number in count(done + 1) if (name := f"planned-{number}") not in taken)
+
+
+def _units(space: Space, leader: Posterior) -> Units:
+    run = space.run([factor.low for factor in space.factors])
+    return Units(
+        time=run.time_unit,
+        temperature=space.temperature_unit,
+        initial={name: one.unit for name, one in run.initial.items()},
+        conditions={name: one.unit for name, one in run.conditions.items()},
+        columns=dict(zip(leader.setup.columns, leader.setup.problem.readings.units, strict=True)),
+    )
+
+
+def _added(gain: Gain, before: Gain | None) -> tuple[float, float, float]:
+    """The total, the models' part and the constants' part of what a run adds."""
+    now = np.array([gain.total, gain.model, gain.parameters])
+    total, model, parameters = np.maximum(now - ((before.total, before.model, before.parameters) if before else 0), 0)
+    return float(total), float(model), float(parameters)
+
+
+def _experiment(name: str, search: Search, best: Candidate, before: Gain | None, seed: int) -> Experiment:
+    space = search.space
+    run, curves = space.run(best.setting), []
+    for axis, (factor, value) in enumerate(zip(space.factors, best.setting, strict=True)):
+        along = search.along(best.setting, axis)
+        gains = zip(*(_added(one.gain, before) for one in along), strict=True)
+        values, by_ratio = tuple(one.setting[axis] for one in along), factor.logarithmic and factor.low > 0
+        curves.append(GainCurve(factor.name, factor.label, factor.unit, by_ratio, value, factor.tried, values, *gains))
+    kelvin = getattr(run.temperature, "value", None)
+    settings = [f"{curve.label} = {written(curve.best, curve.unit)}" for curve in curves]
+    settings += [f"{one.label} = {written(one.low, one.unit)}" for one in space.held]
+    total, model, parameters = _added(best.gain, before)
+    return Experiment(
+        name=name,
+        initial={name: one.value for name, one in run.initial.items()},
+        conditions={name: one.value for name, one in run.conditions.items()},
+        temperature=None if kelvin is None else round(units.convert(kelvin, "K", space.temperature_unit), 8) + 0.0,
+        times=tuple(significant(time, 12) for time in best.times),
+        information_gain=total,
+        model_gain=model,
+        parameter_gain=parameters,
+        description=advice.description(settings, best.times, run.time_unit),
+        curves=tuple(curves),
+        predictions=tuple(_bands(search.panel, run, best.times, seed)),
+    )
+
+
+def _bands(panel: Panel, run: Run, sampled: Floats, seed: int) -> Iterator[Band]:
+    times = np.union1d(sampled[-1] * np.linspace(0, 1, 41) ** 2, condensed(sampled)[0])
+    for one in panel.contenders:
+        predicted = one.predict(run, times, panel.columns, panel.imposed, 1024)
+        # One error per draw and column, shared by all times, keeps the band smooth.
+        readings = np.stack(
+            [one.readings(at[:, None], generator(seed, "band"))[:, 0] for at in predicted.swapaxes(0, 1)]
+        )
+        solved = np.isfinite(readings).all(axis=(0, 2))
+        if not solved.any():
+            continue
+        low, high = np.quantile(readings[:, solved], [0.025, 0.975], axis=1)
+        median = np.median(predicted[solved], axis=0)
+        for index, unit in enumerate(one.posterior.setup.problem.readings.units):
+            rows = (tuple(row.tolist()) for row in (times, median[:, index], low[:, index], high[:, index]))
+            yield Band(one.name, one.probability, panel.columns[index], unit, *rows)
+
+
+def _repeating(search: Search, runs: tuple[Run, ...]) -> tuple[float | None, dict[str, float]]:
+    """The gain of the last run done again: as it was, and with each unmeasured species that tells something new."""
+    panel, last = replace(search.panel, imposed=frozenset()), search.space.last
+    times = sampled_at(runs[-1], panel.columns)
+    if not len(times) or not (signals := panel.signals(last, times)):
+        return None, {}
+    models = [one.posterior.setup.model for one in panel.contenders]
+    direct = [name for name in panel.columns if name in models[0].species and name not in models[0].observed]
+    hidden = [
+        name for name in models[0].species if name not in panel.columns and all(name in m.species for m in models)
+    ]
+    gains = {}
+    if direct and hidden:
+        # A species that follows from the others by a balance is no better than reading those twice.
+        twice = search.score([one * 2**0.5 for one in signals]).total
+        for name in hidden[:_MOST_EXTRA_SPECIES]:
+            more = panel.measuring(name, direct[0]).signals(last, times)
+            if more and (gain := search.score(more).total) > 1.1 * twice + 0.05:
+                gains[name] = gain
+    return search.score(signals).total, gains
+
+
+def _shrinkage(panel: Panel, signals: list[Floats], target: str | None) -> Iterator[Shrinkage]:
+    """For the likeliest model, or the likeliest that has the target."""
+    index = next(index for index, one in enumerate(panel.contenders) if not target or one.target is not None)
+    one = panel.contenders[index]
+    posterior, problem = one.posterior, one.posterior.setup.problem
+    values = {name: one.draws[name] for name in problem.law.fitted}
+    for label, formula in problem.scales.formulas.items():
+        if not label.startswith("pre-exponential"):
+            values[label] = evaluate(formula, {**problem.law.fixed, **one.draws})
+    if target and one.target is not None:
+        values = {target: one.target} | {
+            name: draws for name, draws in values.items() if not np.array_equal(draws, one.target)
+        }
+    values = {name: draws for name, draws in values.items() if np.isfinite(draws).all() and np.ptp(draws) > 0}
+    known = posterior.parameters | posterior.derived
+    for name, remaining in zip(values, remaining_widths(one, signals[index], list(values.values())), strict=True):
+        median, low, high = np.quantile(values[name], [0.5, 0.025, 0.975]).tolist()
+        interval = known.get(name)
+        if interval and interval.median is not None and interval.low is not None and interval.high is not None:
+            median, low, high = interval.median, interval.low, interval.high  # the very figures that compare prints
+        yield Shrinkage(one.name, name, interval.unit if interval else None, median, low, high, remaining)

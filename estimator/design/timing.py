@@ -1,0 +1,117 @@
+"""A quick choice of sampling times, by exchanging one at a time under a Gaussian approximation of the gain.
+
+It only proposes: every proposal is then scored by `information.expected_gain`.
+"""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimator.design.information import standard_scores
+from estimator.design.panel import Contender
+from estimator.design.schedule import Timetable
+from estimator.study import Floats, Ints
+
+_MOST_MODELS = 4
+_PASSES = 4
+
+
+class Approximation:
+    """Each model's readings as a Gaussian of low rank, and each pair of models as the average of their two.
+
+    `curves` holds each model's (draws, times, columns), and `earlier` its readings in the runs already planned.
+    """
+
+    def __init__(
+        self, contenders: Sequence[Contender], curves: Sequence[Floats], earlier: Sequence[Floats], goal: str
+    ) -> None:
+        aimed = any(one.target is not None for one in contenders)
+        ranked = sorted(range(len(contenders)), key=lambda index: aimed and contenders[index].target is None)
+        kept = ranked[:_MOST_MODELS]
+        self._goal, self._models = goal, len(kept)
+        self._prior = np.array([contenders[index].probability for index in kept])
+        self._pairs = [] if goal == "parameters" else list(itertools.combinations(range(len(kept)), 2))
+        rank = min(max(contenders[index].posterior.setup.problem.shared for index in kept) + 4, 24)
+        means, factors, unaimed, noise = [], [], [], []
+        for one, curve, before in ((contenders[index], curves[index], earlier[index]) for index in kept):
+            readings = np.hstack([before[: len(curve)], curve.reshape(len(curve), -1)])
+            means.append(readings.mean(axis=0))
+            noise.append(float(np.mean(one.noise**2)))
+            centred = (readings - means[-1]) / np.sqrt(len(readings))
+            sketch = np.linalg.qr(centred @ (centred.T @ (centred @ centred[:rank].T)))[0]
+            sketch = np.linalg.qr(centred @ (centred.T @ sketch))[0]
+            factors.append(sketch.T @ centred)
+            if aimed:  # the spread that would be left if the target were known
+                score = np.zeros(len(curve)) if one.target is None else standard_scores(one.target[: len(curve)])
+                unaimed.append(sketch.T @ (centred - np.outer(score, score @ centred) / len(score)))
+        stacked = [(np.vstack([f, 0 * f]), 0 * means[0], v) for f, v in zip(factors + unaimed, noise * 2, strict=False)]
+        for i, j in self._pairs:
+            stacked.append(
+                (np.vstack([factors[i], factors[j]]) / 2**0.5, means[i] - means[j], (noise[i] + noise[j]) / 2)
+            )
+        width = 2 * rank if self._pairs else rank
+        factor = np.array([f[:width] / np.sqrt(variance) for f, _, variance in stacked])
+        apart = np.array([difference / np.sqrt(variance) for _, difference, variance in stacked])
+        self._aimed, self._before, self._shape = aimed, earlier[0].shape[1], curves[0].shape[1:]
+        self._factor, self._apart = factor, apart
+
+    def adding(self, chosen: Ints) -> Floats:
+        """The gain in nats of the `chosen` times with each time of the grid added in turn."""
+        (times, columns), before = self._shape, self._before
+        read = np.r_[np.arange(before), (before + chosen[:, None] * columns + np.arange(columns)).ravel()].astype(int)
+        factor, apart = self._factor[:, :, read], self._apart[:, read, None]
+        matrix = factor @ factor.transpose(0, 2, 1)
+        matrix += np.eye(matrix.shape[1]) * (1 + 1e-14 * np.einsum("pii->p", matrix))[:, None, None]
+        root = np.linalg.cholesky(matrix)
+        inverse = np.linalg.inv(root)
+        pull, free = inverse @ (factor @ apart), inverse @ self._factor[:, :, before:]
+        volume = 2 * np.log(np.einsum("pii->pi", root)).sum(axis=1)[:, None]
+        distance = (apart**2).sum(axis=1) - (pull**2).sum(axis=1)
+        left = (self._apart[:, before:] - (pull * free).sum(axis=1)).reshape(-1, times, columns)
+        if columns == 1:
+            spread = 1 + (free**2).sum(axis=1)
+            return self._gain(volume + np.log(spread), distance + left[:, :, 0] ** 2 / spread)
+        blocks = free.reshape(len(free), -1, times, columns).transpose(0, 2, 3, 1)
+        spread = blocks @ blocks.transpose(0, 1, 3, 2)
+        spread += np.eye(columns) * (1 + 1e-14 * spread)
+        if self._pairs:
+            distance = distance + (left * np.linalg.solve(spread, left[..., None])[..., 0]).sum(axis=2)
+        return self._gain(volume + np.linalg.slogdet(spread)[1], distance)
+
+    def _gain(self, volume: Floats, distance: Floats) -> Floats:
+        count, prior = self._models, self._prior
+        constants = prior @ (volume[:count] - (volume[count : 2 * count] if self._aimed else 0)) / 2
+        if not self._pairs:
+            return constants
+        # Kolchinsky and Tracey's (2017) bound on the entropy left among the models, from Bhattacharyya distances.
+        confused = np.zeros((count, volume.shape[1]))
+        for row, (i, j) in enumerate(self._pairs, len(volume) - len(self._pairs)):
+            alike = np.exp(-np.maximum(distance[row] / 8 + volume[row] / 2 - (volume[i] + volume[j]) / 4, 0))
+            confused[i] += alike * prior[j] / prior[i]
+            confused[j] += alike * prior[i] / prior[j]
+        left = prior @ np.log1p(confused)
+        return constants - left if self._goal == "both" else 1e-6 * constants - np.log(left + 1e-300)
+
+
+def best_times(approximation: Approximation, grid: Floats, table: Timetable) -> Floats:
+    """Add the best time until there are enough, then move each to its best place given the others."""
+
+    def best(others: list[int]) -> int | None:
+        if not (free := table.free(grid, grid[others])).any():
+            return None
+        return int(np.where(free, approximation.adding(np.array(others, dtype=int)), -np.inf).argmax())
+
+    chosen: list[int] = []
+    while len(chosen) < table.samples and (index := best(chosen)) is not None:
+        chosen.append(index)
+    if len(chosen) < table.samples:  # the first choices left no room for the rest
+        chosen = np.abs(grid[:, None] - table.even()).argmin(axis=0).tolist()
+    for _ in range(_PASSES):
+        before = list(chosen)
+        for place in range(len(chosen)):
+            index = best(chosen[:place] + chosen[place + 1 :])
+            chosen[place] = chosen[place] if index is None else index
+        if chosen == before:
+            break
+    return np.sort(grid[chosen])

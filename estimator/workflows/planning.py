@@ -1,0 +1,62 @@
+"""Suggest the next runs of a stored study, and judge them when they come in."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from estimator import units
+from estimator.design.options import Options
+from estimator.design.outcome import Outcome, check_run
+from estimator.design.results import Suggestion
+from estimator.errors import EstimatorError
+from estimator.inference.analysis import ModelText
+from estimator.inference.results import Comparison
+from estimator.study import Study
+from estimator.workflows.analysis import Request, compare_study, last_request, request_for
+from estimator.workflows.reuse import Kept, compute_or_reuse, find, reopen
+from estimator.workflows.run_sheets import plan
+from estimator.workflows.studies import list_results, load_study
+
+KIND = "suggest"
+
+
+def comparison_request(
+    db: str | None, study: str, models: Sequence[ModelText] = (), noise: str | None = None, seed: int | None = None
+) -> Request:
+    """The comparison to plan from. With no models named, it is the study's latest, asked again of today's data."""
+    request = request_for(db, study, models) if models else last_request(db, study)
+    return replace(request, noise=noise or request.noise, seed=request.seed if seed is None else seed)
+
+
+def suggest_study(db: str | None, study: str, options: Options, request: Request | None = None) -> Kept[Suggestion]:
+    """The stored suggestion, or a new one. The comparison is computed too if it is not stored."""
+    request = request or last_request(db, study)
+    data = load_study(db, study)
+    taken = [run.name for run in data.runs if not run.used]  # excluded runs keep their names
+    asked = request.to_dict() | {"options": options.to_dict(), "taken": taken}
+    if kept := find(db, data, KIND, asked, Suggestion):
+        return kept
+    compared = compare_study(db, study, request)
+    unit = _temperature_unit(compared.data.study)
+    return compute_or_reuse(
+        db, compared.data, KIND, asked, Suggestion, lambda: plan(compared.result, options, unit, taken)
+    )
+
+
+def _temperature_unit(study: Study) -> str:
+    return next((units.canonical(run.temperature.unit) or "K" for run in study.runs if run.temperature), "")
+
+
+def check_runs(db: str | None, study: str, names: Collection[str]) -> list[Outcome]:
+    """How those of the named runs that carry out the latest suggestion agree with what was predicted of them."""
+    records = [record for record in list_results(db, study) if record.kind == KIND]
+    if not records:
+        return []
+    try:
+        planned = reopen(db, records[-1], Suggestion)
+        compared = find(db, planned.data, "compare", Request.from_dict(records[-1].request).to_dict(), Comparison)
+        known = {run.name for run in planned.data.study.runs}
+        new = [run for run in load_study(db, study).study.runs if run.name in names and run.name not in known]
+        outcomes = [check_run(compared.result, planned.result, run) for run in new] if compared else []
+    except EstimatorError:  # such as units that do not match, of which the ingest itself warns
+        return []
+    return [outcome for outcome in outcomes if outcome]

@@ -1,0 +1,119 @@
+"""Run sheets: writing a plan as a CSV to fill in, and filling one in by simulation. No database is involved."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from estimator import units
+from estimator.design import simulation, suggestion
+from estimator.design.options import Amount, Options, by_column, quantities, quantity, time_list
+from estimator.design.results import Suggestion
+from estimator.design.schedule import in_unit
+from estimator.errors import EstimatorError
+from estimator.inference.analysis import ModelText
+from estimator.inference.results import Comparison, Posterior
+from estimator.ingest import Source, read_sources
+from estimator.ingest.export import _field as csv_field
+from estimator.ingest.export import _header as csv_header
+from estimator.study import Run, Study
+
+
+def plan(
+    result: Comparison | Posterior, options: Options, temperature_unit: str = "", taken: Collection[str] = ()
+) -> Suggestion:
+    """The suggestion, with its run sheet."""
+    planned = suggestion.suggest(result, options, temperature_unit, taken)
+    return replace(planned, run_sheet=run_sheet(planned))
+
+
+def run_sheet(planned: Suggestion) -> str:
+    """A clean run file with a row for each sample, in which only the readings are blank."""
+    of, heated = planned.units, planned.experiments[0].temperature is not None
+    headers = ["run", csv_header("time", of.time), *(csv_header(name, unit) for name, unit in of.columns.items())]
+    headers += [csv_header(f"initial {name}", unit) for name, unit in of.initial.items()]
+    headers += [csv_header(f"condition {name}", unit) for name, unit in of.conditions.items()]
+    headers += [csv_header("temperature", of.temperature)] * heated
+    lines = [",".join(map(csv_field, headers))]
+    for run in planned.experiments:
+        stated = [*(run.initial[name] for name in of.initial), *(run.conditions[name] for name in of.conditions)]
+        tail = [""] * len(of.columns) + [f"{value:.12g}" for value in (*stated, *[run.temperature] * heated)]
+        lines += [",".join([csv_field(run.name), f"{time:.12g}", *tail]) for time in run.times]
+    return "\n".join(lines) + "\n"
+
+
+def _cells(text: str) -> tuple[list[str], list[list[str]]]:
+    try:
+        header, *rows = [row for row in csv.reader(io.StringIO(text.removeprefix("\ufeff"))) if row] or [[]]
+    except csv.Error:
+        return [], []
+    return header, rows
+
+
+def _readings(header: Sequence[str]) -> range:
+    """Which columns of a run sheet are for readings."""
+    stated = (at for at, name in enumerate(header) if re.match(r"initial |condition |temperature\b", name))
+    return range(2, next(stated, len(header)))
+
+
+def is_blank_sheet(text: str) -> bool:
+    """Whether the text is a run sheet in which no reading has been filled in."""
+    header, rows = _cells(text)
+    shaped = header[:1] == ["run"] and bool(_readings(header) and rows) and all(len(row) == len(header) for row in rows)
+    return shaped and not any(row[at].strip() for row in rows for at in _readings(header))
+
+
+def read_blank_sheet(text: str) -> Study:
+    """The runs of a blank sheet, with stand-ins for their readings."""
+    if not is_blank_sheet(text):
+        raise EstimatorError("This is no run sheet with readings left blank: write one with `suggest --sheet FILE`.")
+    (header, rows), filled = _cells(text), io.StringIO()
+    for number, row in enumerate(rows, 2):
+        for at in _readings(header):
+            row[at] = f"{1 / number:.6f}"
+    csv.writer(filled).writerows([header, *rows])
+    return Study("simulated", read_sources([Source("sheet.csv", filled.getvalue().encode())]).runs)
+
+
+def simulate(
+    model: ModelText,
+    constants: Mapping[str, Amount] | None = None,
+    *,
+    sheet: str | None = None,
+    initial: Mapping[str, Amount] | None = None,
+    times: str | Iterable[Amount] | None = None,
+    temperature: Amount | None = None,
+    conditions: Mapping[str, Amount] | None = None,
+    measure: Sequence[str] | None = None,
+    sd: Amount | Mapping[str, Amount] | None = None,
+    relative_sd: float = 0.0,
+    limit: Amount | Mapping[str, Amount] | None = None,
+    run: str | None = None,
+    seed: int = 0,
+) -> Study:
+    """Simulate the runs of a run sheet's text, or the one run that the other keywords describe."""
+    values = quantities(constants, "the constants")
+    if united := [name for name, value in values.items() if value.unit]:
+        raise EstimatorError(f"Give {united[0]} as a bare number, in the units of the run's charges and times.")
+    if sheet is not None:
+        if initial or conditions or measure or run or times is not None or temperature is not None:
+            raise EstimatorError("A run sheet states the runs in full: leave out the charges, conditions and times.")
+        blank = read_blank_sheet(sheet)
+    elif times is None:
+        raise EstimatorError("Give the sampling times, such as 0,5,10,20, or a run sheet.")
+    else:
+        given = time_list(times)
+        unit = units.canonical(given[-1].unit)
+        if unit and not re.fullmatch("s|min|h|d", unit):
+            raise EstimatorError(f"Give the times in s, min, h or d, not in '{unit}'.")
+        heat = None if temperature is None else quantity(temperature)
+        stated = quantities(initial, "the charges"), quantities(conditions, "the conditions")
+        moments = np.sort([in_unit(time, unit, "The times") for time in given])
+        columns = [measure] if isinstance(measure, str) else measure or ()
+        one = simulation.blank_run(model, Run(run or "simulated", unit, (), *stated, heat), moments, columns)
+        blank = Study("simulated", (one,))
+    noise = simulation.Noise(quantities(by_column(sd), "sd"), relative_sd, quantities(by_column(limit), "the limits"))
+    return simulation.simulate(model, {name: value.value for name, value in values.items()}, blank, noise, seed)
