@@ -40,9 +40,11 @@ def explained(plan: Suggestion, result: Comparison | Posterior, search: Search) 
     adequate = result.models[0].adequate if isinstance(result, Comparison) else leader.fit.adequate
     stop = _reason_to_stop(plan, result) if adequate and leader.converged else None
     remarks = (*_against_repeating(plan), *_inseparable(plan, search), *_beyond_reach(plan), *_edges(plan))
+    if search.table.fixed is None:
+        remarks += tuple(_bunched(plan))
     return replace(
         plan,
-        sentence=f"{stop} If you go on: {_sentence(plan)}" if stop else _sentence(plan),
+        sentence=f"{stop} {_sentence(plan, 'If you go on, the next')}" if stop else _sentence(plan, "Next"),
         settled=stop is not None,
         remarks=tuple(dict.fromkeys(remarks)),
         warnings=tuple(dict.fromkeys((*_doubts(plan, search, adequate), *_extrapolations(plan)))),
@@ -61,12 +63,12 @@ def _open_question(plan: Suggestion) -> bool:
     return max(plan.models.values()) < SETTLED
 
 
-def _sentence(plan: Suggestion) -> str:
+def _sentence(plan: Suggestion, lead: str) -> str:
     first, *more = plan.experiments
     if more:
-        opening = f"Do {len(plan.experiments)} runs: {'; '.join(one.description for one in plan.experiments)}. They"
+        opening = f"{lead} {len(plan.experiments)} runs: {'; '.join(one.description for one in plan.experiments)}. They"
     else:
-        opening = f"Run {first.description}. It"
+        opening = f"{lead} run: {first.description}. It"
     effects = []
     if plan.goal != "parameters" and _open_question(plan) and sum(one.model_gain for one in plan.experiments) >= 0.05:
         rivals = [f"'{name}'" for place, (name, p) in enumerate(plan.models.items()) if place < 2 or p >= 0.05]
@@ -128,6 +130,14 @@ def _beyond_reach(plan: Suggestion) -> Iterator[str]:
         yield (
             f"This plan will hardly narrow {listing(stuck)} in '{loose[0].model}'. "
             "Aim at it as the target, widen the ranges, or measure another species."
+        )
+
+
+def _bunched(plan: Suggestion) -> Iterator[str]:
+    if all(len(one.times) > 2 and one.times[0] > 0.7 * one.times[-1] for one in plan.experiments):
+        yield (
+            "The samples are bunched where they teach most if one of these models is right. "
+            "To check the whole curve as well, spread them with a longer gap."
         )
 
 

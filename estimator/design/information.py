@@ -33,11 +33,12 @@ class Gain:
     decisive: float
     overlap: float
     terms: Floats
+    gaussian: bool  # whether one Gaussian gives the same gain, so that times chosen by it need no second look
 
     def surely_above(self, other: "Gain") -> bool:
         """Whether the lead is beyond Monte Carlo error. Both were scored on the same draws and the same noise."""
         error = float(np.std(self.terms - other.terms)) * math.sqrt(len(self.terms))
-        return self.total - other.total > max(2 * error, 0.005 * other.total)
+        return self.total - other.total > max(1.5 * error, 0.005 * other.total)
 
 
 def expected_gain(contenders: Sequence[Contender], signals: Sequence[Floats], goal: str, aimed: bool = False) -> Gain:
@@ -56,7 +57,8 @@ def expected_gain(contenders: Sequence[Contender], signals: Sequence[Floats], go
     model, parameters = max(float(models.sum()), 0.0), max(float(constants.sum()), 0.0)
     total = {"both": model + parameters, "model": model, "parameters": parameters}[goal]
     terms = {"both": np.r_[models, constants], "model": models, "parameters": constants}[goal]
-    return Gain(model, parameters, total, decisive, overlap, terms)
+    gaussian = not aimed and goal != "model" and model + BITS * trials[0].curvature < 0.01 * total
+    return Gain(model, parameters, total, decisive, overlap, terms, gaussian)
 
 
 def remaining_widths(contender: Contender, signal: Floats, quantities: Sequence[Floats]) -> list[float]:
@@ -90,6 +92,7 @@ class Trial:
         each = self._mixtures.log_densities(self.outcomes)
         self._weights = blend(each)
         self._own = blended(each, self._weights)
+        self.curvature = float(np.mean(self._own - each[0]))  # what one Gaussian would add to the gain
 
     def _fitted(self, points: Floats, order: np.ndarray, noisy: Floats) -> Mixtures:
         return Mixtures(points[order], self._levels[order], self._scatter, noisy)

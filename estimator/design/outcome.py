@@ -92,6 +92,8 @@ def _carries_out(run: Run, planned: Experiment, plan: Suggestion) -> bool:
     """Whether the run has the planned name, or is near the planned value of everything that was varied."""
     if run.name == planned.name:
         return True
+    if not planned.curves:  # only the times were planned
+        return any(np.isin(planned.times, series.times).all() for series in run.series)
     for curve in planned.curves:
         if curve.name == "temperature":
             kelvin = np.mean(getattr(run.temperature, "values", getattr(run.temperature, "value", np.nan)))

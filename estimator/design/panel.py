@@ -22,6 +22,7 @@ MOST_CONTENDERS = 8
 _NEGLIGIBLE = 1e-3
 _LEAST_PROBABILITY = 1e-9
 _MOST_FAILURES = 0.05
+_DRAWS = ((0.9, 3968), (0.6, 2048), (0.2, 1024), (0.04, 512), (0.0, 256))  # by probability; half must split in 64
 
 
 def contenders_of(result: Comparison | Posterior, goal: str) -> list[tuple[Posterior, float]]:
@@ -110,7 +111,7 @@ class Panel:
         leader = ranked[0][0]
         instrument, contenders = Instrument.of(leader, limits), []
         for place, (posterior, share) in enumerate(ranked):
-            count = 2048 if share > 0.6 else 1024 if share > 0.2 else 512 if share > 0.04 or place < 2 else 256
+            count = max(next(count for least, count in _DRAWS if share >= least), 512 * (place < 2))
             picked = generator(seed, "design draws").permutation(min(map(len, posterior.draws.values()), default=count))
             draws = {name: values[np.resize(picked, count)] for name, values in posterior.draws.items()}
             noise = noise_ratios(posterior.setup, draws, count, instrument)

@@ -84,13 +84,15 @@ def timetable(options: Options, runs: Sequence[Run], columns: Sequence[str]) -> 
     else:
         shortest = min(np.diff(times, prepend=0.0).min() for times in past)
         gap = step_below(max(min(shortest, duration / max(50, 4 * samples)), duration * 1e-5))
+    if not options.duration and duration > max(40, samples + 1) * gap and duration != significant(duration, 3):
+        duration = to_step(duration - gap / 2, gap)  # 1710, where the longest run ended at 1712.15
     table = Timetable(samples, float(duration), gap)
     if samples > MOST_PLACED:
         note = f"The run is a trace of {samples:,} evenly spaced readings over {written(duration, unit)}."
         return Timetable(samples, table.duration, gap, table.even()), [note]
     parts = [
         f"{samples} sample{'s' * (samples > 1)}" + ("" if options.samples else " (as in the last run)"),
-        f"within {written(duration, unit)}" + ("" if options.duration else " (the longest run so far)"),
+        f"within {written(duration, unit)}" + ("" if options.duration else " (as long as any run so far)"),
     ]
     return table, [f"Times were chosen for {' '.join(parts)}, at least {written(gap, unit)} apart."]
 

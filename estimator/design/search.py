@@ -18,7 +18,8 @@ from estimator.study import Floats, Run
 Setting = tuple[float, ...]
 
 _SCREENING_DRAWS = 128
-_MOST_TIME_TRIALS = 24
+_MOST_TIME_TRIALS = 40
+_PATIENCE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +118,7 @@ class Search:
             return best
         progress.say("choosing the sampling times")
         run, table = self.space.run(best.setting), self.table
-        near = table.rounded(np.outer(best.times, np.geomspace(0.75, 1.33, 15)).ravel())
+        near = table.rounded(np.outer(best.times, np.geomspace(0.75, 1.33, 41)).ravel())
         finer = self._proposed(run, np.union1d(np.union1d(self._grid, near), best.times), 1024)
         if (
             finer is not None
@@ -125,11 +126,17 @@ class Search:
             and not best.gain.surely_above(other.gain)
         ):
             best = other
-        for move in itertools.islice(_moves(table.samples), _MOST_TIME_TRIALS):
+        seen, failures = {best.times.tobytes()}, 0
+        for move in [] if best.gain.gaussian else list(_moves(table.samples)) * 2:
             times = _moved(best.times, *move, table)
-            other = None if times is None else self._scored(best.setting, times)
-            if other and other.gain.surely_above(best.gain):
-                best = other
+            if times is None or times.tobytes() in seen:
+                continue
+            seen.add(times.tobytes())
+            failures += 1
+            if (other := self._scored(best.setting, times)) and other.gain.surely_above(best.gain):
+                best, failures = other, 0
+            if failures >= _PATIENCE or len(seen) > _MOST_TIME_TRIALS:
+                break
         return best
 
 
@@ -144,12 +151,13 @@ def _spread(count: int) -> Floats:
 
 
 def _moves(samples: int) -> Iterator[tuple[slice, float]]:
-    """Which times to multiply, and by what: all of them, the early and late halves, then each by itself."""
-    groups = [slice(None), *([slice(samples // 2), slice(samples // 2, None)] if samples > 3 else [])]
-    singles = [slice(index, index + 1) for index in range(samples if samples > 1 else 0)]
+    """Which times to multiply, and by what: all of them, all before or after some point, then each by itself."""
+    cuts = sorted({samples // 3, samples // 2, 2 * samples // 3} - {0})
+    groups = [slice(None), *(part for cut in cuts for part in (slice(cut), slice(cut, None)))]
+    singles = [slice(index, index + 1) for index in range(samples)]
     yield from itertools.product(groups, (0.6, 1.6))
     yield from itertools.product(singles, (0.5, 2.0))
-    yield from itertools.product(singles if samples <= 3 else [], (0.8, 1.25))
+    yield from itertools.product([*groups, *singles], (0.8, 1.25))
 
 
 def _moved(times: Floats, which: slice, factor: float, table: Timetable) -> Floats | None:

@@ -115,16 +115,11 @@ def design_space(posteriors: Sequence[Posterior], options: Options, temperature_
         base = one.applied(base, one.low)
     key = problem.law.model.key_reactant
     if not factors and f"initial {key}" not in labels:
-        if key in leader.setup.study.names and (tried := [value for value in past.starts[key] if value > 0]):
-            low, high = significant(min(tried) / _REACH, 1), significant(max(tried) * _REACH, 1)
-            factors = [replace(past.factor(key), low=low, high=high)]
-            span = f"{low:g} to {written(high, factors[0].unit)}"
-            notes.insert(0, f"No range was given, so initial {key} was tried from {span}, around the runs so far.")
-        else:
-            notes.insert(0, f"The runs neither state nor measure a charge of {key}, so it was not varied.")
+        factors, note = past.default_range(key)
+        notes.insert(0, note)
     unit = next((one.unit for one in (*factors, *held) if one.kind == "temperature"), temperature_unit or "K")
     space = Space(tuple(factors), tuple(held), last, base, unit)
-    return space, notes + past.unstated(space)
+    return space, notes + past.unchanged(space) + past.unstated(space)
 
 
 @dataclass(frozen=True)
@@ -174,6 +169,20 @@ class _Past:
             raise EstimatorError(f"{written(low, factor.unit)} is not above absolute zero: check the temperature.")
         return replace(factor, low=low, high=high)
 
+    def default_range(self, key: str) -> tuple[list[Factor], str]:
+        factor = self.factor(key)
+        tried = [value for value in factor.tried if value > 0]
+        if key not in self.posteriors[0].setup.study.names or not tried:
+            return [], f"The runs neither state nor measure a charge of {key}, so it was not varied."
+        low, high = significant(min(tried) / _REACH, 1), significant(max(tried) * _REACH, 1)
+        if units.kind(factor.unit) == "percent":
+            if min(tried) > 80:
+                return [], f"{key} is in percent of its charge, so the charge was not varied: give a range to do so."
+            high = min(high, 100.0)
+        span = f"{low:g} to {written(high, factor.unit)}"
+        note = f"No range was given, so initial {key} was tried from {span}, around the runs so far."
+        return [replace(factor, low=low, high=high)], note
+
     def _temperature(self, ends: Sequence[Quantity]) -> Factor:
         if blind := [law.model.name for law in self.laws if not _knows_temperature(law, self.runs)]:
             raise EstimatorError(
@@ -205,14 +214,26 @@ class _Past:
         temperature = Quantity(round(float(log.mean()), 2), "K") if len(log) else None
         return Run("next", run.time_unit, (), initial, dict(run.conditions), temperature), notes
 
+    def unchanged(self, space: Space) -> list[str]:
+        """What is neither varied nor held."""
+        run, chosen = space.last, {one.name for one in (*space.factors, *space.held)}
+        kept = [f"initial {name} = {one}" for name, one in run.initial.items() if name not in chosen]
+        kept += [f"{name} = {one}" for name, one in run.conditions.items() if name not in chosen]
+        hint = ""
+        if isinstance(run.temperature, Quantity) and TEMPERATURE not in chosen:
+            unit = space.temperature_unit
+            kept.append(f"temperature = {written(units.convert(run.temperature.value, 'K', unit), unit)}")
+            if all(_knows_temperature(law, self.runs) for law in self.laws):
+                hint = " The temperature can be varied too: give it a range."
+        return [f"As in the last run: {listing(kept)}.{hint}"] if kept else []
+
     def unstated(self, space: Space) -> list[str]:
         """What was assumed of the starts that the last run did not state."""
         notes, last = [], self.runs[-1]
         if estimated := [name for name in space.last.initial if name not in last.initial]:
-            kept = [f"{name} = {space.last.initial[name]}" for name in estimated if name not in space.imposed]
             notes.append(
                 f"The start of {listing(estimated)} was estimated so far; the next run is taken to start at exactly "
-                "the charges on its run sheet" + (f", with {listing(kept)} as in the last run." if kept else ".")
+                "the charges on its run sheet."
             )
         hidden = {
             species: None

@@ -1,0 +1,86 @@
+"""The loop from the command line: suggest, fill in the run sheet, ingest, suggest again."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import estimator
+
+TRUTH = ("--model", "nth-order", "--set", "k=0.005", "--set", "n=1.4", "--sd", "0.1")
+MODELS = ("--model", "first-order", "--model", "nth-order", "--noise", "constant")
+ASKED = ("--vary", "A=1:20", "--times", "30,100,300")
+
+
+@pytest.fixture
+def study(cli):
+    stated = ("--initial", "A=10 mol/L", "--times", "20,40,60,120,180,300 s", "--temperature", "40 degC")
+    Path("first.csv").write_text(cli("simulate", *TRUTH, *stated, "--measure", "A").out)
+    cli("ingest", "first.csv", "--study", "s")
+    return "s"
+
+
+def test_the_loop(cli, study):
+    shown = cli("suggest", study, *MODELS, *ASKED, "--sheet", "next.csv").out
+    assert "Next run: initial A = 20 mol/L, sampled at 30, 100 and 300 s." in shown
+    assert Path("next.csv").read_text().splitlines()[:2] == [
+        "run,time (s),A (mol/L),initial A (mol/L),temperature (degC)",
+        "planned-2,30,,20,40",
+    ]
+    Path("done.csv").write_text(cli("simulate", *TRUTH, "--sheet", "next.csv").out)
+    assert "fell" not in cli("ingest", "done.csv", "--study", study, "--dry-run").out
+    assert "Run 'planned-2' fell where 'nth-order'" in cli("ingest", "done.csv", "--study", study).out
+    again = json.loads(cli("suggest", study, *ASKED, "--json").out)
+    assert again["experiments"][0]["name"] == "planned-3"
+    assert set(again["models"]) <= {"first-order", "nth-order"}  # the latest comparison's
+
+
+def test_a_sheet_filled_in_by_hand_is_judged_and_never_overwritten(cli, study):
+    cli("suggest", study, *MODELS, *ASKED, "--sheet", "next.csv")
+    cli("suggest", study, *MODELS, *ASKED, "--sheet", "next.csv")
+    filled = Path("next.csv").read_text()
+    for reading in ("19.5", "19.1", "18.2"):
+        filled = filled.replace(",,", f",{reading},", 1)
+    Path("next.csv").write_text(filled)
+    assert "was kept" in cli("suggest", study, *MODELS, *ASKED, "--sheet", "next.csv", status=1).err
+    assert Path("next.csv").read_text() == filled
+    assert "did NOT fall where any model predicted (0 of 3" in cli("ingest", "next.csv", "--study", study).out
+
+
+def test_the_result_is_reused_and_is_that_of_python(cli, study):
+    first, second = (cli("suggest", study, *MODELS, *ASKED, "--json", "--seed", "2") for _ in range(2))
+    assert first.out == second.out
+    assert "weighing" in first.err
+    assert "weighing" not in second.err
+    comparison = estimator.compare(estimator.read("first.csv"), ["first-order", "nth-order"], noise="constant", seed=2)
+    (run,) = estimator.suggest(comparison, vary={"A": (1, 20)}, times=[30, 100, 300], seed=2).to_dict()["experiments"]
+    (stored,) = json.loads(first.out)["experiments"]
+    assert all(stored[key] == run[key] for key in ("initial", "times", "information_gain", "curves", "predictions"))
+
+
+def test_names_stay_text_in_the_sheet_and_come_back(cli):
+    rows = "".join(f"{time},{value}\n" for time, value in enumerate([1, 0.62, 0.36, 0.23, 0.13, 0.09]))
+    Path("odd.csv").write_text(f'time (min),"=α,β-enone (µM)"\n{rows}', encoding="utf-8")
+    cli("ingest", "odd.csv", "--study", "odd")
+    cli("suggest", "odd", "--model", "first-order", "--times", "1,2", "--sheet", "next.csv")
+    sheet = Path("next.csv").read_text(encoding="utf-8-sig")
+    assert sheet.startswith("run,time (min),\"'=α,β-enone")
+    Path("next.csv").write_text(sheet.replace(",,", ",2.43,", 1).replace(",,", ",1.47,", 1), encoding="utf-8")
+    assert "fell where 'first-order' predicted" in cli("ingest", "next.csv", "--study", "odd").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("suggest", "nope"), "nope"),
+        (("suggest", "s", "--vary", "A"), "NAME=VALUE"),
+        (("suggest", "s", "--model", "first-order", "--vary", "A=20:1"), "reversed"),
+        (("suggest", "s", "--times", "a,b"), "not a number"),
+        (("simulate", *TRUTH, "--sheet", "first.csv"), "no run sheet"),
+        (("simulate", *TRUTH, "--sheet", "missing.csv"), "missing.csv"),
+    ],
+)
+def test_mistakes_end_in_one_line(cli, study, arguments, words):
+    outcome = cli(*arguments, status=1)
+    assert not outcome.out
+    assert words in outcome.err.splitlines()[-1]

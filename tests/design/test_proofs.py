@@ -1,0 +1,32 @@
+"""Small versions of the design benchmarks."""
+
+import pytest
+
+from benchmarks import closed_loop, discrimination, optimality
+
+
+@pytest.mark.parametrize("name", ["saturation, goal model", "saturation, goal both", "two charges"])
+def test_the_suggested_run_has_95_percent_of_the_best_gain(name):
+    (scenario,) = (one for one in optimality.SCENARIOS if name in one.name)
+    verdict = optimality.judge(scenario, 0, starts=0, outer=1500)
+    assert verdict.share >= 0.95
+    assert verdict.claimed == pytest.approx(verdict.gain[0], rel=0.05, abs=0.08)
+    if "saturation" in name:  # the best charge is the one that is just used up in the time allowed
+        assert 2 < verdict.suggested[0][0] < 4
+
+
+def test_the_times_of_box_and_lucas():
+    assert optimality.box_lucas(0) == pytest.approx((1.23, 6.86), rel=0.03)
+
+
+def test_suggestions_need_fewer_runs_than_a_doubling_series():
+    scenario, known = closed_loop.SCENARIOS[2], {}
+    ours, theirs = (closed_loop.trial(scenario, way, scenario.precision(), 0, known) for way in ("suggest", "doubling"))
+    assert ours[1]
+    assert ours[0] < theirs[0]
+
+
+def test_the_published_discrimination_case_finds_the_true_model():
+    trial = discrimination.trial(0)
+    assert trial.chosen == "1"
+    assert trial.added <= 10
