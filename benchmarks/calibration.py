@@ -122,7 +122,7 @@ def ranks(scenario: Scenario, posterior: Posterior, truth: Truth) -> dict[str, f
 
 
 def plain_lmfit(scenario: Scenario, study: Study, truth: Truth) -> dict[str, bool]:
-    """Whether ±1.96 standard errors of an unweighted fit hold the truth. A reading below the limit is half the limit."""
+    """Whether ±1.96 standard errors of an unweighted fit hold the truth. Half the limit stands for a censored one."""
     measured = np.concatenate(
         [np.where(s.below_limit, s.values / 2, s.values) for run in study.runs for s in run.series]
     )
@@ -200,17 +200,14 @@ def main() -> None:
                 f"{np.mean(one[constant]):.1%}" if constant in one else "-"
                 for one in (outcome.held, outcome.held_by_lmfit)
             ]
-            print(
-                f"  {constant:15} ours {held[0]:6} lmfit {held[1]:6} uniform ranks p = {stats.kstest(own, 'uniform').pvalue:.2f}"
-            )
+            uniform = stats.kstest(own, "uniform").pvalue
+            print(f"  {constant:15} ours {held[0]:6} lmfit {held[1]:6} uniform ranks p = {uniform:.3f}")
     if "model choice" in options.scenarios:
         probabilities, true = model_choice(options.studies)
         for low, high in itertools.pairwise([0, 0.05, 0.2, 0.5, 0.8, 0.95, 1.001]):
             inside = (probabilities >= low) & (probabilities < high)
             stated, found = probabilities[inside].mean(), true[inside].mean()
-            print(
-                f"given {low:.0%} to {min(high, 1):.0%}: {inside.sum()} times, {stated:.1%} on average, true in {found:.1%}"
-            )
+            print(f"given {low:.0%} to {high:.0%}: {inside.sum()} times, {stated:.1%} on average, true in {found:.1%}")
 
 
 if __name__ == "__main__":

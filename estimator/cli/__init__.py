@@ -10,19 +10,37 @@ from typing import Annotated
 import typer
 
 from estimator import __version__
-from estimator.cli import analysis, browsing, dashboard, editing, planning, reading, saved_models, upkeep
+from estimator.cli import (
+    analysis,
+    batch,
+    browsing,
+    dashboard,
+    demo,
+    editing,
+    planning,
+    prediction,
+    reading,
+    reporting,
+    saved_models,
+    upkeep,
+)
 from estimator.cli.common import Db, show, tell
 from estimator.errors import EstimatorError
 
 # In the order of `estimator --help`. A command takes the name of its function.
 COMMANDS: list[Callable[..., None]] = [
+    demo.demo,
     reading.ingest,
     analysis.compare,
     analysis.fit,
     analysis.sample,
     planning.suggest,
     planning.simulate,
+    prediction.predict,
+    reporting.report,
+    reporting.table,
     dashboard.dashboard,
+    batch.analyse,
     analysis.classical,
     analysis.catalogue,
     browsing.studies,

@@ -8,15 +8,15 @@ from threadpoolctl import threadpool_limits
 
 from estimator import progress, units
 from estimator.errors import EstimatorError
+from estimator.inference.finalists import step_probabilities, with_networks
 from estimator.inference.fitting import fit_from
-from estimator.inference.networks import FINALISTS, MOST_SPECIES, Scheme, label, search_networks, worth_searching
-from estimator.inference.preparation import Field, Prepared, generator, plainest_noise, prepare
+from estimator.inference.networks import MOST_SPECIES, worth_searching
+from estimator.inference.preparation import Field, Prepared, generator, prepare
 from estimator.inference.results import Comparison, Fit, Posterior, Rival
 from estimator.inference.sampling import sample_from
 from estimator.inference.verdict import rank, ranking_doubts, verdict
 from estimator.kinetics.catalogue import CATALOGUE, catalogue_model, suitable
-from estimator.kinetics.expression import Name, names, substitute
-from estimator.kinetics.model import Model, Reaction
+from estimator.kinetics.model import Model
 from estimator.kinetics.modelfile import did_you_mean, is_model_file, parse_model
 from estimator.kinetics.reactions import ARROW
 from estimator.kinetics.roles import Roles, infer_roles
@@ -64,8 +64,7 @@ def compare(
     with one_thread():
         field = prepare(study, built, noise, seed)
         if roles and not models and worth_searching(roles):
-            field, tried = _with_networks(field, roles, noise, seed)
-            notes.append(f"{tried:,} reaction networks were screened, and the best of them compared in full.")
+            field, tried = with_networks(field, roles, noise, seed)
         elif roles and not models and len(study.columns) > MOST_SPECIES:
             notes.append(f"Networks are searched for up to {MOST_SPECIES} species: write the likely schemes as models.")
         rivals, failures = _contest(field, seed)
@@ -76,7 +75,7 @@ def compare(
         seed=seed,
         verdict=verdict(rivals),
         schemes_tried=tried,
-        steps=_step_probabilities(rivals) if tried else {},
+        steps=step_probabilities(rivals) if tried else {},
         assumptions=(*notes, *field.notes, *rivals[0].posterior.fit.assumptions),
         warnings=(
             *field.warnings,
@@ -148,48 +147,3 @@ def _named_apart(models: Sequence[Model]) -> list[Model]:
     for model in models:
         seen.append(model.name if model.name not in seen else f"{model.name} ({len(seen) + 1})")
     return [replace(model, name=name) for model, name in zip(models, seen, strict=True)]
-
-
-def _with_networks(field: Field, roles: Roles, noise: str, seed: int) -> tuple[Field, int]:
-    """The field with the best networks added, and how many were screened."""
-    like = field.ready[0].setup
-    catalogue = {_structure(one.setup.model, like.study): one.setup.model for one in field.ready}
-    models, tried = dict(catalogue), set[Scheme]()
-    # A noise model chosen from the residuals of poor laws may be poor too, so the plainest is searched under first.
-    under = plainest_noise(like.problem.readings) if noise == "auto" else noise
-    for _ in range(2):
-        found, screened = search_networks(roles, replace(like, noise=under), seed)
-        models, tried = {_structure(model, like.study): model for model in found} | models, tried | screened
-        joined = prepare(like.study, list(models.values()), noise, seed)
-        if under == (under := joined.ready[0].setup.noise):
-            break
-    ranked = sorted(joined.ready, key=lambda one: -one.rough_evidence)
-    close = [one for one in ranked if one.rough_evidence > ranked[0].rough_evidence - 8][:FINALISTS]
-    ready = [one for one in ranked if one in close or one.setup.model in catalogue.values()]
-    return replace(joined, ready=ready, failures=field.failures), len(tried)
-
-
-def _structure(model: Model, study: Study) -> frozenset[str]:
-    """The reactions without the names of constants and of unmeasured end products, to tell when two models are one."""
-    blank = dict.fromkeys(model.constants, Name("k"))
-    matter = {*study.columns, *names(*(step.rate for step in model.reactions))}
-    return frozenset(
-        str(
-            Reaction(
-                step.reactants, {s: n for s, n in step.products.items() if s in matter}, substitute(step.rate, blank)
-            )
-        )
-        for step in model.reactions
-    )
-
-
-def _step_probabilities(rivals: Sequence[Rival]) -> dict[str, float]:
-    steps: dict[str, float] = {}
-    for rival in rivals:
-        for equation in {label(step) for step in rival.posterior.setup.model.reactions} if rival.posterior else ():
-            steps[equation] = min(steps.get(equation, 0.0) + (rival.probability or 0.0), 1.0)
-    return {
-        equation: share
-        for equation, share in sorted(steps.items(), key=lambda item: (-item[1], item[0]))
-        if share >= 0.001
-    }

@@ -265,7 +265,8 @@ def _time_normalisation(decays: Sequence[_Decay], roles: Roles, unit: str) -> It
 
     def misfit(orders: dict[str, float]) -> float:
         traces = overlay(orders)
-        return -_common_slope([Trace("", *(np.concatenate([getattr(t, axis) for t in traces]) for axis in "xy"))])[1]
+        x, y = np.hstack([(trace.x, trace.y) for trace in traces])
+        return -_common_slope([Trace("", x, y)])[1]
 
     orders = dict.fromkeys(known, 1.0)
     for name in list(known) * (1 if len(known) == 1 else 8):

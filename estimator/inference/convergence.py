@@ -15,7 +15,7 @@ def normal_scores(chain: Floats) -> Floats:
 
 
 def autocorrelation_time(chain: Floats) -> Floats:
-    """In steps, for each quantity. It is taken about the mean of all walkers, so one that is stuck apart lengthens it."""
+    """In steps, for each quantity. It is taken about the mean of all walkers, so a stuck one lengthens it."""
     steps = len(chain)
     centred = chain - chain.mean(axis=(0, 1))
     spectrum = (np.abs(fft.rfft(centred, 2 * steps, axis=0)) ** 2).sum(axis=1)

@@ -14,7 +14,7 @@ LARGEST_ERROR = 0.1
 
 @dataclass(frozen=True)
 class Evidence:
-    """`unvisited` estimates the mass, relative to the rest, in places that the proposal reached and the chain did not."""
+    """`unvisited` estimates the relative mass of places that the proposal reached and the chain did not."""
 
     log: float
     error: float

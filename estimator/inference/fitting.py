@@ -117,7 +117,7 @@ def _separate_solutions(
     for index in np.flatnonzero(2 * (best.height - found.height) < cutoff(landscape)):
         apart = (np.abs(found.at[index] - kept) > np.maximum(3 * errors, 0.01)) & (errors < 1)
         if apart.any(axis=1).all():
-            there = curvature(problem, landscape.noise, found[[index]])
+            there = curvature(problem, landscape.noise, found[[int(index)]])
             apart &= np.array([there.stderr(row) or np.inf for row in np.eye(problem.size)]) < 1
         if apart.any(axis=1).all():
             kept, differing = np.vstack([kept, found.at[index]]), differing | apart.any(axis=0)

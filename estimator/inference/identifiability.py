@@ -59,7 +59,7 @@ def _combinations(
     """Sums, products and ratios that stay put while their members roam, tightest first."""
     positive = [name for name in loose if problem.unknowns[problem.names.index(name)].log][:12]
     roaming = {name: np.ptp(np.log(values[name])) for name in positive}
-    candidates: list[tuple[Sequence[str], str, Floats]] = []
+    candidates: list[tuple[tuple[str, ...], str, Floats]] = []
     for size in range(2, 5):
         for members in itertools.combinations(positive, size):
             if len({estimates[name].unit for name in members}) == 1:
@@ -67,7 +67,7 @@ def _combinations(
     for first, second in itertools.combinations(positive, 2):
         candidates.append(((first, second), f"{first}*{second}", values[first] * values[second]))
         candidates.append(((first, second), f"{first}/{second}", values[first] / values[second]))
-    for width, members, formula in sorted((np.ptp(np.log(draws)), *rest) for *rest, draws in candidates):
+    for width, members, formula in sorted((float(np.ptp(np.log(each))), who, text) for who, text, each in candidates):
         if width < min(1.5, min(roaming[name] for name in members) / 4):
             yield members, formula
 
@@ -79,7 +79,8 @@ def _remedy(problem: Problem, members: Sequence[str], values: Mapping[str, Float
     telling = []
     if hidden and len(values[members[0]]) > 2:
         curves = np.nan_to_num(forecast(problem, values, problem.runs[:1], [times], hidden))
-        for name, curve in zip(hidden, curves, strict=True):
+        for index, name in enumerate(hidden):
+            curve = curves[index]
             differ = np.ptp(curve, axis=0)
             if differ.max() > 0.5 * np.abs(curve).max():
                 ranks = [np.argsort(np.argsort(series)) for series in (values[members[0]], curve[:, differ.argmax()])]

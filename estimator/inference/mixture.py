@@ -27,11 +27,11 @@ class Mixture:
 
     @cached_property
     def _roots(self) -> Floats:
-        return np.linalg.cholesky(self.scales * (1 + 1e-11 * np.eye(self.means.shape[1])))
+        return np.linalg.cholesky(self.scales * (1 + 1e-11 * np.eye(self.means.shape[1]))).astype(float)
 
     @cached_property
     def _whiteners(self) -> Floats:
-        return np.linalg.inv(self._roots).mT.copy()
+        return np.linalg.inv(self._roots).mT.astype(float, order="C")
 
     @cached_property
     def _log_heights(self) -> Floats:

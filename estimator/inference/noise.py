@@ -157,7 +157,7 @@ class Noise:
             z = (self.readings.value - predicted) / self.sd(levels, predicted)
             strain = self._pull(z)[0] * z
             wider = self._by_level(levels, predicted, np.maximum(strain, 0))
-            narrower = self._by_level(levels, predicted, ~self.readings.below_limit + np.maximum(-strain, 0))
+            narrower = self._by_level(levels, predicted, np.maximum(-strain, 0) + ~self.readings.below_limit)
             if with_prior:
                 drift = (self.prior.centre - levels) / self.prior.width**2
                 wider, narrower = wider + np.maximum(drift, 0), narrower + np.maximum(-drift, 0)

@@ -53,7 +53,7 @@ def generator(seed: int, stage: str) -> np.random.Generator:
 
 
 def prepare(study: Study, models: Sequence[Model], noise: str, seed: int) -> Field:
-    """Find every model's optima. One that cannot be fitted is recorded; if none can, the first one's error is raised."""
+    """Find every model's optima. One that cannot be fitted is recorded; if none can, the first error is raised."""
     if noise != "auto":
         noise_model(noise)
     failures: dict[str, str] = {}

@@ -1,5 +1,6 @@
 """Unknowns and their priors. Each prior is a truncated normal, or flat, in a dimensionless coordinate."""
 
+import contextlib
 import math
 import re
 from dataclasses import dataclass, replace
@@ -60,7 +61,7 @@ def constrain(unknown: Unknown, parameter: Parameter) -> Unknown:
     elif family:
         unknown = replace(unknown, log=False, scale=abs(first) + abs(second), spread=1.0)
     elif low < 0 and unknown.log:
-        unknown = replace(unknown, log=False, centre=0.0, width=unknown.width, spread=unknown.width / 2)
+        unknown = replace(unknown, log=False, centre=0.0, spread=unknown.width / 2)
     if family or low != 0 or high < np.inf:
         unknown = replace(unknown, shift=ZERO)  # what the user states is in the user's units, whatever the order
     unknown = replace(unknown, low=unknown.coordinate(low), high=unknown.coordinate(high))
@@ -81,11 +82,10 @@ def constrain(unknown: Unknown, parameter: Parameter) -> Unknown:
 def _read_prior(name: str, text: str | None) -> tuple[str, float, float]:
     if text is None:
         return "", np.nan, np.nan
-    found = _STATED.fullmatch(text)
-    try:
-        family, first, second = (found[1].lower().replace("-", ""), *map(float, found.groups()[1:])) if found else ()
-    except ValueError:
-        family, first, second = "", np.nan, np.nan
+    family, first, second = "", np.nan, np.nan
+    if found := _STATED.fullmatch(text):
+        with contextlib.suppress(ValueError):  # refused below
+            family, first, second = found[1].lower().replace("-", ""), float(found[2]), float(found[3])
     sound = {
         "normal": second > 0,
         "lognormal": first > 0 and second > 1,

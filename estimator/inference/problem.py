@@ -66,8 +66,8 @@ class Problem:
         self.shared = len(self.law.fitted)
         if len(every) > MAX_READINGS or self.shared > MAX_PARAMETERS or len(self.starts.unknowns) > MAX_STARTS:
             raise EstimatorError(
-                f"One analysis takes {MAX_READINGS:,} readings, {MAX_PARAMETERS} parameters and {MAX_STARTS:,} estimated "
-                f"starting values; this has {len(every):,}, {self.shared} and {len(self.starts.unknowns):,}. "
+                f"One analysis takes {MAX_READINGS:,} readings, {MAX_PARAMETERS} parameters and {MAX_STARTS:,} "
+                f"estimated starting values; this has {len(every):,}, {self.shared} and {len(self.starts.unknowns):,}. "
                 "Thin the traces, fix parameters or state the charges."
             )
         self.unknowns = (*map(self.scales.unknown, self.law.fitted), *self.starts.unknowns)

@@ -1,4 +1,4 @@
-"""Profile likelihoods: hold one parameter away from its best value, refit the others, and see how much worse it gets."""
+"""Profile likelihoods: hold one parameter off its best value, refit the others, and see how much worse it gets."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ class Profiles:
 
 
 def cutoff(landscape: Landscape) -> float:
-    """The 95% limit of twice the fall in log likelihood: exact for a linear model, by F where the noise is estimated."""
+    """The 95% limit of twice the fall in log likelihood, by F where the noise is estimated; exact if linear."""
     if landscape.noise.stated.all():
         return float(special.chdtri(1, 0.05))
     counted = int((~landscape.problem.readings.below_limit).sum())
@@ -43,7 +43,7 @@ def value_gradients(landscape: Landscape, at: Floats) -> Floats:
 
 
 def profile(landscape: Landscape, best: Points) -> Profiles:
-    """Walk both ways from the optimum in every parameter at once, each walk aiming at its own crossing of the cutoff."""
+    """Walk both ways from the optimum in every parameter at once, each walk aiming at its crossing of the cutoff."""
     problem, limit = landscape.problem, cutoff(landscape)
     count = problem.size if problem.size - problem.shared <= _FEW_STARTS else problem.shared
     if not count:

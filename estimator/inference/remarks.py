@@ -32,12 +32,12 @@ def assumptions(setup: Setup) -> Iterator[str]:
 def cautions(setup: Setup, spare: int) -> Iterator[str]:
     problem, law, model = setup.problem, setup.problem.law, setup.model
     if idle := [name for name, entry in model.parameters.items() if entry.arrhenius and name not in law.activated]:
-        yield f"The runs do not differ in temperature, so {listing(idle)} has no activation energy: add a run at another."
+        yield f"The runs do not differ in temperature, so {listing(idle)} has no Ea: add a warmer or a cooler run."
     rates = [step.rate for step in model.reactions]
     if spans_temperatures(problem.runs) and not law.activated and TEMPERATURE not in names(*rates):
         yield "The temperature varies but the constants do not: give them { arrhenius = true } in a model file."
     if contradicted := problem.scales.dimensions.contradicted:
-        yield f"The expressions in {listing(contradicted)} have no consistent dimensions, so these have no units and wide priors."
+        yield f"{listing(contradicted)}: the dimensions are not consistent, so there are no units and the priors are wide."
     lowered = {name.lower(): name for name in (*model.species, *setup.study.names)}
     for name in law.fitted:
         if name in setup.study.columns:
@@ -53,7 +53,7 @@ def cautions(setup: Setup, spare: int) -> Iterator[str]:
     if missing := [name for name in model.observed if name not in setup.study.columns]:
         yield f"[observed] names {listing(missing)}, which was not measured: check the spelling."
     if spare < 3:
-        yield f"With {spare} spare reading{'s' * (spare != 1)} the noise is barely known and the model untested: add readings."
+        yield f"With so few spare readings ({spare}) the noise is barely known and the model untested: add readings."
     if not setup.likelihood.model.stated and (np.nan_to_num(problem.readings.sd) > 0).any():
         yield "The stated standard deviations are not used: choose --noise stated for that."
     if setup.noise == "constant" and len(set(problem.readings.units)) > 1:

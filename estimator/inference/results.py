@@ -68,7 +68,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Check:
-    """One test of the residuals. `finding` is None if it passed; `rejects` is set where failing it rejects the model."""
+    """One test of the residuals. `finding` is None if it passed; with `rejects`, failing it rejects the model."""
 
     name: str
     p_value: float

@@ -86,7 +86,7 @@ def _run(
     def propose(current: Floats, _: object) -> tuple[Floats, Floats]:
         here = proposal.part_densities(current)
         level = log_sum_exp(here)
-        near = rng.random(walkers) < local
+        near = rng.random((walkers,)) < np.full(walkers, local)
         part = np.where(near, (here + rng.gumbel(size=here.shape)).argmax(axis=0), proposal.choose(walkers, rng))
         noise = proposal.scatter(part, rng)
         stride = np.exp(rng.uniform(-1.5, 0.7, (walkers, 1))) / np.sqrt(size)

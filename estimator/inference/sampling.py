@@ -115,6 +115,6 @@ def _prior_doubts(fit: Fit, points: Floats) -> Iterator[str]:
     at, prior = points[:, : problem.shared], problem.prior
     far = np.abs(at.mean(axis=0) - prior.centre[: problem.shared]) > 3.5 * prior.width[: problem.shared]
     if strained := [name for name, flagged in zip(problem.names, far, strict=False) if flagged]:
-        yield f"The data put {listing(strained)} far outside the prior, which lowers the evidence: check it, or state a prior."
+        yield f"The data put {listing(strained)} far outside the prior, which lowers the evidence: state a prior."
     if loose := [name for name in problem.names if not fit.parameters[name].determined and not fit.solutions]:
         yield f"The interval of {listing(loose)} reflects the prior as much as the data."

@@ -63,13 +63,13 @@ def ranking_doubts(rivals: Sequence[Rival]) -> Iterator[str]:
     posteriors = [rival.posterior for rival in rivals if rival.posterior]
     evidence = np.array([posterior.log_evidence for posterior in posteriors], dtype=float)
     if shaky := [one.name for one in posteriors if not one.converged and (one.log_evidence or 0) > evidence[0] - 10]:
-        yield f"The sampler did not converge for {listing(shaky)}, so the ranking is rough: simplify or bound that model."
+        yield f"The sampler did not converge for {listing(shaky)}, so the ranking is rough: simplify or bound it."
     shares = special.softmax(evidence)
     for shifts, width in zip(np.array([one.prior_shifts for one in posteriors]).T, ("half", "twice"), strict=True):
         other = special.softmax(evidence + shifts)
         if abs(other[0] - shares[0]) > 0.15 or other.max() > other[0] + 0.1:
             yield (
-                f"The ranking depends on the priors: were they {width} as wide, {_quoted(posteriors[0].name)} would have "
-                f"{percent(other[0])} in place of {percent(shares[0])}. More data will settle it."
+                f"The ranking depends on the priors: were they {width} as wide, {_quoted(posteriors[0].name)} "
+                f"would have {percent(other[0])} in place of {percent(shares[0])}. More data will settle it."
             )
             break

@@ -1,15 +1,19 @@
 """The catalogue of rate laws. Each entry writes an ordinary model for the species of a study."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import Model, activation_energy
 from estimator.kinetics.modelfile import build_model
 from estimator.kinetics.parser import write_name, write_number
-from estimator.kinetics.roles import Roles, forms_early, unused_name
+from estimator.kinetics.roles import Roles, earliness, recedes, unused_name
 from estimator.study import Study
+
+UNSTATED_INITIATOR = "initiator_left"
+_INITIATOR = re.compile(r"I2?0?|init(iator)?.*|AIBN|BPO|KPS|APS|.*perox.*|.*persul.*", re.I)
 
 
 class Draft:
@@ -20,7 +24,7 @@ class Draft:
         self.tables: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}, "observed": {}, "derived": {}}
         self.reactions: list[str] = []
         self.a = write_name(roles.reactants[0])
-        self.formed = (*roles.intermediates, *roles.products)
+        self.formed = tuple(name for name in study.columns if name in (*roles.intermediates, *roles.products))
 
     def name(self, wanted: str) -> str:
         """A new species or plain parameter."""
@@ -147,16 +151,66 @@ def _parallel(law: Draft, fit_orders: bool) -> None:
         law.add(f"{law.reactants} -> {product}", f"{law.constant(f'k{number}')}*{law.a}{order}")
 
 
+def _runs_ahead(law: Draft, product: str) -> bool:
+    """Whether a lone product is made before the reactant is used up, as an intermediate is."""
+    key = law.roles.reactants[0]
+    if key not in law.study.columns:
+        return recedes(law.study, product)
+    return earliness(law.study, product) > earliness(law.study, key)
+
+
 def _series(law: Draft) -> None:
     middle, ends = list(law.roles.intermediates), list(law.roles.products)
     if not middle:  # the runs may have ended before the intermediate fell, or it was not measured
-        ends.sort(key=lambda name: forms_early(law.study, name))
-        middle = [ends.pop(0)] if len(ends) > 1 else [unused_name("I", law.study)]
+        ends.sort(key=lambda name: -earliness(law.study, name))
+        middle = (
+            [ends.pop(0)] if len(ends) > 1 or (ends and _runs_ahead(law, ends[0])) else [unused_name("I", law.study)]
+        )
     chain = [write_name(name) for name in middle]
     steps = list(zip([law.reactants, *chain], [law.a, *chain], chain, strict=False))
     steps += [(chain[-1], chain[-1], write_name(end)) for end in ends or [unused_name("S", law.study)]]
     for number, (left, source, right) in enumerate(steps, 1):
         law.add(f"{left} -> {right}", f"{law.constant(f'k{number}')}*{source}")
+
+
+def _on_request(roles: Roles) -> bool:
+    """Conversion data look the same whether or not a polymer forms, so only the user can choose these laws."""
+    return False
+
+
+def _step_growth(law: Draft, own_catalyst: int) -> None:
+    if len(law.roles.reactants) > 1:
+        ends = f"{law.a}{'^2' * own_catalyst}*{write_name(law.roles.reactants[1])}"
+    else:
+        ends = f"{law.a}^{2 + own_catalyst}"
+    law.overall(f"{law.constant('k')}*{ends}")
+
+
+def _free_radical(law: Draft) -> None:
+    """Quasi-steady radicals: k is kp*sqrt(f*kd/kt). The initiator is what is named as one, or the least charge."""
+    roles, runs = law.roles, law.study.runs
+    charges = {name: run.initial[name].value for run in runs for name in run.initial if run.initial[name].value > 0}
+    measured = [name for name in roles.reactants if name in law.study.columns]
+    named = [name for name in law.study.names if _INITIATOR.fullmatch(name)]
+    others = sorted(charges.keys() - {*named}, key=lambda name: -charges[name])
+    monomer = next(
+        name for name in (*measured, *others, *roles.reactants, unused_name("M", law.study)) if name not in named
+    )
+    initiator = next((name for name in (*named, *measured, *reversed(others)) if name != monomer), UNSTATED_INITIATOR)
+    modifiers = tuple(name for name in roles.modifiers if name not in (monomer, initiator))
+    law.roles, law.a = replace(roles, reactants=(monomer,), modifiers=modifiers), write_name(monomer)
+    k, decay = law.constant("k"), law.constant("kd")
+    if initiator == UNSTATED_INITIATOR:  # the share that is left: its charge is then part of k
+        law.tables["initial"][initiator] = 1.0
+        law.tables["parameters"].setdefault(unused_name("k", law.study), {})["unit"] = (
+            f"1/{runs[0].time_unit or 'time'}"
+        )
+    elif any(initiator in run.conditions for run in runs):
+        law.tables["initial"][unused_name("I", law.study)] = write_name(initiator)
+        initiator = unused_name("I", law.study)
+    product = law.product if law.formed else law.name("P")
+    law.add(f"{law.a} -> {product}", f"{k}*{law.a}*{write_name(initiator)}^0.5")
+    law.reactions.append(f"{write_name(initiator)} -> ; {decay}*{write_name(initiator)}")
 
 
 CATALOGUE: dict[str, Entry] = {
@@ -180,6 +234,13 @@ CATALOGUE: dict[str, Entry] = {
         "A -> R, A -> S, ... each of fitted order", _branches, lambda law: _parallel(law, True)
     ),
     "series": Entry("A -> R -> S, each first order", _chain, _series),
+    "step-growth": Entry(
+        "Catalysed step growth: end groups A go at k*A^2", _on_request, lambda law: _step_growth(law, 0)
+    ),
+    "step-growth-self-catalysed": Entry(
+        "Self-catalysed step growth: end groups A go at k*A^3", _on_request, lambda law: _step_growth(law, 1)
+    ),
+    "free-radical": Entry("Monomer M goes at k*M*I^0.5, as the initiator I decays at kd*I", _on_request, _free_radical),
 }
 
 

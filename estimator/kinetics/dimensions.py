@@ -77,6 +77,10 @@ def infer_dimensions(
     )
 
 
+def _as_form(powers: Powers) -> _Form:
+    return dict[Expr | str, float](powers.items())
+
+
 def _combine(*terms: tuple[float, _Form]) -> _Form:
     form: _Form = defaultdict(float)
     for factor, term in terms:
@@ -104,7 +108,7 @@ class _Equations:
             if isinstance(wanted, str):
                 definitions[Name(wanted)] = self.form(self.root)
             elif names(self.root):
-                self.require(_combine((1, self.form(self.root)), (-1, {**wanted})))
+                self.require(_combine((1, self.form(self.root)), (-1, _as_form(wanted))))
         for wish in self.wishes:
             self.holds(wish)
         self.solutions |= {name: self.reduced(form) for name, form in definitions.items()}
@@ -133,7 +137,7 @@ class _Equations:
             case Number(value):
                 return {} if abs(value) in _PURE_NUMBERS else {node: 1.0}
             case Name(name):
-                return {**self.known[name]} if name in self.known else {node: 1.0}
+                return _as_form(self.known[name]) if name in self.known else {node: 1.0}
             case Op("+" | "-", (first, second)) if not names(first) or not names(second):
                 # A number takes the dimension of what it is added to, but the 1 in 1 + K*A is meant to have none.
                 number, other = (second, first) if names(first) else (first, second)

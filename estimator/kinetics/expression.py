@@ -74,7 +74,8 @@ class Op(Expr):
         return Op, (self.op, self.args)  # string hashes differ between processes
 
 
-ZERO, ONE = Number(0.0), Number(1.0)
+ZERO: Expr = Number(0.0)
+ONE: Expr = Number(1.0)
 
 _NUMPY: dict[str, Callable[..., Any]] = {
     "+": np.add,

@@ -99,7 +99,7 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         observed={key: read(entry) for key, entry in file.observed.items()},
         derived=equilibria | {key: read(entry) for key, entry in file.derived.items()},
         delay=None if file.delay is None else read(file.delay),
-        gas=gas and Gas(gas.constant, read(gas.inerts), read(gas.pressure_ratio), gas.pressure_unit),
+        gas=Gas(gas.constant, read(gas.inerts), read(gas.pressure_ratio), gas.pressure_unit) if gas else None,
         reference_temperature=file.reference_temperature,
     )
     _check(model)

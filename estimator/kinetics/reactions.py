@@ -41,7 +41,7 @@ def parse_reactions(lines: Iterable[str], known: Collection[str] = ()) -> tuple[
         )
     vocabulary = [*known, *species, *(f"p_{name}" for name in species)]
     rates = [None if step.rate is None else parse_expression(step.rate, vocabulary) for step in steps]
-    taken = {*vocabulary, *names(*filter(None, rates))}
+    taken = {*species, *names(*filter(None, rates))}
 
     def fresh(name: str) -> Name:
         return fresh(name + "_") if name in taken else Name(name)

@@ -1,7 +1,7 @@
 """Which columns are reactants, intermediates and products, worked out from the data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -77,9 +77,19 @@ def infer_roles(study: Study) -> Roles:
     return replace(roles, notes=_describe(roles, study, [name for name in study.columns if name not in moving]))
 
 
-def forms_early(study: Study, name: str) -> float:
-    """A time by which half of the column's peak has appeared, for putting steps in order."""
-    return _summed_course(study, name).half_time
+def earliness(study: Study, name: str) -> float:
+    """The mean share of its whole change that a column has made: higher for an early step than for a late one."""
+    made = whole = 0.0
+    for _, series in _columns(study, name):
+        _, values = profile(series)
+        made, whole = made + values.mean() - values[0], whole + values[-1] - values[0]
+    return made / whole if whole else 0.0
+
+
+def recedes(study: Study, name: str) -> bool:
+    """Whether a column that rose may have begun to fall again."""
+    path = _summed_course(study, name)
+    return path.fall > 0.05 * path.rise
 
 
 def _columns(study: Study, name: str) -> list[tuple[Run, Series]]:
@@ -97,8 +107,7 @@ def _largest(study: Study, name: str) -> float:
 
 def _summed_course(study: Study, name: str) -> Course:
     paths = [path for run, series in _columns(study, name) if (path := course(run, series))]
-    rise, fall, peak_time, half_time, noise = np.array([list(vars(path).values()) for path in paths]).sum(axis=0)
-    return Course(rise, fall, peak_time, half_time, noise)
+    return Course(*np.sum([astuple(path) for path in paths], axis=0).tolist())
 
 
 def _changes(study: Study, name: str) -> bool:
@@ -121,8 +130,9 @@ def _changes(study: Study, name: str) -> bool:
 
 
 def _rises_and_falls(path: Course) -> bool:
+    """Only a clear hump counts: a doubtful one passes for a product, and `series` is tried on those too."""
     larger = max(path.rise, path.fall)
-    return min(path.rise, path.fall) > np.clip(3.5 * path.noise, 0.08 * larger, 0.3 * larger)
+    return min(path.rise, path.fall) > np.clip(4 * path.noise, 0.2 * larger, 0.35 * larger)
 
 
 def _signal_kind(study: Study, name: str, path: Course, unmeasured: list[str]) -> str | None:

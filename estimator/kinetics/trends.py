@@ -40,7 +40,6 @@ class Course:
     rise: float
     fall: float
     peak_time: float
-    half_time: float
     noise: float
 
 
@@ -52,9 +51,8 @@ def course(run: Run, series: Series) -> Course | None:
         times, values = np.r_[0.0, times], np.r_[run.initial[series.name].value, values]
     if len(times) < 2:
         return None
-    if len(times) > 60:  # in a dense trace the extremes are noise, so average it down
-        times, values = (np.array([part.mean() for part in np.array_split(whole, 30)]) for whole in (times, values))
-        noise /= np.sqrt(len(series.times) / 30)
+    if len(times) > 30:  # in a dense trace the extremes are noise, so average it down
+        times, values = (np.array([part.mean() for part in np.array_split(whole, 20)]) for whole in (times, values))
+        noise /= np.sqrt(len(series.times) / 20)
     peak = int(values.argmax())
-    halfway = int(np.argmax(values >= values[peak] / 2))
-    return Course(values[peak] - values[0], values[peak] - values[-1], times[peak], times[halfway], noise)
+    return Course(values[peak] - values[0], values[peak] - values[-1], times[peak], noise)

@@ -1,7 +1,7 @@
 """Results as sentences and tables of plain text, rounded to the digits that they deserve."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from estimator.inference.results import Comparison, Estimate, Interval
@@ -101,6 +101,6 @@ def steps_table(comparison: Comparison) -> Table:
     return Table(("step", "probability"), [(step, percent(share)) for step, share in comparison.steps.items()])
 
 
-def _without_empty_columns(headers: tuple[str, ...], rows: list[tuple[str, ...]]) -> Table:
+def _without_empty_columns(headers: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Table:
     used = [index for index in range(len(headers)) if index < 3 or any(row[index] not in ("", UNKNOWN) for row in rows)]
     return Table(tuple(headers[index] for index in used), [tuple(row[index] for index in used) for row in rows])

@@ -4,11 +4,16 @@ A lane that finishes or fails takes the next trajectory from the queue. One that
 stands, and a second pass carries it on with the stiff method.
 """
 
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 from numba import njit
 
 from estimator.solver.lanes import WIDTH, get, if_positive, larger, magnitude, put, root, smaller, spread
-from estimator.solver.machine import compiled
+from estimator.solver.machine import OPTIONS, compiled
 from estimator.solver.steppers import (
     CROSSING,
     D2,
@@ -91,7 +96,24 @@ def _prepare(size: int, tolerance: float, registers: Floats, work: Floats, clock
     put(clock, STEP, smaller(wanted, get(clock, END) - get(clock, NOW)))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+def _cached(function: Callable[..., int]) -> Any:
+    """Numba's cache notices changes to this file alone, so the cached name carries a checksum of all compiled files."""
+    sources = (Path(__file__).with_name(f"{name}.py") for name in ("lanes", "tape", "machine", "steppers"))
+    function.__qualname__ += f"_{zlib.crc32(b''.join(map(Path.read_bytes, sources))):08x}"
+    try:
+        return njit(function, cache=True, nogil=True, **OPTIONS)
+    except RuntimeError:  # neither this folder nor the user's cache folder can be written
+        return njit(function, nogil=True, **OPTIONS)
+
+
+def needs_compiling() -> bool:
+    if march.overloads:
+        return False
+    folder = march.stats.cache_path
+    return folder is None or not any(Path(folder).glob(f"kernel.{march.py_func.__qualname__}-*.nbc"))
+
+
+@_cached
 def march(
     stiff: bool,
     tolerance: float,

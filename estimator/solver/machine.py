@@ -1,6 +1,7 @@
 """The compiled interpreter that runs a tape over all lanes."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -23,7 +24,8 @@ from estimator.solver.tape import CODES
 from estimator.study import Floats, Ints
 
 # Compiled code allocates nothing, so it needs no reference counts, which would cost more than a short tape does.
-compiled = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+compiled = njit(**OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True})
 
 MULTIPLY, ADD, SUBTRACT, DIVIDE, NEGATE, COPY, MAX, MIN, IF, RATIO, SQRT, EXP, LOG, POWER, LOGGED, _ = CODES.values()
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -78,10 +77,10 @@ def solve(
     size = len(system.states)
     parts = [*initial, start, *tapes.inputs(values)]
     sets = max((len(part) for part in (*parts, *values.values()) if getattr(part, "ndim", 0) == 2), default=1)
-    table = np.empty((len(parts), sets, schedule.runs))
-    for row, part in zip(table, parts, strict=True):
+    layers = np.empty((len(parts), sets, schedule.runs))
+    for row, part in zip(layers, parts, strict=True):
         row[...] = part
-    table = table.reshape(len(parts), -1)
+    table = layers.reshape(len(parts), -1)
     states, starts, inputs = table[:size], table[size], table[size + 1 :]
 
     sizes = np.abs(states)
@@ -99,7 +98,7 @@ def solve(
         *(rows[CLOCK_ROWS : CLOCK_ROWS + tapes.registers], rows[CLOCK_ROWS + tapes.registers :], rows[:CLOCK_ROWS]),
         *(np.zeros((WIDTH, 5), dtype=np.int64), np.full((WIDTH, 2), schedule.log_offsets[:2]), out),
     )
-    if not kernel.march.overloads and not any(Path(kernel.march.stats.cache_path).glob("kernel.march-*.nbc")):
+    if kernel.needs_compiling():
         progress.say("compiling the solver, once for this installation (about 10 seconds)")
     if stiff or kernel.march(False, float(tolerance), max_steps // 4, *arguments):
         kernel.march(True, float(tolerance), max_steps, *arguments)

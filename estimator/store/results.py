@@ -19,7 +19,7 @@ _LARGEST_NUMBER = 2**31 - 1
 class StoredResult:
     """A result without its bulky parts, which `load_state` and `load_snapshot` fetch.
 
-    `number` counts within the study. `out_of_date` says that the study's data in use are no longer those of the result.
+    `number` counts within the study. `out_of_date` says that the study's data or the release have changed since.
     """
 
     study_id: str
@@ -112,7 +112,7 @@ def load_snapshot(connection: Connection, result: StoredResult) -> StoredStudy:
     return studies.assemble(connection, result.study_id, snapshot["name"], snapshot["runs"])
 
 
-_out_of_date = _table.c.fingerprint != tables.studies.c.fingerprint
+_out_of_date = (_table.c.fingerprint != tables.studies.c.fingerprint) | (_table.c.package_version != __version__)
 
 
 def _listing(**equal: object) -> Select:

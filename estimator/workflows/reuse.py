@@ -17,7 +17,7 @@ from estimator.store.database import transaction
 from estimator.store.records import StoredStudy
 from estimator.study import Study
 from estimator.units import in_common_units
-from estimator.workflows.studies import opened
+from estimator.workflows.studies import marked, opened
 
 _LARGEST_STATE = 2**30
 
@@ -91,7 +91,8 @@ def compute_or_reuse(
 def latest_record(db: str | None, study: str, kind: str) -> results.StoredResult | None:
     """The entry of the newest result of a kind that is up to date, else of the newest."""
     with opened(db, study) as (connection, entry):
-        return results.latest_result(connection, entry.id, kind)
+        record = results.latest_result(connection, entry.id, kind)
+        return marked(connection, entry, [record])[0] if record else None
 
 
 def reopen(db: str | None, record: results.StoredResult, of: type[R]) -> Kept[R]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from sqlalchemy import Connection
 
 from estimator.errors import EstimatorError
-from estimator.store import files, history, names, results, studies
+from estimator.store import files, history, models, names, results, studies
 from estimator.store.database import transaction
 from estimator.store.records import StoredStudy
 
@@ -36,14 +37,27 @@ def list_changes(db: str | None, name: str) -> list[history.Change]:
         return history.list_changes(connection, entry.id)
 
 
+def marked(
+    connection: Connection, entry: studies.StudyEntry, records: list[results.StoredResult]
+) -> list[results.StoredResult]:
+    """The records, marked out of date also where a saved model that they used has since been replaced."""
+    saved = {name: model.text for name, model in models.list_models(connection, entry.id).items()}
+
+    def superseded(record: results.StoredResult) -> bool:
+        used = (model for model in record.request.get("models", ()) if isinstance(model, dict))
+        return any(saved.get(model.get("name") or "", model.get("text")) != model.get("text") for model in used)
+
+    return [replace(record, out_of_date=True) if superseded(record) else record for record in records]
+
+
 def list_results(db: str | None, name: str) -> list[results.StoredResult]:
     with opened(db, name) as (connection, entry):
-        return results.list_results(connection, entry.id)
+        return marked(connection, entry, results.list_results(connection, entry.id))
 
 
 def get_result(db: str | None, name: str, number: int) -> results.StoredResult:
     with opened(db, name) as (connection, entry):
-        return results.get_result(connection, entry.id, number)
+        return marked(connection, entry, [results.get_result(connection, entry.id, number)])[0]
 
 
 def list_files(db: str | None, name: str) -> list[files.FileEntry]:

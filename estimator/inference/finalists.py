@@ -1,0 +1,73 @@
+"""The best networks of the search join a comparison, and give each step its probability."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from estimator.inference.networks import FINALISTS, Scheme, label, search_networks
+from estimator.inference.preparation import Field, Prepared, plainest_noise, prepare
+from estimator.inference.results import Rival
+from estimator.kinetics.expression import Name, names, substitute
+from estimator.kinetics.model import Model, Reaction
+from estimator.kinetics.roles import Roles
+from estimator.study import Study
+
+
+def with_networks(field: Field, roles: Roles, noise: str, seed: int) -> tuple[Field, int]:
+    """The field with the best networks added, and how many were screened."""
+    like = field.ready[0].setup
+    catalogue = {_structure(one.setup.model, like.study): one.setup.model for one in field.ready}
+    models, tried = dict(catalogue), set[Scheme]()
+    # A noise model chosen from the residuals of poor laws may be poor too, so the plainest is searched under first.
+    under = plainest_noise(like.problem.readings) if noise == "auto" else noise
+    for _ in range(2):
+        found, screened = search_networks(roles, replace(like, noise=under), seed)
+        models, tried = {_structure(model, like.study): model for model in found} | models, tried | screened
+        joined = prepare(like.study, list(models.values()), noise, seed)
+        if under == (under := joined.ready[0].setup.noise):
+            break
+    ranked = sorted(joined.ready, key=lambda one: -one.rough_evidence)
+    close = [one for one in ranked if one.rough_evidence > ranked[0].rough_evidence - 8][:FINALISTS]
+    laws = [one for one in ranked if one.setup.model in catalogue.values()]
+    networks = [one for one in close if one not in laws]
+    note = f"{len(tried):,} reaction networks were screened" + (
+        f". 'network' is {networks[0].setup.model.name}." if networks else ", and none beat the catalogue's laws."
+    )
+    ready = [*laws, *(_named_after(one, networks[0].setup.model) for one in networks)]
+    return replace(joined, ready=ready, failures=field.failures, notes=[note, *joined.notes]), len(tried)
+
+
+def _named_after(prepared: Prepared, best: Model) -> Prepared:
+    """Whole schemes are too long to tell apart in a table, so each is named for how it differs from the best."""
+    own, base = ([label(step) for step in model.reactions] for model in (prepared.setup.model, best))
+    changes = {
+        "with": [step for step in own if step not in base],
+        "without": [step for step in base if step not in own],
+    }
+    name = " ".join(["network", *(f"{word} {', '.join(steps)}" for word, steps in changes.items() if steps)])
+    return Prepared(replace(prepared.setup, model=replace(prepared.setup.model, name=name)), prepared.optima)
+
+
+def _structure(model: Model, study: Study) -> frozenset[str]:
+    """The reactions without the names of constants and of unmeasured end products, to tell when two models are one."""
+    blank = dict.fromkeys(model.constants, Name("k"))
+    matter = {*study.columns, *names(*(step.rate for step in model.reactions))}
+    return frozenset(
+        str(
+            Reaction(
+                step.reactants, {s: n for s, n in step.products.items() if s in matter}, substitute(step.rate, blank)
+            )
+        )
+        for step in model.reactions
+    )
+
+
+def step_probabilities(rivals: Sequence[Rival]) -> dict[str, float]:
+    steps: dict[str, float] = {}
+    for rival in rivals:
+        for equation in {label(step) for step in rival.posterior.setup.model.reactions} if rival.posterior else ():
+            steps[equation] = min(steps.get(equation, 0.0) + (rival.probability or 0.0), 1.0)
+    return {
+        equation: share
+        for equation, share in sorted(steps.items(), key=lambda item: (-item[1], item[0]))
+        if share >= 0.001
+    }

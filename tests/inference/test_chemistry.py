@@ -1,0 +1,161 @@
+"""Each kind of chemistry that a model file can describe, on data from closed forms or from SciPy."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad, solve_ivp
+from scipy.optimize import brentq
+
+import estimator
+from estimator.study import Quantity, Run, Series
+from tests.simulated import GAS_CONSTANT, TIMES, holds, near, parallel, run, study
+
+
+def arrhenius(kelvin, k=0.05, energy=70.0, reference=310.0):
+    return k * np.exp(-energy * 1000 / GAS_CONSTANT * (1 / kelvin - 1 / reference))
+
+
+def warm_runs():
+    return [
+        run({"A": 2 * np.exp(-arrhenius(kelvin) * TIMES)}, initial={"A": 2}, sd=0.01, name=str(kelvin), kelvin=kelvin)
+        for kelvin in (295.0, 310.0, 325.0)
+    ]
+
+
+def test_catalogue_laws_turn_arrhenius():
+    posterior = estimator.sample(study(*warm_runs()), "first-order")
+    reference = posterior.to_dict()["reference_temperature"]
+    assert reference == pytest.approx(3 / (1 / 295 + 1 / 310 + 1 / 325), abs=0.01)
+    assert holds(posterior.parameters["k"], arrhenius(reference))
+    assert holds(posterior.parameters["Ea_k"], 70)
+    assert posterior.parameters["Ea_k"].unit == "kJ/mol"
+    prefactor = posterior.derived["pre-exponential factor of k"]
+    assert prefactor.median == pytest.approx(arrhenius(np.inf), rel=prefactor.high / prefactor.low - 1)
+
+
+def test_at_one_temperature_no_activation_energy_is_invented():
+    fit = estimator.fit(study(warm_runs()[0]), 'reactions = ["A ->"]\n[parameters]\nk = { arrhenius = true }')
+    assert list(fit.parameters) == ["k"]
+    assert "do not differ in temperature" in fit.warnings[0]
+
+
+def test_arrhenius_written_by_hand_is_found_too():
+    fit = estimator.fit(study(*warm_runs()), "A -> ; A0*exp(-E/(8.314*temperature))*A")
+    assert near(fit.parameters["E"], 70_000)
+
+
+def test_a_drifting_temperature_is_followed():
+    clock = np.linspace(0, 60, 13)
+    kelvins = 295 + 30 * (1 - np.exp(-clock / 25))
+    exposure = [quad(lambda t: arrhenius(np.interp(t, clock, kelvins)), 0, end, limit=200)[0] for end in TIMES]
+    log = Series.of("temperature", "degC", clock, kelvins - 273.15)
+    data = study(run({"A": 2 * np.exp(-np.array(exposure))}, initial={"A": 2}, temperature=log))
+    fit = estimator.fit(
+        data, 'reactions = ["A ->"]\nreference_temperature = 310\n[parameters]\nk = { arrhenius = true }'
+    )
+    assert fit.values == pytest.approx({"k": 0.05, "Ea_k": 70}, rel=1e-4)
+
+
+def test_a_catalyst_loading_enters_the_rate():
+    runs = [
+        run(
+            {"A": 2 * np.exp(-0.02 * load**0.5 * TIMES)},
+            initial={"A": 2},
+            sd=0.005,
+            name=str(load),
+            conditions={"cat": Quantity(load, "g/L")},
+        )
+        for load in (1.0, 4.0, 9.0)
+    ]
+    written = estimator.fit(study(*runs), "A -> ; k*A*sqrt(cat)").parameters["k"]
+    assert near(written, 0.02)
+    assert written.unit == "(g/L)^-0.5 min^-1"
+    assert near(estimator.fit(study(*runs), "first-order").parameters["n_cat"], 0.5)
+
+
+def test_an_unmeasured_second_reactant_gives_both_orders():
+    def left(a, b):
+        return solve_ivp(lambda _, y: -0.03 * y * (y + b - a) ** 0.5, (0, 60), [a], t_eval=TIMES, rtol=1e-9).y[0]
+
+    runs = [run({"A": left(1, b)}, initial={"A": 1, "B": b}, sd=0.005, name=str(b)) for b in (1.5, 4.0, 20.0)]
+    best = estimator.compare(study(*runs)).best
+    assert best.name == "power-law"
+    assert holds(best.parameters["n_A"], 1)
+    assert holds(best.parameters["n_B"], 0.5)
+
+
+def test_a_signal_with_an_unknown_response_after_a_delay():
+    absorbance = 0.4 * 2 * (1 - np.exp(-0.08 * np.maximum(TIMES - 3, 0))) + 0.1
+    data = study(Run("1", "min", run({"absorbance": absorbance}, sd=0.003, unit="AU").series, {"A": Quantity(2, "mM")}))
+    fit = estimator.fit(data, 'reactions = ["A -> R"]\ndelay = "t0"\n[observed]\nabsorbance = "eps*R + baseline"')
+    for name, truth in {"k": 0.08, "t0": 3, "eps": 0.4, "baseline": 0.1}.items():
+        assert near(fit.parameters[name], truth)
+    assert fit.parameters["eps"].unit == "AU mM^-1"
+
+
+def test_the_catalogue_takes_a_signal_for_what_it_is():
+    readings = run({"absorbance": 0.9 * np.exp(-0.08 * TIMES) + 0.1}, sd=0.003, unit="")
+    fit = estimator.fit(study(Run("1", "min", readings.series, {"A": Quantity(2, "mM")})), "first-order")
+    assert near(fit.parameters["k"], 0.08)
+
+
+@pytest.mark.parametrize(("unit", "whole"), [("%", 100), ("", 1)])
+def test_conversion_is_a_measurement(unit, whole):
+    column = Series.of("conversion", unit, TIMES, whole * 0.1 * TIMES / (1 + 0.1 * TIMES))
+    fit = estimator.fit(study(Run("1", "min", (column,), {"A": Quantity(2, "mol/L")})), "second-order")
+    assert fit.values == pytest.approx({"k": 0.05}, rel=1e-5)
+
+
+def test_total_pressure_at_constant_volume():
+    column = Series.of("total pressure", "kPa", TIMES, 40 * (3 - 2 * np.exp(-0.05 * TIMES)))
+    data = study(Run("1", "min", (column,)))
+    assert estimator.fit(data, "A -> 3 R").values == pytest.approx({"k": 0.05, "initial A": 40}, rel=1e-5)
+    assert estimator.fit(data, "first-order").values["moles"] == pytest.approx(3, rel=1e-4)
+
+
+def test_rates_in_partial_pressures_with_inerts():
+    per_molar = GAS_CONSTANT * 500 / 100  # bar per mol/L
+    left = 0.02 * np.exp(-0.001 * per_molar * TIMES)
+    column = Series.of("total pressure", "bar", TIMES, per_molar * (left + 2 * (0.02 - left) + 0.5 * 0.02))
+    data = study(Run("1", "min", (column,), {"A": Quantity(0.02, "mol/L")}, temperature=Quantity(500, "K")))
+    k = estimator.fit(data, 'reactions = ["A -> 2 R ; k*p_A"]\n[gas]\ninerts = 0.5').parameters["k"]
+    assert (k.value, k.unit) == (pytest.approx(0.001, rel=1e-5), "(mol/L) bar^-1 min^-1")
+
+
+def test_a_gas_expands_at_constant_pressure():
+    growth = 2 / (1 + 1.0)  # A -> 3 R with as many moles of inerts
+
+    def time_to(x):  # Levenspiel's closed form for second order with expansion
+        return ((1 + growth) * x / (1 - x) + growth * np.log(1 - x)) / (0.05 * 2)
+
+    x = np.array([brentq(lambda x, t=t: time_to(x) - t, 0, 0.999) for t in TIMES])
+    data = study(run({"A": 2 * (1 - x) / (1 + growth * x)}, initial={"A": 2}))
+    fit = estimator.fit(data, 'reactions = ["A -> 3 R ; k*A^2"]\n[gas]\nconstant = "pressure"\ninerts = 1')
+    assert fit.values == pytest.approx({"k": 0.05}, rel=1e-5)
+
+
+def test_derived_quantities_match_their_closed_forms():
+    derived = estimator.sample(study(run(parallel(), initial={"A": 2}, sd=0.005)), "parallel").derived
+    converted = 1 - np.exp(-0.06 * 60)
+    expected = {
+        "selectivity k1/k2": 2,
+        "half-life of A": np.log(2) / 0.06,
+        "time to 90% conversion of A": np.log(10) / 0.06,
+        "yield of R": converted * 2 / 3,
+        "selectivity to S": 1 / 3,
+        "extent of step 2 (A -> S)": 2 * converted / 3,
+    }
+    assert [name for name, truth in expected.items() if not holds(derived[name], truth)] == []
+
+
+def test_an_equilibrium_constant_and_a_conversion_that_is_never_reached():
+    left = 0.5 + 1.5 * np.exp(-0.08 * TIMES)
+    derived = estimator.sample(study(run({"A": left, "B": 2 - left}, initial={"A": 2}, sd=0.01)), "A <-> B").derived
+    assert holds(derived["K"], 3)
+    assert derived["time to 90% conversion of A"].median is None
+
+
+def test_unusual_species_names():
+    columns = dict(zip(["α-pinene", "2-butanol", "H+"], parallel().values(), strict=True))
+    data = study(run(columns, initial={"α-pinene": 2}, sd=0.01))
+    for model in ("parallel", "α-pinene -> 2-butanol ; k1*α-pinene\nα-pinene -> H+ ; k2*α-pinene"):
+        assert near(estimator.fit(data, model).parameters["k2"], 0.02)
