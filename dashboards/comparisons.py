@@ -55,12 +55,14 @@ def _readable(record: StoredResult) -> bool:
     return True
 
 
-def current(place: Place) -> Kept[Comparison] | None:
-    """The comparison to show, if there is one. If it is out of date, this says so and offers to update it."""
+def current(place: Place, quiet: bool = False) -> Kept[Comparison] | None:
+    """The comparison to show, if there is one. Unless `quiet`, one that is out of date says so, with a button."""
     record, request = place.record("compare"), request_of(place)
     if record is None or request is None:
         return None
     kept = opened(record, Comparison) if _readable(record) else None
+    if quiet:
+        return kept
     if kept is None:
         reason = "The stored comparison cannot be read by this release."
     elif record.out_of_date:

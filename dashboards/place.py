@@ -1,5 +1,6 @@
 """Where the user is. The address holds it, so that a link or a reload leads to the same view."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,11 +47,11 @@ class Place:
         """A widget's key, so that what was entered for one study does not turn up in another."""
         return f"{name}-{self.entry.id}"
 
-    def record(self, kind: str) -> StoredResult | None:
+    def record(self, kind: str, key: Callable[[StoredResult], str] = lambda record: record.key) -> StoredResult | None:
         """The result to show: of the request that the address names, else of any; up to date if possible; newest."""
         pinned = st.query_params.get(kind, "")
         records = (record for record in self.results if record.kind == kind)
-        return max(records, key=lambda r: (r.key.startswith(pinned), not r.out_of_date, r.number), default=None)
+        return max(records, key=lambda r: (key(r).startswith(pinned), not r.out_of_date, r.number), default=None)
 
 
 @st.cache_resource(max_entries=8, show_spinner=False)

@@ -66,7 +66,7 @@ def dashboard(
     from streamlit.web import cli
 
     # Offered a foreign Origin, Streamlit would ask a public service for this machine's address to compare it with.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
     threading.Thread(target=_announce, args=(_EVERYWHERE.get(address, address), port), daemon=True).start()
     script = str(files("estimator.dashboards") / "app.py")
     cli.main(["run", script, *streamlit_flags(address, port, allow_host or ())], "streamlit", standalone_mode=False)

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from estimator.report.style import unit_markup
 from estimator.report.text import Table
 
-Tone = Literal["answer", "info", "good", "warning", "error", "plain", "small"]
+Tone = Literal["answer", "info", "good", "warning", "error", "plain", "small", "heading"]
 
 _NUMBER = re.compile(r"[<>]?[-+]?[\d.,]*\d(e[-+]?\d+)?%?( ± [\d.]+)?|-?")
 
@@ -32,12 +32,18 @@ def unit(text: str | None) -> Markup:
     return Markup(unit_markup(text))
 
 
+def _kind(cells: list[str]) -> str:
+    """Short cells stay on one line, and only a column with an overlong word may break inside words."""
+    if all(_NUMBER.fullmatch(cell) for cell in cells):
+        return "e-number"
+    if any(len(word) > 24 for cell in cells for word in cell.split()):
+        return "e-long"
+    return "e-tight" if all(len(cell) <= 22 for cell in cells) else "e-text"
+
+
 def table(content: Table) -> Markup:
     """Columns of numbers stand to the right, and a column headed "unit" has its powers raised."""
-    kinds = [
-        "e-number" if all(_NUMBER.fullmatch(row[index]) for row in content.rows) else "e-text"
-        for index in range(len(content.headers))
-    ]
+    kinds = [_kind([row[index] for row in content.rows]) for index in range(len(content.headers))]
 
     def row(tag: str, cells: Iterable[str]) -> Markup:
         cell = Markup('<{0} class="{1}">{2}</{0}>')
@@ -48,5 +54,5 @@ def table(content: Table) -> Markup:
         row("td", (unit(text) if header == "unit" else text for header, text in zip(content.headers, one, strict=True)))
         for one in content.rows
     )
-    frame = Markup('<div class="e-table"><table><thead>{}</thead><tbody>{}</tbody></table></div>')
-    return frame.format(row("th", content.headers), Markup().join(body))
+    frame = Markup('<div class="e-table{}"><table><thead>{}</thead><tbody>{}</tbody></table></div>')
+    return frame.format(" e-short" * (len(content.rows) <= 12), row("th", content.headers), Markup().join(body))

@@ -9,21 +9,24 @@ import re
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from plotly.graph_objects import Figure
 
-from estimator.study import Floats, Study
+from estimator.study import Floats, Ints, Study
 
 # Okabe and Ito's colours for colour-blind readers, less black and yellow; then two of Paul Tol's.
 COLOURS = ("#1F83C4", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933", "#8C7BD9")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "pentagon", "hexagram")
 GREY = "#858C96"
 ACCENT = COLOURS[0]
+NEUTRAL = "#6F84A3"  # for what is no species: constants, runs
 # Models differ by their dashes everywhere, and by these colours where a panel holds one species.
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 RIVAL_COLOURS = ("#AA4499", "#B08A2E", "#44AA99", "#CC6677", GREY)
+
+Item = TypeVar("Item")
 
 _POWER = re.compile(r"\^(-?\d+(?:\.\d+)?)")
 _SIGNS = {"degC": "°C", "degF": "°F"}
@@ -120,7 +123,7 @@ class Panels:
             self.layout[f"{own[0]}axis{own[1:]}"] = {
                 "domain": domain,
                 "anchor": other,
-                "title": {"text": text, "standoff": 6, "font": {"size": 13}},
+                "title": {"text": text, "standoff": 6 if own == x else 12, "font": {"size": 13}},
                 "showline": True,
                 "linecolor": faded(GREY, 0.7),
                 "gridcolor": faded(GREY, 0.16),
@@ -130,6 +133,7 @@ class Panels:
                 "tickcolor": faded(GREY, 0.7),
                 "tickfont": {"size": 11},
                 "exponentformat": "power",
+                "minexponent": 4,
                 "automargin": True,
             } | axes.get(own[0], {})
         if title:
@@ -156,13 +160,13 @@ class Panels:
         self.layout["shapes"].append({"type": "line", "line": {"color": GREY, "width": 1, "dash": "dot"} | look} | ends)
 
     def figure(self, **layout: Any) -> Figure:
-        titled = 20 * bool(self.layout["annotations"])
+        titled = 20 * any(note["yanchor"] == "bottom" for note in self.layout["annotations"])
         top = 12 + titled + 22 * _legend_rows(self._named)
         legend = {"orientation": "h", "x": 0, "y": 1 + (titled + 4) / self._height, "yanchor": "bottom"}
         frame = {
             "height": self._height + top + 50,
             "margin": {"l": 60, "r": 15, "t": top, "b": 50},
-            "legend": legend | {"tracegroupgap": 0, "itemwidth": 40},
+            "legend": legend | {"tracegroupgap": 0, "itemwidth": 34},
             "showlegend": bool(self._named),
             "hovermode": "closest",
             "hoverlabel": {"namelength": -1},
@@ -182,3 +186,39 @@ def shared_label(names: Iterable[str], unit: str) -> str:
     """The title of an axis on which several species are drawn."""
     distinct = list(dict.fromkeys(names))
     return axis_title(distinct[0] if len(distinct) == 1 else "amount" if "%" in unit else "concentration", unit, 24)
+
+
+def log_axis(values: Any) -> dict[str, Any]:
+    """A logarithmic axis with a few ticks, each written in full: Plotly's own "2" and "5" read as values."""
+    values = np.asarray(values, dtype=float)
+    values = values[np.isfinite(values) & (values > 0)]
+    low, high = (math.log10(values.min()), math.log10(values.max())) if len(values) else (0, 1)
+    if high - low < 0.7:
+        return {"type": "log", "nticks": 5, "tickformat": ".3~g"}
+    every = math.ceil((high - low) / 4)
+    leads = (1, 2, 5) if high - low < 1.5 else (1, 3) if high - low < 2.5 else (1,)
+    ticks = [(lead, power) for power in range(math.floor(low / every) * every, int(high) + 2, every) for lead in leads]
+    texts = [
+        f"{lead * 10.0**power:g}" if -3 <= power <= 3 else f"{f'{lead}×' * (lead > 1)}10<sup>{power}</sup>"
+        for lead, power in ticks
+    ]
+    return {"type": "log", "tickvals": [float(f"{lead}e{power}") for lead, power in ticks], "ticktext": texts}
+
+
+def thinned(times: Floats, values: Floats, most: int) -> Ints:
+    """About `most` positions, by rising time. The lowest and highest of each stretch stay, so no spike is lost."""
+    order = np.argsort(times, kind="stable")
+    if len(order) <= most:
+        return order
+    stretches = np.array_split(order, max(most // 3, 1))
+    kept = [each[np.r_[0, values[each].argmin(), values[each].argmax()]] for each in stretches]
+    return order[np.isin(order, np.r_[np.concatenate(kept), order[-1]])]
+
+
+def marker_size(count: int) -> float:
+    return 7 if count <= 40 else 5 if count <= 150 else 3
+
+
+def spread(items: Sequence[Item], most: int) -> list[Item]:
+    """At most `most` items, evenly from the first to the last."""
+    return [items[index] for index in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]

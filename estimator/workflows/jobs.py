@@ -57,7 +57,8 @@ def _serve(pipe: Any) -> None:
     importlib.import_module("estimator.workflows.analysis")  # while idle, so that the first job need not wait for it
     with contextlib.suppress(EOFError, OSError):
         while True:
-            pipe.send(_attempt(*pipe.recv(), lambda message: pipe.send(("running", message))))
+            work, returns = pipe.recv()
+            pipe.send(_attempt(work, returns, lambda message: pipe.send(("running", message))))
 
 
 def _attempt(work: Callable[[], Any], returns: bool, listener: progress.Listener) -> tuple[State, Any]:

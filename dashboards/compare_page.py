@@ -1,0 +1,115 @@
+"""Which rate law the data favour, and how the rivals fit."""
+
+import streamlit as st
+
+from estimator.errors import EstimatorError
+from estimator.inference.classical import classical
+from estimator.inference.results import Comparison
+from estimator.report import fit_figures, fitted, prose, tables, text
+from estimator.report.run_figures import thinning_note
+from estimator.workflows.reuse import Kept
+
+from . import comparisons, model_choice, ui, views, work
+from .place import Place, link
+
+
+def show(place: Place) -> None:
+    if not place.entry.readings:
+        ui.say("The study has no readings in use. Add a run, or restore an excluded one.", "answer")
+        link("runs", "Go to Runs")
+        return
+    with st.container():
+        kept = comparisons.current(place)
+        if kept:
+            ui.say(kept.result.verdict, "answer")
+            ui.warn(kept.result.warnings)
+        elif not work.running(place, "compare"):
+            ui.say("Nothing has been compared yet. Press Compare; no starting values are needed.", "answer")
+    # It closes when a new result arrives, so that the answer is what one sees.
+    key = place.key(f"choice-{kept.record.number if kept else 0}")
+    with st.expander("Choose the models", expanded=kept is None, key=key), ui.mistakes_shown():
+        model_choice.show(place)
+    if kept:
+        _results(place, kept)
+
+
+def _results(place: Place, kept: Kept[Comparison]) -> None:
+    comparison = kept.result
+    problem = comparison.best.setup.problem
+    one_panel = len(problem.runs) == len(set(problem.readings.units)) == 1
+    left, right = st.columns([11, 10], gap="medium")
+    with left:
+        ui.table(tables.ranking_table(comparison))
+    with left if one_panel else right:
+        ui.say(f"Best: {comparison.best.name}", "heading")
+        views.show_model(place, comparison.best.setup.model, brief=True)
+        ui.say(prose.constants_sentence(comparison.best))
+    with right if one_panel else st.container(), ui.mistakes_shown():
+        _fits(place, kept)
+    parts = {
+        "Residuals": lambda: _residuals(place, kept),
+        "Rate laws": lambda: _laws(place, comparison),
+        "Textbook plots": lambda: _textbook(place, kept),
+        "Assumptions": lambda: _assumptions(comparison),
+    }
+    views.tabs(place, "compare", parts)
+
+
+def _fits(place: Place, kept: Kept[Comparison]) -> None:
+    comparison, number = kept.result, kept.record.number
+    models = {rival.name: rival.posterior for rival in comparison.models if rival.posterior}
+    names = [one.name for one in fitted.contenders(comparison)]
+    above = st.container()
+    if len(models) > 1:
+        key = place.key(f"rivals-{number}")
+        names = (
+            st.multiselect("Models drawn", list(models), names, key=key, max_selections=6, select_all=False) or names
+        )
+    runs = comparison.best.setup.problem.runs
+    shown = views.choose_runs(place, "fitted", [run.name for run in runs])
+    figure = views.once(
+        place,
+        ("fits", number, tuple(names), tuple(shown)),
+        lambda: fit_figures.fits_figure([models[name] for name in names], shown, place.palette),
+    )
+    with above:
+        ui.chart(figure, "fits", f"{fit_figures.FITS_CAPTION} {thinning_note(runs)}")
+
+
+def _residuals(place: Place, kept: Kept[Comparison]) -> None:
+    posterior = comparisons.choose_model(place, kept.result)
+    key = ("residuals", kept.record.number, posterior.name)
+    figure = views.once(place, key, lambda: fit_figures.residuals_figure(posterior, place.palette))
+    ui.chart(figure, "residuals", fit_figures.residuals_caption(posterior))
+    ui.table(tables.checks_table(posterior))
+
+
+def _laws(place: Place, comparison: Comparison) -> None:
+    for rival in comparison.models:
+        with st.container(border=True, gap="xsmall"):
+            ui.say(rival.name, "heading")
+            if rival.posterior:
+                views.show_model(place, rival.posterior.setup.model)
+                ui.say(prose.constants_sentence(rival.posterior) + " " + prose.temperature_sentence(rival.posterior))
+            else:
+                ui.say(rival.error or "", "error")
+
+
+def _textbook(place: Place, kept: Kept[Comparison]) -> None:
+    try:
+        found = views.once(place, ("textbook", kept.record.number), lambda: classical(kept.data.study))
+    except EstimatorError as error:
+        ui.say(str(error), "info")
+        return
+    ui.say("A cross-check by eye, with no error bars. The ranking does not use these plots.", "small")
+    ui.warn(found.warnings)
+    cells = [cell for _ in range(0, len(found.methods), 2) for cell in st.columns(2, gap="large")]
+    for cell, method in zip(cells, found.methods, strict=False):
+        with cell:
+            ui.chart(fit_figures.textbook_figure(method, place.palette), f"textbook-{method.name}", method.finding)
+
+
+def _assumptions(comparison: Comparison) -> None:
+    ui.bullets(comparison.assumptions)
+    ui.say(prose.RANKING_NOTE, "small")
+    ui.table(text.steps_table(comparison))

@@ -1,0 +1,116 @@
+"""The limits within which the next run is planned. Each field does the job of an option of `estimator suggest`."""
+
+from dataclasses import dataclass
+
+import streamlit as st
+
+from estimator import units
+from estimator.design.options import GOALS, MOST_RUNS, MOST_SAMPLES, Options
+from estimator.design.rounding import significant
+from estimator.design.space import design_space
+from estimator.errors import EstimatorError
+from estimator.inference.results import Posterior
+from estimator.kinetics.law import temperatures
+from estimator.kinetics.model import TEMPERATURE
+from estimator.study import Quantity
+from estimator.workflows.editing import stated
+
+from . import corrections, ui
+from .place import Place
+
+_GOALS = dict(zip(GOALS, ("Both", "Tell models apart", "Tighten constants"), strict=True))
+
+
+@dataclass(frozen=True)
+class _Range:
+    label: str
+    unit: str
+    low: float | None = None
+    high: float | None = None
+
+
+def _offered(place: Place, best: Posterior) -> tuple[dict[str, _Range], list[str]]:
+    """What can be varied, each with a range to start from; and which of them `suggest` varies unasked."""
+    law, runs = best.setup.problem.law, best.setup.problem.runs
+    ranges = {name: _Range(f"initial {name}", law.concentration_unit) for name in law.model.species}
+    for name in (*law.model.species, *law.conditions):
+        if used := [one for run in runs if (one := run.conditions.get(name) or run.initial.get(name))]:
+            low, high = min(one.value for one in used), max(one.value for one in used)
+            label, unit = (ranges[name].label if name in ranges else name), used[-1].unit
+            ranges[name] = _Range(label, unit, *((low, high) if low < high else (None, None)))
+    if law.activated:
+        unit = next((run.temperature.unit for run in place.data.study.runs if run.temperature), "") or "K"
+        means = [units.convert(float(log.mean()), "K", unit) for run in runs if len(log := temperatures(run))]
+        ranges[TEMPERATURE] = _Range(TEMPERATURE, unit, significant(min(means), 4), significant(max(means), 4))
+    unasked = design_space([best], Options(), "")[0].factors
+    ranges |= {one.name: _Range(one.label, one.unit, one.low, one.high) for one in unasked}
+    return ranges, [one.name for one in unasked]
+
+
+def _number(end: Quantity, unit: str) -> float:
+    return units.convert(end.value, end.unit, unit) if end.unit and units.convertible(end.unit, unit) else end.value
+
+
+def _pairs_text(values: dict[str, Quantity]) -> str:
+    return "; ".join(f"{name} = {stated(value)}".removeprefix(" = ") for name, value in values.items())
+
+
+def _ask_ranges(
+    place: Place, best: Posterior, last: Options, key: str
+) -> dict[str, tuple[float | None, float | None, str]]:
+    ranges, unasked = _offered(place, best)
+    first = [name for name in last.vary if name in ranges] or unasked
+    left, right = st.columns(2)
+    varied = left.multiselect(
+        "What to vary", list(ranges), first, lambda name: ranges[name].label, key=f"vary-{key}", select_all=False
+    )
+    typed = {}
+    for name in varied:
+        span = ranges[name]
+        low, high = (_number(end, span.unit) for end in last.vary[name]) if name in last.vary else (span.low, span.high)
+        label = ui.literal(f"{span.label} ({span.unit})" if span.unit else span.label)
+        with right.container(horizontal=True):
+            low = st.number_input(f"Lowest {label}", value=low, format="%g", key=f"low-{name}-{key}")
+            high = st.number_input(f"Highest {label}", value=high, format="%g", key=f"high-{name}-{key}")
+        typed[name] = low, high, span.unit
+    return typed
+
+
+def ask(place: Place, best: Posterior, last: Options, seed: int) -> Options | None:
+    """The options once the button is pressed. The fields start from `last`."""
+    key = place.key(str(hash(repr(last))))
+    ranges = _ask_ranges(place, best, last, key)
+    unit = f" ({ui.literal(time_unit)})" if (time_unit := best.setup.problem.law.time_unit) else ""
+
+    def field(cell: st.delta_generator.DeltaGenerator, label: str, value: str, hint: str) -> str | None:
+        return cell.text_input(label, value, placeholder=hint, key=f"{label}-{key}").strip() or None
+
+    one, two, three, four = st.columns(4)
+    samples = one.number_input("Samples", 1, MOST_SAMPLES, last.samples, placeholder="as last time", key=f"n-{key}")
+    duration = field(two, f"Longest run{unit}", stated(last.duration) if last.duration else "", "the longest so far")
+    gap = field(three, f"Least gap{unit}", stated(last.gap) if last.gap else "", "automatic")
+    times = field(four, f"Or fixed times{unit}", ", ".join(map(stated, last.times)), "e.g. 5, 10, 20")
+    one, two, three, four, five = st.columns([5, 4, 4, 4, 3])
+    goal = one.selectbox("Goal", GOALS, GOALS.index(last.goal), _GOALS.__getitem__, key=f"goal-{key}")
+    target = field(two, "Aim at one quantity", last.target or "", "e.g. k1/k2")
+    hold = field(three, "Hold", _pairs_text(last.hold), "e.g. B = 2")
+    limit = field(four, "Detection limits", _pairs_text(last.limit), "e.g. 0.05")
+    runs = five.number_input("Runs to plan", 1, MOST_RUNS, last.runs, key=f"runs-{key}")
+    if not st.button("Suggest", type="primary"):
+        return None
+    for name, (low, high, _) in ranges.items():
+        if low is None or high is None or low >= high:
+            raise EstimatorError(f"Give {name} a lowest value, and a highest value above it.")
+    return Options.of(
+        vary={name: (f"{low!r} {unit}", f"{high!r} {unit}") for name, (low, high, unit) in ranges.items()},
+        hold=corrections.pairs(hold or ""),
+        limit=corrections.pairs(limit or "", bare=True),
+        times=times,
+        samples=samples,
+        duration=duration,
+        gap=gap,
+        goal=goal,
+        target=target,
+        runs=runs,
+        seed=seed,
+    )

@@ -1,0 +1,93 @@
+"""The commands `report` and `table`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from estimator.cli.analysis import Models
+from estimator.cli.common import AsJson, Db, StudyName, show, show_file, show_json, showing_progress, warn
+from estimator.errors import EstimatorError
+
+if TYPE_CHECKING:
+    from estimator.workflows.analysis import Request
+
+Noise = Annotated[str | None, typer.Option(metavar="NAME", help="The noise model, as for compare.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The same seed gives the same answer.")]
+
+
+def _request(db: str | None, study: str, models: list[str] | None, noise: str | None, seed: int | None) -> "Request":
+    from estimator.workflows.saved_models import list_models
+
+    list_models(db, study)  # an unknown study is refused before the numerics are loaded
+    from estimator.workflows.model_files import model_text
+    from estimator.workflows.planning import comparison_request
+
+    return comparison_request(db, study, [model_text(model) for model in models or ()], noise, seed)
+
+
+def report(
+    study: StudyName,
+    output: Annotated[Path, typer.Option("--output", metavar="FILE", help="The HTML file.")] = Path("report.html"),
+    models: Models = None,
+    noise: Noise = None,
+    seed: Seed = None,
+    as_json: AsJson = False,
+    db: Db = None,
+) -> None:
+    """Write a report: one HTML file that opens offline and prints to PDF.
+
+    Without --model, it is of the study's latest comparison, asked again if the runs have changed.
+    """
+    _check_output(output)
+    request = _request(db, study, models, noise, seed)
+    from estimator.workflows.report import make_report
+
+    with showing_progress():
+        made = make_report(db, study, request)
+    output.write_text(made.html, encoding="utf-8", errors="replace", newline="\n")
+    if as_json:
+        show_json({"output": str(output), "verdict": made.verdict, "warnings": list(made.warnings)})
+    else:
+        show(f"{made.verdict}\nWrote {output}.")
+    warn(*made.warnings)
+
+
+def _check_output(output: Path) -> None:
+    """Before the long work, and so that a slip of the hand cannot overwrite data."""
+    if output.is_dir() or not output.parent.is_dir():
+        problem = "is a folder" if output.is_dir() else "is in a folder that does not exist"
+        raise EstimatorError(f"'{output}' {problem}. Give --output a file, such as report.html.")
+    if output.suffix.lower() == ".pdf":
+        raise EstimatorError("The report is HTML. Write it to report.html, then print that to PDF from a browser.")
+    if output.is_file() and output.stat().st_size and output.suffix.lower() not in (".html", ".htm"):
+        raise EstimatorError(f"'{output}' exists and is not an HTML file, so it was kept. Choose another name.")
+
+
+def table(
+    study: StudyName,
+    name: Annotated[str, typer.Argument(metavar="TABLE", help="ranking, constants, draws, residuals or curves.")],
+    rank: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Whose draws, residuals or curves, by place in the ranking.")
+    ] = 1,
+    models: Models = None,
+    noise: Noise = None,
+    seed: Seed = None,
+    db: Db = None,
+) -> None:
+    """Print posterior draws, or a table of results, as CSV.
+
+    Without --model, they are of the study's latest comparison, asked again if the runs have changed.
+    """
+    request = _request(db, study, models, noise, seed)
+    from estimator.workflows.analysis import compare_study
+    from estimator.workflows.reporting import check_table, table_csv
+
+    check_table(name)
+    with showing_progress():
+        comparison = compare_study(db, study, request).result
+    fitted = [rival.posterior for rival in comparison.models if rival.posterior]
+    if rank > len(fitted):
+        raise EstimatorError(f"No fitted model has rank {rank}. Give --rank up to {len(fitted)}.")
+    show_file(table_csv(name, comparison, fitted[rank - 1]))
+    warn(*dict.fromkeys((*comparison.warnings, *fitted[rank - 1].warnings)))

@@ -1,0 +1,120 @@
+"""Models against the data: fits, residuals and the textbook plots."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from plotly.graph_objects import Figure
+
+from estimator.inference.classical import Method
+from estimator.inference.results import Posterior
+from estimator.report import fitted, style
+from estimator.report.run_figures import add_readings, by_unit, run_title
+from estimator.report.style import Palette, Panels, axis_title, plain
+
+FITS_CAPTION = "Lines are posterior medians. Bands are 95% intervals of the curve itself, without the noise."
+_MOST_RESIDUALS = 1500
+
+
+def model_look(place: int, species_colour: str | None, alone: bool) -> tuple[str, str]:
+    """The colour and dashes of the model in that place. Where a species is alone, rivals get their own colours."""
+    own = style.RIVAL_COLOURS[(place - 1) % len(style.RIVAL_COLOURS)]
+    return own if alone and place else species_colour or style.GREY, style.DASHES[place % len(style.DASHES)]
+
+
+def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: Palette, columns: int = 3) -> Figure:
+    """The readings of the named runs, under each model's curves. The models come from one comparison."""
+    setup = models[0].setup
+    runs = [run for run in setup.problem.runs if run.name in run_names]
+    groups = [(run, by_unit([one for one in run.series if one.name in setup.columns])) for run in runs]
+    parts = [(run, unit, group) for run, grouped in groups for unit, group in grouped.items()]
+    alone = len(setup.columns) == 1
+    curves = [fitted.curves(model, run_names) for model in models]
+    labels = [plain(model.name, 200) for model in models]
+    panels = Panels(len(parts), columns, height=330 if len(parts) <= 2 else 200)
+    for place, label in enumerate(labels):
+        look = model_look(place, palette.colour(setup.columns[0]) if alone else None, alone)
+        panels.add(0, style.line([None], [None], *look), label)
+    for index, (run, unit, group) in enumerate(parts):
+        y_title = style.shared_label((series.name for series in group), unit)
+        panels.panel(index, axis_title("time", run.time_unit), y_title, run_title(run))
+        for series in group:
+            add_readings(panels, index, series, palette)
+            for place in reversed(range(len(models))):
+                curve = curves[place][run.name, series.name]
+                colour, dash = model_look(place, palette.colour(series.name), alone)
+                opacity = 0.09 if place else 0.22
+                panels.add(index, style.band(curve.times, curve.low, curve.high, colour, opacity), labels[place])
+                panels.add(
+                    index, style.line(curve.times, curve.median, colour, dash, 1.4 if place else 2), labels[place]
+                )
+    # Lines go over a dense trace, which would hide them, and under sparse points, which they would hide.
+    dense = [trace for trace in panels.traces if trace["mode"] == "markers" and len(trace["x"]) > 150]
+    for trace in dense:
+        trace["opacity"] = 0.35
+    panels.traces.sort(key=lambda trace: trace["mode"] == "markers" and "opacity" not in trace)
+    return panels.figure()
+
+
+def residuals_caption(posterior: Posterior) -> str:
+    readings = posterior.setup.problem.readings
+    if np.bincount(readings.column).max() > _MOST_RESIDUALS // len(readings.columns):
+        expected = "They are thinned for drawing, keeping the extremes, so more lie outside the lines than is typical."
+    else:
+        expected = "With a good model they scatter evenly, and about 19 in 20 lie between the dotted lines."
+    return f"Reading minus best fit, in units of the noise. {expected}"
+
+
+def residuals_figure(posterior: Posterior, palette: Palette, columns: int = 3) -> Figure:
+    found = fitted.residuals(posterior)
+    readings, scaled = found.readings, found.scaled
+    one_unit = len(set(readings.units)) == 1
+    across = [
+        (readings.time, axis_title("time", readings.runs[0].time_unit)),
+        (found.predicted, axis_title("fitted value", readings.units[0]))
+        if one_unit
+        else (found.predicted / readings.scales[readings.column], "fitted value / largest reading"),
+        *([((readings.run + 1).astype(np.float64), "run")] if len(readings.runs) > 1 else []),
+    ]
+    panels = Panels(len(across), columns, height=220)
+    reach = 1.08 * max(np.abs(scaled[np.isfinite(scaled)]).max(initial=0), 2.5)
+    names = np.array([plain(run.name, 40) for run in readings.runs])
+    for index, (x, x_title) in enumerate(across):
+        ticks = {"tickvals": np.arange(len(names)) + 1, "ticktext": [plain(run.name, 10) for run in readings.runs]}
+        named = ticks | {"tickangle": -45 * (len(names) > 3)} if index == 2 and len(names) <= 12 else {}
+        panels.panel(index, x_title, "residual / noise" * (not index), x=named, y={"range": [-reach, reach]})
+        panels.rule(index, y=0, dash="solid")
+        panels.rule(index, y=2)
+        panels.rule(index, y=-2)
+        for column, name in enumerate(readings.columns):
+            at = np.flatnonzero((readings.column == column) & np.isfinite(scaled))
+            at = at[style.thinned(x[at], scaled[at], _MOST_RESIDUALS // len(readings.columns))]
+            look = palette.colour(name), palette.symbol(name), style.marker_size(len(at))
+            panels.add(
+                index, style.points(x[at], scaled[at], *look, hovertext=names[readings.run[at]]), plain(name, 24)
+            )
+    return panels.figure()
+
+
+def textbook_figure(method: Method, palette: Palette) -> Figure:
+    """One of the straight-line plots. Points are told apart by shape; colour is kept for species."""
+    panels = Panels(1, height=200)
+    marked = list(dict.fromkeys(trace.name for trace in method.traces if not trace.is_line))
+    x, y = (
+        style.log_axis(np.concatenate([getattr(trace, axis) for trace in method.traces])) if log else {}
+        for axis, log in (("x", method.log_x), ("y", method.log_y))
+    )
+    titles = style.unit_markup(method.x_label), style.unit_markup(method.y_label)
+    panels.panel(0, *titles, f"<b>{plain(method.title, 48)}</b>", x=x, y=y)
+    for trace in method.traces:
+        at = style.thinned(trace.x, trace.y, max(1200 // len(method.traces), 12))
+        colour = palette.colour(trace.name) if trace.name in palette.species else style.NEUTRAL
+        if trace.is_line:
+            panels.add(0, style.line(trace.x[at], trace.y[at], style.GREY, "dash", 1.5, name=plain(trace.name)))
+            continue
+        few = len(marked) <= 6
+        look = style.SYMBOLS[marked.index(trace.name)] if few else "circle", style.marker_size(len(at) * len(marked))
+        drawn = style.points(trace.x[at], trace.y[at], colour, *look, name=plain(trace.name, 30))
+        panels.add(0, drawn, plain(trace.name, 30) if few and len(marked) > 1 else None)
+    figure = panels.figure()
+    legend = {"orientation": "v", "x": 1.02, "y": 1, "yanchor": "top", "itemwidth": 30, "font": {"size": 11}}
+    return figure.update_layout(legend=legend, height=285, margin_t=30)

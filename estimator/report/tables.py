@@ -1,0 +1,148 @@
+"""The tables that the dashboard and the report add to those of the command line."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimator.inference.results import Comparison, Interval, Posterior
+from estimator.inference.verdict import percent
+from estimator.report import text
+from estimator.report.text import UNKNOWN, Table
+from estimator.study import Quantity, Run, Series
+
+
+def stated(value: Quantity | Series | None) -> str:
+    if isinstance(value, Series):
+        return f"{value.values.min():g} to {Quantity(value.values.max(), value.unit)} (logged)".replace("deg", "°")
+    return str(value).replace("degC", "°C").replace("degF", "°F") if value else ""
+
+
+def without_blank_columns(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
+    used = [index for index in range(len(headers)) if any(row[index] for row in rows)]
+    return Table(tuple(headers[index] for index in used), [tuple(row[index] for index in used) for row in rows])
+
+
+def runs_table(runs: Sequence[Run], **further: Sequence[str]) -> Table:
+    """`further` holds more columns, by heading."""
+    rows = [
+        (
+            run.name,
+            ", ".join(f"{name} = {charge}" for name, charge in run.initial.items()),
+            stated(run.temperature),
+            ", ".join(f"{name} = {value}" for name, value in run.conditions.items()),
+            ", ".join(f"{series.name} ({series.unit})" if series.unit else series.name for series in run.series),
+            f"{min(s.times.min() for s in run.series):g} to {max(s.times.max() for s in run.series):g} {run.time_unit}",
+            f"{run.readings:,}",
+            *(column[index] for column in further.values()),
+        )
+        for index, run in enumerate(runs)
+    ]
+    headers = ("run", "initial", "temperature", "conditions", "measured", "time", "readings", *further)
+    return without_blank_columns(headers, rows)
+
+
+def ranking_table(comparison: Comparison) -> Table:
+    """The command line's ranking, with adequacy spelt out for the models that pass too."""
+    table = text.ranking_table(comparison)
+    if table.headers[-1] != "remark":
+        table = Table((*table.headers, "remark"), [(*row, "") for row in table.rows])
+    # A model with no rival has all of the probability, which says nothing of it.
+    alone = sum(rival.posterior is not None for rival in comparison.models) == 1
+    rows = [
+        (name, UNKNOWN if alone else share, *rest, remark or "adequate") for name, share, *rest, remark in table.rows
+    ]
+    return Table(table.headers, list(rows))
+
+
+def constants_table(posterior: Posterior) -> Table:
+    shared = {name: posterior.parameters[name] for name in posterior.setup.problem.law.fitted}
+    return text.intervals_table(shared, "constant", posterior.fit.parameters)
+
+
+def starts_table(posterior: Posterior) -> Table:
+    """The starting values that had to be estimated."""
+    problem = posterior.setup.problem
+    starts = {name: posterior.parameters[name] for name in problem.names[problem.shared :]}
+    return text.intervals_table(starts, "estimated start")
+
+
+def derived_table(posterior: Posterior) -> Table:
+    return text.intervals_table(posterior.derived | posterior.noise_levels, "derived")
+
+
+def solutions_table(posterior: Posterior) -> Table:
+    names = posterior.setup.problem.law.fitted
+    rows = [
+        (str(number), percent(share), *(text.rounded(solution.values[name]) for name in names))
+        for number, (solution, share) in enumerate(zip(posterior.fit.solutions, posterior.shares, strict=True), 1)
+    ]
+    return Table(("solution", "probability", *names), rows)
+
+
+def _narrowing(prior: Interval, after: Interval, log: bool) -> str:
+    ends = np.array([prior.low, prior.high, after.low, after.high], dtype=float)
+    with np.errstate(all="ignore"):
+        ends = np.log(ends) if log else ends
+        ratio = float((ends[1] - ends[0]) / (ends[3] - ends[2]))
+    return f"{ratio:,.{1 if ratio < 10 else 0}f} times" if math.isfinite(ratio) else UNKNOWN
+
+
+def priors_table(posterior: Posterior) -> Table:
+    problem = posterior.setup.problem
+    rows: list[tuple[str, ...]] = []
+    for unknown in (*problem.unknowns[: problem.shared], *posterior.setup.likelihood.unknowns):
+        prior, after = posterior.priors[unknown.name], (posterior.parameters | posterior.noise_levels)[unknown.name]
+        family = ("log-" if unknown.log else "") + ("uniform" if math.isinf(unknown.width) else "normal")
+        rows.append(
+            (
+                unknown.name,
+                f"{family}, {'as stated' if unknown.stated_prior else 'default'}",
+                f"{text.rounded(prior.low, prior.low and abs(prior.low))} to "
+                f"{text.rounded(prior.high, prior.high and abs(prior.high))}",
+                text.interval_parts(after)[1],
+                "?" if after.unit is None else after.unit,
+                _narrowing(prior, after, unknown.log),
+            )
+        )
+    return Table(("constant", "prior", "prior 95%", "posterior 95%", "unit", "narrowed"), rows)
+
+
+def sensitivity_table(comparison: Comparison) -> Table:
+    """The model probabilities again, had the default priors been half or twice as wide."""
+    fitted = [rival.posterior for rival in comparison.models if rival.posterior]
+    evidence = np.array([[one.prior_shifts[0], 0, one.prior_shifts[1]] for one in fitted])
+    evidence += np.array([[one.log_evidence] for one in fitted], dtype=float)
+    weights = np.exp(evidence - evidence.max(axis=0))
+    rows = [
+        (one.name, *map(percent, shares)) for one, shares in zip(fitted, weights / weights.sum(axis=0), strict=True)
+    ]
+    return Table(("model", "priors half as wide", "as they are", "twice as wide"), rows if len(rows) > 1 else [])
+
+
+def checks_table(posterior: Posterior) -> Table:
+    rows = [
+        (
+            check.name,
+            "<0.001" if check.p_value < 0.001 else f"{check.p_value:.3f}",
+            "passed" if not check.finding else "rejects the model" if check.rejects else "needs a look",
+            check.finding or "",
+        )
+        for check in posterior.fit.checks
+    ]
+    return without_blank_columns(("test of the residuals", "p", "outcome", "finding"), rows)
+
+
+def convergence_table(comparison: Comparison) -> Table:
+    rows: list[tuple[str, ...]] = [
+        (
+            one.name,
+            "yes" if one.converged else "no",
+            f"{one.ess:,.0f}",
+            UNKNOWN if one.r_hat is None else f"{one.r_hat:.3f}",
+            UNKNOWN if one.log_evidence_error is None else f"{one.log_evidence_error:.3f}",
+        )
+        for rival in comparison.models
+        if (one := rival.posterior)
+    ]
+    return Table(("model", "converged", "effective samples", "R-hat", "error of log evidence"), rows)

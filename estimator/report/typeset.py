@@ -1,0 +1,101 @@
+"""Rate laws set as a chemist writes them. Plain HTML needs no script or font, and any name is safe in it."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+from markupsafe import Markup, escape
+
+from estimator.kinetics.expression import ONE, Expr, Name, Number, Op
+from estimator.kinetics.model import TEMPERATURE, TIME, Model, Reaction
+from estimator.kinetics.parser import write_number
+
+_SUBSCRIPTED = re.compile(r"([^\W\d_]{1,8})_(.+)|([^\W\d_])(\d\w*)|([kKvV])(max|cat|obs|app|eq|[a-zA-Z])")
+_BINDING = {"+": 1, "-": 1, "neg": 1, "*": 2, "/": 3, "^": 4}
+_ATOM = 5
+
+
+def split_symbol(name: str) -> tuple[str, str]:
+    """The stem and the subscript: k1, n_A, Km and vmax have one."""
+    if found := _SUBSCRIPTED.fullmatch(name):
+        stem, subscript = filter(None, found.groups())
+        return stem, subscript.replace("_", ",")
+    return {TIME: "t", TEMPERATURE: "T"}.get(name, name), ""
+
+
+def symbol(name: str) -> Markup:
+    stem, subscript = split_symbol(name)
+    letters = Markup("<i>{}</i>").format(stem) if len(stem) <= 2 else escape(stem)
+    return letters + (Markup("<sub>{}</sub>").format(subscript) if subscript else "")
+
+
+def formula(node: Expr, species: tuple[str, ...], needed: int = 0) -> Markup:
+    """Brackets go round what binds less tightly than `needed`."""
+
+    def part(inner: Expr, binding: int = 0) -> Markup:
+        return formula(inner, species, binding)
+
+    binding = _BINDING.get(node.op, _ATOM) if isinstance(node, Op) else _ATOM
+    match node:
+        case Number(value):
+            lead, _, power = write_number(value).partition("e")
+            text = escape(lead.replace("-", "−"))
+            text += Markup("×10<sup>{}</sup>").format(str(int(power)).replace("-", "−")) if power else ""
+            binding = 1 if value < 0 else 2 if power else _ATOM
+        case Name(name):
+            text = escape(f"[{name}]") if name in species else symbol(name)
+        case Op("neg", (inner,)):
+            text = "−" + part(inner, 2)
+        case Op("+" | "-" as sign, (left, right)):
+            text = part(left, 1) + (" + " if sign == "+" else " − ") + part(right, 2)
+        case Op("*", (left, right)):
+            second = part(right, 2)
+            text = part(left, 2) + (" · " if second[0].isdigit() else "\u2009") + second
+        case Op("/", (top, bottom)):
+            text = Markup('<span class="e-fraction"><span>{}</span><span>{}</span></span>').format(
+                part(top), part(bottom)
+            )
+        case Op("^", (base, exponent)):
+            text = part(base, _ATOM) + Markup("<sup>{}</sup>").format(part(exponent))
+        case Op("sqrt", (inner,)):
+            text = Markup('√<span class="e-root">{}</span>').format(part(inner))
+        case Op(function, arguments):
+            text = ("ln" if function == "log" else function) + _bracketed(Markup(", ").join(map(part, arguments)))
+    return _bracketed(text) if binding < needed else text
+
+
+def _bracketed(text: Markup) -> Markup:
+    if 'class="e-fraction"' not in text:
+        return Markup("({})").format(text)
+    return Markup('<span class="e-tall">(</span>{}<span class="e-tall">)</span>').format(text)
+
+
+def _side(side: Mapping[str, Expr]) -> Markup:
+    terms = (escape(name) if count == ONE else formula(count, (), 2) + " " + name for name, count in side.items())
+    return Markup(" + ").join(terms) or escape("∅")
+
+
+def equation(step: Reaction) -> Markup:
+    return _side(step.reactants) + (" ⇌ " if step.reversible else " → ") + _side(step.products)
+
+
+def _rows(model: Model) -> Iterator[tuple[str, Markup, Markup]]:
+    for number, step in enumerate(model.reactions, 1):
+        yield (
+            equation(step),
+            symbol(f"r{number}" if len(model.reactions) > 1 else "r"),
+            formula(step.rate, model.species),
+        )
+    for name, signal in model.observed.items():
+        yield "measured", escape(name), formula(signal, model.species)
+    for name, start in model.initial.items():
+        yield "at the start", Markup("[{}]<sub>0</sub>").format(name), formula(start, ())
+    if model.delay is not None:
+        yield "nothing reacts before", symbol(TIME), formula(model.delay, ())
+    for name, parameter in model.parameters.items():
+        if parameter.value is not None:
+            yield "fixed", symbol(name), formula(Number(parameter.value), ())
+
+
+def rate_laws(model: Model) -> Markup:
+    rows = (Markup("<tr><td>{}</td><td>{} = {}</td></tr>").format(*row) for row in _rows(model))
+    return Markup('<div class="e-law"><table>{}</table></div>').format(Markup().join(rows))
