@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from estimator.errors import EstimatorError
 
 if TYPE_CHECKING:
-    from estimator.api import compare, fit, read, sample, simulate, suggest
+    from estimator.api import compare, fit, predict, read, sample, simulate, suggest
 
 __version__ = "0.1.0"
 
-__all__ = ["EstimatorError", "compare", "fit", "read", "sample", "simulate", "suggest"]
+__all__ = ["EstimatorError", "compare", "fit", "predict", "read", "sample", "simulate", "suggest"]
 
 
 def __getattr__(name: str) -> Any:
