@@ -20,6 +20,8 @@ from estimator.workflows.model_files import model_text
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from estimator.reactors.results import Prediction
+
 PathLike = str | os.PathLike[str]
 
 
@@ -53,7 +55,7 @@ def read(
     if hasattr(source, "columns"):
         return Study("study", read_frame(source, options).runs)  # type: ignore[arg-type]
     paths = [*([source] if isinstance(source, str | os.PathLike) else source), *more]
-    return Study(Path(paths[0]).stem if paths else "study", read_sources(sources(paths), options).runs)
+    return Study(Path(paths[0]).stem if paths else "study", read_sources(sources(map(Path, paths)), options).runs)
 
 
 def fit(study: Study, model: PathLike, *, noise: str = "auto", seed: int = DEFAULT_SEED) -> Fit:
@@ -131,3 +133,40 @@ def simulate(
     if taken := {one.name for one in earlier} & {one.name for one in made.runs}:
         raise EstimatorError(f"The study already has a run '{min(taken)}': give the new one another name.")
     return Study(add_to.name if add_to else made.name, (*earlier, *made.runs))
+
+
+def predict(
+    source: Study | Posterior | Comparison | None,
+    model: PathLike | None = None,
+    *,
+    settings: PathLike | None = None,
+    noise: str = "auto",
+    seed: int = DEFAULT_SEED,
+    **options: Any,
+) -> "Prediction":
+    """Size a reactor or predict its outlet, with 95% intervals.
+
+    `source` is a study to sample `model` on, a posterior, a comparison (its best model), or None for stated constants.
+    `settings` is the path of a settings file. `options` are the same settings, tables as dicts: see docs/reactors.md.
+    """
+    from estimator.kinetics.modelfile import write_model
+    from estimator.reactors import constants, prediction
+    from estimator.reactors.settings import parse_settings
+    from estimator.workflows.settings_files import settings_text
+
+    chosen = parse_settings("" if settings is None else settings_text(settings), options)
+    source = source.best if isinstance(source, Comparison) else source
+    if isinstance(source, Posterior) == (model is not None):
+        raise EstimatorError("Give a posterior or a comparison by itself, or else a study (or None) and a model.")
+    if not isinstance(source, Posterior):
+        study, text = None if source is None else _checked(source), model_text(model or "")
+    elif chosen.constants or chosen.reference_temperature:  # the other constants must be fitted again beside these
+        study, text = source.setup.study, analysis.ModelText(write_model(source.setup.model))
+    else:
+        return prediction.predict(constants.fitted(source, chosen), chosen)
+
+    def sampled(one: analysis.ModelText) -> Posterior:
+        assert study is not None
+        return analysis.sample(study, one, noise, seed)
+
+    return prediction.predict(constants.kinetics_for(study, text, chosen, sampled), chosen)

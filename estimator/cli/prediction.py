@@ -1,0 +1,73 @@
+"""The command `predict`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from estimator.cli.analysis import Model, Noise, Seed, show_result
+from estimator.cli.common import AsJson, Db, show, show_table, showing_progress
+from estimator.cli.reading import Several, _option, _pairs
+
+if TYPE_CHECKING:
+    from estimator.reactors.results import Prediction
+
+
+def predict(
+    model: Model,
+    study: Annotated[
+        str | None, typer.Argument(metavar="[STUDY]", help="The study. Stated constants need none.")
+    ] = None,
+    reactor: Annotated[str | None, _option("--reactor", "KIND", "batch (the default), semibatch, cstr or pfr.")] = None,
+    initial: Annotated[Several, _option("--initial", "A=10", "A species in the charge or the feed.")] = None,
+    conversion: Annotated[str | None, _option("--conversion", "0.9", "Find the time for this conversion.")] = None,
+    time: Annotated[str | None, _option("--time", "60", "Find the outlet at this time or space time.")] = None,
+    maximise: Annotated[str | None, _option("--maximise", "SPECIES", "Find when there is most of this.")] = None,
+    key: Annotated[str | None, _option("--key", "SPECIES", "The reactant that conversion refers to.")] = None,
+    temperature: Annotated[str | None, _option("--temperature", "'40 degC'", "Default: as in the first run.")] = None,
+    volume: Annotated[str | None, _option("--volume", "'100 L'", "The reactor's volume.")] = None,
+    flow: Annotated[str | None, _option("--flow", "'5 L/min'", "The flow of feed.")] = None,
+    tanks: Annotated[int | None, _option("--tanks", "N", "The number of equal CSTRs in series.")] = None,
+    condition: Annotated[Several, _option("--condition", "pH=7", "A run condition that a rate names.")] = None,
+    constant: Annotated[Several, _option("--constant", "k=0.05", "State a constant in place of fitting it.")] = None,
+    settings: Annotated[
+        str | None, _option("--settings", "FILE", "A TOML file: feed, gas, catalyst, tube, heat, polymer.")
+    ] = None,
+    noise: Noise = "auto",
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    db: Db = None,
+) -> None:
+    """Size an ideal reactor or predict its outlet, with 95% intervals.
+
+    Options override the settings file, which docs/reactors.md describes.
+    """
+    from estimator.reactors.settings import parse_settings
+    from estimator.workflows.model_files import model_text
+    from estimator.workflows.prediction import predict_study
+    from estimator.workflows.settings_files import settings_text
+
+    options: dict[str, Any] = {"reactor": reactor, "conversion": conversion, "time": time, "maximise": maximise}
+    options |= {"key": key, "temperature": temperature, "volume": volume, "flow": flow, "tanks": tanks}
+    options |= {"initial": _pairs("--initial", initial), "conditions": _pairs("--condition", condition)}
+    options |= {"constants": _pairs("--constant", constant)}
+    chosen = parse_settings("" if settings is None else settings_text(settings), options)
+    with showing_progress():
+        result = predict_study(db, study, model_text(model), chosen, noise, seed)
+    show_result(result, as_json, _show_prediction)
+
+
+def _show_prediction(result: "Prediction") -> None:
+    from estimator.cli.summaries import show_lines
+    from estimator.report import reactor_text
+
+    show(f"Model: {result.model}")
+    show(reactor_text.headline(result))
+    sections = list(reactor_text.sections(result))
+    if (curves := result.startup or result.course) and (result.startup or result.peak):
+        title = "Start-up" if result.startup else "Course"
+        sections.append(reactor_text.Section(title, reactor_text.course_table(result, curves)))
+    for section in sections:
+        show(f"\n{section.title}")
+        show_table(section.table.headers, section.table.rows)
+    show_lines(reactor_text.findings(result))
+    show_lines(result.assumptions)

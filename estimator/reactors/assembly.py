@@ -1,0 +1,179 @@
+"""From kinetics and settings to a case, refusing what is missing, contradictory or unphysical."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from estimator.errors import EstimatorError
+from estimator.kinetics.expression import ZERO, evaluate, names
+from estimator.kinetics.law import FIRST_TEMPERATURE, charge
+from estimator.kinetics.model import TEMPERATURE, TIME
+from estimator.reactors import charging, thermal
+from estimator.reactors.case import DELAY, Case, Feed
+from estimator.reactors.constants import Kinetics
+from estimator.reactors.measures import Notes, in_unit, measured
+from estimator.reactors.settings import Settings
+from estimator.study import Floats
+
+DRAWS = 2000
+_FEWEST_DRAWS = 200
+_ROOM_TEMPERATURE = 298.15  # stands in where only T/T0, which is one, enters the balances
+
+
+def assemble(kinetics: Kinetics, settings: Settings, notes: Notes) -> tuple[Case, float | None]:
+    """The case, and its time where that is stated or follows from the volume and the flow."""
+    law, measures, gas = kinetics.law, kinetics.measures, settings.gas
+    kelvin = thermal.temperature_of(kinetics, settings, notes) or _ROOM_TEMPERATURE
+    values: dict[str, Any] = {TEMPERATURE: kelvin, FIRST_TEMPERATURE: kelvin, **_draws(kinetics, settings)}
+    if gas and gas.feed_temperature:
+        if settings.heat:
+            raise EstimatorError("With [heat], 'temperature' is that of the feed: remove 'gas.feed_temperature'.")
+        values[FIRST_TEMPERATURE] = measures.kelvin(gas.feed_temperature, "gas.feed_temperature")
+    values |= charging.conditions(kinetics, settings, notes)
+    starts = charging.charges(kinetics, settings, values, notes)
+    values |= charging.gas_state(kinetics, settings, values, sum(starts.values()), notes)
+    values |= {charge(name): start for name, start in starts.items()}
+    values[DELAY] = evaluate(law.expand(law.model.delay or ZERO), values)
+    volume, flow, time = _size(kinetics, settings)
+    feed = _feed(kinetics, settings, volume, time)
+    case = Case(
+        law=law,
+        reactor=settings.reactor,
+        key=_key(kinetics, settings, starts, feed),
+        values=dict(zip(values, np.broadcast_arrays(*map(np.atleast_1d, values.values())), strict=True)),
+        tanks=settings.tanks,
+        volume=volume,
+        flow=flow,
+        expands=expands(kinetics, settings, settings.reactor),
+        activity=_activity(kinetics, settings),
+        feed=feed,
+        heat=thermal.heat_of(kinetics, settings),
+    )
+    if flow and time and not volume:
+        case = replace(case, volume=flow * time)
+    _check(case, settings, notes)
+    return case, time
+
+
+def expands(kinetics: Kinetics, settings: Settings, reactor: str) -> bool:
+    """Whether the contents are a gas whose volume is free to change."""
+    own = kinetics.law.model.gas
+    constant = (settings.gas and settings.gas.constant) or (own.constant if own else "volume")
+    return bool(settings.gas or own) and (reactor in ("cstr", "pfr") or constant == "pressure")
+
+
+def _draws(kinetics: Kinetics, settings: Settings) -> dict[str, Floats]:
+    """As many draws as a few seconds allow."""
+    if not kinetics.posterior:
+        return {}
+    model = kinetics.law.model
+    effort = (2 if settings.heat else 1) * max(settings.tanks / 5, 1) * max(len(model.species) / 4, 1)
+    count = max(round(DRAWS / effort), _FEWEST_DRAWS)
+    return {name: kinetics.posterior.draws[name][:count] for name in kinetics.posterior.setup.problem.names}
+
+
+def _size(kinetics: Kinetics, settings: Settings) -> tuple[float | None, float | None, float | None]:
+    measures, tube, catalyst = kinetics.measures, settings.tube, settings.catalyst
+    volumes = {"'volume'": in_unit(settings.volume, "L", "volume")} if settings.volume else {}
+    if tube and tube.length:
+        area = math.pi / 4 * measured(tube.diameter, "m", "tube.diameter") ** 2
+        volumes["'tube.length'"] = 1000 * area * measured(tube.length, "m", "tube.length")
+    if catalyst and catalyst.mass:
+        loading = measured(catalyst.loading, "g/L", "catalyst.loading")
+        volumes["'catalyst.mass'"] = measured(catalyst.mass, "g", "catalyst.mass") / loading
+    if len(volumes) > 1:
+        raise EstimatorError(f"{' and '.join(volumes)} each set the volume: keep one.")
+    volume = next(iter(volumes.values()), None)
+    flow = measures.flow(settings.flow, "flow") if settings.flow else None
+    time = measures.time(settings.time, "time") if settings.time else None
+    if volume and flow:
+        if settings.conversion or (time and not math.isclose(time, volume / flow, rel_tol=1e-3)):
+            raise EstimatorError(
+                f"The volume and the flow already set the time, {volume / flow:.4g} {measures.time_unit}".strip()
+                + f": remove one of them, or the {'time' if time else 'conversion'}."
+            )
+        time = volume / flow
+    if time is None and not settings.conversion and not settings.maximise:
+        raise EstimatorError("Say what to predict: give --conversion, --time, --maximise, or --volume and --flow.")
+    return volume, flow, time
+
+
+def _feed(kinetics: Kinetics, settings: Settings, volume: float | None, time: float | None) -> Feed | None:
+    if (feed := settings.feed) is None or volume is None:
+        return None
+    measures = kinetics.measures
+    if kinetics.law.model.gas:
+        raise EstimatorError("The model is of a gas, and a semibatch reactor holds a liquid: choose another reactor.")
+    if (duration := measures.time(feed.duration, "feed.duration") if feed.duration else time) is None:
+        raise EstimatorError("Unless a time is given, the feed needs an end: add 'feed.duration'.")
+    if feed.temperature and not settings.heat:
+        raise EstimatorError("'feed.temperature' matters only in a heat balance: add [heat], or remove it.")
+    return Feed(
+        rate=measures.flow(feed.flow, "feed.flow") / volume,
+        duration=duration,
+        concentrations=charging.concentrations(kinetics, feed.concentrations, "feed.concentrations"),
+        temperature=measures.kelvin(feed.temperature, "feed.temperature") if feed.temperature else None,
+    )
+
+
+def _key(kinetics: Kinetics, settings: Settings, starts: Mapping[str, Any], feed: Feed | None) -> str:
+    """The reactant that conversion refers to: the model's own unless there is none of it."""
+    model = kinetics.law.model
+    used = [name for step in model.reactions for name in step.reactants]
+    used += [name for step in model.reactions if step.reversible for name in step.products]
+    if settings.key and settings.key not in used:
+        raise EstimatorError(
+            f"The key reactant '{settings.key}' is used by no reaction: choose from {', '.join(used)}."
+        )
+    for name in [settings.key] if settings.key else [model.key_reactant, *used]:
+        if name in used and (np.min(starts[name]) > 0 or (feed and feed.concentrations.get(name))):
+            return name
+    name = settings.key or model.key_reactant
+    raise EstimatorError(f"There is no {name} to convert: charge or feed some, as in --initial {name}=1.")
+
+
+def _activity(kinetics: Kinetics, settings: Settings) -> float | None:
+    if (catalyst := settings.catalyst) is None:
+        return None
+    loading, measures = measured(catalyst.loading, "g/L", "catalyst.loading"), kinetics.measures
+    if catalyst.loading_in_runs and not catalyst.rate_unit:
+        return loading / measured(catalyst.loading_in_runs, "g/L", "catalyst.loading_in_runs")
+    if catalyst.loading_in_runs or not catalyst.rate_unit or kinetics.posterior:
+        raise EstimatorError(
+            "[catalyst] needs one of 'loading_in_runs', for constants fitted at that loading, and 'rate_unit', for "
+            "stated rates per mass. A loading that the rates name goes under [conditions] instead."
+        )
+    size, amount = measures.per_litre("A rate per mass of catalyst")
+    one = replace(catalyst.loading, value=1.0, unit=catalyst.rate_unit)
+    return measured(one, f"{amount}/(g s)", "catalyst.rate_unit") * loading * measures.seconds("[catalyst]") / size
+
+
+def _check(case: Case, settings: Settings, notes: Notes) -> None:
+    gas, model = settings.gas, case.law.model
+    if gas and not case.expands and (gas.reactor_pressure or gas.feed_temperature):
+        raise EstimatorError(
+            "A batch at constant volume has no 'reactor_pressure' or 'feed_temperature': remove them, or set "
+            'gas.constant = "pressure".'
+        )
+    if case.heat and case.heat.exchange and not (case.volume or (case.reactor == "cstr" and case.flow)):
+        raise EstimatorError("Cooling through 'heat.ua' depends on the reactor's size: give 'volume'.")
+    if settings.tube and not (case.volume or case.flow):
+        raise EstimatorError("A tube's Reynolds number depends on its size: give 'flow' or 'tube.length'.")
+    if TIME in names(*(step.rate for step in model.reactions)):
+        if case.reactor == "cstr":
+            raise EstimatorError(
+                "A rate depends on 'time', which has no meaning in a stirred tank at steady state: write what decays "
+                "as a species with a reaction of its own."
+            )
+        if case.reactor == "pfr":
+            notes.warnings.append("'time' in the rates is taken as time since the inlet, not as time on stream.")
+    if model.delay is not None and case.reactor == "cstr":
+        notes.warnings.append(
+            "The model's delay is left out of a tank at steady state. That is right if it came from starting the runs, "
+            "and too hopeful if fresh feed needs it too: then write it as a slow first step."
+        )
+    elif model.delay is not None:
+        notes.assumptions.append("Nothing reacts until the model's delay has passed, and the time includes it.")

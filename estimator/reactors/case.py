@@ -1,0 +1,174 @@
+"""One reactor with every setting as a number, and its balances as expressions.
+
+A species' state is its amount per unit of starting volume (batch, semibatch) or per unit of feed flow (CSTR, plug
+flow). Its concentration is that over the `swelling`: the volume, or the flow, relative to that at the start.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimator.kinetics.expression import ONE, Evaluator, Expr, Name, apply, substitute, total
+from estimator.kinetics.law import FIRST_TEMPERATURE, Law, charge
+from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE
+from estimator.reactors.settings import Reactor
+from estimator.solver.reacting import extent, reaction_fluxes
+from estimator.solver.system import Flux
+from estimator.study import Floats, Ints
+
+INERTS = "\0inerts"  # in the unit of the species' states
+PRESSURE_RATIO = "\0pressure ratio"
+DELAY = "\0delay"
+_PRESSURE = "\0pressure"
+
+
+@dataclass(frozen=True)
+class Feed:
+    """What runs into a semibatch reactor. `rate` is its flow over the starting volume."""
+
+    rate: float
+    duration: float
+    concentrations: Mapping[str, float]
+    temperature: float | None
+
+
+@dataclass(frozen=True)
+class Heat:
+    """`rises` holds the adiabatic rise per unit of each extent, in K. `capacity` is in J/(L K).
+
+    `exchange` is UA over the capacity, in litres per unit of time.
+    """
+
+    rises: tuple[float, ...]
+    capacity: float
+    exchange: float
+    coolant: float
+    limit: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """`values` holds an entry per draw for each constant, condition and charge, and for the starting temperature.
+
+    States are arrays whose first axis follows `layout`. `activity` scales all rates for the amount of catalyst.
+    """
+
+    law: Law
+    reactor: Reactor
+    key: str
+    values: Mapping[str, Floats]
+    tanks: int = 1
+    volume: float | None = None
+    flow: float | None = None
+    expands: bool = False
+    activity: float | None = None
+    feed: Feed | None = None
+    heat: Heat | None = None
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self.law.model.species
+
+    @property
+    def layout(self) -> tuple[str, ...]:
+        return (*self.species, TEMPERATURE, *map(extent, range(len(self.law.model.reactions))))
+
+    @property
+    def sets(self) -> int:
+        return len(self.values[FIRST_TEMPERATURE])
+
+    @property
+    def every(self) -> Ints:
+        return np.arange(self.sets)
+
+    def of(self, rows: Ints) -> dict[str, Floats]:
+        return {name: values[rows] for name, values in self.values.items()}
+
+    @cached_property
+    def start(self) -> Floats:
+        """The charge or the feed, (states, sets)."""
+        given = [*(self.values[charge(name)] for name in self.species), self.values[FIRST_TEMPERATURE]]
+        return np.vstack([*given, np.zeros((len(self.law.model.reactions), self.sets))])
+
+    @cached_property
+    def scale(self) -> float:
+        """The amount of the key reactant, beside which other amounts are large or negligible."""
+        return float(np.median(self.supplied(self.key, self.every, np.full(self.sets, np.inf))))
+
+    @cached_property
+    def swelling(self) -> Expr:
+        if self.feed:
+            return 1 + self.feed.rate * apply("min", Name(TIME), self.feed.duration)
+        if not self.expands:
+            return ONE
+        now = total(map(Name, self.species)) + Name(INERTS)
+        before = total(Name(charge(name)) for name in self.species) + Name(INERTS)
+        return now / before * Name(TEMPERATURE) / Name(FIRST_TEMPERATURE) / Name(PRESSURE_RATIO)
+
+    @cached_property
+    def reactions(self) -> list[Flux]:
+        """The reactions in terms of the states, with the heat that each gives off."""
+        law, swelling = self.law, self.swelling
+        concentrations = {name: Name(name) / swelling for name in self.species}
+        pressure = (total(map(Name, self.species)) + Name(INERTS)) / swelling * law.pressure_factor
+        # A closed vessel reacts throughout its present volume, unless the rate is that of a fixed mass of catalyst.
+        closed = self.reactor in ("batch", "semibatch")
+        size = self.activity if self.activity else swelling if closed else ONE
+
+        def rewrite(rate: Expr) -> Expr:
+            # The law would write out the total pressure as that of its own batch runs.
+            rate = substitute(rate, {TOTAL_PRESSURE: Name(_PRESSURE)} if law.model.gas else {})
+            return substitute(law.expand(rate), concentrations | {_PRESSURE: pressure}) * size
+
+        fluxes = []
+        for index, flux in enumerate(reaction_fluxes(law.model.reactions, rewrite)):
+            change = {name: law.expand(coefficient) for name, coefficient in flux.change.items()}
+            change |= {TEMPERATURE: self.heat.rises[index] / self.mass} if self.heat else {}
+            fluxes.append(Flux(flux.rate, change, flux.reactants, flux.products))
+        return fluxes
+
+    @property
+    def mass(self) -> Expr:
+        """The heat capacity of the contents relative to that at the start."""
+        return self.swelling if self.feed else ONE
+
+    def supplied(self, name: str, rows: Ints, times: Floats) -> Floats:
+        """How much of a species has been charged or fed by `times`, whose first axis follows `rows`."""
+        charged = _aligned(self.values[charge(name)][rows], times)
+        if not self.feed:
+            return charged + np.zeros(times.shape)
+        return charged + self.feed.rate * self.feed.concentrations.get(name, 0.0) * np.minimum(
+            times, self.feed.duration
+        )
+
+    def conversion(self, states: Floats, rows: Ints, times: Floats) -> Floats:
+        supplied, left = self.supplied(self.key, rows, times), states[self.species.index(self.key)]
+        return 1 - np.divide(np.maximum(left, 0), supplied, out=np.ones(left.shape), where=supplied > 0)
+
+    def evaluate(self, evaluator: Evaluator, states: Floats, rows: Ints, times: Floats) -> Floats:
+        """Expressions in the states, as (expressions, *times.shape)."""
+        values = {name: _aligned(column, times) for name, column in self.of(rows).items()}
+        results = evaluator(values | dict(zip(self.layout, states, strict=True)) | {TIME: times})
+        return np.array([np.broadcast_to(result, times.shape) for result in results])
+
+    def concentrations(self, states: Floats, rows: Ints, times: Floats) -> Floats:
+        (swelling,) = self.evaluate(Evaluator([self.swelling]), states, rows, times)
+        return np.maximum(states[: len(self.species)], 0) / swelling
+
+    @cached_property
+    def pace(self) -> float:
+        """A time in which something happens: the searches for a conversion or a maximum spread out from it."""
+        states = self.start.copy()
+        for index, name in enumerate(self.species):  # a trace of each species sets autocatalysis going
+            states[index] = np.maximum(self.supplied(name, self.every, np.full(self.sets, np.inf)), 1e-3 * self.scale)
+        uses = [flux.rate for flux in self.reactions if self.key in flux.change]
+        rates = np.abs(self.evaluate(Evaluator(uses), states, self.every, np.zeros(self.sets))).sum(axis=0)
+        rate = float(np.median(np.nan_to_num(rates, posinf=0.0)))
+        waiting = float(np.median(self.values[DELAY])) + (self.feed.duration if self.feed else 0.0)
+        return (self.scale / rate if rate > 0 else 1.0) + waiting
+
+
+def _aligned(column: Floats, times: Floats) -> Floats:
+    return column.reshape(-1, *[1] * (times.ndim - 1))

@@ -1,0 +1,154 @@
+"""What goes into the reactor: the charge or feed, the run conditions and, for a gas, the inerts and the pressure."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from estimator import units
+from estimator.errors import EstimatorError
+from estimator.inference.forecast import starting_values
+from estimator.inference.identifiability import listing
+from estimator.inference.starts import stated_charge
+from estimator.kinetics.expression import evaluate
+from estimator.kinetics.law import FIRST_TEMPERATURE, GAS_CONSTANT
+from estimator.kinetics.model import Gas
+from estimator.kinetics.modelfile import did_you_mean
+from estimator.kinetics.trends import profile
+from estimator.reactors.case import INERTS, PRESSURE_RATIO
+from estimator.reactors.constants import Kinetics
+from estimator.reactors.measures import Notes, in_unit, measured
+from estimator.reactors.settings import GasSettings, Settings
+from estimator.study import Quantity
+
+
+def known_species(name: str, species: Collection[str], setting: str) -> str:
+    if name not in species:
+        raise EstimatorError(f"{setting} names '{name}', which is not in the model. {did_you_mean(name, species)}")
+    return name
+
+
+def concentrations(kinetics: Kinetics, given: Mapping[str, Quantity], setting: str) -> dict[str, float]:
+    species = kinetics.law.model.species
+    return {
+        known_species(name, species, f"'{setting}'"): kinetics.measures.concentration(quantity, f"{setting} {name}")
+        for name, quantity in given.items()
+    }
+
+
+def conditions(kinetics: Kinetics, settings: Settings, notes: Notes) -> dict[str, float]:
+    """The run conditions that the model names: as stated, or else as in the first run."""
+    law, found = kinetics.law, {}
+    in_runs = {name for run in kinetics.runs for name in (*run.conditions, *run.initial)}
+    given = {name: one for name, one in settings.initial.items() if name not in law.model.species}
+    for name in (*given, *settings.conditions):
+        if name in law.conditions:
+            continue
+        if name in in_runs and name not in law.model.species:
+            notes.warnings.append(f"{name} is in no rate of this model, so the value given for it changes nothing.")
+        elif name in given:
+            known_species(name, [*law.model.species, *law.conditions], "'initial'")
+        else:
+            raise EstimatorError(f"The model uses no condition '{name}'. {did_you_mean(name, law.conditions)}")
+    given |= settings.conditions
+    for name in law.conditions:
+        stated = (one for run in kinetics.runs if (one := run.conditions.get(name) or run.initial.get(name)))
+        first = next(stated, None) or given[name]
+        found[name] = in_unit(given.get(name, first), first.unit, name)
+        if name not in given:
+            notes.assumptions.append(f"{name} is {first}, as in the first run.")
+    if found and settings.feed:
+        notes.assumptions.append(f"The feed does not dilute {', '.join(found)}: only species are diluted.")
+    return found
+
+
+def charges(kinetics: Kinetics, settings: Settings, values: Mapping[str, Any], notes: Notes) -> dict[str, Any]:
+    """Each species' start: as stated; else as the model says; else zero if it is formed; else as in the first run."""
+    law, gas = kinetics.law, settings.gas
+    model = law.model
+    starts: dict[str, Any] = concentrations(
+        kinetics, {name: one for name, one in settings.initial.items() if name in model.species}, "initial"
+    )
+    if gas and gas.fractions:
+        if starts:
+            raise EstimatorError("Give the gas as 'initial' concentrations or as 'gas.fractions', not both.")
+        whole = _gas_concentration(kinetics, gas, values)
+        return {name: gas.fractions.get(name, 0.0) * whole for name in _all_known(gas.fractions, model.species)}
+    fed = settings.feed.concentrations if settings.feed else {}
+    like_first_run, zero = not starts and not fed, []
+    for name in (name for name in model.species if name not in starts):
+        if name in model.initial and name not in fed:
+            starts[name], source = evaluate(law.expand(model.initial[name]), values), "as the model says"
+        elif name in fed or (name in model.formed and not (like_first_run and kinetics.runs)):
+            starts[name], source = 0.0, ""
+        else:
+            starts[name], source = _in_first_run(kinetics, name, values), "as in the first run"
+        if (typical := float(np.median(starts[name]))) == 0:
+            zero.append(name)
+        else:
+            amount = Quantity(float(f"{typical:.4g}"), kinetics.measures.concentration_unit)
+            notes.assumptions.append(f"{name} starts at {amount}, {source}.")
+    if zero:
+        notes.assumptions.append(f"There is no {listing(zero, 'or')} at the start.")
+    return {name: starts[name] for name in model.species}
+
+
+def _all_known(named: Collection[str], species: tuple[str, ...]) -> tuple[str, ...]:
+    for name in named:
+        known_species(name, species, "'gas.fractions', in which the rest is inert,")
+    return species
+
+
+def _in_first_run(kinetics: Kinetics, name: str, values: Mapping[str, Any]) -> Any:
+    if kinetics.posterior:
+        return starting_values(kinetics.posterior.setup.problem, values, kinetics.runs[:1])[name][:, 0]
+    for run in kinetics.runs[:1]:
+        if (stated := stated_charge(kinetics.law, run, name)) is not None:
+            return stated
+        if name in kinetics.law.model.formed:
+            return 0.0
+        if (series := run.column(name)) is not None and (series.times == 0).any():
+            return float(profile(series.select(series.times == 0))[1][0])
+    raise EstimatorError(f"The starting concentration of {name} is not known: give it, as in --initial {name}=1.")
+
+
+def _gas_concentration(kinetics: Kinetics, gas: GasSettings, values: Mapping[str, Any]) -> float:
+    """The concentration of the whole gas, in the kinetics' unit."""
+    if gas.pressure is None:
+        raise EstimatorError("Mole fractions and 'reactor_pressure' need the feed's pressure: give 'gas.pressure'.")
+    pascals, unit = measured(gas.pressure, "Pa", "gas.pressure"), kinetics.measures.concentration_unit
+    if units.kind(unit) == "pressure":
+        return units.convert(pascals, "Pa", unit)
+    if units.kind(unit) != "molar":
+        raise EstimatorError(
+            f"A gas's pressure needs molar concentrations, and the kinetics are in {unit or 'bare numbers'}: "
+            "give the concentrations such a unit, or give 'gas.inerts' in place of the pressure."
+        )
+    return units.convert(pascals / (GAS_CONSTANT * values[FIRST_TEMPERATURE]), "mol/m^3", unit)
+
+
+def gas_state(
+    kinetics: Kinetics, settings: Settings, values: Mapping[str, Any], active: Any, notes: Notes
+) -> dict[str, Any]:
+    """The inerts and P/P0, where `active` is the sum of the species' starts."""
+    law, gas = kinetics.law, settings.gas or GasSettings()
+    own = law.model.gas or Gas()
+    if (settings.gas or law.model.gas) and units.kind(kinetics.measures.concentration_unit) == "mass concentration":
+        raise EstimatorError("A gas expands with its moles, and the kinetics are by mass: give the runs in moles.")
+    if gas.pressure is None and not gas.reactor_pressure:
+        inerts = evaluate(law.expand(own.inerts), values) if gas.inerts is None else gas.inerts
+        ratio = evaluate(law.expand(own.pressure_ratio), values) if own.constant == "pressure" else 1.0
+        if gas.inerts is None and (settings.gas or law.model.gas):
+            notes.assumptions.append(f"The gas is ideal, with {np.median(inerts):.3g} moles of inerts to a mole.")
+        return {INERTS: inerts * active, PRESSURE_RATIO: ratio}
+    whole = _gas_concentration(kinetics, gas, values)
+    if gas.inerts is not None:
+        raise EstimatorError("'gas.inerts' follows from the pressure and the composition: remove one of them.")
+    if (share := float(np.median(active)) / whole) > 1.005:
+        raise EstimatorError(
+            f"The species make up {share:.0%} of the gas at {gas.pressure}: lower them, or raise 'gas.pressure'."
+        )
+    notes.assumptions.append(f"The gas is ideal, and {max(1 - share, 0):.1%} of it is inert.")
+    assert gas.pressure is not None
+    inside = measured(gas.reactor_pressure or gas.pressure, "Pa", "gas.reactor_pressure")
+    return {INERTS: np.maximum(whole - active, 0), PRESSURE_RATIO: inside / measured(gas.pressure, "Pa", "pressure")}

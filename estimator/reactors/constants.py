@@ -1,0 +1,221 @@
+"""Where the constants come from: the draws of a posterior, or the user's own statement, which needs no runs."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from estimator import units
+from estimator.errors import EstimatorError
+from estimator.inference.analysis import ModelText, resolve
+from estimator.inference.identifiability import listing
+from estimator.inference.readings import Readings
+from estimator.inference.results import Posterior
+from estimator.inference.scales import ENERGY_UNIT, Scales
+from estimator.kinetics.catalogue import CATALOGUE
+from estimator.kinetics.expression import ZERO, names
+from estimator.kinetics.law import Law, bind, spans_temperatures
+from estimator.kinetics.model import Model, Parameter, activation_energy
+from estimator.kinetics.modelfile import did_you_mean, write_model
+from estimator.kinetics.roles import Roles, infer_roles
+from estimator.reactors.measures import Measures, in_unit
+from estimator.reactors.settings import Settings
+from estimator.study import Quantity, Run, Series, Study
+from estimator.units.spelling import SECONDS, powers
+
+
+@dataclass(frozen=True, eq=False)
+class Kinetics:
+    """A law and its constants. With no posterior they are all fixed, and the runs, if any, only lend defaults."""
+
+    law: Law
+    measures: Measures
+    runs: tuple[Run, ...]
+    posterior: Posterior | None = None
+
+
+def kinetics_for(
+    study: Study | None, model: ModelText, settings: Settings, sample: Callable[[ModelText], Posterior]
+) -> Kinetics:
+    """`sample` is called only if some constant is not stated. Those that are stated stay fixed in that fit."""
+    degrees = _temperature_unit(study)
+    study = units.in_common_units(study) if study and study.readings else None
+    written = _resolved(model, study, settings)
+    if (reference := settings.reference_temperature) is not None:
+        kelvin = Measures("", "", degrees).kelvin(reference, "reference_temperature")
+        written = replace(written, reference_temperature=kelvin)
+    missing = _unstated(_with_values(written, dict.fromkeys(settings.constants, 1.0)), study, settings)
+    if not missing:
+        return _stated(written, study, settings, degrees)
+    if study is None:
+        raise EstimatorError(
+            f"There are no runs to fit {listing(missing)} to: name a study, or state each, as in "
+            f"--constant {missing[0]}=0.05. The model is {'; '.join(map(str, written.reactions))}."
+        )
+    measures = _measures(bind(written, study), settings, degrees)
+    if settings.constants or reference:
+        fixed = _with_values(written, _in_law_units(written, settings.constants, measures))
+        model = ModelText(write_model(fixed), written.name)
+    return fitted(sample(model), settings, degrees)
+
+
+def fitted(posterior: Posterior, settings: Settings, degrees: str = "K") -> Kinetics:
+    problem = posterior.setup.problem
+    return Kinetics(problem.law, _measures(problem.law, settings, degrees), problem.runs, posterior)
+
+
+def _temperature_unit(study: Study | None) -> str:
+    stated = (run.temperature.unit for run in (study.runs if study else ()) if run.temperature is not None)
+    return units.canonical(next(stated, "") or "K")
+
+
+def _measures(law: Law, settings: Settings, degrees: str) -> Measures:
+    """The settings may name a unit that the runs leave open, but not change one."""
+    chosen = []
+    for name, own in (("time_unit", law.time_unit), ("concentration_unit", law.concentration_unit)):
+        stated = _named_unit(settings, name)
+        if own and stated and not (units.convertible(own, stated) and units.convert(1.0, own, stated) == 1):
+            raise EstimatorError(f"'{name}' is {stated}, but the constants are fitted in {own}: remove it.")
+        chosen.append(own or stated)
+    return Measures(chosen[0], chosen[1], degrees)
+
+
+def _named_unit(settings: Settings, name: str) -> str:
+    unit = units.canonical(getattr(settings, name) or "")
+    if unit and (not units.is_unit(unit) or (units.kind(unit) == "time") != (name == "time_unit")):
+        raise EstimatorError(f"'{name}' cannot be '{unit}': use one such as {'min' if 'time' in name else 'mol/L'}.")
+    return unit
+
+
+def _resolved(model: ModelText, study: Study | None, settings: Settings) -> Model:
+    name = model.text.strip().lower()
+    if study is not None:
+        roles = infer_roles(study) if name in CATALOGUE else None
+        if roles and roles.intermediates and roles.reactants[0] in study.columns and CATALOGUE[name].overall:
+            roles = replace(roles, intermediates=(), products=())  # as when the law is fitted by itself
+        return resolve(model, study, roles)
+    # With no data to read the roles from, a catalogue law is written for the species in the order they are named.
+    fed = settings.feed.concentrations if settings.feed else {}
+    charged = list(dict.fromkeys([*settings.initial, *(settings.gas.fractions if settings.gas else ()), *fed])) or ["A"]
+    first, second = tuple(charged[:1]), tuple(charged[1:2])
+    roles = Roles(first, products=second, seeded=bool(second)) if name == "autocatalytic" else Roles(first)
+    if name in ("bimolecular", "power-law", "free-radical"):
+        roles = Roles(first + second)
+    known = roles.reactants if name in CATALOGUE else (*charged, *settings.conditions)
+    charges = {one: Quantity(settings.initial[one].value if one in settings.initial else 1.0) for one in known}
+    return resolve(model, Study("", (Run("", "", (), charges),)), roles)
+
+
+def _with_values(model: Model, values: Mapping[str, float]) -> Model:
+    """The model with these constants fixed. An activation energy makes its constant follow Arrhenius."""
+    parameters = dict(model.parameters)
+    activates = {activation_energy(name): name for name in model.constants}
+    for name, value in values.items():
+        if name not in (*model.constants, *activates):
+            raise EstimatorError(f"The model has no constant '{name}'. {did_you_mean(name, model.constants)}")
+        own = parameters.get(name, Parameter())
+        if name in model.constants and value < 0 and not (own.min or 0) < 0 and (own.value or 0) >= 0:
+            raise EstimatorError(f"The constant {name} cannot be {value:g}: correct it, or give it a min in the model.")
+        parameters[name] = Parameter(value=value, arrhenius=own.arrhenius)
+        if name not in model.constants:
+            parameters[activates[name]] = replace(parameters.get(activates[name], Parameter()), arrhenius=True)
+    return replace(model, parameters=parameters)
+
+
+def _conditions(model: Model, study: Study | None, settings: Settings) -> dict[str, Quantity]:
+    """The run conditions that the model names, each with a value that shows its unit."""
+    stated = {**settings.initial, **settings.conditions}
+    for run in reversed(study.runs if study else ()):
+        stated |= {**run.initial, **run.conditions}
+    return {name: stated[name] for name in model.constants if name in stated and name not in model.parameters}
+
+
+def _unstated(model: Model, study: Study | None, settings: Settings) -> list[str]:
+    """The constants that a reactor needs and that have no value. A detector's calibration is not among them."""
+    parts = [part for step in model.reactions for part in (step.rate, *step.change.values())]
+    parts += [start for name, start in model.initial.items() if name not in settings.initial]
+    parts += [model.delay or ZERO, *([model.gas.inerts, model.gas.pressure_ratio] if model.gas else [])]
+    needed = [name for name in names(*parts) if name in model.constants]
+    if study and spans_temperatures(study.runs):
+        needed += [activation_energy(name) for name in needed if model.parameter(name).arrhenius]
+    conditions = _conditions(model, study, settings)
+    return [name for name in needed if model.parameter(name).value is None and name not in conditions]
+
+
+def _stand_in(model: Model, measures: Measures, conditions: Mapping[str, Quantity]) -> Study:
+    """A made-up run that gives a model its units. Its readings are never used."""
+    series = Series.of(model.key_reactant, measures.concentration_unit, [0, 1], [1, 0])
+    temperature = Quantity(model.reference_temperature, "K") if model.reference_temperature else None
+    return Study("", (Run("", measures.time_unit, (series,), {}, conditions, temperature),))
+
+
+def _in_law_units(model: Model, constants: Mapping[str, Quantity], measures: Measures) -> dict[str, float]:
+    values = {name: quantity.value for name, quantity in constants.items()}
+    if not any(quantity.unit for quantity in constants.values()):
+        return values
+    free = replace(model, parameters={}, observed={}, derived={})
+    study = _stand_in(free, measures, {})
+    scales = Scales(bind(free, study), Readings.of(study.runs, study.columns), 1.0)
+    orders = {name: model.parameter(name).value for name in model.constants}
+    known = {name: float("nan") if value is None else value for name, value in orders.items()} | values
+    for name, quantity in constants.items():
+        if not quantity.unit:
+            continue
+        unit = ENERGY_UNIT if name not in model.constants else scales.unit(name, known) or ""
+        if not units.convertible(quantity.unit, unit):
+            raise EstimatorError(
+                f"The constant {name} is {quantity}, and the model takes it in {unit or 'a unit that is not known'}: "
+                "correct the unit, give the concentrations a unit, or give a bare number."
+            )
+        values[name] = in_unit(quantity, unit, name)
+    return values
+
+
+def _stated(model: Model, study: Study | None, settings: Settings, degrees: str) -> Kinetics:
+    fixed = {name: one for name, one in model.parameters.items() if one.value is not None}
+    labelled = {name: Quantity(one.value or 0.0, one.unit) for name, one in fixed.items() if one.unit}
+    time_unit, concentration_unit = _named_unit(settings, "time_unit"), _named_unit(settings, "concentration_unit")
+    law = _bound(model, study)
+    if law and time_unit in ("", law.time_unit) and concentration_unit in ("", law.concentration_unit):
+        time_unit, concentration_unit = law.time_unit, law.concentration_unit
+        model = replace(law.model, reference_temperature=law.reference_temperature)
+        model = replace(model, gas=model.gas and replace(model.gas, pressure_unit=law.pressure_unit or None))
+    elif study:  # runs of other species, or in other units, lend nothing but a unit of time
+        time_unit, study = time_unit or study.runs[0].time_unit, None
+    hints = [quantity.unit for quantity in (*settings.constants.values(), *labelled.values())]
+    hints += [settings.catalyst.rate_unit or ""] if settings.catalyst else []
+    times = (symbol for unit in hints for symbol, _ in powers(unit) or () if symbol in SECONDS)
+    measures = Measures(time_unit or next(times, ""), concentration_unit or _charged_unit(model, settings), degrees)
+
+    values = _in_law_units(model, settings.constants, measures)
+    for name in labelled.keys() - values.keys():
+        values |= _converted_label(model, name, labelled[name], measures)
+    model = replace(_with_values(model, values), observed={}, derived={})
+    activated = [name for name in model.constants if model.parameter(name).arrhenius]
+    activated = [name for name in activated if model.parameter(activation_energy(name)).value is not None]
+    if activated and not model.reference_temperature:
+        raise EstimatorError(
+            f"With an activation energy, the temperature at which {listing(activated)} has its stated value is needed: "
+            "set 'reference_temperature' in the model file or the reactor settings."
+        )
+    law = bind(model, _stand_in(model, measures, _conditions(model, study, settings)))
+    return Kinetics(law, measures, study.runs if study else ())
+
+
+def _converted_label(model: Model, name: str, quantity: Quantity, measures: Measures) -> dict[str, float]:
+    """In a model file a unit may be any label, so one that does not convert leaves the value as it is."""
+    try:
+        return _in_law_units(model, {name: quantity}, measures)
+    except EstimatorError:
+        return {}
+
+
+def _bound(model: Model, study: Study | None) -> Law | None:
+    try:
+        return bind(model, study) if study else None
+    except EstimatorError:
+        return None
+
+
+def _charged_unit(model: Model, settings: Settings) -> str:
+    charges = {**settings.initial, **(settings.feed.concentrations if settings.feed else {})}
+    stated = (units.canonical(charge.unit) for name, charge in charges.items() if charge.unit and name in model.species)
+    return next(stated, "mol/L" if settings.gas and settings.gas.fractions else "")

@@ -1,0 +1,83 @@
+"""Reactors whose contents follow one course in time: batch, semibatch and, in time since the inlet, plug flow."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from estimator.kinetics.expression import ONE, Expr, Name, Number, apply
+from estimator.kinetics.law import FIRST_TEMPERATURE
+from estimator.kinetics.model import TEMPERATURE, TIME
+from estimator.reactors.case import DELAY, Case
+from estimator.solver.solve import Schedule, solve
+from estimator.solver.system import Flux, System
+from estimator.study import Floats, Ints
+
+_SPAN = "\0span"
+_MAX_STEPS = 8000
+
+
+class Stretched:
+    """A system on a clock that runs from 0 to 1, so that each draw can have times of its own."""
+
+    def __init__(self, case: Case, fluxes: Iterable[Flux], speed: Expr = ONE) -> None:
+        stretched = [Flux(f.rate * speed * Name(_SPAN), f.change, f.reactants, f.products) for f in fluxes]
+        states = [name for name in case.layout if case.heat or name != TEMPERATURE]
+        self.case = case
+        self.system = System((*states, TIME), (*stretched, Flux(Name(_SPAN), {TIME: ONE})))
+
+    def __call__(
+        self, values: Mapping[str, Floats], start: Floats, spans: Floats, fractions: Floats, waiting: Floats | float = 0
+    ) -> Floats:
+        """The states (states, draws, fractions) at `spans` times `fractions`. Nothing happens while `waiting`."""
+        case, spans = self.case, np.maximum(spans, 1e-300)
+        given = {**values, **dict(zip(case.layout, start, strict=True)), _SPAN: spans, TIME: waiting + 0 * spans}
+        columns = {name: column[:, None] for name, column in given.items()}
+        solved = solve(
+            self.system,
+            columns,
+            [columns[name] for name in self.system.states],
+            Schedule.of([fractions]),
+            start=np.minimum(waiting / spans, 2)[:, None],
+            scale=case.scale,
+            max_steps=_MAX_STEPS,
+        )
+        found = dict(zip(self.system.states, solved, strict=True))
+        return np.array([found.get(name, columns[name] + 0 * solved[0]) for name in case.layout])
+
+
+class Course:
+    """Gives the states of some draws (`rows`) at any times."""
+
+    points_per_decade = 24
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        # Feeding and cooling go on during a delay, so the solver cannot simply start late.
+        self._gated = case.law.model.delay is not None and bool(case.feed or case.heat)
+        gate = apply("if", Name(TIME) - Name(DELAY), 1, 0) if self._gated else ONE
+        fluxes = [Flux(f.rate * gate, f.change, f.reactants, f.products) for f in case.reactions]
+        self._solve = Stretched(case, [*fluxes, *_feeding(case), *_cooling(case)])
+
+    def at(self, rows: Ints, spans: Floats, fractions: Floats) -> Floats:
+        """The states (states, rows, fractions) at each row's span times the rising `fractions`."""
+        values = self.case.of(rows)
+        start = self.case.start[:, rows]
+        start[len(self.case.species)] = values[TEMPERATURE]
+        return self._solve(values, start, spans, fractions, 0.0 if self._gated else values[DELAY])
+
+
+def _feeding(case: Case) -> list[Flux]:
+    if (feed := case.feed) is None:
+        return []
+    change: dict[str, Expr] = {name: Number(level) for name, level in feed.concentrations.items()}
+    entering = Number(feed.temperature) if feed.temperature else Name(FIRST_TEMPERATURE)
+    change[TEMPERATURE] = (entering - Name(TEMPERATURE)) / case.mass
+    return [Flux(apply("if", feed.duration - Name(TIME), feed.rate, 0), change)]
+
+
+def _cooling(case: Case) -> list[Flux]:
+    if not case.heat or not case.volume:
+        return []
+    return [
+        Flux(case.heat.exchange / case.volume * (case.heat.coolant - Name(TEMPERATURE)) / case.mass, {TEMPERATURE: ONE})
+    ]

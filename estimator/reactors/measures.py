@@ -1,0 +1,85 @@
+"""Settings as plain numbers, in the units that the kinetics are in."""
+
+from dataclasses import dataclass, field
+
+from estimator import units
+from estimator.errors import EstimatorError
+from estimator.study import Quantity
+
+_COLDEST_BARE = 150.0  # K; a lower number with no unit was surely meant in °C
+
+
+def measured(quantity: Quantity, unit: str, name: str) -> float:
+    """A setting that has to come with a unit, in `unit`."""
+    if not quantity.unit or not units.convertible(quantity.unit, unit):
+        raise EstimatorError(f"'{name}' is {quantity}: give it with a unit such as {unit}.")
+    return units.convert(quantity.value, quantity.unit, unit)
+
+
+def in_unit(quantity: Quantity, unit: str, name: str, setting: str = "") -> float:
+    """A setting whose bare number is in `unit`. Where that is empty, `setting` is the way to name it."""
+    if not quantity.unit:
+        return quantity.value
+    if not unit:
+        raise EstimatorError(
+            f"'{name}' is {quantity}, but the kinetics have no unit for it: give a bare number"
+            + (f", or set '{setting}' in the reactor settings." if setting else ".")
+        )
+    return measured(quantity, unit, name)
+
+
+@dataclass(frozen=True)
+class Measures:
+    """The units of bare numbers and of results. Volumes are in litres, and temperatures are worked in kelvin."""
+
+    time_unit: str
+    concentration_unit: str
+    temperature_unit: str = "K"
+
+    @property
+    def flow_unit(self) -> str:
+        return f"L/{self.time_unit or 'time'}"
+
+    def time(self, quantity: Quantity, name: str) -> float:
+        return in_unit(quantity, self.time_unit, name, "time_unit")
+
+    def concentration(self, quantity: Quantity, name: str) -> float:
+        return in_unit(quantity, self.concentration_unit, name, "concentration_unit")
+
+    def flow(self, quantity: Quantity, name: str) -> float:
+        return in_unit(quantity, self.time_unit and self.flow_unit, name, "time_unit")
+
+    def kelvin(self, quantity: Quantity, name: str) -> float:
+        if not quantity.unit and self.temperature_unit == "K" and quantity.value < _COLDEST_BARE:
+            raise EstimatorError(f"'{name}' is {quantity}, which would be kelvin: give its unit, as in '40 degC'.")
+        value = measured(Quantity(quantity.value, quantity.unit or self.temperature_unit), "K", name)
+        if value <= 0:
+            raise EstimatorError(f"'{name}' is {quantity}, which is not above absolute zero: correct it.")
+        return value
+
+    def degrees(self, kelvin: float) -> str:
+        return f"{units.convert(float(kelvin), 'K', self.temperature_unit):.5g} {self.temperature_unit}"
+
+    def seconds(self, needed_by: str) -> float:
+        """The length of the unit of time."""
+        if not self.time_unit:
+            raise EstimatorError(f"{needed_by} needs the kinetics' unit of time: set 'time_unit' in the settings.")
+        return units.convert(1.0, self.time_unit, "s")
+
+    def per_litre(self, needed_by: str) -> tuple[float, str]:
+        """One unit of concentration as an amount in a litre: its size, and `mol` or `g`."""
+        for amount in ("mol", "g"):
+            if units.convertible(self.concentration_unit, f"{amount}/L"):
+                return units.convert(1.0, self.concentration_unit, f"{amount}/L"), amount
+        raise EstimatorError(
+            f"{needed_by} needs concentrations in moles or mass per volume, and the kinetics are in "
+            f"{self.concentration_unit or 'bare numbers'}: give the runs such a unit, or set 'concentration_unit'."
+        )
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What a prediction took for granted and what it doubts, gathered as it is worked out."""
+
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

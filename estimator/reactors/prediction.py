@@ -1,0 +1,154 @@
+"""The whole prediction: the reactor that was asked for, and the other kinds beside it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from estimator import progress, units
+from estimator.errors import EstimatorError
+from estimator.inference.analysis import one_thread
+from estimator.inference.results import Interval
+from estimator.kinetics.model import TEMPERATURE
+from estimator.reactors import cautions, excursions, outlets, polymers, sizing, stability, steady
+from estimator.reactors.alternatives import side_by_side
+from estimator.reactors.assembly import assemble
+from estimator.reactors.case import Case
+from estimator.reactors.charging import known_species
+from estimator.reactors.constants import Kinetics
+from estimator.reactors.duty import Duty, perform
+from estimator.reactors.measures import Measures, Notes, measured
+from estimator.reactors.outlets import Outlet
+from estimator.reactors.results import Optimum, Prediction
+from estimator.reactors.settings import Settings
+from estimator.reactors.sizing import Outcome, Vessel
+from estimator.reactors.tank import Cascade
+from estimator.study import Floats
+
+
+def predict(kinetics: Kinetics, settings: Settings) -> Prediction:
+    """Carry every draw of the constants through the reactor."""
+    with one_thread():
+        return _predict(kinetics, settings)
+
+
+def _predict(kinetics: Kinetics, settings: Settings) -> Prediction:
+    measures, posterior = kinetics.measures, kinetics.posterior
+    if settings.temperature and units.kind(settings.temperature.unit) == "temperature":
+        measures = replace(measures, temperature_unit=units.canonical(settings.temperature.unit))
+        kinetics = replace(kinetics, measures=measures)
+    notes = Notes(warnings=list(cautions.doubts_of(posterior)) if posterior else [])
+    if not posterior:
+        notes.assumptions.append("The constants are as stated, and taken as exact: the results have no interval.")
+    case, time = assemble(kinetics, settings, notes)
+    product = settings.maximise and known_species(settings.maximise, case.species, "'maximise'")
+    chemistry = polymers.chemistry_of(kinetics, settings, case, notes)
+    duty, vessel = Duty(time, settings.conversion, product), sizing.vessel_for(case)
+    progress.say("solving the reactor")
+    outcome = perform(vessel, duty, notes)
+    outlet = Outlet.of(case, measures, outcome)
+    result = Prediction(
+        model=posterior.name if posterior else case.law.model.name,
+        reactor=case.reactor,
+        tanks=case.tanks,
+        key=case.key,
+        draws=case.sets,
+        converged=posterior.converged if posterior else None,
+        adequate=posterior.fit.adequate if posterior else None,
+        time=Interval.of(outcome.times, measures.time_unit),
+        conversion=outlet.conversion,
+        outlet=outlet.concentrations,
+        extents=outlet.extents,
+        yields=outlet.yields,
+        selectivities=outlet.selectivities,
+        probability_reached=1 - float(np.isinf(outcome.times).mean()),
+        temperature=outlets.temperature(measures, outlet.kelvin) if case.heat else None,
+        expansion=Interval.of(outlet.swelling, "") if case.expands or case.feed else None,
+        optimum=_optimum(vessel, measures, duty, outcome, notes),
+        polymer=polymers.chains(chemistry, vessel, outlet, notes),
+        **_dimensions(case, measures, settings, outcome.times, notes),
+        **_details(vessel, kinetics, settings, outlet, notes),
+    )
+    if not case.heat:
+        progress.say("solving the other kinds of reactor")
+        result = replace(result, side_by_side=side_by_side(result, case, kinetics, settings, duty, chemistry, notes))
+    notes.warnings.extend(cautions.extrapolations(kinetics, outlet, _temperatures(result, outlet)))
+    if case.heat:
+        notes.assumptions.append(
+            "The heats, the heat capacity, UA and the coolant are exact and constant, and nothing boils or decomposes: "
+            "this is no safety study."
+        )
+    return replace(result, assumptions=tuple(notes.assumptions), warnings=tuple(dict.fromkeys(notes.warnings)))
+
+
+def _temperatures(result: Prediction, outlet: Outlet) -> tuple[float, float]:
+    """The range of temperature that the reactor covers, in kelvin."""
+    covered = [float(np.median(outlet.kelvin))]
+    if result.peak and result.reactor != "cstr":
+        covered.append(float(outlet.case.values[TEMPERATURE][0]))
+    stated = [state.temperature for state in result.steady_states] + [result.peak.temperature if result.peak else None]
+    covered += [units.kelvin(one.median, one.unit or "") for one in stated if one and one.median is not None]
+    return min(covered), max(covered)
+
+
+def _sizes(case: Case, times: Floats) -> tuple[Floats | None, Floats | None]:
+    """The volume and the flow. A batch's flow is its throughput, with no time between batches."""
+    if case.volume:
+        return np.full(len(times), case.volume), None if case.feed else case.volume / times
+    return (case.flow * times, np.full(len(times), case.flow)) if case.flow else (None, None)
+
+
+def _dimensions(case: Case, measures: Measures, settings: Settings, times: Floats, notes: Notes) -> dict[str, Any]:
+    volume, flow = _sizes(case, times)
+    if volume is None:
+        return {}
+    fields: dict[str, Any] = {"volume": Interval.of(volume, "L")}
+    if flow is not None and (case.flow or case.reactor != "batch"):
+        fields["flow"] = Interval.of(flow, measures.flow_unit)
+    if case.flow and case.reactor == "batch":
+        notes.assumptions.append("The volume is for that throughput with no time lost between batches.")
+    if settings.catalyst:
+        loading = measured(settings.catalyst.loading, "kg/L", "catalyst.loading")
+        fields["catalyst_mass"] = Interval.of(volume * loading, "kg")
+    if settings.tube and flow is not None:
+        known = np.isfinite(times)
+        fields["tube"] = cautions.tube_of(settings.tube, measures, volume[known], flow[known], notes)
+    return fields
+
+
+def _details(vessel: Vessel, kinetics: Kinetics, settings: Settings, outlet: Outlet, notes: Notes) -> dict[str, Any]:
+    """The fields that belong to one kind of reactor."""
+    case, measures, rows, times = vessel.case, kinetics.measures, outlet.rows, outlet.times
+    fields: dict[str, Any] = {}
+    if not (case.heat and isinstance(vessel, Cascade)):
+        fields["course"] = outlets.course_of(case, measures, float(np.median(times)) * (1 if case.heat else 1.5))
+    if not isinstance(vessel, Cascade):
+        if case.heat:
+            fields["peak"] = excursions.peak_of(case, measures, vessel.at, rows, times, notes)
+    elif case.tanks > 1:
+        stages = vessel.stages(rows, times)
+        fields["tank_conversions"] = tuple(Interval.of(case.conversion(one, rows, times), "") for one in stages)
+        if steady.all_states(vessel.tank, rows[:50], times[:50] / case.tanks).shape[2] > 1:
+            notes.warnings.append("The first tank has more than one steady state: predict it alone to see them all.")
+    else:
+        progress.say("finding the steady states")
+        fields |= stability.examine(vessel.tank, outlet, notes)
+        if case.heat or settings.startup:
+            fields |= excursions.start_up(vessel.tank, kinetics, settings, rows, times, notes)
+    return fields
+
+
+def _optimum(vessel: Vessel, measures: Measures, duty: Duty, outcome: Outcome, notes: Notes) -> Optimum | None:
+    if not duty.product:
+        return None
+    if duty.time or duty.conversion:
+        try:
+            outcome = perform(vessel, Duty(None, None, duty.product), notes)
+        except EstimatorError as error:
+            notes.warnings.append(str(error))
+            return None
+    best = Outlet.of(vessel.case, measures, outcome)
+    time = Interval.of(best.times, measures.time_unit)
+    return Optimum(
+        duty.product, len(best.rows) / vessel.case.sets, time, best.conversion, best.concentrations[duty.product]
+    )

@@ -1,0 +1,192 @@
+"""The time in which each draw reaches a conversion or a maximum, for any kind of reactor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from estimator.reactors import steady
+from estimator.reactors.case import Case
+from estimator.reactors.course import Course
+from estimator.reactors.tank import Cascade
+from estimator.study import Floats, Ints
+
+Vessel = Course | Cascade
+Measure = Callable[[Floats, Ints, Floats], Floats]  # of states, rows and times
+
+# The ranges that are searched, in decades from the pace. Only draws with no answer yet go on to the next.
+_STAGES = ((-3, 2), (2, 5), (5, 10))
+_ONE = np.ones(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Each draw's time and its states then. A time is infinite if there is no answer, and NaN if that is not known.
+
+    `attainable` is the highest conversion of the draws that fall short of the one that was asked for.
+    """
+
+    times: Floats
+    states: Floats
+    attainable: Floats | None = None
+
+    @property
+    def reached(self) -> Ints:
+        return np.flatnonzero(np.isfinite(self.times))
+
+
+def vessel_for(case: Case) -> Vessel:
+    return Cascade(case) if case.reactor == "cstr" else Course(case)
+
+
+def _states_at(vessel: Vessel, times: Floats) -> Floats:
+    rows = np.flatnonzero(np.isfinite(times))
+    states = np.full((len(vessel.case.layout), len(times)), np.nan)
+    if len(rows):
+        states[:, rows] = vessel.at(rows, times[rows], _ONE)[:, :, 0]
+    return states
+
+
+def after(vessel: Vessel, time: float) -> Outcome:
+    case = vessel.case
+    times = np.full(case.sets, time)
+    if isinstance(vessel, Cascade) and case.tanks == 1:
+        states = vessel.tank.states(vessel.tank.lanes(case.every), steady.operating(vessel.tank, case.every, times))
+    else:
+        states = _states_at(vessel, times)
+    return Outcome(np.where(np.isfinite(states).all(axis=0), times, np.nan), states)
+
+
+def _grid(vessel: Vessel, stage: int) -> Floats:
+    """The times of a stage. Each overlaps the one before, so that nothing falls between them."""
+    low, high = _STAGES[stage]
+    steps = np.arange(low * vessel.points_per_decade - 1, high * vessel.points_per_decade + 1)
+    times = vessel.case.pace * 10.0 ** (steps / vessel.points_per_decade)
+    return times if stage else np.r_[0.0, times]
+
+
+def _scan(vessel: Vessel, measure: Measure, rows: Ints, times: Floats) -> Floats:
+    spans = np.full(len(rows), times[-1])
+    return measure(vessel.at(rows, spans, times / times[-1]), rows, np.tile(times, (len(rows), 1)))
+
+
+def _pointwise(vessel: Vessel, measure: Measure) -> Callable[[Floats, Floats], Floats]:
+    def function(times: Floats, rows: Floats) -> Floats:
+        places = rows.astype(np.int64)
+        return measure(vessel.at(places, times, _ONE)[:, :, 0], places, times)
+
+    return function
+
+
+def for_conversion(vessel: Vessel, goal: float) -> Outcome:
+    case = vessel.case
+    times, states = np.full(case.sets, np.inf), np.full((len(case.layout), case.sets), np.nan)
+    if isinstance(vessel, Cascade) and case.tanks == 1:  # this also finds states on a branch that start-up never takes
+        points = steady.at_conversion(vessel.tank, case.every, goal)
+        times, states = np.nan_to_num(points[-1], nan=np.inf), vessel.tank.states(vessel.tank.lanes(case.every), points)
+    rest = np.flatnonzero(np.isinf(times))
+    highest = np.full(case.sets, np.nan)
+    if len(rest):
+        searched = np.full(case.sets, np.nan)
+        searched[rest], highest[rest] = _first_crossing(vessel, rest, goal)
+        times[rest], states[:, rest] = searched[rest], _states_at(vessel, searched)[:, rest]
+    return Outcome(times, states, highest)
+
+
+def attainable(vessel: Vessel) -> Floats:
+    """The highest conversion of each draw."""
+    return _first_crossing(vessel, vessel.case.every, 2.0)[1]
+
+
+def _first_crossing(vessel: Vessel, rows: Ints, goal: float) -> tuple[Floats, Floats]:
+    case = vessel.case
+    # A reactant that is still being fed is not converted until all of it is in.
+    earliest = case.feed.duration if case.feed and case.feed.concentrations.get(case.key) else 0.0
+    brackets, highest = np.full((2, len(rows)), np.nan), np.zeros(len(rows))
+    open_, lost = np.ones(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
+    for stage in range(len(_STAGES)):
+        if not len(lanes := np.flatnonzero(open_)):
+            break
+        grid = earliest + _grid(vessel, stage)
+        curves = _scan(vessel, case.conversion, rows[lanes], grid)
+        known = np.nan_to_num(curves, nan=-np.inf)
+        highest[lanes] = np.maximum(highest[lanes], known.max(axis=1))
+        passed = highest[lanes] >= goal + 1e-6 * (1 - goal)  # an asymptote at the goal itself does not reach it
+        first = (known >= goal).argmax(axis=1)
+        brackets[:, lanes[passed]] = grid[np.maximum(first - 1, 0)][passed], grid[first][passed]
+        # A solution that broke down after it had levelled off has still shown how far it gets.
+        last = np.maximum(np.isfinite(curves).cumprod(axis=1).sum(axis=1) - 1, 0)
+        ends = [np.take_along_axis(curves, np.maximum(last - back, 0)[:, None], 1)[:, 0] for back in (0, 2)]
+        broke = np.isnan(curves[:, -1])
+        lost[lanes] = broke & ~passed & ~((np.abs(ends[0] - ends[1]) < 1e-6) & ((ends[0] > 0) | (stage > 0)))
+        lost[lanes] &= ~(np.isnan(ends[0]) & (stage > 0))
+        open_[lanes] = ~passed & ~broke
+    times = np.where(lost, np.nan, np.where(np.isnan(brackets[0]), np.inf, brackets[0]))
+    if len(lanes := np.flatnonzero(brackets[0] < brackets[1])):
+        conversion = _pointwise(vessel, case.conversion)
+        root = elementwise.find_root(
+            lambda time, row: conversion(time, row) - goal,
+            tuple(brackets[:, lanes]),
+            args=(rows[lanes],),
+            tolerances={"xrtol": 1e-7, "fatol": 2e-8 * min(goal, 1 - goal)},
+            maxiter=40,
+        )
+        # A goal that falls on a point of the grid may seem to lie just outside its bracket.
+        nearer = np.choose(np.abs(root.f_bracket).argmin(axis=0), root.bracket)
+        times[lanes] = np.where(root.status == -1, nearer, root.x)
+    return times, highest
+
+
+def summit(function: Callable[[Floats, Floats], Floats], rows: Ints, around: Floats) -> tuple[Floats, Floats]:
+    """Where `function(x, row)` is highest within each three rising points `around`, and how high it is."""
+    found = elementwise.find_minimum(
+        lambda x, row: -function(x, row), tuple(around), args=(rows,), tolerances={"xrtol": 1e-5}, maxiter=25
+    )
+    x = np.where(np.isfinite(found.x), found.x, around[1])
+    return x, function(x, rows.astype(float))
+
+
+def for_most(vessel: Vessel, name: str) -> Outcome:
+    """When there is most of a species; infinite where it only ever rises or falls."""
+    case = vessel.case
+    index = case.species.index(name)
+
+    def amount(states: Floats, rows: Ints, times: Floats) -> Floats:
+        return states[index]
+
+    times, rows = np.full(case.sets, np.inf), case.every
+    grid, curves = np.empty(0), np.empty((case.sets, 0))
+    for stage in range(len(_STAGES)):
+        new = _grid(vessel, stage)[2 if stage else 0 :]
+        grid, curves = np.r_[grid, new], np.hstack([curves, _scan(vessel, amount, rows, new)])
+        known = np.nan_to_num(curves, nan=-np.inf)
+        top, place = known.max(axis=1), known.argmax(axis=1)
+        later = np.where((np.arange(len(grid)) > place[:, None]) & np.isfinite(curves), curves, np.inf).min(axis=1)
+        peaked = (later < top * (1 - 1e-5)) & (top > curves[:, 0] + 1e-9 * case.scale)
+        if peaked.any():
+            around = np.array([grid[place[peaked] + shift] for shift in (-1, 0, 1)])
+            times[rows[peaked]] = summit(_pointwise(vessel, amount), rows[peaked], around)[0]
+        rows, curves = rows[~peaked], curves[~peaked]
+        if not len(rows):
+            break
+    return Outcome(times, _states_at(vessel, times))
+
+
+def hottest(course: Callable[[Ints, Floats, Floats], Floats], rows: Ints, spans: Floats) -> tuple[Floats, Floats]:
+    """The highest temperature within each row's span, and its time. `course` gives temperatures as a vessel's `at`."""
+    fractions = np.unique(np.r_[np.linspace(0, 1, 301), np.geomspace(1e-6, 0.1, 200)])
+    curves = course(rows, spans, fractions)
+    peak = curves.max(axis=1)
+    place = np.nan_to_num(curves, nan=-np.inf).argmax(axis=1)
+    times = spans * fractions[place]
+    inner = np.flatnonzero((place > 0) & (peak > curves[:, -1] + 1e-4))
+    if len(inner):
+
+        def temperature(time: Floats, lane: Floats) -> Floats:
+            return course(rows[lane.astype(np.int64)], time, _ONE)[:, 0]
+
+        around = np.array([spans[inner] * fractions[place[inner] + shift] for shift in (-1, 0, 1)])
+        times[inner], refined = summit(temperature, inner, around)
+        peak[inner] = np.fmax(peak[inner], refined)
+    return peak, np.where(np.isnan(peak), np.nan, times)

@@ -1,0 +1,141 @@
+"""Every steady state of one stirred tank, and the one at a given conversion.
+
+For a single reaction the whole range of its extent is scanned, so only a pair of states on the very point of merging
+can be missed. For a network the same scans, reaction by reaction, give Newton's method its starts.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from estimator.kinetics.expression import ZERO, Evaluator
+from estimator.kinetics.model import TEMPERATURE
+from estimator.reactors.tank import Tank, Values, pick
+from estimator.study import Floats, Ints
+
+LONGEST = 1e10  # paces, beyond which a conversion counts as out of reach
+
+_SCAN = np.unique(np.r_[np.linspace(0, 1, 161), expit(np.linspace(-25, 25, 51))])
+_SPREAD = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999])
+_SCOUTS = 40
+
+
+def _directions(tank: Tank, values: Values, points: Floats) -> Floats:
+    """How one unit of each extent moves a point along the mass and heat balances, (reactions, point, lanes)."""
+    changes = [flux.change.get(name, ZERO) for flux in tank.case.reactions for name in tank.names]
+    *flat, cooling = tank.evaluate(Evaluator([*changes, tank.cooling]), values, points)
+    directions = np.reshape(flat, (-1, *points.shape))
+    directions[:, tank.count] /= 1 + cooling
+    return directions
+
+
+def _room(tank: Tank, points: Floats, direction: Floats) -> Floats:
+    """The extent at which a reactant runs out."""
+    amounts, use = points[: tank.count], -direction[: tank.count]
+    room = np.divide(amounts, use, out=np.full(use.shape, np.inf), where=use > 0).min(axis=0)
+    return np.where(np.isfinite(room), room, tank.case.scale)
+
+
+def cold(tank: Tank, values: Values, times: Floats) -> Floats:
+    """The points of a tank in which nothing reacts."""
+    points = tank.unreacted(values, times)
+    if tank.case.heat:
+        (cooling,) = tank.evaluate(Evaluator([tank.cooling]), values, points)
+        points[tank.count] = (points[tank.count] + cooling * tank.case.heat.coolant) / (1 + cooling)
+    return points
+
+
+def _guesses(tank: Tank, values: Values, times: Floats) -> tuple[Ints, Floats]:
+    """Starts for Newton's method, and the lane of each."""
+    origin = cold(tank, values, times)
+    lanes, guesses = [np.arange(len(times))], [origin]
+    directions = _directions(tank, values, origin)
+    wide = {name: column[:, None] for name, column in values.items()}
+    for index, direction in enumerate(directions):
+        back = _room(tank, origin, -direction) * tank.case.law.model.reactions[index].reversible
+        extents = -back[:, None] + (back + _room(tank, origin, direction))[:, None] * _SCAN
+        line = np.maximum(origin[..., None] + direction[..., None] * extents, 0)
+        signs = np.sign(tank.evaluate(tank.extents, wide, line)[index] - extents)
+        lane, place = np.nonzero((signs[:, 1:] != signs[:, :-1]) & np.isfinite(signs[:, 1:]))
+        lanes += [lane, lane]
+        guesses += [line[:, lane, place], line[:, lane, place + 1]]
+    for share in _SPREAD if len(directions) > 1 else ():
+        point = origin
+        for direction in directions:  # each reaction in turn uses this share of what the earlier ones left
+            point = np.maximum(point + direction * share * _room(tank, point, direction), 0)
+            lanes, guesses = [*lanes, lanes[0]], [*guesses, point]
+    return np.concatenate(lanes), np.hstack(guesses)
+
+
+def all_states(
+    tank: Tank, rows: Ints, times: Floats, more: tuple[Ints, Floats] | None = None, held_at: Floats | None = None
+) -> Floats:
+    """The distinct steady states as (point, rows, most), padded with NaN, by rising temperature and conversion.
+
+    `more` holds further starts, and the place in `rows` of each. `held_at` gives each row a temperature of its own.
+    """
+    values = tank.lanes(rows) | ({} if held_at is None else {TEMPERATURE: held_at})
+    found = tank.operate(values, cold(tank, values, times))
+    if tank.linear and not tank.case.heat:
+        return found[:, :, None]
+    lanes, points = [np.arange(len(rows))], [found]
+    if more is not None:
+        lanes.append(more[0])
+        points.append(tank.newton(pick(values, more[0]), more[1]))
+    known = _distinct(tank, np.concatenate(lanes), np.hstack(points), len(rows))
+    # A network has many starts, so they are tried on all draws only if they turn up something new on the first few.
+    for count in ([_SCOUTS] if len(tank.case.reactions) > 1 and len(rows) > _SCOUTS else []) + [len(rows)]:
+        lane, guesses = _guesses(tank, pick(values, np.arange(count)), times[:count])
+        found = tank.newton(pick(values, lane), guesses)
+        states = _distinct(tank, np.concatenate([*lanes, lane]), np.hstack([*points, found]), len(rows))
+        if np.isfinite(states).sum() == np.isfinite(known).sum():
+            break
+    return states
+
+
+def _distinct(tank: Tank, lanes: Ints, points: Floats, count: int) -> Floats:
+    sound = np.isfinite(points).all(axis=0)
+    lanes, points = lanes[sound], points[:, sound]
+    left = points[tank.case.species.index(tank.case.key)]
+    order = np.lexsort((-left, np.round(points[tank.count], 5), lanes))
+    lanes, points = lanes[order], points[:, order]
+    kept = []
+    while len(lanes):  # take each lane's first, and drop all that repeat it
+        present, first, which = np.unique(lanes, return_index=True, return_inverse=True)
+        kept.append(np.full((len(points), count), np.nan))
+        kept[-1][:, present] = points[:, first]
+        differs = (np.abs(points - points[:, first[which]]) > 1e-6 * (points + tank.case.scale)).any(axis=0)
+        lanes, points = lanes[differs], points[:, differs]
+    return np.stack(kept or [np.full((len(points), count), np.nan)], axis=2)
+
+
+def stabilities(tank: Tank, rows: Ints, states: Floats) -> np.ndarray:
+    """The eigenvalues of `all_states`, (rows, most, size)."""
+    lanes = tank.lanes(np.repeat(rows, states.shape[2]))
+    return tank.eigenvalues(lanes, states.reshape(len(states), -1)).reshape(*states.shape[1:], -1)
+
+
+def operating(tank: Tank, rows: Ints, times: Floats) -> Floats:
+    """The points to report: each draw's first stable state, or failing that its first that is no saddle."""
+    states = all_states(tank, rows, times)
+    growing = (stabilities(tank, rows, states).real > 0).sum(axis=2)
+    rank = np.where(np.isnan(states[0]), 3, np.where(growing == 0, 0, 1 + growing % 2))
+    return states[:, np.arange(len(rows)), rank.argmin(axis=1)]
+
+
+def at_conversion(tank: Tank, rows: Ints, goal: float) -> Floats:
+    """The smallest tank with a steady state at this conversion, stable or not, as points; NaN where none was found."""
+    case, values = tank.case, tank.lanes(rows)
+    key = case.species.index(case.key)
+    origin = cold(tank, values, np.full(len(rows), case.pace))
+    best = np.full(origin.shape, np.nan)
+    for index, direction in enumerate(_directions(tank, values, origin)):
+        lanes = np.flatnonzero(direction[key] != 0)
+        extent = -goal * origin[key, lanes] / direction[key, lanes]
+        guess, own = np.maximum(origin[:, lanes] + direction[:, lanes] * extent, 0), pick(values, lanes)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            guess[-1] *= extent / tank.evaluate(tank.extents, own, guess)[index]
+        usable = (guess[-1] > 0) & (guess[-1] < LONGEST * case.pace)
+        lanes, found = lanes[usable], tank.newton(pick(own, usable), guess[:, usable], key)
+        better = (found[-1] < LONGEST * case.pace) & ~(found[-1] >= best[-1, lanes])
+        best[:, lanes[better]] = found[:, better]
+    return best

@@ -1,0 +1,127 @@
+"""The reactor's temperature and heat balance, and whether the kinetics are known well enough to allow them."""
+
+import numpy as np
+
+from estimator import units
+from estimator.errors import EstimatorError
+from estimator.inference.identifiability import listing
+from estimator.kinetics.expression import Op, names, walk
+from estimator.kinetics.law import spans_temperatures, temperatures
+from estimator.kinetics.model import TEMPERATURE, Reaction, activation_energy
+from estimator.reactors.case import Heat
+from estimator.reactors.constants import Kinetics
+from estimator.reactors.measures import Notes, measured
+from estimator.reactors.settings import HeatSettings, Settings
+
+WOBBLE = 1.0  # K by which a thermostat may differ and still be at the same temperature
+
+
+def known_temperatures(kinetics: Kinetics) -> tuple[float, float] | None:
+    """The range in which the constants were fitted or stated."""
+    logs = [log for run in kinetics.runs if len(log := temperatures(run))] if kinetics.posterior else []
+    if logs:
+        return float(min(map(np.min, logs))), float(max(map(np.max, logs)))
+    reference = kinetics.law.reference_temperature
+    return (reference, reference) if reference else None
+
+
+def temperature_of(kinetics: Kinetics, settings: Settings, notes: Notes) -> float | None:
+    """The temperature in kelvin at which the reactor is held or starts; None where it does not matter."""
+    law, measures, known = kinetics.law, kinetics.measures, known_temperatures(kinetics)
+    if settings.heat:
+        _require_energies(kinetics, "A heat balance needs", notes)
+    if settings.temperature is None:
+        first = next((log for run in kinetics.runs if len(log := temperatures(run))), None)
+        usual = law.reference_temperature if first is None else float(first.mean())
+        if usual is None and (settings.heat or _needs_temperature(kinetics, settings)):
+            raise EstimatorError("This reactor needs a temperature: give it, as in --temperature '80 degC'.")
+        if usual:
+            source = "the model's reference" if first is None else "that of the first run"
+            notes.assumptions.append(f"The temperature is {measures.degrees(usual)}, {source}.")
+        return usual
+    kelvin = measures.kelvin(settings.temperature, "temperature")
+    if settings.heat or (known and known[0] - WOBBLE <= kelvin <= known[1] + WOBBLE):
+        return kelvin
+    if known:
+        held = " to ".join(dict.fromkeys(map(measures.degrees, known)))
+        _require_energies(
+            kinetics, f"The constants hold at {held}. A prediction at {settings.temperature} needs", notes
+        )
+    elif kinetics.posterior and not (settings.gas or law.model.gas):
+        raise EstimatorError(
+            f"The runs state no temperature, so Ea is unknown and the constants cannot be carried to "
+            f"{settings.temperature}: leave the temperature out, or ingest runs at two or more temperatures."
+        )
+    elif not all(_follows_temperature(kinetics, step) for step in law.model.reactions):
+        notes.warnings.append(
+            f"The constants have no activation energy, and are taken to hold at {settings.temperature}."
+        )
+    return kelvin
+
+
+def _needs_temperature(kinetics: Kinetics, settings: Settings) -> bool:
+    law, gas = kinetics.law, settings.gas
+    molar = units.kind(kinetics.measures.concentration_unit) == "molar"
+    used = {*names(*(step.rate for step in law.model.reactions), *law.model.initial.values())}
+    by_pressure = used - {*law.model.species, *law.model.constants, "time"} or (gas and gas.pressure)
+    return bool(TEMPERATURE in used or (molar and by_pressure) or (gas and gas.feed_temperature))
+
+
+def _follows_temperature(kinetics: Kinetics, step: Reaction) -> bool:
+    """Whether the rate depends on temperature in a way that was stated, or fitted to runs that differ in it."""
+    law = kinetics.law
+    if set(names(step.rate)) & set(law.activated):
+        return True
+    if kinetics.posterior and not spans_temperatures(kinetics.runs):
+        hot = [n for n in walk(step.rate) if isinstance(n, Op) and n.op in ("exp", "^") and TEMPERATURE in names(n)]
+        return bool(hot) and all(law.model.parameter(name).prior for name in names(*hot) if name in law.fitted)
+    return TEMPERATURE in names(step.rate)
+
+
+def _require_energies(kinetics: Kinetics, purpose: str, notes: Notes) -> None:
+    law = kinetics.law
+    for step in law.model.reactions:
+        if not _follows_temperature(kinetics, step):
+            constant = next((name for name in names(step.rate) if name in law.model.constants), "k")
+            raise EstimatorError(
+                f"{purpose} the activation energy of {step.equation}, which is unknown: fit runs at two or more "
+                f"temperatures with {constant} = {{ arrhenius = true }}, or give the runs their temperature and state "
+                f"Ea in kJ/mol, as in --constant {activation_energy(constant)}=60."
+            )
+    orders = names(*(n.args[1] for s in law.model.reactions for n in walk(s.rate) if isinstance(n, Op) and n.op == "^"))
+    plain = [step.rate for step in law.model.reactions if TEMPERATURE not in names(step.rate)]
+    free = set(law.model.constants) - {*law.activated, *law.conditions, *orders}
+    if flat := [name for name in names(*plain) if name in free]:
+        notes.warnings.append(
+            f"With no activation energy for {listing(flat)}, that is held the same at any temperature."
+        )
+
+
+def heat_of(kinetics: Kinetics, settings: Settings) -> Heat | None:
+    if (heat := settings.heat) is None:
+        return None
+    measures, count = kinetics.measures, len(kinetics.law.model.reactions)
+    if len(heat.reaction_heats) != count:
+        equations = "; ".join(step.equation for step in kinetics.law.model.reactions)
+        raise EstimatorError(f"'heat.reaction_heats' needs one heat for each reaction, in this order: {equations}.")
+    size, amount = measures.per_litre("A heat balance")
+    capacity = _capacity(heat)
+    rises = [-measured(one, f"J/{amount}", "heat.reaction_heats") * size / capacity for one in heat.reaction_heats]
+    if (heat.ua is None) != (heat.coolant is None) and (heat.ua is None or heat.ua.value):
+        raise EstimatorError("Cooling needs both 'heat.ua' and 'heat.coolant'. With neither, the reactor is adiabatic.")
+    watts = measured(heat.ua, "W/K", "heat.ua") if heat.ua and heat.ua.value else 0.0
+    return Heat(
+        rises=tuple(rises),
+        capacity=capacity,
+        exchange=watts and watts * measures.seconds("'heat.ua'") / capacity,
+        coolant=measures.kelvin(heat.coolant, "heat.coolant") if heat.coolant else 0.0,
+        limit=measures.kelvin(heat.limit, "heat.limit") if heat.limit else None,
+    )
+
+
+def _capacity(heat: HeatSettings) -> float:
+    if not units.convertible(heat.heat_capacity.unit, "J/(g K)"):
+        return measured(heat.heat_capacity, "J/(L K)", "heat.heat_capacity")
+    if heat.density is None:
+        raise EstimatorError("A heat capacity per mass needs 'heat.density': add it, or give the capacity in J/(L K).")
+    return measured(heat.heat_capacity, "J/(g K)", "heat.heat_capacity") * measured(heat.density, "g/L", "heat.density")

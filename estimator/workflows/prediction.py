@@ -1,0 +1,31 @@
+"""Predict a reactor from a stored study, or from stated constants. Models and settings come as text, never as paths."""
+
+from dataclasses import replace
+
+from estimator.inference.analysis import DEFAULT_SEED, ModelText
+from estimator.inference.results import Posterior
+from estimator.reactors.constants import kinetics_for
+from estimator.reactors.prediction import predict
+from estimator.reactors.results import Prediction
+from estimator.reactors.settings import Settings
+from estimator.workflows.analysis import Request, request_for, sample_study
+from estimator.workflows.studies import load_study
+
+
+def predict_study(
+    db: str | None,
+    study: str | None,
+    model: ModelText,
+    settings: Settings,
+    noise: str = "auto",
+    seed: int = DEFAULT_SEED,
+) -> Prediction:
+    """The posterior is computed and kept unless it is stored already. With no study, the database is left alone."""
+    data = None if study is None else load_study(db, study).study
+    request = Request((model,), noise, seed) if study is None else request_for(db, study, [model], noise, seed)
+
+    def sample(text: ModelText) -> Posterior:
+        assert study is not None
+        return sample_study(db, study, replace(request, models=(text,))).result
+
+    return predict(kinetics_for(data, request.models[0], settings, sample), settings)
