@@ -39,12 +39,12 @@ def explained(plan: Suggestion, result: Comparison | Posterior, search: Search) 
     leader = search.panel.contenders[0].posterior
     adequate = result.models[0].adequate if isinstance(result, Comparison) else leader.fit.adequate
     stop = _reason_to_stop(plan, result) if adequate and leader.converged else None
-    remarks = (*_against_repeating(plan), *_inseparable(plan, search), *_beyond_reach(plan), *_edges(plan))
+    remarks = (*_against_repeating(plan), *_inseparable(plan, search), *_beyond_reach(plan), *_edges(plan, search))
     if search.table.fixed is None:
         remarks += tuple(_bunched(plan))
     return replace(
         plan,
-        sentence=f"{stop} {_sentence(plan, 'If you go on, the next')}" if stop else _sentence(plan, "Next"),
+        sentence=f"{stop} {_sentence(plan, 'Otherwise, next')}" if stop else _sentence(plan, "Next"),
         settled=stop is not None,
         remarks=tuple(dict.fromkeys(remarks)),
         warnings=tuple(dict.fromkeys((*_doubts(plan, search, adequate), *_extrapolations(plan)))),
@@ -95,7 +95,7 @@ def _reason_to_stop(plan: Suggestion, result: Comparison | Posterior) -> str | N
     spans = [(one.high - one.low) / 2 / abs(one.median) if one.median else 1.0 for one in _aimed_at(plan)]
     if max(spans) > PRECISE:
         return None
-    known = f"{plan.target or 'every constant'} is known to ±{100 * max(spans):.2g}%"
+    known = f"{plan.target or 'every constant'} is known to within {max(100 * max(spans), 0.01):.2g}%"
     return f"Unless you need more precision, you can stop: {listing([part for part in (model, known) if part])}."
 
 
@@ -145,12 +145,14 @@ def _curves(plan: Suggestion) -> list[GainCurve]:
     return [curve for experiment in plan.experiments for curve in experiment.curves]
 
 
-def _edges(plan: Suggestion) -> Iterator[str]:
+def _edges(plan: Suggestion, search: Search) -> Iterator[str]:
+    ends = {factor.name: (factor.low, factor.high) for factor in search.space.factors}
     for curve in _curves(plan):
+        low, high = ends[curve.name]
         if max(curve.gain) - min(curve.gain) <= 0.03 * max(curve.gain) + 1e-3 * (plan.goal != "model"):
             yield f"The gain hardly depends on {curve.label} in this range, so choose what is convenient."
-        elif curve.best == curve.values[-1] or curve.best == curve.values[0] != 0:
-            edge, beyond = ("top", "higher") if curve.best == curve.values[-1] else ("bottom", "lower")
+        elif curve.best == high or curve.best == low != 0:
+            edge, beyond = ("top", "higher") if curve.best == high else ("bottom", "lower")
             yield f"The best {curve.label} is at the {edge} edge of its range: a {beyond} one may teach more."
 
 
@@ -187,6 +189,6 @@ def _doubts(plan: Suggestion, search: Search, adequate: bool) -> Iterator[str]:
                 f"Before you fit the new run, take {species} out of [initial] and state each run's charge in its data."
             )
     if plan.target and (lacking := [one for one in contenders if one.target is None and one.probability > 0.05]):
-        yield f"{plan.target} means nothing in {listing([one.name for one in lacking])}: make the goal 'both'."
+        yield f"{plan.target} means nothing in {listing([one.name for one in lacking])}: settle the model first."
     if failed := sum(one is None for one in search.tried.values()):
         yield f"The models could not be solved for {failed} of the {len(search.tried)} runs tried, which were left out."

@@ -18,8 +18,6 @@ from estimator.inference.results import Posterior
 from estimator.kinetics.modelfile import did_you_mean
 from estimator.study import Floats, Quantity
 
-_FARTHEST = 1e7  # squares of more would swamp the noise in double precision
-
 # The information of a reading that is censored below a limit (Tobit), by the prediction's height above the limit.
 _HEIGHT = np.linspace(-7, 7, 281)
 _DENSITY = stats.norm.pdf(_HEIGHT)
@@ -57,7 +55,7 @@ class Instrument:
         for column in np.flatnonzero(~np.isnan(self.limit)):
             height = scaled[..., column] - self._steadied(self.limit)[column]
             scaled[..., column] = np.interp(height, _HEIGHT, _CENSORED) + np.maximum(height - _HEIGHT[-1], 0)
-        return np.clip(scaled, -_FARTHEST, _FARTHEST)
+        return scaled
 
     def _steadied(self, values: Floats) -> Floats:
         if not self.relative.any():

@@ -22,6 +22,7 @@ MOST_CONTENDERS = 8
 _NEGLIGIBLE = 1e-3
 _LEAST_PROBABILITY = 1e-9
 _MOST_FAILURES = 0.05
+_FARTHEST = 1e7  # from the leading model's predictions: squares of more would swamp the noise in double precision
 _DRAWS = ((0.9, 3968), (0.6, 2048), (0.2, 1024), (0.04, 512), (0.0, 256))  # by probability; half must split in 64
 
 
@@ -64,14 +65,17 @@ class Contender:
         for species, start in law.model.initial.items():
             if species not in imposed or stated_charge(law, run, species) is None:
                 starts[species] = evaluate(law.expand(start), values | batch.conditions)  # at this run's conditions
-        predicted = batch({name: values[name] for name in law.fitted}, starts, self._tolerance).transpose(1, 2, 0)
+        predicted = batch({name: values[name] for name in law.fitted}, starts, self._tolerance(starts)).transpose(
+            1, 2, 0
+        )
         return np.broadcast_to(np.where(np.isfinite(predicted), predicted, np.nan), (count, *predicted.shape[1:]))
 
-    @property
-    def _tolerance(self) -> float:
-        """Far below the noise."""
+    def _tolerance(self, starts: Mapping[str, Floats]) -> float:
+        """Far below the noise, even at charges far above those so far."""
+        largest = max(float(np.max(start)) for start in starts.values())
+        growth = max(largest / self.posterior.setup.problem.scales.concentration, 1.0)
         levels = [self.draws[one.name][0] / one.scale for one in self.posterior.setup.likelihood.unknowns]
-        return float(np.clip(1e-3 * min(levels, default=1e-3), 1e-9, 1e-5))
+        return float(np.clip(1e-3 * min(levels, default=1e-3) / growth, 1e-11, 1e-5))
 
     def readings(self, predicted: Floats, rng: np.random.Generator) -> Floats:
         """Predictions of the measured columns, (draws, times, columns), with noise as the likelihood has it."""
@@ -145,7 +149,8 @@ class Panel:
             scaled[broken] = scaled[np.resize(np.flatnonzero(~broken), broken.sum())]
             failed += one.probability * broken.mean()
             found.append(scaled)
-        return found if failed <= _MOST_FAILURES else None
+        centre = np.median(found[0][:63], axis=0)
+        return [np.clip(one - centre, -_FARTHEST, _FARTHEST) for one in found] if failed <= _MOST_FAILURES else None
 
     def signals(self, run: Run, times: Floats) -> list[Floats] | None:
         """Each model's noise-free readings of a run, (draws, readings). Repeated times are pooled."""

@@ -88,6 +88,8 @@ def timetable(options: Options, runs: Sequence[Run], columns: Sequence[str]) -> 
         duration = to_step(duration - gap / 2, gap)  # 1710, where the longest run ended at 1712.15
     table = Timetable(samples, float(duration), gap)
     if samples > MOST_PLACED:
+        if (options.samples, options.duration, options.gap) == (None, None, None):
+            return Timetable(samples, past[-1][-1], gap, past[-1]), ["The run is a trace, read as the last one was."]
         note = f"The run is a trace of {samples:,} evenly spaced readings over {written(duration, unit)}."
         return Timetable(samples, table.duration, gap, table.even()), [note]
     parts = [

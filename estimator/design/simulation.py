@@ -12,11 +12,13 @@ from estimator.inference.analysis import ModelText, resolve
 from estimator.inference.identifiability import listing
 from estimator.inference.preparation import generator
 from estimator.inference.starts import stated_charge
+from estimator.kinetics.catalogue import CATALOGUE
 from estimator.kinetics.expression import evaluate
 from estimator.kinetics.law import Law, bind
 from estimator.kinetics.model import Model, activation_energy
 from estimator.kinetics.modelfile import did_you_mean
 from estimator.kinetics.roles import Roles
+from estimator.kinetics.signals import converted_species, is_total_pressure
 from estimator.solver.batch import Batch
 from estimator.study import Floats, Quantity, Run, Series, Study
 
@@ -41,7 +43,12 @@ def blank_run(model: ModelText, run: Run, times: Floats, measure: Sequence[str] 
 
     built = _built(model, Study("simulated", (reading(measure),)))
     blank = reading(measure or tuple(built.observed) or built.species)
-    return replace(blank, series=tuple(replace(s, unit="") if s.name in built.observed else s for s in blank.series))
+    return replace(
+        blank,
+        series=tuple(
+            replace(s, unit="") if s.name not in built.species or s.name in built.observed else s for s in blank.series
+        ),
+    )
 
 
 def simulate(model: ModelText, constants: Mapping[str, float], blank: Study, noise: Noise, seed: int) -> Study:
@@ -64,14 +71,17 @@ def _built(model: ModelText, study: Study) -> Model:
     name = model.text.strip().lower()
     charged = list(dict.fromkeys(one for run in study.runs for one, charge in run.initial.items() if charge.value > 0))
     reactants = tuple(charged[: 2 if name in ("bimolecular", "power-law") else 1]) or ("A",)
-    formed = [one for one in dict.fromkeys((*charged, *study.columns)) if one not in reactants]
+    read = [one for one in study.columns if not is_total_pressure(one) and converted_species(one, reactants) is None]
+    formed = [one for one in dict.fromkeys((*charged, *read)) if one not in reactants]
     wanted = 2 if name == "series" or name.startswith("parallel") else 1
-    formed += [one for one in "RSU" if one not in (*reactants, *formed)][: max(wanted - len(formed), 0)]
+    if spare := [one for one in "RSU" if one not in (*reactants, *formed)][: max(wanted - len(formed), 0)]:
+        formed = sorted(formed + spare) if formed == ["S"] else formed + spare
     middle = tuple(formed[:-1]) if name == "series" else ()
     ratios = dict.fromkeys((*reactants[1:], *formed), 1.0)
-    return resolve(
-        model, study, Roles(reactants, middle, tuple(formed[len(middle) :]), ratios, seeded=len(charged) > 1)
-    )
+    roles = Roles(reactants, middle, tuple(formed[len(middle) :]), ratios, seeded=len(charged) > 1)
+    # The catalogue writes its laws for the measured species, so it is shown a run that measures them all.
+    every = Run("all", "", tuple(Series.of(one, "", [0], [0]) for one in (*reactants, *formed)))
+    return resolve(model, replace(study, runs=(every, *study.runs)) if name in CATALOGUE else study, roles)
 
 
 def _law(model: Model, constants: Mapping[str, float], study: Study) -> Law:

@@ -62,7 +62,7 @@ class Factor:
     @property
     def _offset(self) -> float:
         """Lets a range that starts at zero be spread nearly by ratio too."""
-        return 1e-12 * self.low or self.high / 100
+        return 1e-12 * self.low or min([self.high / 100, *(value / 10 for value in self.tried if value > 0)])
 
     @property
     def _ratio(self) -> float:

@@ -53,3 +53,15 @@ def test_mistakes_name_their_cause(changes, words):
     asked = {"model": "A -> R ; k*A", "constants": {"k": 1}, "initial": {"A": 1}, "times": TIMES}
     with pytest.raises(EstimatorError, match=words):
         estimator.simulate(**asked | changes)
+
+
+def test_catalogue_laws_keep_their_species_whatever_is_measured():
+    def readings(law, constants, column, **initial):
+        study = estimator.simulate(law, constants, initial={"A": 1} | initial, times=TIMES, measure=[column], sd=0)
+        return study.runs[0].series[0].values
+
+    last = 1 - (0.7 * np.exp(-0.2 * TIMES) - 0.2 * np.exp(-0.7 * TIMES)) / 0.5
+    assert readings("series", {"k1": 0.7, "k2": 0.2}, "S") == pytest.approx(last, abs=1e-6)
+    logistic = 1.1 / (1 + 0.1 * np.exp(1.1 * TIMES))
+    assert readings("autocatalytic", {"k": 1}, "A", R=0.1) == pytest.approx(logistic, abs=1e-6)
+    assert readings("first-order", {"k": 1}, "conversion") == pytest.approx(1 - np.exp(-TIMES), abs=1e-6)

@@ -182,3 +182,14 @@ def test_one_model_cannot_be_told_apart_and_a_fit_has_no_draws(textbook):
 def test_options_are_strict_json():
     asked = Options.of(vary={"A": np.array([1, 2])}, times=np.arange(3), samples=None, runs=np.int64(2))
     assert json.loads(json.dumps(asked.to_dict(), allow_nan=False))["runs"] == 2
+
+
+def test_a_range_of_many_decades_still_gives_the_closed_form():
+    """For first order with constant noise, each doubling of a large charge adds one bit."""
+    study = estimator.simulate("first-order", {"k": 0.05}, initial={"A": 1}, times=SHORT, measure=["A"], sd=0.01)
+    posterior = estimator.sample(study, "first-order", noise="constant")
+    (curve,) = estimator.suggest(posterior, vary={"A": (0, 1e6)}, times=[20]).experiments[0].curves
+    large = np.array(curve.values) > 100
+    assert np.ptp(np.array(curve.gain)[large] - np.log2(np.array(curve.values)[large])) < 0.05
+    assert curve.values[1] < 1
+    assert curve.gain[0] < 0.01
