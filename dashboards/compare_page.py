@@ -7,10 +7,16 @@ from estimator.inference.classical import classical
 from estimator.inference.results import Comparison
 from estimator.report import fit_figures, fitted, prose, tables, text
 from estimator.report.run_figures import thinning_note
+from estimator.store.results import StoredResult
+from estimator.workflows.analysis import Request
+from estimator.workflows.reporting import utc
 from estimator.workflows.reuse import Kept
 
 from . import comparisons, model_choice, ui, views, work
-from .place import Place, link
+from .place import Place, link, pin
+
+_LEADERS = 7
+_MOST_OTHERS = 20
 
 
 def show(place: Place) -> None:
@@ -23,7 +29,9 @@ def show(place: Place) -> None:
         if kept:
             ui.say(kept.result.verdict, "answer")
             ui.warn(kept.result.warnings)
-        elif not work.running(place, "compare"):
+        elif work.running(place, "compare"):
+            ui.say("The comparison is under way. It carries on if you leave or reload this page.", "answer")
+        else:
             ui.say("Nothing has been compared yet. Press Compare; no starting values are needed.", "answer")
     # It closes when a new result arrives, so that the answer is what one sees.
     key = place.key(f"choice-{kept.record.number if kept else 0}")
@@ -35,11 +43,13 @@ def show(place: Place) -> None:
 
 def _results(place: Place, kept: Kept[Comparison]) -> None:
     comparison = kept.result
-    problem = comparison.best.setup.problem
+    problem, ranking = comparison.best.setup.problem, tables.ranking_table(comparison)
     one_panel = len(problem.runs) == len(set(problem.readings.units)) == 1
-    left, right = st.columns([11, 10], gap="medium")
+    left, right = st.columns([11, 10] if one_panel else [3, 2], gap="medium")
     with left:
-        ui.table(tables.ranking_table(comparison))
+        ui.table(text.Table(ranking.headers, ranking.rows[:_LEADERS]))
+        if rest := len(ranking.rows[_LEADERS:]):
+            ui.say(f"And {rest} more, under Full ranking below.", "small")
     with left if one_panel else right:
         ui.say(f"Best: {comparison.best.name}", "heading")
         views.show_model(place, comparison.best.setup.model, brief=True)
@@ -50,7 +60,9 @@ def _results(place: Place, kept: Kept[Comparison]) -> None:
         "Residuals": lambda: _residuals(place, kept),
         "Rate laws": lambda: _laws(place, comparison),
         "Textbook plots": lambda: _textbook(place, kept),
-        "Assumptions": lambda: _assumptions(comparison),
+        "Full ranking": lambda: _ranking(comparison),
+        "Assumptions": lambda: ui.bullets(comparison.assumptions),
+        "Other comparisons": lambda: _others(place, kept),
     }
     views.tabs(place, "compare", parts)
 
@@ -81,7 +93,7 @@ def _residuals(place: Place, kept: Kept[Comparison]) -> None:
     key = ("residuals", kept.record.number, posterior.name)
     figure = views.once(place, key, lambda: fit_figures.residuals_figure(posterior, place.palette))
     ui.chart(figure, "residuals", fit_figures.residuals_caption(posterior))
-    ui.table(tables.checks_table(posterior))
+    ui.table(tables.checks_table(kept.result, posterior))
 
 
 def _laws(place: Place, comparison: Comparison) -> None:
@@ -109,7 +121,28 @@ def _textbook(place: Place, kept: Kept[Comparison]) -> None:
             ui.chart(fit_figures.textbook_figure(method, place.palette), f"textbook-{method.name}", method.finding)
 
 
-def _assumptions(comparison: Comparison) -> None:
-    ui.bullets(comparison.assumptions)
+def _ranking(comparison: Comparison) -> None:
+    ui.table(tables.ranking_table(comparison))
     ui.say(prose.RANKING_NOTE, "small")
     ui.table(text.steps_table(comparison))
+
+
+def _others(place: Place, kept: Kept[Comparison]) -> None:
+    """What else has been asked of the study, by anyone, here or on the command line."""
+    ui.say(f"On show: {_described(kept.record)}", "small")
+    records = sorted(place.results, key=lambda record: (not record.out_of_date, record.number))
+    latest = {record.key: record for record in records if record.kind == "compare" and record.key != kept.record.key}
+    if not latest:
+        ui.say("No other models or settings have been compared for this study.")
+    for record in sorted(latest.values(), key=lambda record: -record.number)[:_MOST_OTHERS]:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button("Show", key=f"show-{record.number}", on_click=pin, args=("compare", record.key))
+            ui.say(f"{_described(record)} {record.summary['verdict']}")
+
+
+def _described(record: StoredResult) -> str:
+    request = Request.from_dict(record.request)
+    models = ", ".join((model.name or model.text)[:60] for model in request.models) or "automatic choice"
+    asked = f"{models}; noise {request.noise}; seed {request.seed}"
+    stale = ", out of date" * record.out_of_date
+    return f"Result {record.number} ({asked}), by {record.who} on {utc(record.when)}{stale}."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from estimator.errors import EstimatorError
 from estimator.ingest import ReadOptions
@@ -83,8 +84,8 @@ _CHOICES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def ask(key: str) -> Callable[[], ReadOptions]:
-    """Draw the fields. What is returned reads them, so that a mistake in one does not hide the others."""
+def ask(key: str) -> tuple[Callable[[], ReadOptions], DeltaGenerator]:
+    """Draw the fields. Returns what reads them, later so that a mistake hides none, and a place for the outcome."""
     typed: dict[Field, str] = {}
     chosen: dict[str, Any] = {}
 
@@ -94,13 +95,18 @@ def ask(key: str) -> Callable[[], ReadOptions]:
             typed[field] = cell.text_input(FIELDS[field.option], placeholder=hint, key=f"{key}-{field.target}").strip()
 
     draw(_USUAL, st.columns(4))
+    outcome = st.container()
     with st.expander("Correct how the file is read"):
         cells = [cell for _ in range(5) for cell in st.columns(4)]
         draw(_FURTHER, cells)
         for (target, (label, choices)), cell in zip(_CHOICES.items(), cells[len(_FURTHER) :], strict=False):
             choice = cell.selectbox(label, list(choices), None, placeholder="as guessed", key=f"{key}-{target}")
             chosen[target] = choices.get(choice or "")
-    return lambda: ReadOptions(**chosen, **{field.target: _read(field, text) for field, text in typed.items() if text})
+
+    def options() -> ReadOptions:
+        return ReadOptions(**chosen, **{field.target: _read(field, text) for field, text in typed.items() if text})
+
+    return options, outcome
 
 
 def _read(field: Field, text: str) -> Any:

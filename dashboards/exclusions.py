@@ -19,15 +19,21 @@ from . import ui, views
 from .place import DB, Place
 
 _LONGEST_TABLE = 5000
-_PICKED, _SPAN, _WHOLE = "Picked readings", "A span of time", "The whole run"
+_PICKED, _SPAN, _WHOLE = "Readings", "Time span", "Whole run"
 
 
 def show(place: Place) -> None:
     runs = {run.name: run for run in place.data.runs}
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        run = runs[st.selectbox("Run", list(runs), key=place.key("exclude-run"), width=320)]
+    controls, messages = st.container(horizontal=True, vertical_alignment="bottom"), st.container()
+    with controls:
+        run = runs[st.selectbox("Run", list(runs), key=place.key("exclude-run"), width=200)]
         how = st.segmented_control(
-            "What", [_PICKED, _SPAN, _WHOLE], default=_PICKED, required=True, key=place.key("exclude-how")
+            "What",
+            [_PICKED, _SPAN, _WHOLE],
+            default=_PICKED,
+            required=True,
+            key=place.key("exclude-how"),
+            label_visibility="collapsed",
         )
     key = place.key(f"{run.number}-{place.revision[1]}")  # picks are positions, which mean nothing after a change
     selections = _pick(place, run, key, how == _PICKED)
@@ -35,11 +41,11 @@ def show(place: Place) -> None:
         selections = [WHOLE_RUN] if how == _WHOLE else _span(run, key)
     count = sum(len(selection.indices or ()) for selection in selections)
     what = f" {counted(count, 'reading')}" * bool(count)
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with controls:
         reason = st.text_input("Reason", placeholder="goes into the report", key=f"reason-{key}")
         exclude = st.button(f"Exclude{what}", disabled=not selections, type="primary", key="exclude")
         restore = st.button(f"Restore{what}", disabled=not selections or not run.exclusions, key="restore")
-    with ui.mistakes_shown():
+    with messages, ui.mistakes_shown():
         if exclude and not reason.strip():
             raise EstimatorError("An exclusion needs a reason, which goes into the report. Type one under “Reason”.")
         if exclude:
@@ -58,15 +64,18 @@ def _pick(place: Place, run: StoredRun, key: str, picking: bool) -> list[Selecti
     figure = views.once(
         place,
         ("pick", run.number),
-        lambda: runs_figure([run.complete], place.palette, excluded_flags([run]), 2).update_layout(dragmode="select"),
+        lambda: runs_figure([run.complete], place.palette, excluded_flags([run]), 2),
     )
     if not picking:
         ui.chart(figure, "excluding", thinning_note([run.complete]))
         return []
     left, right = st.columns([3, 2])
     with left:
-        thinned = " Only the points drawn can be picked: use a span of time for a stretch of a dense trace."
-        hint = "Click a point, drag a box, or tick rows of the table." + thinned * bool(thinning_note([run.complete]))
+        thinned = " Only the points drawn can be picked: use a time span for a stretch of a dense trace."
+        hint = (
+            "Click a point (with Shift for more), use the plot's box tool, or tick rows of the table."
+            + thinned * bool(thinning_note([run.complete]))
+        )
         event = ui.chart(figure, f"plot-{key}", hint, on_select="rerun", selection_mode=("points", "box", "lasso"))
         picks = [_carried(point["customdata"]) for point in event.selection.points if "customdata" in point]
     if run.complete.readings <= _LONGEST_TABLE:

@@ -24,7 +24,7 @@ from estimator.workflows.analysis import Request
 from . import comparisons, ui, views
 from .place import DB, Place
 
-_AUTOMATIC = "none chosen: the laws and networks that suit the data are tried"
+_AUTOMATIC = "with no model here or below, the laws and networks that suit the data are tried"
 
 
 def show(place: Place) -> None:
@@ -104,7 +104,7 @@ def _own_model(place: Place, saved: dict[str, str], chosen: list[str]) -> tuple[
             model = _parsed(place, text)
             views.show_model(place, model)
             fitted = bind(model, _common(place)).fitted
-            ui.say(f"To be fitted: {', '.join(fitted) or 'nothing'}. It joins the models chosen above.", "small")
+            ui.say(f"To be fitted: {', '.join(fitted) or 'nothing'}. It joins any models chosen above.", "small")
             sound = True
         else:
             ui.say(f"Names in the data: {', '.join(place.data.study.names[:30])}.", "small")

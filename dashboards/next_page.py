@@ -13,6 +13,7 @@ from estimator.design.results import Experiment, Suggestion
 from estimator.design.rounding import written
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison
+from estimator.ingest.reading import counted
 from estimator.report import markup, plan_figures
 from estimator.report.posterior_figures import constants
 from estimator.store.results import StoredResult
@@ -53,7 +54,9 @@ def show(place: Place) -> None:
         plan = _plan(place, record, request, last) if record else None
         if plan:
             _headline(plan)
-        elif not work.running(place, KIND):
+        elif work.running(place, KIND):
+            ui.say("The next run is being planned.", "answer")
+        else:
             ui.say("Set what the next run may be, and press Suggest.", "answer")
     key = place.key(f"ranges-{record.number if record else 0}")
     with st.expander("Set the ranges", expanded=plan is None, key=key), ui.mistakes_shown():
@@ -143,4 +146,7 @@ def _learning(place: Place, compared: Kept[Comparison]) -> None:
             if st.button("Replay run by run", disabled=work.running(place, learning.KIND)):
                 replay = partial(learning.compute_stages, DB, replace(compared.data), request)
                 work.start(place, learning.KIND, compared.record.number, "Replaying the study", replay)
-            ui.say(f"Repeats the comparison on the first runs alone, at {missing} more of the study's stages.", "small")
+            ui.say(
+                f"See how the answer moved. This takes {counted(missing, 'more comparison')}, on the first runs.",
+                "small",
+            )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from estimator import units
 from estimator.design.options import GOALS, MOST_RUNS, MOST_SAMPLES, Options
@@ -82,7 +83,7 @@ def ask(place: Place, best: Posterior, last: Options, seed: int) -> Options | No
     ranges = _ask_ranges(place, best, last, key)
     unit = f" ({ui.literal(time_unit)})" if (time_unit := best.setup.problem.law.time_unit) else ""
 
-    def field(cell: st.delta_generator.DeltaGenerator, label: str, value: str, hint: str) -> str | None:
+    def field(cell: DeltaGenerator, label: str, value: str, hint: str) -> str | None:
         return cell.text_input(label, value, placeholder=hint, key=f"{label}-{key}").strip() or None
 
     one, two, three, four = st.columns(4)

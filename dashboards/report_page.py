@@ -7,6 +7,7 @@ import streamlit as st
 
 from estimator.design.options import Options
 from estimator.report import prose
+from estimator.workflows import learning
 from estimator.workflows.report import make_report, stored_options
 from estimator.workflows.reporting import table_csv
 
@@ -25,7 +26,7 @@ def show(place: Place) -> None:
         return
     record = shown_record(place)
     options = replace(stored_options(record.request) if record else Options(), seed=request.seed)
-    key = repr((request, options, place.revision))
+    key = repr((request, options, place.revision, sum(each.kind == learning.KIND for each in place.results)))
     if report := work.outcome(place, "report", key):
         ui.say("The report is ready: one HTML file that opens offline, and prints to PDF from a browser.", "answer")
         ui.download("Download the report", report.html, f"{place.study}-report.html", type="primary")

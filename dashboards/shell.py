@@ -30,6 +30,7 @@ PAGES = (
     Page("compare", "Compare models", "leaderboard"),
     Page("uncertainty", "Uncertainty", "blur_on"),
     Page("next", "Next experiment", "explore"),
+    Page("reactor", "Reactor", "factory"),
     Page("report", "Report", "description"),
 )
 NEW_STUDY = Page("new", "New study", "add")

@@ -29,10 +29,12 @@ def show(place: Place | None) -> None:
     if not sources:
         return
     study = place.study if place else _new_name(key, sources)
-    options = corrections.ask(key)
-    with ui.mistakes_shown():
+    options, outcome = corrections.ask(key)
+    reading = None
+    with outcome, ui.mistakes_shown():
         reading = _read(sources, options())
         _confirm(key, study, reading, place)
+    if reading:
         _preview(reading, place)
 
 
@@ -43,7 +45,7 @@ def _sources(key: str, place: Place | None) -> list[Source]:
         example = "time (min)\tA (mol/L)\n0\t1.00"
         pasted = st.text_area("Or paste cells, with their headers", key=f"{key}-text", height=92, placeholder=example)
         if not uploads and not pasted.strip():
-            st.button("Read pasted cells", type="tertiary")  # leaving the box is what sends it, and this invites that
+            st.button("Read pasted cells")  # leaving the box is what sends it, and this invites that
     sources = [Source(upload.name, upload.getvalue()) for upload in uploads]
     if pasted.strip():
         number = 1 + max((run.number for run in place.data.runs), default=0) if place else 1

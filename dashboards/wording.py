@@ -29,6 +29,7 @@ FIELDS = {
     "--decimal": "Decimal mark",
     "--separator": "Separator",
     "--encoding": "Encoding",
+    "--constant": "Stated constants",
     "--reason": "Reason",
     "--noise": "Noise",
     "--seed": "Seed",
@@ -42,4 +43,5 @@ def for_the_page(message: str) -> str:
         verb = {"Add ": "Use ", "add ": "use "}.get(option[1], "")
         return f"{verb}“{FIELDS[option[2]]}”"
 
+    message = re.sub(r"(?<=\. )`estimator [^`]*`[^.`]*\.", "", message).rstrip()
     return re.sub(r"(?<![\w'-])([Aa]dd )?(--[a-z][a-z-]*)", field, message) if "--" in message else message

@@ -43,14 +43,15 @@ def _jobs(place: Place, kind: str | None = None) -> list[Job]:
 
 
 def show_jobs(place: Place) -> None:
-    """Progress and failures, at the top of every page."""
+    """On every page: failures at its top, and progress at the foot of the window, where it is always in view."""
     jobs = [(job, job.state) for job in _jobs(place)]
     for job in (job for job, state in jobs if state == "failed"):
         with st.container(horizontal=True, vertical_alignment="center"):
             ui.say(f"{job.title} failed. {job.message}", "error")
             st.button("Dismiss", key=f"dismiss-{job.id}", on_click=JOBS.forget, args=(job,))
     if active := [job for job, state in jobs if state == "running"]:
-        _progress(active)
+        with st.bottom:
+            _progress(active)
 
 
 @st.fragment(run_every=0.7)

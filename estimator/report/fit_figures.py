@@ -10,9 +10,10 @@ from estimator.inference.results import Posterior
 from estimator.report import fitted, style
 from estimator.report.run_figures import add_readings, by_unit, run_title
 from estimator.report.style import Palette, Panels, axis_title, plain
+from estimator.study import Floats, Ints
 
 FITS_CAPTION = "Lines are posterior medians. Bands are 95% intervals of the curve itself, without the noise."
-_MOST_RESIDUALS = 1500
+_MOST_RESIDUALS = 2000
 
 
 def model_look(place: int, species_colour: str | None, alone: bool) -> tuple[str, str]:
@@ -57,11 +58,20 @@ def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: 
 
 def residuals_caption(posterior: Posterior) -> str:
     readings = posterior.setup.problem.readings
-    if np.bincount(readings.column).max() > _MOST_RESIDUALS // len(readings.columns):
-        expected = "They are thinned for drawing, keeping the extremes, so more lie outside the lines than is typical."
-    else:
-        expected = "With a good model they scatter evenly, and about 19 in 20 lie between the dotted lines."
-    return f"Reading minus best fit, in units of the noise. {expected}"
+    thinned = np.bincount(readings.column).max() > _MOST_RESIDUALS // len(readings.columns)
+    return (
+        "Reading minus best fit, in units of the noise. With a good model they scatter evenly, and about 19 in 20 lie "
+        "between the dotted lines." + " A random sample is drawn, with the largest few." * bool(thinned)
+    )
+
+
+def _sample(at: Ints, scaled: Floats, most: int) -> Ints:
+    """At random, so that the scatter looks as it is; and the largest, so that no outlier is hidden."""
+    if len(at) <= most:
+        return at
+    return np.union1d(
+        np.random.default_rng(0).choice(at, most, replace=False), at[np.argsort(-np.abs(scaled[at]))[:10]]
+    )
 
 
 def residuals_figure(posterior: Posterior, palette: Palette, columns: int = 3) -> Figure:
@@ -87,7 +97,7 @@ def residuals_figure(posterior: Posterior, palette: Palette, columns: int = 3) -
         panels.rule(index, y=-2)
         for column, name in enumerate(readings.columns):
             at = np.flatnonzero((readings.column == column) & np.isfinite(scaled))
-            at = at[style.thinned(x[at], scaled[at], _MOST_RESIDUALS // len(readings.columns))]
+            at = _sample(at, scaled, _MOST_RESIDUALS // len(readings.columns))
             look = palette.colour(name), palette.symbol(name), style.marker_size(len(at))
             panels.add(
                 index, style.points(x[at], scaled[at], *look, hovertext=names[readings.run[at]]), plain(name, 24)

@@ -15,8 +15,8 @@ from estimator.report.posterior_figures import Scale
 from estimator.report.style import Palette, Panels, axis_title, plain
 
 GAIN_CAPTION = (
-    "The information that a run is expected to bring, with the best sampling times for each value. One bit halves the "
-    "width of one interval, or decides between two equally likely models."
+    "The information that a run is expected to bring, with the best sampling times for each value; the star is "
+    "the suggestion. One bit halves the width of one interval, or decides between two equally likely models."
 )
 PREDICTIONS_CAPTION = "Where each model expects 95% of the readings, noise included. Dotted lines mark the samples."
 STAGES_CAPTION = (
@@ -48,8 +48,8 @@ def gain_figure(plan: Suggestion, experiment: Experiment, columns: int = 3) -> F
             ):
                 panels.add(index, style.line(curve.values, gains, *model_look(place, None, True), 1.5), label)
         best = np.interp(curve.best, curve.values, curve.gain)
-        panels.add(index, style.points([curve.best], [best], "#D55E00", "star", 16, cliponaxis=False), "suggested")
-        panels.traces[-1] |= {"mode": "markers+text", "text": [f"{curve.best:g}"], "textposition": "bottom center"}
+        star = style.points([curve.best], [best], "#D55E00", "star", 16, cliponaxis=False, name="suggested")
+        panels.add(index, star | {"mode": "markers+text", "text": [f"{curve.best:g}"], "textposition": "top center"})
         done = style.points(tried, [0] * len(tried), style.GREY, "triangle-up", 10, cliponaxis=False)
         panels.add(index, done, "runs so far")
     return panels.figure()
@@ -60,11 +60,11 @@ def predictions_figure(plan: Suggestion, experiment: Experiment, palette: Palett
     models = list(dict.fromkeys(band.model for band in experiment.predictions))[:_MOST_MODELS]
     panels = Panels(len(names), columns, height=280 if len(names) == 1 else 200, between=65)
     for place, model in enumerate(models):
-        look = model_look(place, palette.colour(names[0]) if len(names) == 1 else None, True)
+        look = model_look(place, palette.colour(names[0]) if len(names) == 1 else None, len(names) == 1)
         panels.add(0, style.line([None], [None], *look), plain(model, 200))
     for band in reversed([band for band in experiment.predictions if band.column in names and band.model in models]):
         index, place = names.index(band.column), models.index(band.model)
-        colour, dash = model_look(place, palette.colour(band.column), True)
+        colour, dash = model_look(place, palette.colour(band.column), len(names) == 1)
         times, low, high = np.array([band.times, band.low, band.high])
         panels.panel(index, axis_title("time", plan.units.time), axis_title(band.column, band.unit, 24))
         panels.add(index, style.band(times, low, high, colour, 0.1 if place else 0.22), plain(band.model, 200))

@@ -23,7 +23,7 @@ INTERVALS_NOTE = (
 REFERENCES = (
     "Foreman-Mackey, Hogg, Lang and Goodman, PASP 125 (2013) 306. Meng and Wong, Statistica Sinica 6 (1996) 831."
 )
-_MOST_NAMED = 3
+_MOST_NAMED = 4
 
 
 def _counted(number: int, noun: str) -> str:

@@ -26,7 +26,7 @@ def by_unit(columns: Sequence[Series]) -> dict[str, list[Series]]:
 
 
 def run_title(run: Run) -> str:
-    return f"<b>{'run ' * (len(run.name) < 3)}{plain(run.name, 28)}</b>"
+    return f"<b>{'run ' * ('run' not in run.name.lower())}{plain(run.name, 28)}</b>"
 
 
 def thinning_note(runs: Sequence[Run], most: int = MOST_POINTS) -> str:

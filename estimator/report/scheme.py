@@ -72,7 +72,8 @@ def _place(edges: list[tuple[str, str]], gap: float) -> dict[str, _Box]:
         column = [label for label, own in depths.items() if own == depth]
         sources = [boxes[start].centre.imag for start, end in edges if end in column and start in boxes]
         middle, width = sum(sources) / len(sources) if sources else 0, max(map(_width, column))
-        row = _ROW + 16 * any(start in column and end in column for start, end in edges)
+        # Arrows within a column, and arrows that come back from it, need room for their labels.
+        row = _ROW + 32 * any(start in column and depths[end] <= depth for start, end in edges)
         for place, label in enumerate(column):
             boxes[label] = _Box(label, depth, complex(left + width / 2, middle + row * (place - (len(column) - 1) / 2)))
         left += width + gap
@@ -114,7 +115,7 @@ def _bends(edges: list[tuple[str, str]], boxes: dict[str, _Box]) -> Iterator[flo
     for index, (start, end) in enumerate(edges):
         way = boxes[end].centre - boxes[start].centre
         apart = abs(boxes[start].depth - boxes[end].depth)
-        blocked = apart > 1 or (apart == 0 and abs(way) > 1.5 * _ROW)
+        blocked = apart > 1 or (apart == 0 and abs(way) > 1.9 * _ROW)
         yield 70 * blocked + 16 * ((end, start) in edges) + 44 * edges[:index].count((start, end))
 
 

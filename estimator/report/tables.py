@@ -120,7 +120,7 @@ def sensitivity_table(comparison: Comparison) -> Table:
     return Table(("model", "priors half as wide", "as they are", "twice as wide"), rows if len(rows) > 1 else [])
 
 
-def checks_table(posterior: Posterior) -> Table:
+def checks_table(comparison: Comparison, posterior: Posterior) -> Table:
     rows = [
         (
             check.name,
@@ -130,6 +130,8 @@ def checks_table(posterior: Posterior) -> Table:
         )
         for check in posterior.fit.checks
     ]
+    if posterior.fit.adequate and any(one.posterior is posterior and not one.adequate for one in comparison.models):
+        rows.append(("against its rivals", "<0.001", "rejects the model", "A rival leaves far smaller residuals."))
     return without_blank_columns(("test of the residuals", "p", "outcome", "finding"), rows)
 
 
