@@ -53,9 +53,7 @@ def measure(build: Callable[..., tuple[Study, str]], *sizes: int) -> None:
     posterior = estimator.sample(*build(*sizes))
     seconds, megabytes = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     noise = np.sqrt(posterior.fit.rss / posterior.fit.degrees_of_freedom)
-    print(
-        f"{build.__name__}{sizes}: {seconds:.1f} s, {megabytes:.0f} MB, residual {noise:.3g}, converged {posterior.converged}"
-    )
+    print(f"{sizes}: {seconds:.1f} s, {megabytes:.0f} MB, residual {noise:.3g}, converged {posterior.converged}")
 
 
 def batch(studies: int) -> None:
@@ -68,9 +66,7 @@ def batch(studies: int) -> None:
             began = time.perf_counter()
             assert {row.status for row in analyse_studies(f"{folder}/batch.db", jobs=jobs)} == {"analysed"}
             seconds.append(time.perf_counter() - began)
-    print(
-        f"{studies} studies: {seconds[0]:.0f} s on one core, {seconds[1]:.0f} s on two, {seconds[0] / seconds[1]:.2f} times"
-    )
+    print(f"{studies} studies: {seconds[0]:.0f} s on one core, {seconds[1]:.0f} s on two ({np.divide(*seconds):.2f}x)")
 
 
 SIZES = {

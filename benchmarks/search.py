@@ -103,7 +103,7 @@ def main() -> None:
             print(f"network {number}: {results[-1][0]:.4f} times the reference's sum of squares")
     ratios, seconds = np.array(results).T
     print(
-        f"found {(ratios <= 1.001).sum()} of {len(ratios)}; median {np.median(seconds):.2f} s, most {max(seconds):.0f} s"
+        f"found {sum(ratios <= 1.001)} of {len(ratios)}; median {np.median(seconds):.2f} s, most {max(seconds):.0f} s"
     )
 
 

@@ -147,7 +147,10 @@ def trajectories(name: str, network: Network) -> None:
         for one in sets:
             runner.reset()
             runner.model.setGlobalParameterValues(places, one)
-            out.append(runner.simulate(times=grid)[1:])
+            try:
+                out.append(runner.simulate(times=grid)[1:])
+            except RuntimeError:  # CVODE gives up on Robertson's problem at the loosest tolerances
+                return np.full(1, np.nan)
         return np.array(out)
 
     exact = by_odeint(1e-12)
@@ -224,7 +227,7 @@ def sampling() -> None:
     readings = study.runs[0].series[0]
 
     def residuals(point: Floats) -> Floats:
-        curve = odeint(lambda a, _: -np.exp(point[0]) * max(a[0], 0) ** point[1], [10.0], readings.times, rtol=1e-6)
+        curve = odeint(lambda a, _: -np.exp(point[0]) * max(a[0], 1e-12) ** point[1], [10.0], readings.times, rtol=1e-6)
         return curve[1:, 0] - readings.values[1:]
 
     script = script_seconds(residuals, np.array([np.log(0.00471), 1.456, np.log(0.15)]), 2000)
@@ -243,6 +246,7 @@ def start_up() -> None:
 
 
 def main() -> None:
+    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     with one_thread():
         for name, network in NETWORKS.items():
             trajectories(name, network)

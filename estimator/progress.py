@@ -29,7 +29,7 @@ def listening(listener: Listener) -> Iterator[None]:
 @contextmanager
 def about(subject: str) -> Iterator[None]:
     """Put `subject` before every message of the enclosed work."""
-    token = _subject.set(f"{_subject.get()}{subject}: ")
+    token = _subject.set(f"{_subject.get()}{subject if len(subject) <= 60 else subject[:57] + '...'}: ")
     try:
         yield
     finally:

@@ -6,17 +6,20 @@ from estimator.inference.mixture import Mixture
 from estimator.inference.target import Target
 from estimator.study import Floats
 
-PILOT = 3072
-
 _ROUNDS = 8
 _PATCHES = 6
+
+
+def pilot_size(target: Target) -> int:
+    """How many independent draws judge a proposal: fewer where each is dear."""
+    return max(1024 if target.dear else 3072, 150 * len(target.sampled))
 
 
 def adapt(target: Target, rng: np.random.Generator) -> tuple[Mixture, Floats, Floats]:
     """Rounds of importance sampling. Returns the proposal, and the last draws with their log weights."""
     size = len(target.sampled)
     proposal = target.guess.blended(target.guess.widened(2.0), 0.3)
-    count, best = max(PILOT, 100 * size), 0.0
+    count, best = pilot_size(target), 0.0
     for attempt in range(_ROUNDS):
         points = proposal.draw(count, rng)
         ratios = target.log_density(points) - proposal.log_density(points)

@@ -48,6 +48,8 @@ def describe_undetermined(
                 f"{name} is only bounded below (above {low:.3g}): any larger value fits as well, so sample earlier, "
                 "widen the range of concentrations, or simplify the model."
             )
+        elif low is not None:
+            warnings.append(f"{name} is only loosely determined ({low:.3g} to {high:.3g}): a further run would help.")
         else:
             warnings.append(f"{name} is not determined by these data: fix it, or {_remedy(problem, [name], values)}.")
     return warnings

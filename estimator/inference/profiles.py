@@ -7,7 +7,7 @@ from scipy import special
 
 from estimator.inference.climb import Landscape, Points
 from estimator.inference.results import Profile
-from estimator.study import Floats
+from estimator.study import Floats, Ints
 
 _FARTHEST = 14.0  # in the logarithm: a value that can move six decades is not bounded on that side
 _FEW_STARTS = 6  # estimated starting values are profiled too, up to this many
@@ -48,62 +48,92 @@ def profile(landscape: Landscape, best: Points) -> Profiles:
     count = problem.size if problem.size - problem.shared <= _FEW_STARTS else problem.shared
     if not count:
         return Profiles(np.empty((0, 2)), {}, best.at, best)
-    held, sign = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
-    walks = np.arange(len(held))
-    along = value_gradients(landscape, best.at[0])[held]
-    ties = np.eye(problem.size) - np.eye(problem.size)[held][:, :, None] * along[:, None, :]
-    free = np.arange(problem.size) != held[:, None]
-    low, high = problem.prior.box
-    length = np.linalg.norm(along, axis=1)
-    room = np.where(sign < 0, (best.at[0] - low)[held], (high - best.at[0])[held])
-    astray = np.maximum(sign * (problem.prior.centre - best.at[0])[held], 0)  # as a constant is that has run to zero
-    room = np.minimum(np.where(length > 1, np.inf, room), _FARTHEST * length + astray)
-
-    # The others follow the held one along the valley of the linearised model, and later along the path walked.
-    covariance = np.linalg.inv(landscape.shape(best)[1][0] * (1 + 1e-10 * np.eye(problem.size)) + np.eye(problem.size))
-    variance = ((along @ covariance) * along).sum(axis=1)
-    heading = sign[:, None] * (along @ covariance) / variance[:, None]
-    distance = np.minimum(np.minimum(1.2 * np.sqrt(variance), 0.4 * length), room)
-    near, near_root, near_at = np.zeros(len(held)), np.zeros(len(held)), np.repeat(best.at, len(held), axis=0)
-    far, far_root = np.full(len(held), np.inf), np.full(len(held), np.inf)
-    crossing, target = np.full(len(held), np.nan), np.sqrt(limit)
-    visited, owners, active = best, [-1], walks[room > 1e-5]
-    for _ in range(20):
-        if not len(active):
+    walks = _Walks(landscape, best, count, np.sqrt(limit))
+    for _ in range(24):
+        if not walks.active.any():
             break
-        trial = np.clip(near_at[active] + heading[active] * (distance - near)[active, None], low, high)
-        miss = sign[active] * distance[active] - ((trial - best.at) * along[active]).sum(axis=1)
-        trial[np.arange(len(active)), held[active]] += miss
-        reached = landscape.climb(trial, 25, enough=0.003, free=free[active], ties=ties[active])
-        visited, owners = visited.joined(reached), [*owners, *held[active]]
-        root = np.sqrt(2 * np.clip(best.height - reached.height, 0, 1e4))
-        inside, outside = active[root < target], active[root >= target]
-        heading[inside] = (reached.at[root < target] - near_at[inside]) / (distance - near)[inside, None]
-        near[inside], near_root[inside], near_at[inside] = (
-            distance[inside],
-            root[root < target],
-            reached.at[root < target],
-        )
-        far[outside], far_root[outside] = distance[outside], root[root >= target]
-        bracketed = np.isfinite(far)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            share = (target - near_root) / (far_root - near_root)
-            crossing = np.where(bracketed, near + (far - near) * share, np.nan)
-            beyond = np.minimum(
-                near * np.minimum(1.05 * target / near_root, 2.5), np.maximum(near + 3 * length, astray - 6)
-            )
-            distance = np.where(bracketed, near + (far - near) * np.clip(share, 0.1, 0.9), np.minimum(beyond, room))
-        close = (np.minimum(target - near_root, far_root - target) < 0.015 * target) | (far - near < 1e-3 * far)
-        active = active[~np.where(bracketed, close, near >= room)[active]]
-
+        walks.step()
+    visited = walks.visited
     values, deviance = problem.values(visited.at), 2 * (best.height - visited.height)
-    ends = np.repeat(best.at, len(held), axis=0)
-    ends[walks, held] += sign * crossing
     curves = {}
     for index in range(count):
-        own = np.flatnonzero(np.isin(owners, (-1, index)) & np.isfinite(deviance))
+        own = np.flatnonzero(np.isin(walks.owners, (-1, index)) & np.isfinite(deviance))
         own = own[np.argsort(values[own, index])]
         curves[problem.names[index]] = Profile(values[own, index], deviance[own], limit)
-    return Profiles(
-        problem.values(ends)[walks, held].reshape(-1, 2), curves, visited.at[deviance < limit], visited.ranked()[:1]
-    )
+    return Profiles(walks.limits().reshape(-1, 2), curves, visited.at[deviance < limit], visited.ranked()[:1])
+
+
+class _Walks:
+    """Two walks for each parameter. Distances are from the optimum; a `root` is the square root of a deviance.
+
+    Each walk knows its farthest acceptable place, `near`, and once it has one, its nearest unacceptable one, `far`.
+    """
+
+    def __init__(self, landscape: Landscape, best: Points, count: int, target: float) -> None:
+        problem = landscape.problem
+        self.landscape, self.best, self.target = landscape, best, target
+        self.held, self.sign = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
+        self.along = value_gradients(landscape, best.at[0])[self.held]
+        self.length = np.linalg.norm(self.along, axis=1)
+        low, high = problem.prior.box
+        room = np.where(self.sign < 0, (best.at[0] - low)[self.held], (high - best.at[0])[self.held])
+        # A constant that has run off to zero has that much farther to come back.
+        self.astray = np.maximum(self.sign * (problem.prior.centre - best.at[0])[self.held], 0)
+        self.room = np.minimum(np.where(self.length > 1, np.inf, room), _FARTHEST * self.length + self.astray)
+        # The others follow the held one along the valley of the linearised model, and later along the path walked.
+        unit = np.eye(problem.size)
+        follow = self.along @ np.linalg.inv(landscape.shape(best)[1][0] * (1 + 1e-10 * unit) + unit)
+        variance = (follow * self.along).sum(axis=1)
+        self.heading = self.sign[:, None] * follow / variance[:, None]
+        self.distance = np.minimum(np.minimum(1.2 * np.sqrt(variance), 0.4 * self.length), self.room)
+        self.near, self.near_root = np.zeros((2, 2 * count))
+        self.far, self.far_root = np.full((2, 2 * count), np.inf)
+        self.near_at = np.repeat(best.at, 2 * count, axis=0)
+        self.visited, self.owners, self.active = best, [-1], self.room > 1e-5
+
+    def step(self) -> None:
+        active, problem = np.flatnonzero(self.active), self.landscape.problem
+        held, along, unit = self.held[active], self.along[active], np.eye(problem.size)
+        ahead = self.near_at[active] + self.heading[active] * (self.distance - self.near)[active, None]
+        trial = np.clip(ahead, *problem.prior.box)
+        miss = (self.sign * self.distance)[active] - ((trial - self.best.at) * along).sum(axis=1)
+        trial[np.arange(len(active)), held] += miss
+        ties = unit - unit[held][:, :, None] * along[:, None, :]
+        reached = self.landscape.climb(trial, 25, enough=0.003, free=unit[held] == 0, ties=ties)
+        self.visited, self.owners = self.visited.joined(reached), [*self.owners, *held]
+        root = np.sqrt(2 * np.clip(self.best.height - reached.height, 0, 1e4))
+        fits = root < self.target
+        self.far[active[~fits]], self.far_root[active[~fits]] = self.distance[active[~fits]], root[~fits]
+        self._move(active[fits], self.distance[active[fits]], reached.at[fits], root[fits])
+        if fits.any():
+            # A walk can stop at a wall that only a constant stranded near zero would get it round. Any acceptable
+            # point that another walk finds beyond that wall proves it false.
+            beyond = self.sign[:, None] * (self.along @ (reached.at[fits] - self.best.at).T)
+            wrong = np.flatnonzero(beyond.max(axis=1) > 1.02 * self.far)
+            proof = beyond[wrong].argmax(axis=1)
+            self._move(wrong, beyond[wrong, proof], reached.at[fits][proof], root[fits][proof])
+            self.far[wrong] = self.far_root[wrong] = np.inf
+        self._aim()
+
+    def _move(self, walks: Ints, distance: Floats, at: Floats, root: Floats) -> None:
+        self.heading[walks] = (at - self.near_at[walks]) / (distance - self.near[walks])[:, None]
+        self.near[walks], self.near_at[walks], self.near_root[walks] = distance, at, root
+
+    def _between(self, least: float) -> Floats:
+        """Where the root would cross the cutoff if it were linear, no nearer either end than `least` of the way."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share = (self.target - self.near_root) / (self.far_root - self.near_root)
+            return self.near + (self.far - self.near) * np.clip(share, least, 1 - least)
+
+    def _aim(self) -> None:
+        near, bracketed = self.near, np.isfinite(self.far)
+        growth = np.minimum(1.05 * self.target / np.maximum(self.near_root, 1e-9), 2.5)
+        onward = np.minimum(near * growth, np.maximum(near + 3 * self.length, self.astray - 6))
+        self.distance = np.where(bracketed, self._between(0.1), np.minimum(onward, self.room))
+        close = np.minimum(self.target - self.near_root, self.far_root - self.target) < 0.015 * self.target
+        self.active = np.where(bracketed, ~close & (near < 0.999 * self.far), near < self.room - 1e-5)
+
+    def limits(self) -> Floats:
+        ends, walks = np.repeat(self.best.at, len(self.held), axis=0), np.arange(len(self.held))
+        ends[walks, self.held] += self.sign * np.where(np.isfinite(self.far), self._between(0.0), np.nan)
+        return self.landscape.problem.values(ends)[walks, self.held]

@@ -37,7 +37,7 @@ def cautions(setup: Setup, spare: int) -> Iterator[str]:
     if spans_temperatures(problem.runs) and not law.activated and TEMPERATURE not in names(*rates):
         yield "The temperature varies but the constants do not: give them { arrhenius = true } in a model file."
     if contradicted := problem.scales.dimensions.contradicted:
-        yield f"{listing(contradicted)}: the dimensions are not consistent, so there are no units and the priors are wide."
+        yield f"{listing(contradicted)}: the dimensions are not consistent, so the priors are wide and units unknown."
     lowered = {name.lower(): name for name in (*model.species, *setup.study.names)}
     for name in law.fitted:
         if name in setup.study.columns:

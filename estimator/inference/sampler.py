@@ -11,7 +11,7 @@ import emcee
 import numpy as np
 
 from estimator import progress
-from estimator.inference.adaptation import PILOT, adapt, refit
+from estimator.inference.adaptation import adapt, pilot_size, refit
 from estimator.inference.convergence import autocorrelation_time, normal_scores, r_hat
 from estimator.inference.evidence import Evidence, bridge
 from estimator.inference.mixture import Mixture, log_sum_exp
@@ -48,13 +48,13 @@ def run_chain(target: Target, rng: np.random.Generator) -> Chain:
     proposal, pilot, ratios = adapt(target, rng)
     starts = rng.permutation(pilot[np.argsort(-ratios - rng.gumbel(size=len(ratios)))[:_WALKERS]])
     cap = int(np.clip(_WORK / (_WALKERS * target.effort), 600, _MOST_STEPS))
-    steps, spent = 80, 0
+    steps, spent = 56 if target.dear else 80, 0
     while True:
         progress.say(f"sampling, {spent + steps:,} steps of {_WALKERS} walkers")
         local = 0.15 if not spent else 0.35
         positions, densities = (whole[steps // 6 :] for whole in _run(target, proposal, local, starts, steps, rng))
         spent += steps
-        fresh = proposal.draw(PILOT, rng)
+        fresh = proposal.draw(pilot_size(target), rng)
         fresh_ratios = target.log_density(fresh) - proposal.log_density(fresh)
         chain, ratios = _judge(positions, densities, proposal, fresh_ratios)
         if not chain.converged and chain.ess > 0.45 * ENOUGH_SAMPLES and chain.evidence.trusted:

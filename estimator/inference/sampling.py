@@ -28,7 +28,7 @@ def explore(setup: Setup, optima: Points, rng: np.random.Generator) -> tuple[Cha
     target = target_for(problem, noise, optima)
     chain = run_chain(target, rng)
     every = chain.positions.reshape(-1, len(target.sampled))
-    return chain, target.complete(every[rng.permutation(len(every))[: 2 * KEPT_DRAWS]], rng)
+    return chain, target.complete(every[rng.permutation(len(every))[: KEPT_DRAWS * (1 if target.dear else 2)]], rng)
 
 
 def in_user_units(setup: Setup, points: Floats) -> dict[str, Floats]:

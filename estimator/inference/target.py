@@ -71,6 +71,11 @@ class Target:
             means[:, problem.size :] -= self._origin(problem.predict(means[:, : problem.size]))
         self.guess = Mixture(guess.weights, means, guess.scales, guess.tails)
 
+    @property
+    def dear(self) -> bool:
+        """Whether the solver, rather than the cost of a call, sets the pace."""
+        return self.effort > 50
+
     def _origin(self, predicted: Floats) -> Floats | float:
         if not self._sheared:
             return 0.0
@@ -107,19 +112,25 @@ class Marginal(Target):
     """The shared parameters and noise levels, with each run's estimated starts integrated out by Laplace's method.
 
     Given the shared parameters the runs are independent, so the cost is linear in their number and the sampler's
-    dimension does not grow. A linear guess and one Newton step locate each run's conditional optimum.
+    dimension does not grow. A linear guess and Newton steps locate each run's conditional optimum: as few steps as
+    leave the density unchanged, to 0.03 in its logarithm, at a sample of points.
     """
 
     def __init__(self, problem: Problem, noise: Noise, tolerance: float, guess: Mixture) -> None:
-        super().__init__(problem, noise, min(tolerance, 1e-7), guess)
+        super().__init__(problem, noise, tolerance, guess)
         shared, size = problem.shared, problem.size
         own = self.sampled = np.r_[:shared, size : size + len(noise.unknowns)]
         self.guess = Mixture(guess.weights, guess.means[:, own], guess.scales[:, own][:, :, own], guess.tails)
         self._slot = problem.slot[shared:] - shared
         self._slots = int(self._slot.max()) + 1
-        self.effort = problem.effort * 2 * (1 + self._slots)
         self._centres = guess.means[:, :size]
         self._follow = np.linalg.solve(guess.scales[:, :shared, :shared], guess.scales[:, :shared, shared:size])
+        probes, self._steps = self.guess.draw(32, np.random.default_rng(0)), 4
+        settled = self.log_density(probes)
+        for self._steps in range(1, 5):
+            if np.allclose(self.log_density(probes), settled, rtol=0, atol=0.03):
+                break
+        self.effort = problem.effort * self._steps * (1 + self._slots)
 
     def patches(self, points: Floats) -> Mixture:
         scales = np.repeat(self.guess.scales[:1], len(points), axis=0)
@@ -135,7 +146,7 @@ class Marginal(Target):
         free = np.broadcast_to(np.arange(problem.size) >= shared, at.shape)
         precision = np.ones((len(problem.runs), self._slots))
         precision[problem.owner, self._slot] = problem.prior.width[shared:] ** -2
-        for _ in range(2):
+        for _ in range(self._steps):
             predicted, slopes = problem.slopes(at, self.tolerance, free)
             slopes, (score, weight) = slopes[:, shared:], map(np.nan_to_num, noise.score(levels, predicted))
             gradient = problem.readings.sum_by_run(slopes * score[:, None]).mT.copy()

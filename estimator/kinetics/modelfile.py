@@ -65,7 +65,9 @@ def parse_model(text: str, name: str | None = None, known: Collection[str] = ())
     if len(text) > MAX_MODEL_CHARACTERS:
         raise EstimatorError(f"A model may have {MAX_MODEL_CHARACTERS:,} characters; this one has {len(text):,}.")
     if not is_model_file(text):
-        return build_model({"reactions": [text]}, name or text.strip(), known)
+        return build_model(
+            {"reactions": [text]}, name or ", ".join(filter(None, map(str.strip, text.splitlines()))), known
+        )
     try:
         content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

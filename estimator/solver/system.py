@@ -70,7 +70,7 @@ class System:
         )
 
     def _free(self, index: int) -> Expr:
-        # Holding a watched reactant at its floor keeps fractional powers defined. Nothing leaks, since the flux is shut.
+        # Holding a watched reactant at its floor keeps fractional powers defined. The flux is shut, so none leaks.
         limiting = [name for side in self._limits[index] for name in side]
         return substitute(self.fluxes[index].rate, {name: apply("max", Name(name), floor(name)) for name in limiting})
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import wrightomega
 
 import estimator
 from tests.simulated import TIMES, holds, near, parallel, run, series, study
@@ -126,3 +127,14 @@ def test_both_solutions_are_reported_when_a_fast_and_a_slow_step_can_swap(seed):
     assert min(solution["probability"] for solution in summary["solutions"]) > 0.25
     assert summary["converged"]
     assert any("2 different solutions" in warning for warning in summary["warnings"])
+
+
+def test_a_profile_gets_past_a_constant_that_has_run_to_zero():
+    """A progress curve gives kcat and Km, not the rate of binding, even if the best fit has no unbinding at all."""
+    times = np.geomspace(0.01, 100, 25)
+    left = 0.07 * wrightomega(np.log(1 / 0.07) + (1 - 0.04 * times) / 0.07)
+    model = 'reactions = ["S + E <-> ES", "ES -> E + P"]\n[initial]\nS = 1\nE = 0.002'
+    for seed in range(3):
+        fit = estimator.fit(study(run({"P": 1 - left}, times, sd=0.005, seed=seed)), model, noise="constant")
+        assert fit.parameters["k1"].profile_high is None
+        assert [one.determined for one in fit.parameters.values()] == [False, False, True]

@@ -105,7 +105,9 @@ def known_target(log_density, guess):
     def patches(points):
         return Mixture(np.ones(len(points)) / len(points), points, guess.scales[[0] * len(points)], guess.tails)
 
-    return SimpleNamespace(log_density=log_density, guess=guess, sampled=guess.means[0], effort=1e6, patches=patches)
+    return SimpleNamespace(
+        log_density=log_density, guess=guess, sampled=guess.means[0], effort=1e6, dear=False, patches=patches
+    )
 
 
 def test_the_moves_leave_a_known_distribution_alone():

@@ -37,7 +37,8 @@ def test_precedence_is_that_of_mathematics(text, value):
 
 
 def test_no_name_is_special():
-    assert names(parse_expression("E*I*N*S*lambda*pi*e*nan*True")) == tuple(["E", "I", "N", "S", "lambda", "pi", "e", "nan", "True"])
+    words = ("E", "I", "N", "S", "lambda", "pi", "e", "nan", "True")
+    assert names(parse_expression("*".join(words))) == words
 
 
 def test_unusual_names_need_no_brackets_where_the_data_have_them():
