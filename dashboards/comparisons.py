@@ -5,6 +5,7 @@ from typing import Any
 
 import streamlit as st
 
+from estimator import __version__
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison, Posterior
 from estimator.store.results import StoredResult
@@ -65,10 +66,8 @@ def current(place: Place, quiet: bool = False) -> Kept[Comparison] | None:
         return kept
     if kept is None:
         reason = "The stored comparison cannot be read by this release."
-    elif record.out_of_date:
-        reason = "These results are out of date: the runs have changed since they were computed."
-    elif request.to_dict() != record.request:
-        reason = "These results are out of date: a saved model has changed since they were computed."
+    elif record.out_of_date or request.to_dict() != record.request:
+        reason = f"These results are out of date: {what_changed(place, record)} since they were computed."
     else:
         return kept
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -76,6 +75,12 @@ def current(place: Place, quiet: bool = False) -> Kept[Comparison] | None:
         if st.button("Update", type="primary", disabled=work.running(place, "compare")):
             start(place, request)
     return kept
+
+
+def what_changed(place: Place, record: StoredResult, otherwise: str = "a saved model") -> str:
+    if record.fingerprint != place.entry.fingerprint:
+        return "the runs have changed"
+    return f"{'Estimator' if record.package_version != __version__ else otherwise} has changed"
 
 
 def required(place: Place) -> Kept[Comparison] | None:

@@ -19,45 +19,57 @@ from . import ui, views
 from .place import DB, Place
 
 _LONGEST_TABLE = 5000
-_PICKED, _SPAN, _WHOLE = "Readings", "Time span", "Whole run"
+_PICKED, _SPAN, _WHOLE, _COLUMN = _WAYS = "Readings", "Time span", "Whole run", "Species"
+
+Target = tuple[StoredRun, Selection]
 
 
 def show(place: Place) -> None:
     runs = {run.name: run for run in place.data.runs}
     controls, messages = st.container(horizontal=True, vertical_alignment="bottom"), st.container()
-    with controls:
-        run = runs[st.selectbox("Run", list(runs), key=place.key("exclude-run"), width=200)]
-        how = st.segmented_control(
-            "What",
-            [_PICKED, _SPAN, _WHOLE],
-            default=_PICKED,
-            required=True,
-            key=place.key("exclude-how"),
-            label_visibility="collapsed",
+    how = controls.segmented_control("What", _WAYS, default=_PICKED, required=True, key=place.key("exclude-how"))
+    if how == _COLUMN:
+        name = controls.selectbox(
+            "In every run", place.data.complete.columns, key=place.key("exclude-column"), width=180
         )
-    key = place.key(f"{run.number}-{place.revision[1]}")  # picks are positions, which mean nothing after a change
-    selections = _pick(place, run, key, how == _PICKED)
-    if how != _PICKED:
-        selections = [WHOLE_RUN] if how == _WHOLE else _span(run, key)
-    count = sum(len(selection.indices or ()) for selection in selections)
+        targets = [(run, Selection(name)) for run in runs.values() if run.complete.column(name) and not _set_aside(run)]
+    else:
+        run = runs[controls.selectbox("Run", list(runs), key=place.key("exclude-run"), width=180)]
+        targets = [(run, selection) for selection in _within(place, run, how)]
+    count = sum(len(selection.indices or ()) for _, selection in targets)
     what = f" {counted(count, 'reading')}" * bool(count)
     with controls:
-        reason = st.text_input("Reason", placeholder="goes into the report", key=f"reason-{key}")
-        exclude = st.button(f"Exclude{what}", disabled=not selections, type="primary", key="exclude")
-        restore = st.button(f"Restore{what}", disabled=not selections or not run.exclusions, key="restore")
+        reason = st.text_input(
+            "Reason", placeholder="goes into the report", key=place.key(f"reason-{place.revision[1]}")
+        )
+        exclude = st.button(f"Exclude{what}", disabled=not targets, type="primary", key="exclude")
+        restore = st.button("Restore", disabled=not any(run.exclusions for run, _ in targets), key="restore")
     with messages, ui.mistakes_shown():
         if exclude and not reason.strip():
             raise EstimatorError("An exclusion needs a reason, which goes into the report. Type one under “Reason”.")
         if exclude:
-            _apply(lambda selection: editing.exclude(DB, place.study, run.name, reason, selection), selections)
+            _apply(lambda run, selection: editing.exclude(DB, place.study, run, reason, selection), targets)
         if restore:
-            _apply(lambda selection: editing.restore(DB, place.study, run.name, selection), selections)
+            _apply(lambda run, selection: editing.restore(DB, place.study, run, selection), targets)
     ui.table(exclusions_table(place.data))
 
 
-def _apply(edit: Callable[[Selection], editing.Edited], selections: Sequence[Selection]) -> None:
-    done = [edit(selection) for selection in selections]
-    ui.announce(" ".join(each.message for each in done), [warning for each in done for warning in each.warnings])
+def _set_aside(run: StoredRun) -> bool:
+    return any(exclusion.column is None for exclusion in run.exclusions)
+
+
+def _within(place: Place, run: StoredRun, how: str) -> list[Selection]:
+    key = place.key(f"{run.number}-{place.revision[1]}")  # picks are positions, which mean nothing after a change
+    span = _span(run, key) if how == _SPAN else []
+    picked = _pick(place, run, key, how == _PICKED)
+    return [WHOLE_RUN] if how == _WHOLE else span or picked
+
+
+def _apply(edit: Callable[[str, Selection], editing.Edited], targets: Sequence[Target]) -> None:
+    with st.spinner("Saving"):
+        done = [edit(run.name, selection) for run, selection in targets]
+    said = [each.message for each in done[:3]] + [f"And so on: {len(done)} in all."] * (len(done) > 3)
+    ui.announce(" ".join(said), [warning for each in done for warning in each.warnings])
 
 
 def _pick(place: Place, run: StoredRun, key: str, picking: bool) -> list[Selection]:

@@ -75,9 +75,9 @@ def _plan(place: Place, record: StoredResult, request: Request, last: Options) -
     except EstimatorError:
         return None
     if record.out_of_date or Request.from_dict(record.request) != request:
-        changed = "the runs have" if record.out_of_date else "the comparison has"
+        changed = comparisons.what_changed(place, record, "the comparison")
         with st.container(horizontal=True, vertical_alignment="center"):
-            ui.say(f"This suggestion is out of date: {changed} changed since it was made.", "warning")
+            ui.say(f"This suggestion is out of date: {changed} since it was made.", "warning")
             if st.button("Update", type="primary", disabled=work.running(place, KIND)):
                 _start(place, request, last)
     return plan
@@ -90,6 +90,10 @@ def _headline(plan: Suggestion) -> None:
         tile.format(f"{one.name}: " * several + curve.label, written(curve.best), markup.unit(curve.unit))
         for one in plan.experiments
         for curve in one.curves
+    ]
+    held = plan.experiments[0].initial.items()
+    tiles = tiles or [
+        tile.format(f"initial {name}", written(x), markup.unit(plan.units.initial[name])) for name, x in held
     ]
     tiles.append(tile.format("expected gain", f"{plan.information_gain:.2f}", "bits"))
     ui.html(Markup('<div class="e-tiles">{}</div>').format(Markup().join(tiles)))

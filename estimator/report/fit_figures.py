@@ -90,7 +90,11 @@ def residuals_figure(posterior: Posterior, palette: Palette, columns: int = 3) -
     names = np.array([plain(run.name, 40) for run in readings.runs])
     for index, (x, x_title) in enumerate(across):
         ticks = {"tickvals": np.arange(len(names)) + 1, "ticktext": [plain(run.name, 10) for run in readings.runs]}
-        named = ticks | {"tickangle": -45 * (len(names) > 3)} if index == 2 and len(names) <= 12 else {}
+        named = (
+            ticks | {"tickangle": -45 * (len(names) > 3), "range": [0.5, len(names) + 0.5]}
+            if index == 2 and len(names) <= 12
+            else {}
+        )
         panels.panel(index, x_title, "residual / noise" * (not index), x=named, y={"range": [-reach, reach]})
         panels.rule(index, y=0, dash="solid")
         panels.rule(index, y=2)
@@ -109,6 +113,7 @@ def textbook_figure(method: Method, palette: Palette) -> Figure:
     """One of the straight-line plots. Points are told apart by shape; colour is kept for species."""
     panels = Panels(1, height=200)
     marked = list(dict.fromkeys(trace.name for trace in method.traces if not trace.is_line))
+    few = len(marked) <= 6
     x, y = (
         style.log_axis(np.concatenate([getattr(trace, axis) for trace in method.traces])) if log else {}
         for axis, log in (("x", method.log_x), ("y", method.log_y))
@@ -119,9 +124,9 @@ def textbook_figure(method: Method, palette: Palette) -> Figure:
         at = style.thinned(trace.x, trace.y, max(1200 // len(method.traces), 12))
         colour = palette.colour(trace.name) if trace.name in palette.species else style.NEUTRAL
         if trace.is_line:
-            panels.add(0, style.line(trace.x[at], trace.y[at], style.GREY, "dash", 1.5, name=plain(trace.name)))
+            ink = (style.GREY, "dash", 1.5) if few else (style.faded(style.GREY, 0.3), "solid", 1)
+            panels.add(0, style.line(trace.x[at], trace.y[at], *ink, name=plain(trace.name)))
             continue
-        few = len(marked) <= 6
         look = style.SYMBOLS[marked.index(trace.name)] if few else "circle", style.marker_size(len(at) * len(marked))
         drawn = style.points(trace.x[at], trace.y[at], colour, *look, name=plain(trace.name, 30))
         panels.add(0, drawn, plain(trace.name, 30) if few and len(marked) > 1 else None)

@@ -10,7 +10,7 @@ from estimator.report.style import Palette, Panels, axis_title, plain
 from estimator.study import Flags, Run, Series, Study
 
 MOST_PANELS = 12
-MOST_POINTS = 600  # of one column in one run
+MOST_POINTS = 800  # of one column in one run
 _MOST_OVERLAID = 200
 _LEGEND_UP_TO = len(style.SYMBOLS)
 
@@ -31,7 +31,7 @@ def run_title(run: Run) -> str:
 
 def thinning_note(runs: Sequence[Run], most: int = MOST_POINTS) -> str:
     dense = any(len(series.values) > most for run in runs for series in run.series)
-    return "Dense traces are thinned for drawing, keeping their extremes; analyses use every reading." * dense
+    return "Dense traces are thinned for drawing, keeping their spikes; analyses use every reading." * dense
 
 
 def add_readings(panels: Panels, index: int, series: Series, palette: Palette, excluded: Flags | None = None) -> None:

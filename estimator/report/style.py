@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from plotly.graph_objects import Figure
+from scipy.ndimage import median_filter
 
 from estimator.study import Floats, Ints, Study
 
@@ -147,6 +148,10 @@ class Panels:
         if legend is not None:
             entry |= {"legendgroup": legend, "showlegend": legend not in self._named}
             self._named += [legend] * entry["showlegend"]
+            if entry["showlegend"] and trace.get("marker", {}).get("size", 7) < 5:  # too small to see in a legend
+                key = points([None], [None], trace["marker"]["color"], trace["marker"]["symbol"])
+                self.traces.append({"type": "scatter", "xaxis": x, "yaxis": y} | entry | key)
+                entry["showlegend"] = False
         self.traces.append({"type": "scatter", "xaxis": x, "yaxis": y} | entry | trace)
 
     def rule(self, index: int, *, x: float | None = None, y: float | None = None, **look: Any) -> None:
@@ -206,13 +211,14 @@ def log_axis(values: Any) -> dict[str, Any]:
 
 
 def thinned(times: Floats, values: Floats, most: int) -> Ints:
-    """About `most` positions, by rising time. The lowest and highest of each stretch stay, so no spike is lost."""
+    """About `most` positions, by rising time: an even sample, both ends, and the readings that stand out most."""
     order = np.argsort(times, kind="stable")
     if len(order) <= most:
         return order
-    stretches = np.array_split(order, max(most // 3, 1))
-    kept = [each[np.r_[0, values[each].argmin(), values[each].argmax()]] for each in stretches]
-    return order[np.isin(order, np.r_[np.concatenate(kept), order[-1]])]
+    ordered = values[order]
+    spikes = np.argsort(np.abs(ordered - median_filter(ordered, 9, mode="nearest")))[-(most // 40 + 1) :]
+    even = np.linspace(0, len(order) - 1, most).astype(int)
+    return order[np.unique(np.r_[even, spikes, ordered.argmin(), ordered.argmax()])]
 
 
 def marker_size(count: int) -> float:

@@ -1,0 +1,253 @@
+"""The pages without a browser. Jobs are noted and not run, unless a test runs them itself."""
+
+import html
+import re
+from importlib.resources import files
+
+import pytest
+from estimator.dashboards import corrections, shell, ui, work
+from estimator.dashboards.wording import FIELDS, for_the_page
+from streamlit.testing.v1 import AppTest
+
+from estimator.ingest import ReadOptions
+from estimator.study import Quantity
+from estimator.workflows import editing
+from estimator.workflows.analysis import ModelText, Request, compare_study
+from estimator.workflows.examples import store_example
+from estimator.workflows.saved_models import list_models, save_model
+from estimator.workflows.studies import list_results, list_studies, load_study
+from tests.report.simulated_runs import RIVALS, decay, store
+
+
+@pytest.fixture(autouse=True)
+def asked(monkeypatch):
+    """The work that the pages have asked for."""
+    started = []
+    monkeypatch.setattr(work.JOBS, "start", lambda key, title, job, returns=False: started.append(job))
+    monkeypatch.setattr(work.JOBS, "warm_up", lambda: None)
+    return started
+
+
+@pytest.fixture
+def visit(monkeypatch):
+    """`visit("compare", study="s")`. AppTest can only switch between files, so the wanted page is put first."""
+    every = shell.PAGES
+
+    def go(path, **address):
+        monkeypatch.setattr(shell, "PAGES", tuple(sorted(every, key=lambda page: page.path != path)))
+        app = AppTest.from_file(str(files("estimator.dashboards") / "app.py"), default_timeout=120)
+        app.query_params.update(address)
+        return app.run()
+
+    return go
+
+
+@pytest.fixture
+def compared(sqlite_db):
+    store(sqlite_db, "s", decay({"low": 1, "high": 3}))
+    return compare_study(sqlite_db, "s", RIVALS)
+
+
+def notes(app, tone):
+    assert not app.exception
+    found = (
+        re.fullmatch(rf'<div class="e-note e-{tone}"[^>]*>(.*)</div>', one.proto.body, re.S) for one in app.get("html")
+    )
+    texts = [html.unescape(re.sub("<[^>]+>", "", match[1])) for match in found if match]
+    assert not any("Something went wrong" in one.proto.body for one in app.get("html"))
+    return texts
+
+
+def labelled(widgets, label):
+    return next(widget for widget in widgets if widget.label.startswith(label))
+
+
+def open_tab(app, label):
+    """Run with that tab open. AppTest does not remember it, so each further step goes through here too."""
+    labels = [tab.label for tab in app.tabs]
+    app.session_state[next(key for key, value in app.session_state.items() if value in labels)] = label
+    return app.run()
+
+
+def test_every_tab_of_every_page_draws_and_none_of_them_computes(visit, compared, sqlite_db, asked):
+    drawn = 0
+    for path in ("runs", "compare", "uncertainty", "next", "report"):
+        app = visit(path, study="s")
+        assert len(notes(app, "answer")) == 1
+        for label in [tab.label for tab in app.tabs]:
+            assert not notes(open_tab(app, label), "error"), label
+            drawn += bool(labelled(app.tabs, label).children)
+    assert drawn == 17
+    assert not asked
+    assert len(list_results(sqlite_db, "s")) == 1
+
+
+@pytest.mark.parametrize("path", ["runs", "compare", "uncertainty", "next", "report"])
+def test_a_study_with_nothing_in_use_says_what_to_do(visit, sqlite_db, path):
+    store(sqlite_db, "s", decay({"only": 1}))
+    editing.exclude(sqlite_db, "s", "only", "spilt")
+    app = visit(path, study="s")
+    assert re.search("Restore|restore|Compare models first", notes(app, "answer")[0])
+    assert not notes(app, "error")
+
+
+def test_an_empty_database_offers_the_examples_and_a_published_model_is_preselected(visit, sqlite_db):
+    app = visit("runs")
+    assert len([button for button in app.button if button.label.startswith("Open ")]) == 4
+    labelled(app.button, "Open alpha-pinene").click().run()
+    assert [entry.name for entry in list_studies(sqlite_db)] == ["example-alpha-pinene"]
+    chosen = visit("compare", study=store_example(sqlite_db, "alpha-pinene")).multiselect[0].value
+    assert chosen[0] == "published" and len(chosen) > 1
+
+
+def test_a_link_to_a_study_that_is_gone_says_so(visit, compared):
+    assert "There is no study 'gone'" in notes(visit("compare", study="gone"), "warning")[0]
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"\x00\x01\xff" * 50, b"PK\x03\x04broken", b"time,A\n1,x\n2,3\n3,2\n", b"a\n"]
+)
+def test_a_bad_upload_gets_a_message_and_stores_nothing(visit, sqlite_db, content):
+    app = visit("runs")
+    app.file_uploader[0].upload("bad.csv", content).run()
+    (message,) = notes(app, "error")
+    assert "bad.csv" in message and "--" not in message
+    assert not list_studies(sqlite_db)
+
+
+def test_pasted_cells_are_corrected_and_stored_only_on_confirmation(visit, sqlite_db):
+    app = visit("runs")
+    app.text_area[0].set_value("time\tA\n0\t2\n5\t1\n9\tn.d.").run()
+    assert "“Detection limits”" in notes(app, "error")[0]
+    typed = {"Study name": "mine", "Detection limits": "0.1", "Time unit": "min", "Initial amounts": "A = 2; B = 5 mM"}
+    for label, text in typed.items():
+        labelled(app.text_input, label).set_value(text)
+    assert not notes(app.run(), "error") and not list_studies(sqlite_db)
+    labelled(app.button, "Store 1 run").click().run()
+    (run,) = load_study(sqlite_db, "mine").study.runs
+    assert (run.time_unit, run.initial["B"]) == ("min", Quantity(5, "mM"))
+    assert (run.series[0].values[-1], run.series[0].below_limit[-1]) == (0.1, True)
+
+
+def test_every_way_to_correct_a_reading_has_a_field(visit):
+    app = visit("runs")
+    app.text_area[0].set_value("time,A\n0,2\n5,1").run()
+    keys = {widget.key.rpartition("-")[2] for widget in (*app.text_input, *app.selectbox)}
+    assert set(ReadOptions.__dataclass_fields__) <= keys
+
+
+def test_a_changed_run_is_replaced_only_when_that_is_ticked(visit, sqlite_db):
+    store(sqlite_db, "s", decay({"one": 1}))
+    app = open_tab(visit("runs", study="s"), "Add runs")
+    app.file_uploader[0].upload("again.csv", decay({"one": 2}).encode())
+    assert labelled(open_tab(app, "Add runs").button, "Store").disabled
+    labelled(app.checkbox, FIELDS["--replace"]).check()
+    labelled(open_tab(app, "Add runs").button, "Store").click()
+    open_tab(app, "Add runs")
+    assert load_study(sqlite_db, "s").study.runs[0].initial["A"].value == 2
+
+
+def test_a_span_of_time_is_excluded_with_a_reason_and_restored(visit, sqlite_db):
+    store(sqlite_db, "s", decay({"one": 1}))
+
+    def press(app, label):
+        labelled(app.number_input, "From").set_value(25.0)
+        labelled(open_tab(app, tab).button, label).click()
+        return open_tab(app, tab)
+
+    app = open_tab(visit("runs", study="s"), tab := "Exclude or restore")
+    app.segmented_control[0].set_value("Time span")
+    assert "needs a reason" in notes(press(open_tab(app, tab), "Exclude"), "error")[0]
+    labelled(app.text_input, "Reason").set_value("bath failed")
+    press(app, "Exclude")
+    assert load_study(sqlite_db, "s").study.runs[0].series[0].times.tolist() == [2, 5, 10, 20]
+    press(app, "Restore")
+    assert load_study(sqlite_db, "s").study.readings == 7
+
+
+@pytest.mark.parametrize(
+    "text", ["A -> R ; k*A^^2", "X -> Y", "reactions = [", "A -> R ; __import__('os')", "(" * 5000]
+)
+def test_a_bad_model_gets_a_message_in_place_and_cannot_be_compared(visit, sqlite_db, text):
+    store(sqlite_db, "s", decay({"one": 1}))
+    app = visit("compare", study="s")
+    app.text_area[0].set_value(text).run()
+    assert len(notes(app, "error")) == 1
+    assert labelled(app.button, "Compare").disabled
+
+
+def test_a_typed_model_is_never_taken_for_a_file(visit, sqlite_db, tmp_path):
+    store(sqlite_db, "s", decay({"one": 1}))
+    (path := tmp_path / "model.toml").write_text('reactions = ["A -> R ; secret*A"]')
+    app = visit("compare", study="s")
+    app.text_area[0].set_value(str(path)).run()
+    assert notes(app, "error") and not any("secret" in one.proto.body for one in app.get("html"))
+
+
+def test_typed_models_are_saved_and_compared_as_the_command_line_would(visit, sqlite_db, asked, cli):
+    store(sqlite_db, "s", decay({"one": 1}))
+    app = visit("compare", study="s")
+    app.text_area[0].set_value("A -> R ; k*A^2").run()
+    labelled(app.text_input, "Name of the model").set_value("mine")
+    labelled(app.button, "Save with the study").click().run()
+    assert [model.name for model in list_models(sqlite_db, "s")] == ["mine"]
+    app.text_area[0].set_value("A -> R ; k*A")
+    labelled(app.button, "Compare").click().run()
+    asked.pop()()
+    printed = cli("compare", "s", "--model", "mine", "--model", "A -> R ; k*A")
+    assert "reusing result 1" in printed.err
+    assert notes(app.run(), "answer") == printed.out.splitlines()[-1:]
+
+
+def test_results_that_are_out_of_date_say_so_and_one_button_updates_them(visit, compared, sqlite_db, asked):
+    editing.exclude(sqlite_db, "s", "low", "spilt")
+    app = visit("uncertainty", study="s")
+    assert "out of date" in notes(app, "warning")[0]
+    labelled(app.button, "Update").click().run()
+    assert asked.pop()().record.request == compared.record.request
+    assert not any("out of date" in warning for warning in notes(app.run(), "warning"))
+
+
+def test_a_changed_saved_model_makes_its_results_out_of_date(visit, sqlite_db):
+    store(sqlite_db, "s", decay({"one": 1}))
+    compare_study(sqlite_db, "s", Request((ModelText("A -> R ; k*A", "mine"),), "constant"))
+    save_model(sqlite_db, "s", "mine", "A -> R ; k*A^2")
+    assert "a saved model has changed" in notes(visit("compare", study="s"), "warning")[0]
+
+
+def test_two_people_each_keep_the_comparison_that_they_asked_for(visit, compared, sqlite_db):
+    other = compare_study(sqlite_db, "s", Request((ModelText("zero-order"),), "constant"))
+    assert notes(visit("compare", study="s"), "answer") == [other.result.verdict]
+    pinned = visit("compare", study="s", compare=compared.record.key[:8])
+    assert notes(pinned, "answer") == [compared.result.verdict]
+
+
+def test_the_ranges_reach_suggest_as_its_options_would(visit, compared, asked, cli):
+    app = visit("next", study="s")
+    labelled(app.number_input, "Lowest").set_value(9.0)
+    labelled(app.number_input, "Highest").set_value(5.0)
+    assert "highest value above it" in notes(labelled(app.button, "Suggest").click().run(), "error")[0]
+    labelled(app.number_input, "Lowest").set_value(0.5)
+    labelled(app.text_input, "Or fixed times").set_value("5, 10, 20")
+    labelled(app.button, "Suggest").click().run()
+    asked.pop()()
+    printed = cli("suggest", "s", "--vary", "A=0.5:5", "--times", "5,10,20").out
+    assert notes(app.run(), "answer") == printed.splitlines()[-1:]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("A = 2; B=1 mM", {"A": "2", "B": "1 mM"}),
+        ("A = 2, B = 1", {"A": "2", "B": "1"}),
+        ("1,3-butadiene = 2; cis, cis = 1", {"1,3-butadiene": "2", "cis, cis": "1"}),
+    ],
+)
+def test_pairs_are_read_as_people_write_them(text, expected):
+    assert corrections.pairs(text) == expected
+
+
+def test_messages_name_the_pages_fields_and_labels_fence_names():
+    assert for_the_page("It differs. Add --replace to take it.") == "It differs. Use “Replace changed runs” to take it."
+    assert for_the_page("None matches. `estimator runs STUDY RUN` lists its readings.") == "None matches."
+    assert ui.literal("a `b`\n*c*") == "`` a `b` *c* ``"
