@@ -149,7 +149,6 @@ def predict(
     `source` is a study to sample `model` on, a posterior, a comparison (its best model), or None for stated constants.
     `settings` is the path of a settings file. `options` are the same settings, tables as dicts: see docs/reactors.md.
     """
-    from estimator.kinetics.modelfile import write_model
     from estimator.reactors import constants, prediction
     from estimator.reactors.settings import parse_settings
     from estimator.workflows.settings_files import settings_text
@@ -158,12 +157,8 @@ def predict(
     source = source.best if isinstance(source, Comparison) else source
     if isinstance(source, Posterior) == (model is not None):
         raise EstimatorError("Give a posterior or a comparison by itself, or else a study (or None) and a model.")
-    if not isinstance(source, Posterior):
-        study, text = None if source is None else _checked(source), model_text(model or "")
-    elif chosen.constants or chosen.reference_temperature:  # the other constants must be fitted again beside these
-        study, text = source.setup.study, analysis.ModelText(write_model(source.setup.model))
-    else:
-        return prediction.predict(constants.fitted(source, chosen), chosen)
+    study = source.setup.study if isinstance(source, Posterior) else None if source is None else _checked(source)
+    text = source if isinstance(source, Posterior) else model_text(model or "")
 
     def sampled(one: analysis.ModelText) -> Posterior:
         assert study is not None

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.inference.forecast import forecast, starting_values
 from estimator.inference.results import Interval, Posterior
-from estimator.kinetics.expression import Name, names
+from estimator.kinetics.expression import ONE, Name, names
 from estimator.kinetics.law import conversion
 from estimator.reactors.constants import Kinetics
 from estimator.reactors.measures import Measures, Notes, measured
@@ -40,6 +40,12 @@ def extrapolations(kinetics: Kinetics, outlet: Outlet, kelvin: tuple[float, floa
     if known and (kelvin[0] < known[0] - WOBBLE or kelvin[1] > known[1] + WOBBLE):
         here, there = (" to ".join(dict.fromkeys(map(measures.degrees, span))) for span in (kelvin, known))
         yield f"Extrapolation: the reactor is at {here}, and the runs were at {there}: {_REMEDY}."
+    relative = case.law.model.initial.get(case.key) == ONE and case.key not in kinetics.posterior.setup.study.names
+    if relative and case.scale != 1:
+        yield (
+            f"The runs state no charge of {case.key}, so its concentration is relative to theirs: {case.scale:g} means "
+            f"{case.scale:g} times that charge. To work in real units, give the runs their charge."
+        )
     for name in case.law.conditions:
         yield from _outside(name, case.values[name][0], problem.batch.conditions[name], "")
 
@@ -51,8 +57,8 @@ def extrapolations(kinetics: Kinetics, outlet: Outlet, kelvin: tuple[float, floa
     times = [np.linspace(0, end, 12) for end in ends]
     converted, *levels = np.median(forecast(problem, draws, problem.runs, times, outputs, 1e-5), axis=1)
     starts = starting_values(problem, draws, problem.runs)
-    unit = measures.concentration_unit
     for name, seen in zip(active, levels, strict=True):
+        unit = measures.unit_of(name)
         start, end = (float(np.median(one)) for one in (case.start[case.species.index(name)], outlet.levels[name]))
         if max(start, end) > _MARGIN * np.nanmax(seen) + 1e-6 * case.scale:
             yield from _outside(name, max(start, end), seen, unit)

@@ -31,7 +31,7 @@ def known_species(name: str, species: Collection[str], setting: str) -> str:
 def concentrations(kinetics: Kinetics, given: Mapping[str, Quantity], setting: str) -> dict[str, float]:
     species = kinetics.law.model.species
     return {
-        known_species(name, species, f"'{setting}'"): kinetics.measures.concentration(quantity, f"{setting} {name}")
+        known_species(name, species, f"'{setting}'"): kinetics.measures.concentration(quantity, name, setting)
         for name, quantity in given.items()
     }
 
@@ -86,7 +86,7 @@ def charges(kinetics: Kinetics, settings: Settings, values: Mapping[str, Any], n
         if (typical := float(np.median(starts[name]))) == 0:
             zero.append(name)
         else:
-            amount = Quantity(float(f"{typical:.4g}"), kinetics.measures.concentration_unit)
+            amount = Quantity(float(f"{typical:.4g}"), kinetics.measures.unit_of(name))
             notes.assumptions.append(f"{name} starts at {amount}, {source}.")
     if zero:
         notes.assumptions.append(f"There is no {listing(zero, 'or')} at the start.")

@@ -33,10 +33,17 @@ class Kinetics:
 
 
 def kinetics_for(
-    study: Study | None, model: ModelText, settings: Settings, sample: Callable[[ModelText], Posterior]
+    study: Study | None, model: ModelText | Posterior, settings: Settings, sample: Callable[[ModelText], Posterior]
 ) -> Kinetics:
-    """`sample` is called only if some constant is not stated. Those that are stated stay fixed in that fit."""
+    """`sample` is called only if some constant is not stated. Those that are stated stay fixed in that fit.
+
+    A posterior serves as it is, unless constants are stated: then the others must be fitted again beside them.
+    """
     degrees = _temperature_unit(study)
+    if isinstance(model, Posterior):
+        if not settings.constants and not settings.reference_temperature:
+            return _fitted(model, settings, degrees)
+        model = ModelText(write_model(model.setup.model), model.name)
     study = units.in_common_units(study) if study and study.readings else None
     written = _resolved(model, study, settings)
     if (reference := settings.reference_temperature) is not None:
@@ -54,12 +61,16 @@ def kinetics_for(
     if settings.constants or reference:
         fixed = _with_values(written, _in_law_units(written, settings.constants, measures))
         model = ModelText(write_model(fixed), written.name)
-    return fitted(sample(model), settings, degrees)
+    return _fitted(sample(model), settings, degrees)
 
 
-def fitted(posterior: Posterior, settings: Settings, degrees: str = "K") -> Kinetics:
+def _fitted(posterior: Posterior, settings: Settings, degrees: str) -> Kinetics:
     problem = posterior.setup.problem
-    return Kinetics(problem.law, _measures(problem.law, settings, degrees), problem.runs, posterior)
+    model = problem.law.model
+    read = (series for run in problem.runs for series in run.series if series.name not in model.observed)
+    own = {series.name: series.unit for series in read if series.unit and series.name in model.species}
+    measures = replace(_measures(problem.law, settings, degrees), own_units=own)
+    return Kinetics(problem.law, measures, problem.runs, posterior)
 
 
 def _temperature_unit(study: Study | None) -> str:

@@ -38,6 +38,8 @@ def perform(vessel: Vessel, duty: Duty, notes: Notes) -> Outcome:
             f"{what}{'' if failed.all() else f' for {percent(float(failed.mean()))} of the draws'}: something grows "
             "without limit, or a rate is undefined. Check the rates at these concentrations, or shorten the time."
         )
+    if (outcome.states[len(vessel.case.species)] <= 0).any():
+        raise EstimatorError("The reactor would cool below absolute zero: check the heats and the heat capacity.")
     if failed.any():
         notes.warnings.append(f"{failed.sum()} of {len(failed):,} draws could not be solved, and are left out.")
     return Outcome(np.where(failed, np.nan, outcome.times), outcome.states)

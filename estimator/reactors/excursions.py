@@ -37,7 +37,8 @@ def peak_of(case: Case, measures: Measures, at: At, rows: Ints, spans: Floats, n
         share = float(np.mean(~(kelvin <= limit)))
         if share > 0:
             how_often = "" if share == 1 else f" with a probability of {percent(share)}"
-            notes.warnings.append(f"The temperature passes the limit of {measures.degrees(limit)}{how_often}.")
+            when = "In start-up, the" if case.reactor == "cstr" else "The"
+            notes.warnings.append(f"{when} temperature passes the limit of {measures.degrees(limit)}{how_often}.")
         limit = units.convert(limit, "K", measures.temperature_unit)
     if case.reactor in ("batch", "semibatch") and _still_warming(case, at, rows, spans, kelvin):
         notes.warnings.append(

@@ -1,5 +1,6 @@
 """Settings as plain numbers, in the units that the kinetics are in."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from estimator import units
@@ -30,11 +31,18 @@ def in_unit(quantity: Quantity, unit: str, name: str, setting: str = "") -> floa
 
 @dataclass(frozen=True)
 class Measures:
-    """The units of bare numbers and of results. Volumes are in litres, and temperatures are worked in kelvin."""
+    """The units of bare numbers and of results. Volumes are in litres, and temperatures are worked in kelvin.
+
+    `own_units` holds the species that were measured in another unit, which a fitted coefficient converts to.
+    """
 
     time_unit: str
     concentration_unit: str
     temperature_unit: str = "K"
+    own_units: Mapping[str, str] = field(default_factory=dict)
+
+    def unit_of(self, species: str) -> str:
+        return self.own_units.get(species, self.concentration_unit)
 
     @property
     def flow_unit(self) -> str:
@@ -43,13 +51,15 @@ class Measures:
     def time(self, quantity: Quantity, name: str) -> float:
         return in_unit(quantity, self.time_unit, name, "time_unit")
 
-    def concentration(self, quantity: Quantity, name: str) -> float:
-        return in_unit(quantity, self.concentration_unit, name, "concentration_unit")
+    def concentration(self, quantity: Quantity, species: str, setting: str) -> float:
+        return in_unit(quantity, self.unit_of(species), f"{setting} {species}", "concentration_unit")
 
     def flow(self, quantity: Quantity, name: str) -> float:
         return in_unit(quantity, self.time_unit and self.flow_unit, name, "time_unit")
 
     def kelvin(self, quantity: Quantity, name: str) -> float:
+        if not quantity.unit and "." in name:  # in a table, a wrong guess would pass unnoticed
+            raise EstimatorError(f"'{name}' is {quantity}: give it with its unit, K or degC.")
         if not quantity.unit and self.temperature_unit == "K" and quantity.value < _COLDEST_BARE:
             raise EstimatorError(f"'{name}' is {quantity}, which would be kelvin: give its unit, as in '40 degC'.")
         value = measured(Quantity(quantity.value, quantity.unit or self.temperature_unit), "K", name)

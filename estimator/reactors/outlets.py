@@ -47,7 +47,7 @@ class Outlet:
 
     @property
     def concentrations(self) -> dict[str, Interval]:
-        return {name: Interval.of(level, self.measures.concentration_unit) for name, level in self.levels.items()}
+        return {name: Interval.of(level, self.measures.unit_of(name)) for name, level in self.levels.items()}
 
     @property
     def kelvin(self) -> Floats:
@@ -76,7 +76,8 @@ class Outlet:
             for name in made
             if name != case.key and (name in case.law.model.formed or made[name].max() > 1e-6 * case.scale)
         ]
-        return {name: Interval.of(made[name] / basis, "") for name in products}
+        unit, per = self.measures.unit_of, self.measures.unit_of(case.key)
+        return {n: Interval.of(made[n] / basis, "" if unit(n) == per else f"{unit(n)} per {per}") for n in products}
 
     @property
     def yields(self) -> dict[str, Interval]:
@@ -111,7 +112,7 @@ def curves(
     return Curves(
         time=end * fractions,
         conversion=Band.of(outlet.converted, ""),
-        outlet={name: Band.of(level, measures.concentration_unit) for name, level in outlet.levels.items()},
+        outlet={name: Band.of(level, measures.unit_of(name)) for name, level in outlet.levels.items()},
         temperature=Band.of(in_degrees(measures, outlet.kelvin), measures.temperature_unit) if case.heat else None,
     )
 

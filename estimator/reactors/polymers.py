@@ -142,7 +142,7 @@ def _condensed(units: Floats, count: Floats, mixed: bool, fed: bool) -> tuple[Fl
     added = 2 * links * length[:, 1:] * (length[:, 1:] if mixed else length[:, :-1])
     number, weight = length[:, -1], 1 + added.sum(axis=1) / units[:, -1]
     usable = np.flatnonzero(np.isfinite(weight) & (count[:, -1] > 0))
-    if not len(usable) or (longest := (8 if mixed else 4) * np.quantile(weight[usable], 0.975)) > _LONGEST:
+    if not len(usable) or (longest := (12 if mixed else 6) * np.quantile(weight[usable], 0.975)) > _LONGEST:
         return number, weight, None
     if not mixed and not fed:  # however it got there, a batch has Flory's distribution
         units, count = units[:, [0, -1]], count[:, [0, -1]]

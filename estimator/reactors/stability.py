@@ -43,6 +43,12 @@ def examine(tank: Tank, outlet: Outlet, notes: Notes) -> dict[str, Any]:
     apart = np.abs(states[:-1] - outlet.states[: tank.count + 1, :, None]).sum(axis=0)
     reported = np.nan_to_num(apart, nan=np.inf).argmin(axis=1)
     _caution(counts, stable.any(axis=1), stable[np.arange(len(rows)), reported], notes)
+    washes_out = states[: tank.count, :, 0].min(axis=0) < 1e-9 * tank.case.scale
+    if (even := (counts % 2 == 0) & ~washes_out).mean() > 0.01:
+        notes.warnings.append(
+            f"An even number of steady states was found{_share(even)}, so one may have been missed: follow the "
+            "start-up from other contents, with [startup]."
+        )
     if len(patterns) > 1:
         notes.assumptions.append("The draws differ in their steady states; each interval is among draws that agree.")
     if swept is None:

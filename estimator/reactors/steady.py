@@ -89,7 +89,22 @@ def all_states(
         states = _distinct(tank, np.concatenate([*lanes, lane]), np.hstack([*points, found]), len(rows))
         if np.isfinite(states).sum() == np.isfinite(known).sum():
             break
-    return states
+    return _with_those_between(tank, values, states)
+
+
+def _with_those_between(tank: Tank, values: Values, states: Floats) -> Floats:
+    """Steady states come in odd numbers, washout apart, so an even number calls for a search between them."""
+    lane, place = np.nonzero(np.isfinite(states[0]))
+    later = (place > 0) & (np.bincount(lane)[lane] % 2 == 0)
+    if not later.any():
+        return states
+    first, second = (states[:, lane[later], place[later] - back, None] + 1e-12 * tank.case.scale for back in (1, 0))
+    guesses = np.concatenate([first + (second - first) * _SPREAD, first * (second / first) ** _SPREAD], axis=2)
+    owners = np.repeat(lane[later], guesses.shape[2])
+    guesses[-1] = states[-1, lane[later], :1]
+    guesses[tank.size : -1] = states[tank.size : -1, lane[later], :1]  # a temperature that is held stays exact
+    found = tank.newton(pick(values, owners), guesses.reshape(len(states), -1))
+    return _distinct(tank, np.r_[lane, owners], np.hstack([states[:, lane, place], found]), states.shape[1])
 
 
 def _distinct(tank: Tank, lanes: Ints, points: Floats, count: int) -> Floats:
@@ -123,19 +138,34 @@ def operating(tank: Tank, rows: Ints, times: Floats) -> Floats:
 
 
 def at_conversion(tank: Tank, rows: Ints, goal: float) -> Floats:
-    """The smallest tank with a steady state at this conversion, stable or not, as points; NaN where none was found."""
-    case, values = tank.case, tank.lanes(rows)
-    key = case.species.index(case.key)
-    origin = cold(tank, values, np.full(len(rows), case.pace))
-    best = np.full(origin.shape, np.nan)
+    """A steady state at this conversion, as points; NaN where none was found.
+
+    Of several, it is the stable one with the shortest space time, or failing that the shortest.
+    """
+    case, key = tank.case, tank.case.species.index(tank.case.key)
+    # A tank of given size is cooled more as its flow falls, so quite different flows may give the same conversion.
+    several = bool(case.heat and case.heat.exchange and case.volume)
+    paces = case.pace * (np.geomspace(1e-4, 100, 13) if several else np.ones(1))
+    places = np.tile(np.arange(len(rows)), len(paces))
+    values = tank.lanes(rows[places])
+    origin = cold(tank, values, np.repeat(paces, len(rows)))
+    owners, found = [], []
     for index, direction in enumerate(_directions(tank, values, origin)):
         lanes = np.flatnonzero(direction[key] != 0)
         extent = -goal * origin[key, lanes] / direction[key, lanes]
         guess, own = np.maximum(origin[:, lanes] + direction[:, lanes] * extent, 0), pick(values, lanes)
         with np.errstate(divide="ignore", invalid="ignore"):
-            guess[-1] *= extent / tank.evaluate(tank.extents, own, guess)[index]
-        usable = (guess[-1] > 0) & (guess[-1] < LONGEST * case.pace)
-        lanes, found = lanes[usable], tank.newton(pick(own, usable), guess[:, usable], key)
-        better = (found[-1] < LONGEST * case.pace) & ~(found[-1] >= best[-1, lanes])
-        best[:, lanes[better]] = found[:, better]
+            needed = guess[-1] * extent / tank.evaluate(tank.extents, own, guess)[index]
+        usable = (needed > 0) & (needed < LONGEST * case.pace)
+        guess[-1] = guess[-1] if several else needed
+        owners.append(places[lanes[usable]])
+        found.append(tank.newton(pick(own, usable), guess[:, usable], key))
+    points = np.hstack(found)
+    sound = points[-1] < LONGEST * case.pace
+    owner, points = np.concatenate(owners)[sound], points[:, sound]
+    unstable = (tank.eigenvalues(tank.lanes(rows[owner]), points).real > 0).any(axis=1)
+    order = np.lexsort((points[-1], unstable, owner))
+    present, first = np.unique(owner[order], return_index=True)
+    best = np.full((len(points), len(rows)), np.nan)
+    best[:, present] = points[:, order[first]]
     return best

@@ -77,7 +77,7 @@ class Tank:
             product(Name(name) / (Name(name) + trace) for name in side if name in self.watched)
             for side in (flux.reactants, flux.products)
         )
-        rate = substitute(flux.rate, {name: apply("max", Name(name), 1e-6 * trace) for name in self.watched})
+        rate = substitute(flux.rate, {name: apply("max", Name(name), trace) for name in self.watched})
         return rate * apply("if", rate, forwards, backwards)
 
     def lanes(self, rows: Ints, inlet: Floats | None = None) -> dict[str, Floats]:
@@ -147,12 +147,16 @@ class Tank:
                 doubtful |= np.linalg.slogdet(-slopes)[0] < 0
         doubtful &= np.isfinite(guess).all(axis=0)
         if doubtful.any():
-            values, nudged = pick(values, doubtful), guess[:, doubtful]
+            own, nudged = pick(values, doubtful), guess[:, doubtful]
             nudged[: self.count] += 1e-3 * self.case.scale
-            nudged[:-1] = self.transient(values, nudged, 100 * nudged[-1], np.ones(1))[: self.count + 1, :, 0]
+            nudged[:-1] = self.transient(own, nudged, 100 * nudged[-1], np.ones(1))[: self.count + 1, :, 0]
             nudged[: self.count] = np.maximum(nudged[: self.count], 0)
-            again = self.newton(values, nudged)
+            again = self.newton(own, nudged)
             found[:, doubtful] = np.where(np.isfinite(again), again, found[:, doubtful])
+        if self.watched and (lost := np.isnan(found[-1])).any():  # a negative order races to the end of its reactant
+            spent = guess[:, lost]
+            spent[[self.names.index(name) for name in self.watched]] = 0.0
+            found[:, lost] = self.newton(pick(values, lost), spent)
         return found
 
     def states(self, values: Values, points: Floats) -> Floats:

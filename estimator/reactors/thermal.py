@@ -28,6 +28,9 @@ def known_temperatures(kinetics: Kinetics) -> tuple[float, float] | None:
 def temperature_of(kinetics: Kinetics, settings: Settings, notes: Notes) -> float | None:
     """The temperature in kelvin at which the reactor is held or starts; None where it does not matter."""
     law, measures, known = kinetics.law, kinetics.measures, known_temperatures(kinetics)
+    if stated := [name for name in law.activated if name in law.fixed]:
+        reference = measures.degrees(law.reference_temperature or 0.0)
+        notes.assumptions.append(f"What is stated of {listing(stated)} holds at {reference}.")
     if settings.heat:
         _require_energies(kinetics, "A heat balance needs", notes)
     if settings.temperature is None:

@@ -52,6 +52,14 @@ def time_name(result: Prediction) -> str:
     return "space time" if result.reactor in ("cstr", "pfr") else "time"
 
 
+def volume_name(result: Prediction) -> str:
+    return "starting volume" if result.reactor == "semibatch" else "volume"
+
+
+def peak_name(result: Prediction) -> str:
+    return "peak temperature in start-up" if result.reactor == "cstr" else "peak temperature"
+
+
 def headline(result: Prediction) -> str:
     return (
         f"{reactor_name(result)}: {time_name(result)} {phrase(result.time)}, "
@@ -72,15 +80,14 @@ def _main(result: Prediction) -> Table:
     found: dict[str, Interval | None] = {
         time_name(result): result.time,
         f"conversion of {result.key}": result.conversion,
-        "starting volume" if result.reactor == "semibatch" else "volume": result.volume,
+        volume_name(result): result.volume,
         "flow": result.flow,
         "catalyst": result.catalyst_mass,
         "flow out / flow in" if result.reactor in ("cstr", "pfr") else "final / starting volume": result.expansion,
         "outlet temperature" if result.reactor in ("cstr", "pfr") else "final temperature": result.temperature,
     }
     if peak := result.peak:
-        name = "peak temperature in start-up" if result.reactor == "cstr" else "peak temperature"
-        found |= {name: peak.temperature, "time of the peak": peak.time}
+        found |= {peak_name(result): peak.temperature, "time of the peak": peak.time}
     if tube := result.tube:
         found |= {"tube length": tube.length, "L/D": tube.length_over_diameter, "Reynolds number": tube.reynolds}
     if best := result.optimum:
@@ -149,7 +156,7 @@ def _steady_states(result: Prediction, pattern: Pattern) -> Table:
         ]
         for state in pattern.steady_states
     ]
-    rate = f"eigenvalues (1/{result.time.unit or 'time'})"
+    rate = "median " * (result.draws > 1) + f"eigenvalues (1/{result.time.unit or 'time'})"
     return _table(["temperature", "conversion", result.key, "stability", "stable in", rate], rows)
 
 
@@ -196,11 +203,13 @@ def sections(result: Prediction) -> Iterator[Section]:
 
 
 def findings(result: Prediction) -> Iterator[str]:
-    """The probabilities, as sentences."""
+    """The optimum and the probabilities, as sentences."""
+    if best := result.optimum:
+        yield f"The most {best.product} is {phrase(best.concentration)}, at {phrase(best.time)}."
     if result.probability_reached < 1:
         yield f"Within reach: {chance(result.probability_reached, result)}."
     if (peak := result.peak) and peak.probability_above_limit is not None:
-        limit = f"{peak.limit:.5g} {peak.temperature.unit}"
+        limit = f"{peak.limit:.5g} {peak.temperature.unit}" + " in start-up" * (result.reactor == "cstr")
         yield f"Passes the limit of {limit}: {chance(peak.probability_above_limit, result)}."
     if result.probability_multiple or result.heat_curves:
         yield f"More than one steady state: {chance(result.probability_multiple or 0.0, result)}."

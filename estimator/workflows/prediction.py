@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 
+from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED, ModelText
-from estimator.inference.results import Posterior
+from estimator.inference.results import Comparison, Posterior
 from estimator.reactors.constants import kinetics_for
 from estimator.reactors.prediction import predict
 from estimator.reactors.results import Prediction
 from estimator.reactors.settings import Settings
+from estimator.store.results import StoredResult
 from estimator.workflows.analysis import Request, request_for, sample_study
+from estimator.workflows.reuse import reopen
 from estimator.workflows.studies import load_study
 
 
@@ -29,3 +32,15 @@ def predict_study(
         return sample_study(db, study, replace(request, models=(text,))).result
 
     return predict(kinetics_for(data, request.models[0], settings, sample), settings)
+
+
+def predict_compared(db: str | None, record: StoredResult, name: str, settings: Settings) -> Prediction:
+    """From the posterior of the model of that name in a stored comparison."""
+    kept = reopen(db, record, Comparison)
+    study, comparison = kept.data.study, kept.result
+    (posterior,) = (rival.posterior for rival in comparison.models if rival.name == name and rival.posterior)
+
+    def sample(text: ModelText) -> Posterior:
+        return analysis.sample(study, text, comparison.noise, comparison.seed)
+
+    return predict(kinetics_for(study, posterior, settings, sample), settings)

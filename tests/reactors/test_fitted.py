@@ -170,3 +170,17 @@ def test_doubts_about_the_fit_are_carried(plain):
     assert wrong.adequate is False and "residuals reject this model" in wrong.warnings[0]
     rough = estimator.predict(replace(plain, converged=False, warnings=("It has not converged.",)), time=5)
     assert (rough.converged, rough.warnings) == (False, ("It has not converged.",))
+
+
+def test_a_product_keeps_the_unit_it_was_measured_in():
+    made = 180 * (1 - np.exp(-0.1 * TIMES)) + np.random.default_rng(4).normal(0, 1, len(TIMES))
+    result = estimator.predict(study_of(first_order(0.1) | {"P (g/L)": made}), "first-order", conversion=0.5)
+    assert (result.outlet["P"].median, result.outlet["P"].unit) == (approx(90, rel=0.02), "g/L")
+    assert result.yields["P"].unit == "g/L per mol/L"
+
+
+def test_conversions_alone_give_only_relative_concentrations():
+    converted = 1 - 1 / (1 + 0.2 * TIMES) + np.random.default_rng(4).normal(0, 0.005, len(TIMES))
+    study = estimator.read(pd.DataFrame({"time (min)": TIMES, "conversion": converted}))
+    result = estimator.predict(study, "second-order", initial={"A": 0.5}, conversion=0.5, noise="constant")
+    assert any("0.5 means 0.5 times that charge" in warning for warning in result.warnings)

@@ -83,10 +83,27 @@ def test_a_tank_with_no_stable_state_says_so():
     assert any("oscillates" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("size", [{"volume": "100 L"}, {"volume": None, "flow": "100 L/min"}])
-def test_a_cooled_tank_sized_for_a_conversion(tank, size):
-    result = predict(reactor="cstr", conversion=tank.steady_states[2].conversion.median, **size)
-    assert (result.time.median, result.temperature.median) == approx((1, 369.70), rel=2e-5)
+def test_a_cooled_tank_sized_for_a_conversion(tank):
+    result = predict(reactor="cstr", conversion=tank.steady_states[2].conversion.median, volume=None, flow="100 L/min")
+    assert (result.volume.median, result.temperature.median) == approx((100, 369.70), rel=2e-5)
+
+
+@pytest.mark.parametrize("x", [0.3, 0.6, 0.79, 0.95])
+def test_of_the_flows_that_give_a_conversion_a_stable_one_is_chosen(x):
+    def temperature(time):
+        return (350 + RISE * x + COOLING * time * 300) / (1 + COOLING * time)
+
+    def excess(time):
+        return time * k(temperature(time)) * (1 - x) - x
+
+    def unstable(time):
+        rate, slope = k(temperature(time)), x / time * 8750 / temperature(time) ** 2
+        jacobian = [[-1 / time - rate, -slope], [RISE * rate, RISE * slope - 1 / time - COOLING]]
+        return np.linalg.eigvals(jacobian).real.max() > 0
+
+    grid = np.geomspace(1e-6, 1e5, 3000)
+    times = [brentq(excess, *grid[at : at + 2]) for at in np.flatnonzero(np.diff(np.sign(excess(grid))))]
+    assert predict(reactor="cstr", conversion=x).time.median == approx(min(times, key=unstable), rel=1e-6)
 
 
 def test_five_steady_states_of_reactions_in_series():
@@ -152,3 +169,14 @@ def test_a_heat_balance_needs_the_activation_energy():
         predict("A -> B ; k*A", constants={"k": 1}, time=1)
     with pytest.raises(EstimatorError, match="reference_temperature"):
         predict("A -> B ; k*A", constants={"k": 1, "Ea_k": 70}, time=1)
+
+
+def test_a_saddle_close_beside_a_hot_state_is_found():
+    factor = "exp(8000*(1/330 - 1/temperature))"
+    model = f"A -> B ; 0.173*A/(0.05 + A)^2*{factor}\nB -> D ; 4.25*B/(0.05 + B)^2*{factor}"
+    heat = {"reaction_heats": ["-26.731 kJ/mol", "-31.434 kJ/mol"], "heat_capacity": "1 kJ/(L K)"}
+    states = predict(model, reactor="cstr", time=0.20176, temperature="300 K", heat=heat).steady_states
+    assert [one.stability for one in states] == ["stable", "saddle", "stable"]
+    for state in states:
+        a, warmth = state.outlet["A"].median, np.exp(8000 * (1 / 330 - 1 / state.temperature.median))
+        assert 1 - a == approx(0.20176 * 0.173 * a / (0.05 + a) ** 2 * warmth)

@@ -149,6 +149,12 @@ def test_fractional_orders_in_a_tank(order, time):
     assert (result.outlet["A"].median, result.outlet["R"].median) == approx((left, 1 - left), rel=1e-4)
 
 
+@pytest.mark.parametrize("order", [-0.1, -0.6, -1])
+def test_a_negative_order_uses_up_its_reactant_in_tanks(order):
+    result = predict(f"A -> R ; A^({order})", initial={"A": 1}, reactor="cstr", tanks=4, time=2)
+    assert (result.outlet["A"].median, result.outlet["R"].median) == approx((0, 1))
+
+
 def test_autocatalysis_washes_out_of_a_small_tank():
     model, feed = "A -> R ; 0.5*A*R", {"initial": {"A": 1}, "reactor": "cstr"}
     assert predict(model, time=1, **feed).conversion.median == approx(0, abs=1e-9)

@@ -64,6 +64,8 @@ def test_the_manual_shows_every_table():
         ({"heat": HEAT | {"heat_capacity": "4 J/(g K)"}}, "needs 'heat.density'"),
         ({"heat": HEAT | {"ua": "5 W/K"}}, "needs both"),
         ({"heat": HEAT | {"ua": "5 W/K", "coolant": "300 K"}}, "give 'volume'"),
+        ({"heat": HEAT | {"limit": 300}}, "K or degC"),
+        ({"heat": HEAT | {"reaction_heats": ["9000 kJ/mol"]}, "constants": {"k": 1, "Ea_k": 0}}, "below absolute zero"),
         ({"heat": HEAT, "initial": {"A": 1}}, "moles or mass per volume"),
         ({"gas": {"pressure": "1 bar"}}, "raise 'gas.pressure'"),
         ({"gas": {"pressure": "1 bar", "fractions": {"A": 0.7, "B": 0.7}}, "initial": {}}, "140% of the gas"),
