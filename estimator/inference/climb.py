@@ -53,7 +53,7 @@ class Landscape:
         best, height = np.empty((len(at), len(self.noise.unknowns))), np.empty(len(at))
         with np.errstate(all="ignore"):
             for part in self.problem.chunks(len(at)):
-                predicted = self.problem.predict(at[part], self.tolerance, 2000)
+                predicted = self.problem.predict(at[part], self.tolerance)
                 best[part] = self.noise.best_levels(
                     predicted, self.with_prior, None if levels is None else levels[part]
                 )

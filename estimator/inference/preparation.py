@@ -106,7 +106,7 @@ def _repeats_of_exact_starts(problem: Problem) -> set[int]:
     if not (readings.time <= 0).any():
         return set()
     levels = np.array([[0.5], [0.4], [0.65]]) + 0.1 * np.sin(np.arange(problem.size))
-    predicted = problem.predict(problem.prior.quantiles(levels), 1e-3, 50)
+    predicted = problem.predict(problem.prior.quantiles(levels), 1e-3)
     same = (
         np.abs(predicted - readings.value) <= 1e-9 * np.abs(readings.value) + 1e-12 * readings.scales[readings.column]
     )

@@ -116,13 +116,13 @@ class Problem:
     def point(self, values: Mapping[str, float]) -> Floats:
         return self.coordinates(np.array([[values[name] for name in self.names]]))[0]
 
-    def predict(self, points: Floats, tolerance: float = TOLERANCE, max_steps: int = 20_000) -> Floats:
+    def predict(self, points: Floats, tolerance: float = TOLERANCE) -> Floats:
         """The predicted readings, (sets, readings); NaN where the equations cannot be solved."""
         predicted = np.empty((len(points), len(self.readings)))
         for part in self.chunks(len(points), len(self.batch.system.states)):
             values = dict(zip(self.names, self.values(points[part]).T[:, :, None], strict=True))
             shared = {name: values[name] for name in self.law.fitted}
-            signals = self.batch(shared, self.starts(values | self.batch.conditions), tolerance, max_steps)
+            signals = self.batch(shared, self.starts(values | self.batch.conditions), tolerance)
             predicted[part] = signals.transpose(1, 0, 2)[:, self.readings.column, self._point]
         return predicted
 
@@ -139,7 +139,7 @@ class Problem:
             wanted[:, : self.shared] = free[:, : self.shared]
         sets, moved = np.nonzero(wanted)
         step = 0.03 * tolerance**0.5
-        both = self.predict(np.vstack([points, points[sets] + step * (self.slot == moved[:, None])]), tolerance, 2000)
+        both = self.predict(np.vstack([points, points[sets] + step * (self.slot == moved[:, None])]), tolerance)
         slopes = np.zeros((len(points), slots, len(self.readings)))
         slopes[sets, moved] = (both[len(points) :] - both[sets]) / step
         return both[: len(points)], np.nan_to_num(slopes, copy=False, posinf=0.0, neginf=0.0)

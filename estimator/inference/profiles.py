@@ -10,6 +10,7 @@ from estimator.inference.results import Profile
 from estimator.study import Floats, Ints
 
 _FARTHEST = 14.0  # in the logarithm: a value that can move six decades is not bounded on that side
+_UNSOLVED = 128.0  # the root of the deviance that stands for infinity
 _FEW_STARTS = 6  # estimated starting values are profiled too, up to this many
 
 
@@ -101,7 +102,7 @@ class _Walks:
         ties = unit - unit[held][:, :, None] * along[:, None, :]
         reached = self.landscape.climb(trial, 25, enough=0.003, free=unit[held] == 0, ties=ties)
         self.visited, self.owners = self.visited.joined(reached), [*self.owners, *held]
-        root = np.sqrt(2 * np.clip(self.best.height - reached.height, 0, 1e4))
+        root = np.sqrt(2 * np.clip(self.best.height - reached.height, 0, _UNSOLVED**2 / 2))
         fits = root < self.target
         self.far[active[~fits]], self.far_root[active[~fits]] = self.distance[active[~fits]], root[~fits]
         self._move(active[fits], self.distance[active[fits]], reached.at[fits], root[fits])
@@ -135,5 +136,7 @@ class _Walks:
 
     def limits(self) -> Floats:
         ends, walks = np.repeat(self.best.at, len(self.held), axis=0), np.arange(len(self.held))
-        ends[walks, self.held] += self.sign * np.where(np.isfinite(self.far), self._between(0.0), np.nan)
+        # A wall at which the equations merely could not be solved is no limit.
+        crossed = np.isfinite(self.far) & ((self.far_root < _UNSOLVED) | (self.near_root > 0.9 * self.target))
+        ends[walks, self.held] += self.sign * np.where(crossed, self._between(0.0), np.nan)
         return self.landscape.problem.values(ends)[walks, self.held]

@@ -88,7 +88,7 @@ class Target:
         with np.errstate(all="ignore"):
             for part in problem.chunks(len(allowed)):
                 rows = allowed[part]
-                predicted = problem.predict(points[rows, : problem.size], self.tolerance, 4000)
+                predicted = problem.predict(points[rows, : problem.size], self.tolerance)
                 levels = points[rows, problem.size :] + self._origin(predicted)
                 density[rows] += noise.log_likelihoods(levels, predicted).sum(axis=1) + noise.prior.log_density(levels)
         return np.where(np.isfinite(density), density, -np.inf)
@@ -104,7 +104,7 @@ class Target:
     def complete(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Draws of all unknowns and levels."""
         at, levels = np.split(points, [self.problem.size], axis=1)
-        origin = self._origin(self.problem.predict(at, self.tolerance, 4000)) if self._sheared else 0.0
+        origin = self._origin(self.problem.predict(at, self.tolerance)) if self._sheared else 0.0
         return np.hstack([at, levels + origin])
 
 

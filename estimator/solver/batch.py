@@ -88,19 +88,12 @@ class Batch:
         along = [np.interp(moments, *log.T) for moments, log in zip(times, logs, strict=True)]
         self._per_point = {TIME: self.schedule.times, TEMPERATURE: np.concatenate(along)}
 
-    def __call__(
-        self,
-        values: Mapping[str, Any],
-        starts: Mapping[str, Any],
-        tolerance: float = TOLERANCE,
-        max_steps: int = 20_000,
-    ) -> Floats:
+    def __call__(self, values: Mapping[str, Any], starts: Mapping[str, Any], tolerance: float = TOLERANCE) -> Floats:
         """The outputs, of shape (outputs, sets, points). Values and starts broadcast to (sets, runs)."""
         values = {**self.conditions, **values, **{charge(name): start for name, start in starts.items()}}
         (delay,) = self._delay(values)
         initial = [delay if name == TIME else starts.get(name, 0.0) for name in self.system.states]
-        options: dict[str, Any] = {"start": delay, "scale": self.scale, "tolerance": tolerance, "max_steps": max_steps}
-        states = solve(self.system, values, initial, self.schedule, **options)
+        states = solve(self.system, values, initial, self.schedule, start=delay, scale=self.scale, tolerance=tolerance)
         at_points = dict(zip(self.system.states, states, strict=True)) | self._per_point
         for name in self._per_run:
             value = np.asarray(values[name])

@@ -64,7 +64,7 @@ def solve(
     start: Any = 0.0,
     scale: float = np.inf,
     tolerance: float = TOLERANCE,
-    max_steps: int = 20_000,
+    max_steps: int | None = None,
     stiff: bool = False,
 ) -> Floats:
     """The states at the scheduled times, of shape (states, sets, points); NaN from where a trajectory fails.
@@ -74,6 +74,8 @@ def solve(
     Each trajectory changes to the stiff method when it needs to; `stiff` begins with it.
     """
     tapes = compile_tapes(system)
+    # The stiff method's steps grow as the fourth root, and what solves at one tolerance must solve at a tighter one.
+    max_steps = max_steps or int(200 * tolerance**-0.25)
     size = len(system.states)
     parts = [*initial, start, *tapes.inputs(values)]
     sets = max((len(part) for part in (*parts, *values.values()) if getattr(part, "ndim", 0) == 2), default=1)
@@ -100,6 +102,6 @@ def solve(
     )
     if kernel.needs_compiling():
         progress.say("compiling the solver, once for this installation (about 10 seconds)")
-    if stiff or kernel.march(False, float(tolerance), max_steps // 4, *arguments):
+    if stiff or kernel.march(False, float(tolerance), max_steps // 3, *arguments):
         kernel.march(True, float(tolerance), max_steps, *arguments)
     return out
