@@ -124,12 +124,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=100)
     parser.add_argument("--first", type=int, default=0, help="the seed of the first trial")
-    parser.add_argument("--minutes", type=float, default=np.inf, help="start no round after this much CPU time")
+    parser.add_argument("--minutes", type=float, default=np.inf, help="start no round after this many minutes")
     options = parser.parse_args()
     precisions = {scenario.name: scenario.precision() for scenario in SCENARIOS}
     results = {(scenario.name, strategy): [] for scenario in SCENARIOS for strategy in STRATEGIES}
+    deadline = time.monotonic() + 60 * options.minutes
     for seed in range(options.first, options.first + options.trials):
-        if time.process_time() > 60 * options.minutes:
+        if time.monotonic() > deadline:
             break
         for scenario in SCENARIOS:
             known = {}

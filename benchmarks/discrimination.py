@@ -61,10 +61,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=500)
     parser.add_argument("--first", type=int, default=0, help="the seed of the first trial")
-    parser.add_argument("--minutes", type=float, default=np.inf, help="start no trial after this much CPU time")
+    parser.add_argument("--minutes", type=float, default=np.inf, help="start no trial after this many minutes")
     options, trials = parser.parse_args(), []
+    deadline = time.monotonic() + 60 * options.minutes
     for seed in range(options.first, options.first + options.trials):
-        if time.process_time() > 60 * options.minutes:
+        if time.monotonic() > deadline:
             break
         trials.append(trial(seed))
         print(f"trial {seed}: model {trials[-1].chosen} after {trials[-1].added}", flush=True)
