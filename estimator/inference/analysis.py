@@ -98,6 +98,16 @@ def resolve(model: ModelText, study: Study, roles: Roles | None = None) -> Model
     return parse_model(model.text, model.name, study.names)
 
 
+def resolve_alone(model: ModelText, study: Study) -> tuple[Model, list[str]]:
+    """As `resolve` for a model with no rivals, and what was assumed for it."""
+    if not _in_catalogue(model):
+        return resolve(model, study), []
+    roles = infer_roles(study)
+    if roles.intermediates and roles.reactants[0] in study.columns and CATALOGUE[model.text.strip().lower()].overall:
+        roles = replace(roles, intermediates=(), products=())  # one step cannot explain them, but can the reactant
+    return resolve(model, study, roles), list(roles.notes)
+
+
 def _in_catalogue(model: ModelText) -> bool:
     return model.text.strip().lower() in CATALOGUE
 
@@ -110,12 +120,8 @@ def _in_common_units(study: Study) -> Study:
 
 def _alone(study: Study, model: ModelText, noise: str, seed: int) -> tuple[Prepared, list[str]]:
     study = _in_common_units(study)
-    roles = infer_roles(study) if _in_catalogue(model) else None
-    notes = list(roles.notes if roles else ())
-    name = model.text.strip().lower()
-    if roles and roles.intermediates and roles.reactants[0] in study.columns and CATALOGUE[name].overall:
-        roles = replace(roles, intermediates=(), products=())  # one step cannot explain them, but can the reactant
-    field = prepare(study, [resolve(model, study, roles)], noise, seed)
+    resolved, notes = resolve_alone(model, study)
+    field = prepare(study, [resolved], noise, seed)
     return field.ready[0], notes + field.notes
 
 

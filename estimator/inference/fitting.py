@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator import progress
 from estimator.inference.adequacy import check_fit
-from estimator.inference.climb import Landscape, Points
+from estimator.inference.climb import Landscape, Points, sufficient_tolerance
 from estimator.inference.identifiability import describe_solutions, describe_undetermined
 from estimator.inference.polish import Curvature, curvature, polish
 from estimator.inference.problem import Problem, Setup
@@ -27,7 +27,9 @@ def fit_from(setup: Setup, optima: Points, seed: int, notes: Sequence[str] = ())
     for _ in range(3):  # a profile may stumble on a better optimum
         best = polish(landscape, landscape.climb(found.at[:1], 20, enough=1e-6).joined(found[:1]).ranked()[:1])
         progress.say("profiling the likelihood")
-        profiles = profile(Landscape(problem, noise, with_prior=False, tolerance=1e-9), best)
+        profiles = profile(
+            Landscape(problem, noise, False, min(sufficient_tolerance(problem, noise, best), 1e-7)), best
+        )
         if profiles.highest.height[0] < best.height[0] + 0.02:
             break
         found = profiles.highest.joined(found)

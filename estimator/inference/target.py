@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimator.inference.climb import Landscape, Points
+from estimator.inference.climb import Landscape, Points, sufficient_tolerance
 from estimator.inference.mixture import Mixture, log_sum_exp
 from estimator.inference.noise import Noise
 from estimator.inference.problem import Problem
@@ -44,11 +44,7 @@ def laplace(problem: Problem, noise: Noise, optima: Points) -> tuple[Mixture, fl
 
 def target_for(problem: Problem, noise: Noise, optima: Points) -> "Target":
     guess, _ = laplace(problem, noise, optima)
-    # The solver's error need only be small beside the noise.
-    relative = (
-        noise.sd(optima.levels[:1], problem.predict(optima.at[:1])) / problem.readings.scales[problem.readings.column]
-    )
-    tolerance = float(np.clip(1e-3 * np.percentile(relative, 10) / np.sqrt(len(problem.readings)), 1e-10, 1e-6))
+    tolerance = sufficient_tolerance(problem, noise, optima)
     errors = np.sqrt(np.diagonal(guess.scales[0]))[problem.shared : problem.size]
     many = len(errors) > MOST_SAMPLED_STARTS and (errors < 0.3).all()
     return (Marginal if many else Target)(problem, noise, tolerance, guess)

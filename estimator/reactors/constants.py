@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from estimator import units
 from estimator.errors import EstimatorError
-from estimator.inference.analysis import ModelText, resolve
+from estimator.inference.analysis import ModelText, resolve, resolve_alone
 from estimator.inference.identifiability import listing
 from estimator.inference.readings import Readings
 from estimator.inference.results import Posterior
@@ -15,7 +15,7 @@ from estimator.kinetics.expression import ZERO, names
 from estimator.kinetics.law import Law, bind, spans_temperatures
 from estimator.kinetics.model import Model, Parameter, activation_energy
 from estimator.kinetics.modelfile import did_you_mean, write_model
-from estimator.kinetics.roles import Roles, infer_roles
+from estimator.kinetics.roles import Roles
 from estimator.reactors.measures import Measures, in_unit
 from estimator.reactors.settings import Settings
 from estimator.study import Quantity, Run, Series, Study
@@ -99,10 +99,7 @@ def _named_unit(settings: Settings, name: str) -> str:
 def _resolved(model: ModelText, study: Study | None, settings: Settings) -> Model:
     name = model.text.strip().lower()
     if study is not None:
-        roles = infer_roles(study) if name in CATALOGUE else None
-        if roles and roles.intermediates and roles.reactants[0] in study.columns and CATALOGUE[name].overall:
-            roles = replace(roles, intermediates=(), products=())  # as when the law is fitted by itself
-        return resolve(model, study, roles)
+        return resolve_alone(model, study)[0]
     # With no data to read the roles from, a catalogue law is written for the species in the order they are named.
     fed = settings.feed.concentrations if settings.feed else {}
     charged = list(dict.fromkeys([*settings.initial, *(settings.gas.fractions if settings.gas else ()), *fed])) or ["A"]

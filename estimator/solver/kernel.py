@@ -55,7 +55,9 @@ def _judge(
     norm, crossing = spread(0.0), spread(1.0)
     for i in range(size):
         old, new, least = get(work, Y * size + i), get(work, NEW * size + i), get(registers, 3 * size + i)
-        error = get(work, ERROR * size + i) / (least + tolerance * larger(magnitude(old), magnitude(new)))
+        # Near depletion the solution is not smooth and the error estimate runs low, so the test is stricter there.
+        level = smaller(old, larger(new, 0.0)) if watched[i] else larger(magnitude(old), magnitude(new))
+        error = get(work, ERROR * size + i) / (least + tolerance * level)
         norm = norm + error * error
         if watched[i]:
             crossing = if_positive(0.0 - least - new, smaller(crossing, larger(old / (old - new), 0.01)), crossing)
@@ -217,7 +219,8 @@ def march(
                 # Stability rather than accuracy limits these steps, and many more of them lie ahead.
                 if not stiff and clock[STIFFNESS, lane] > 4.0 and times[last] - now > 60 * step:
                     seats[lane, STIFF_STEPS] += 1
-            stalled = seats[lane, STEPS] > max_steps or not clock[NEXT_STEP, lane] > 1e-15 * abs(now) + 1e-100
+            # A step may be too short to move the clock, as when a negative order runs its reactant out.
+            stalled = seats[lane, STEPS] > max_steps or not clock[NEXT_STEP, lane] > 1e-26 * abs(now) + 1e-100
             if stalled or seats[lane, STIFF_STEPS] > 5:
                 queue[trajectory, STATUS] = FAILED if stiff else STIFF
                 queue[trajectory, REACHED] = point - offsets[trajectory % runs]

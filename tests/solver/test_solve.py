@@ -27,7 +27,7 @@ def reference(slopes, initial, times):
 
 @both_methods
 @pytest.mark.parametrize("scale", [1.0, 1e-9, 1e9])
-@pytest.mark.parametrize("order", [-0.5, 0, 0.05, 0.3, 0.5, 0.9, 1.5, 2, 3.7])
+@pytest.mark.parametrize("order", [-0.9, -0.5, 0, 0.05, 0.3, 0.5, 0.9, 1.5, 2, 3.7])
 def test_any_order_matches_its_closed_form_in_any_units(order, scale, stiff):
     k = 0.47 * scale ** (1 - order)
     a, b = trajectories("A -> B ; k*A^n", {"k": k, "n": order}, {"A": 2 * scale}, stiff=stiff)[:, 0] / scale
