@@ -78,7 +78,7 @@ def _fits(place: Place, kept: Kept[Comparison]) -> None:
             st.multiselect("Models drawn", list(models), names, key=key, max_selections=6, select_all=False) or names
         )
     runs = comparison.best.setup.problem.runs
-    shown = views.choose_runs(place, "fitted", [run.name for run in runs])
+    shown = views.choose_runs(place, "fitted", runs)
     figure = views.once(
         place,
         ("fits", number, tuple(names), tuple(shown)),

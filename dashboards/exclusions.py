@@ -76,7 +76,7 @@ def _pick(place: Place, run: StoredRun, key: str, picking: bool) -> list[Selecti
     figure = views.once(
         place,
         ("pick", run.number),
-        lambda: runs_figure([run.complete], place.palette, excluded_flags([run]), 2),
+        lambda: runs_figure([run.complete], place.palette, excluded_flags([run])),
     )
     if not picking:
         ui.chart(figure, "excluding", thinning_note([run.complete]))

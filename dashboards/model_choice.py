@@ -97,7 +97,7 @@ def _own_model(place: Place, saved: dict[str, str], chosen: list[str]) -> tuple[
     example = f"{first} -> {others[0]} ; k*{first}^n"
     with left.container(key="model-text"):
         label = "A model of your own: one reaction to a line, or the text of a model file"
-        text = st.text_area(label, key=key, placeholder=example, height=120, persist_state="session").strip()
+        text = st.text_area(label, key=key, placeholder=example, height=150, persist_state="session").strip()
     sound = not text
     with right, ui.mistakes_shown():
         if text:

@@ -95,7 +95,7 @@ def _headline(plan: Suggestion) -> None:
     tiles = tiles or [
         tile.format(f"initial {name}", written(x), markup.unit(plan.units.initial[name])) for name, x in held
     ]
-    tiles.append(tile.format("expected gain", f"{plan.information_gain:.2f}", "bits"))
+    tiles.append(tile.format("expected gain", f"{plan.information_gain:.{1 + (plan.information_gain < 1)}f}", "bits"))
     ui.html(Markup('<div class="e-tiles">{}</div>').format(Markup().join(tiles)))
     ui.say(plan.sentence, "answer")
     ui.warn(plan.warnings)

@@ -7,7 +7,6 @@ from streamlit.delta_generator import DeltaGenerator
 
 from estimator import units
 from estimator.design.options import GOALS, MOST_RUNS, MOST_SAMPLES, Options
-from estimator.design.rounding import significant
 from estimator.design.space import design_space
 from estimator.errors import EstimatorError
 from estimator.inference.results import Posterior
@@ -42,7 +41,7 @@ def _offered(place: Place, best: Posterior) -> tuple[dict[str, _Range], list[str
     if law.activated:
         unit = next((run.temperature.unit for run in place.data.study.runs if run.temperature), "") or "K"
         means = [units.convert(float(log.mean()), "K", unit) for run in runs if len(log := temperatures(run))]
-        ranges[TEMPERATURE] = _Range(TEMPERATURE, unit, significant(min(means), 4), significant(max(means), 4))
+        ranges[TEMPERATURE] = _Range(TEMPERATURE, unit, float(round(min(means))), float(round(max(means))))
     unasked = design_space([best], Options(), "")[0].factors
     ranges |= {one.name: _Range(one.label, one.unit, one.low, one.high) for one in unasked}
     return ranges, [one.name for one in unasked]

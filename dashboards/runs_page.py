@@ -44,7 +44,7 @@ def _overview(place: Place, can_overlay: bool) -> None:
         figure = views.once(place, "species", lambda: run_figures.species_figure(in_common_units(data.study), palette))
         ui.chart(figure, "runs", run_figures.overlay_note(data.study))
     else:
-        names = views.choose_runs(place, "drawn", [run.name for run in data.runs])
+        names = views.choose_runs(place, "drawn", data.complete.runs)
         stored = [run for run in data.runs if run.name in names]
         runs = [run.complete for run in stored]
         figure = views.once(

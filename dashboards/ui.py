@@ -73,9 +73,14 @@ def download(label: str, content: Any, name: str, **options: Any) -> None:
     """`content` is text, or a function that makes it when the button is pressed."""
     name = re.sub(r"[^\w.-]+", "-", name).strip("-.")[-120:]
     kind = "text/html" if name.endswith(".html") else "text/csv" if name.endswith(".csv") else "text/plain"
-    if isinstance(content, str) and kind == "text/csv" and not content.isascii():
-        content = "\ufeff" + content  # the byte-order mark is what makes Excel read µ and α rightly
+    if kind == "text/csv":
+        content = (lambda make=content: _for_excel(make())) if callable(content) else _for_excel(content)
     st.download_button(label, content, name, kind, on_click="ignore", icon=":material/download:", **options)
+
+
+def _for_excel(content: str | bytes) -> str | bytes:
+    """The byte-order mark is what makes Excel read µ and α rightly. Bytes are an original file, and stay so."""
+    return f"\ufeff{content}" if isinstance(content, str) and not content.isascii() else content
 
 
 def announce(message: str, warnings: Iterable[str] = ()) -> None:

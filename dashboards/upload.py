@@ -6,8 +6,8 @@ import streamlit as st
 
 from estimator.ingest import Reading, ReadOptions, Source, read_sources
 from estimator.ingest.reading import counted
-from estimator.report import style, tables
-from estimator.report.run_figures import runs_figure, thinning_note
+from estimator.report import tables
+from estimator.report.run_figures import representative, runs_figure, thinning_note
 from estimator.report.style import Palette
 from estimator.study import Study
 from estimator.workflows.planning import check_runs
@@ -99,6 +99,6 @@ def _preview(reading: Reading, place: Place | None) -> None:
     runs = reading.runs[:200]
     ui.table(tables.runs_table(runs, file=[reading.origins[run.name].name for run in runs]))
     palette = Palette.of(Study("", (*(place.data.complete.runs if place else ()), *reading.runs)))
-    shown = style.spread(reading.runs, _PREVIEWED)
+    shown = representative(reading.runs, _PREVIEWED)
     some = f"{len(shown)} of the {len(reading.runs):,} runs are drawn. " * (len(shown) < len(reading.runs))
     ui.chart(runs_figure(shown, palette), "preview", some + thinning_note(shown))

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from estimator.kinetics.model import Model
-from estimator.report import style
-from estimator.report.run_figures import MOST_PANELS
+from estimator.report.run_figures import MOST_PANELS, representative
 from estimator.report.scheme import scheme
 from estimator.report.typeset import rate_laws
+from estimator.study import Run
 
 from . import ui
 from .place import Place
@@ -36,11 +36,12 @@ def tabs(place: Place, name: str, parts: dict[str, Callable[[], None]]) -> None:
                 draw()
 
 
-def choose_runs(place: Place, name: str, runs: Sequence[str]) -> list[str]:
-    """All the runs if they are few, else those that the user picks."""
+def choose_runs(place: Place, name: str, every: Sequence[Run]) -> list[str]:
+    """The names of all the runs if they are few, else of those that the user picks."""
+    runs = [run.name for run in every]
     if len(runs) <= _AT_FIRST:
-        return list(runs)
-    first = style.spread(runs, _AT_FIRST)
+        return runs
+    first = [run.name for run in representative(every, _AT_FIRST)]
     label, key = f"Runs drawn, of {len(runs):,}", place.key(f"{name}-{hash(tuple(runs))}")
     return st.multiselect(label, runs, first, key=key, max_selections=MOST_PANELS, select_all=False) or first
 

@@ -20,6 +20,7 @@ SETTINGS = {
     "logger.hideWelcomeMessage": "true",
     "logger.level": "warning",
     "runner.magicEnabled": "false",
+    "runner.postScriptGC": "false",  # a full collection after every click costs more than drawing the page
     "server.baseUrlPath": "",
     "server.enableAgentApi": "false",
     "server.enableCORS": "true",

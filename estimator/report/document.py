@@ -29,7 +29,7 @@ from estimator.report.scheme import scheme
 from estimator.report.typeset import rate_laws
 
 WIDTH = 680  # pixels: the text of an A4 or a letter page, so that printing need not redraw anything
-_MOST_FITS = 9
+_MOST_FITS = 6
 _ON_PAPER = {"layout": {"font": {"family": "Helvetica, Arial, sans-serif", "size": 12, "color": "#333"}}}
 
 
@@ -68,9 +68,9 @@ def _figure(figure: Figure, caption: str) -> Markup:
 def _fits(contents: Contents) -> Markup:
     setup = contents.comparison.best.setup
     runs, units = setup.problem.runs, set(setup.problem.readings.units)
-    shown = style.spread(runs, max(_MOST_FITS // len(units), 1))
+    shown = run_figures.representative(runs, max(_MOST_FITS // len(units), 1))
     models = fitted.contenders(contents.comparison)
-    figure = fit_figures.fits_figure(models, [run.name for run in shown], contents.palette)
+    figure = fit_figures.fits_figure(models, [run.name for run in shown], contents.palette, height=250)
     some = f"{len(shown)} of the {len(runs):,} runs are drawn. " * (len(shown) < len(runs))
     return _figure(figure, f"The fits. {some}{fit_figures.FITS_CAPTION} {run_figures.thinning_note(shown)}")
 

@@ -8,7 +8,7 @@ from plotly.graph_objects import Figure
 from estimator.inference.classical import Method
 from estimator.inference.results import Posterior
 from estimator.report import fitted, style
-from estimator.report.run_figures import add_readings, by_unit, run_title
+from estimator.report.run_figures import across, add_readings, by_unit, run_title
 from estimator.report.style import Palette, Panels, axis_title, plain
 from estimator.study import Floats, Ints
 
@@ -22,7 +22,7 @@ def model_look(place: int, species_colour: str | None, alone: bool) -> tuple[str
     return own if alone and place else species_colour or style.GREY, style.DASHES[place % len(style.DASHES)]
 
 
-def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: Palette, columns: int = 3) -> Figure:
+def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: Palette, height: int = 330) -> Figure:
     """The readings of the named runs, under each model's curves. The models come from one comparison."""
     setup = models[0].setup
     runs = [run for run in setup.problem.runs if run.name in run_names]
@@ -31,7 +31,7 @@ def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: 
     alone = len(setup.columns) == 1
     curves = [fitted.curves(model, run_names) for model in models]
     labels = [plain(model.name, 200) for model in models]
-    panels = Panels(len(parts), columns, height=330 if len(parts) <= 2 else 200)
+    panels = Panels(len(parts), across(parts), height=height if len(parts) <= 2 else int(0.6 * height))
     for place, label in enumerate(labels):
         look = model_look(place, palette.colour(setup.columns[0]) if alone else None, alone)
         panels.add(0, style.line([None], [None], *look), label)
@@ -78,17 +78,17 @@ def residuals_figure(posterior: Posterior, palette: Palette, columns: int = 3) -
     found = fitted.residuals(posterior)
     readings, scaled = found.readings, found.scaled
     one_unit = len(set(readings.units)) == 1
-    across = [
+    abscissas = [
         (readings.time, axis_title("time", readings.runs[0].time_unit)),
         (found.predicted, axis_title("fitted value", readings.units[0]))
         if one_unit
         else (found.predicted / readings.scales[readings.column], "fitted value / largest reading"),
         *([((readings.run + 1).astype(np.float64), "run")] if len(readings.runs) > 1 else []),
     ]
-    panels = Panels(len(across), columns, height=220)
+    panels = Panels(len(abscissas), columns, height=220)
     reach = 1.08 * max(np.abs(scaled[np.isfinite(scaled)]).max(initial=0), 2.5)
     names = np.array([plain(run.name, 40) for run in readings.runs])
-    for index, (x, x_title) in enumerate(across):
+    for index, (x, x_title) in enumerate(abscissas):
         ticks = {"tickvals": np.arange(len(names)) + 1, "ticktext": [plain(run.name, 10) for run in readings.runs]}
         named = (
             ticks | {"tickangle": -45 * (len(names) > 3), "range": [0.5, len(names) + 0.5]}

@@ -20,8 +20,8 @@ GAIN_CAPTION = (
 )
 PREDICTIONS_CAPTION = "Where each model expects 95% of the readings, noise included. Dotted lines mark the samples."
 STAGES_CAPTION = (
-    "The comparison on the first runs alone, in the order in which they were added. Bars are 95% intervals under the "
-    "model that is best now. A constant is left out where it meant something else, such as at another temperature."
+    "The comparison on the first runs alone, in the order in which they were added. Bars are 95% intervals of up to "
+    "five constants of the model that is best now. A constant is left out where it refers to another temperature."
 )
 _MOST_MODELS, _MOST_COLUMNS, _MOST_MARKS, _MOST_CONSTANTS = 4, 9, 30, 5
 
@@ -110,10 +110,11 @@ def interval_track(stages: Sequence[Stage], name: str) -> list[tuple[float, ...]
 
 def stages_figure(stages: Sequence[Stage], constants: Sequence[str], columns: int = 3) -> Figure:
     final, counts = stages[-1].summary["models"], [stage.runs for stage in stages]
-    tracks = {name: track for name in constants[:_MOST_CONSTANTS] if (track := interval_track(stages, name))}
+    tracks = dict([(name, one) for name in constants if len(one := interval_track(stages, name)) > 1][:_MOST_CONSTANTS])
     rivalry = len(final) > 1
     panels = Panels(len(tracks) + rivalry, columns, height=170, gap=0.09)
-    spacing = {"type": "log"} if counts[-1] > 12 else {}
+    ends = np.array([0.85 * counts[0], counts[-1] + 0.15 * counts[0]])
+    spacing = {"type": "log", "range": np.log10(ends * [1, 1.15])} if counts[-1] > 12 else {"range": ends}
     x = {"tickvals": counts, "ticktext": [str(count) for count in counts], **spacing}
     if rivalry:
         panels.panel(0, "runs", title="probability of the model", x=x, y={"range": [-0.04, 1.04], "tickformat": ".0%"})
@@ -123,9 +124,9 @@ def stages_figure(stages: Sequence[Stage], constants: Sequence[str], columns: in
             trace = style.line(counts, shares[name], *model_look(place, style.NEUTRAL, True), mode="lines+markers")
             panels.add(0, trace, plain(name, 200))
     for index, (name, track) in enumerate(tracks.items(), rivalry):
-        runs, *ends = np.array(track).T
-        scale = Scale.of(np.concatenate(ends))
-        median, low, high = map(scale, ends)
+        runs, *interval = np.array(track).T
+        scale = Scale.of(np.concatenate(interval))
+        median, low, high = map(scale, interval)
         panels.panel(index, "runs", title=scale.title(name, final[0]["parameters"][name]["unit"]), x=x, y=scale.axis)
         bars = {"array": high - median, "arrayminus": median - low, "color": style.NEUTRAL, "thickness": 1.5}
         panels.add(index, style.points(runs, median, style.NEUTRAL, error_y=bars))

@@ -103,6 +103,19 @@ def _unit(posterior: Posterior, name: str) -> str | None:
 _NO_HEIGHTS = {"showticklabels": False, "ticks": "", "showgrid": False, "range": [0, 1.08], "showline": False}
 
 
+def _corner_axis(scale: Scale, values: Floats, most_ticks: int) -> dict[str, Any]:
+    """The panels touch, so ticks keep away from the ends, where they would run into the neighbour's."""
+    ends = np.array([values.min(), values.max()])
+    if scale.log or ends[0] == ends[1]:
+        return scale.axis | {"range": np.log10(ends) if scale.log else None, "showgrid": False}
+    low, high = scale(ends + np.array([0.1, -0.1]) * np.ptp(ends))
+    steps = np.array([1, 2, 2.5, 5, 10, 20]) * 10.0 ** math.floor(math.log10((high - low) / most_ticks))
+    options = (step * np.arange(math.ceil(low / step), math.floor(high / step) + 1) for step in steps)
+    ticks = next(ticks for ticks in options if len(ticks) <= most_ticks)
+    texts = [f"{tick:.10g}" for tick in ticks]
+    return {"range": scale(ends), "tickvals": ticks, "ticktext": texts, "tickangle": 0, "showgrid": False}
+
+
 def corner_figure(posterior: Posterior, names: Sequence[str], size: int = 600) -> Figure:
     count = len(names)
     panels = Panels(count**2, count, height=min(size // count, 210), between=10, gap=0.015)
@@ -110,10 +123,7 @@ def corner_figure(posterior: Posterior, names: Sequence[str], size: int = 600) -
     central = [_central(each) for each in draws]
     scales = [Scale.of(each) for each in central]
     titles = [scale.title(name, _unit(posterior, name), "<br>") for name, scale in zip(names, scales, strict=True)]
-    axes, crowded = [], {"nticks": 4, "tickangle": 0} if count > 3 else {}
-    for scale, values in zip(scales, central, strict=True):
-        ends = np.array([values.min(), values.max()])
-        axes.append(scale.axis | {"range": np.log10(ends) if scale.log else scale(ends), "showgrid": False, **crowded})
+    axes = [_corner_axis(scale, values, 4 if count < 4 else 3) for scale, values in zip(scales, central, strict=True)]
     for row, column in ((i, j) for i in range(count) for j in range(i + 1)):
         index, last, scale = row * count + column, row == count - 1, scales[column]
         x = axes[column] | {"showticklabels": last}

@@ -25,8 +25,20 @@ def by_unit(columns: Sequence[Series]) -> dict[str, list[Series]]:
     return groups
 
 
+def across(parts: Sequence[tuple[Run, str, list[Series]]]) -> int:
+    """How many panels go in a row. Where each run has two, they stay side by side."""
+    return 2 if len(parts) == 2 * len({run.name for run, _, _ in parts}) else 3
+
+
+def representative(runs: Sequence[Run], most: int) -> list[Run]:
+    """Runs that span the study's sizes of reading. Every nth by position would hit the same column of a plate."""
+    by_size = sorted(runs, key=lambda run: max(np.abs(series.values).max(initial=0) for series in run.series))
+    chosen = {run.name for run in style.spread(by_size, most)}
+    return [run for run in runs if run.name in chosen]
+
+
 def run_title(run: Run) -> str:
-    return f"<b>{'run ' * ('run' not in run.name.lower())}{plain(run.name, 28)}</b>"
+    return f"<b>{'run ' * ('run' not in run.name.lower())}{plain(run.name, 24)}</b>"
 
 
 def thinning_note(runs: Sequence[Run], most: int = MOST_POINTS) -> str:
@@ -54,12 +66,12 @@ def add_readings(panels: Panels, index: int, series: Series, palette: Palette, e
         panels.add(index, trace, legend)
 
 
-def runs_figure(runs: Sequence[Run], palette: Palette, excluded: Excluded | None = None, columns: int = 3) -> Figure:
+def runs_figure(runs: Sequence[Run], palette: Palette, excluded: Excluded | None = None) -> Figure:
     """A panel for each run, in the units as given; further panels for other units and a logged temperature."""
     parts = [(run, unit, group) for run in runs for unit, group in by_unit(run.series).items()]
     logged = [run for run in runs if isinstance(run.temperature, Series)] if len(runs) <= 3 else []
     count = len(parts) + len(logged)
-    panels = Panels(count, columns, height=300 if count <= 2 else 190)
+    panels = Panels(count, across(parts), height=300 if count <= 2 else 190)
     for index, (run, unit, group) in enumerate(parts):
         label = style.shared_label((series.name for series in group), unit)
         panels.panel(index, axis_title("time", run.time_unit), label, run_title(run))

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from estimator.kinetics.expression import ONE, Expr, names
 from estimator.kinetics.model import Model, Reaction
 from estimator.kinetics.parser import write_expression
-from estimator.report.style import GREY, Palette
+from estimator.report.style import GREY, Palette, shortened
 from estimator.report.typeset import split_symbol
 
 _HEIGHT, _ROW, _LETTER, _MARGIN = 28, 64, 7.8, 8
@@ -39,7 +39,7 @@ class _Box:
 
 
 def _shown(label: str) -> str:
-    return _NOT_XML.sub(" ", label if len(label) <= 36 else label[:35] + "…")
+    return _NOT_XML.sub(" ", shortened(label, 36))
 
 
 def _width(label: str) -> float:

@@ -33,11 +33,18 @@ _POWER = re.compile(r"\^(-?\d+(?:\.\d+)?)")
 _SIGNS = {"degC": "°C", "degF": "°F"}
 
 
+def shortened(text: str, most: int) -> str:
+    """The middle goes, since names mostly differ at their ends."""
+    tail = most // 2 - 1
+    return text if len(text) <= most else f"{text[: most - 1 - tail]}…{text[-tail:]}"
+
+
 def plain(text: object, most: int | None = None) -> str:
     """Text as Plotly will show it letter for letter, cut to `most` characters. Every user's name goes through here."""
     whole = " ".join(str(text).split())
-    cut = whole if most is None or len(whole) <= most else whole[: most - 1] + "…"
-    return html.escape(cut, quote=False).replace("$", "&#36;").replace("{", "&#123;")
+    return (
+        html.escape(shortened(whole, most) if most else whole, quote=False).replace("$", "&#36;").replace("{", "&#123;")
+    )
 
 
 def unit_markup(unit: str | None) -> str:
@@ -99,7 +106,7 @@ class Panels:
     Titles and names must have been through `plain` or `axis_title`. Sizes are in pixels; `gap` is a share of the width.
     """
 
-    def __init__(self, count: int, columns: int = 3, height: int = 230, between: int = 85, gap: float = 0.085) -> None:
+    def __init__(self, count: int, columns: int = 3, height: int = 230, between: int = 85, gap: float = 0.1) -> None:
         self.columns = 2 if count == 4 and columns == 3 else max(min(count, columns), 1)
         self.rows = max(math.ceil(count / self.columns), 1)
         self.traces: list[dict[str, Any]] = []

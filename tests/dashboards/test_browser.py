@@ -10,6 +10,7 @@ import sys
 import numpy as np
 import pytest
 
+from estimator.store.database import transaction
 from estimator.workflows.studies import list_results
 from tests.report.simulated_runs import ODD_RUN, ODD_SPECIES, ODD_STUDY, K, decay
 
@@ -124,17 +125,23 @@ def test_from_an_empty_database_to_the_report(page, serve, sqlite_db, tmp_path):
     chemist.see("= 0.9 at 15 min")
 
     chemist.go("Compare models")
-    page.get_by_role("button", name="Compare", exact=True).click()
-    chemist.press("Cancel")
-    chemist.see("Nothing has been compared yet")
-    assert not list_results(sqlite_db, ODD_STUDY)
-    page.get_by_role("button", name="Compare", exact=True).click()
-    chemist.see("Comparing models")
-    page.reload()
+    for name in ("first-order", "nth-order"):
+        page.get_by_role("combobox", name="Models").fill(name)
+        page.get_by_role("option", name=name, exact=True).click()
+        chemist.see(name, "[data-testid=stMultiSelect]")
+    page.keyboard.press("Escape")
+    with transaction(sqlite_db, write=True):  # no job can end while this holds the database
+        page.get_by_role("button", name="Compare", exact=True).click()
+        chemist.press("Cancel")
+        chemist.see("Nothing has been compared yet")
+        page.get_by_role("button", name="Compare", exact=True).click()
+        chemist.see("Comparing models")
+        page.reload()
+        chemist.see("Comparing models")
     chemist.see("Best: first-order")
     (record,) = list_results(sqlite_db, ODD_STUDY)
     assert page.locator(".e-answer").text_content() == record.summary["verdict"]
-    chemist.see("first-order", ".legendtext")
+    chemist.see("nth-order", ".legendtext")
 
     chemist.go("Next experiment")
     page.get_by_text(f"Highest initial {ODD_SPECIES} (mM)").wait_for()

@@ -251,3 +251,33 @@ def test_messages_name_the_pages_fields_and_labels_fence_names():
     assert for_the_page("It differs. Add --replace to take it.") == "It differs. Use “Replace changed runs” to take it."
     assert for_the_page("None matches. `estimator runs STUDY RUN` lists its readings.") == "None matches."
     assert ui.literal("a `b`\n*c*") == "`` a `b` *c* ``"
+
+
+def test_a_species_is_excluded_from_every_run_that_is_in_use(visit, sqlite_db):
+    store(sqlite_db, "s", "run,time,A,R\n1,0,1,0\n1,5,0.5,0.5\n2,0,2,0\n2,5,1,1\n3,0,4,0\n3,5,2,2")
+    editing.exclude(sqlite_db, "s", "3", "spilt")
+    app = open_tab(visit("runs", study="s"), tab := "Exclude or restore")
+    app.segmented_control[0].set_value("Species")
+    labelled(open_tab(app, tab).selectbox, "In every run").set_value("R")
+    labelled(app.text_input, "Reason").set_value("by difference")
+    labelled(app.button, "Exclude").click()
+    assert not notes(open_tab(app, tab), "error")
+    study = load_study(sqlite_db, "s").study
+    assert (study.columns, study.readings) == (("A",), 4)
+
+
+def test_a_run_is_corrected_and_a_study_is_deleted_only_by_its_name(visit, sqlite_db):
+    store(sqlite_db, "s", decay({"one": 1}))
+    app = open_tab(visit("runs", study="s"), "Correct a run")
+    for label, text in {"Name": "first", "Initial amounts": "A = 1.1", "Temperature": "40 degC"}.items():
+        labelled(app.text_input, label).set_value(text)
+    labelled(app.button, "Save changes").click()
+    open_tab(app, "Correct a run")
+    (run,) = load_study(sqlite_db, "s").study.runs
+    assert (run.name, run.initial["A"], run.temperature) == ("first", Quantity(1.1, "mM"), Quantity(40, "degC"))
+
+    for typed, left in (("S?", 1), ("s", 0)):
+        labelled(open_tab(app, "Rename or delete").text_input, "To delete").set_value(typed)
+        labelled(app.button, "Delete the study").click()
+        open_tab(app, "Rename or delete")
+        assert len(list_studies(sqlite_db)) == left

@@ -12,7 +12,7 @@ import pytest
 from estimator.workflows import learning
 from estimator.workflows.analysis import compare_study
 from estimator.workflows.studies import list_results, load_study
-from tests.report.simulated_runs import ODD_RUN, ODD_SPECIES, ODD_STUDY, RIVALS, K, decay, store
+from tests.report.simulated_runs import ODD_RUN, ODD_SPECIES, ODD_STUDY, RIVALS, TIMES, K, decay, store
 
 MODELS = ("--model", "first-order", "--model", "nth-order", "--noise", "constant")
 
@@ -65,7 +65,8 @@ def test_the_commands_in_a_report_reproduce_it_from_its_attachments(cli, sqlite_
     monkeypatch.delenv("ESTIMATOR_DB")
     for name, content in re.findall(r'download="([^"]+)" href="data:[^,]+,([^"]+)"', first):
         (elsewhere / name).write_bytes(base64.b64decode(content))
-    for line in html.unescape(re.search(r'<pre id="commands">(.*?)</pre>', first, re.S)[1]).splitlines():
+    commands = re.search(r'<pre id="commands">(.*?)</pre>', first, re.S)[1]
+    for line in html.unescape(re.sub("</?span>", "", commands)).splitlines():
         cli(*shlex.split(line)[1:])
     second = (elsewhere / "report.html").read_text(encoding="utf-8").replace("2-mine.txt", "mine")
     for name in ("ranking", "constants", "next"):
@@ -140,3 +141,21 @@ def test_stages_reuse_the_comparisons_made_on_the_way_and_compute_the_rest(sqlit
     stages, missing = learning.stored_stages(list_results(sqlite_db, "s"), data, RIVALS)
     assert ([stage.summary["models"][0]["readings"] for stage in stages], missing) == ([7, 14, 21], 0)
     assert len(list_results(sqlite_db, "s")) == 3
+
+
+@pytest.mark.parametrize(
+    ("values", "model", "told"),
+    [
+        (np.exp(-K * np.array(TIMES)), "first-order", "k = 0.0600"),
+        ([0.88, 0.75, 0.54, 0.31, 0.16, 0.07, 0.02], "A -> R ; k1*k2*A", "do not determine k1 and k2"),
+        (["0.9", "0.7", "0.5", "<0.4", "<0.4", "<0.4", "<0.4"], "first-order", "detection limit (4)"),
+    ],
+    ids=["no noise", "undetermined", "mostly below a limit"],
+)
+def test_awkward_posteriors_are_still_drawn(cli, sqlite_db, tmp_path, values, model, told):
+    lines = (f"{time},{value},1" for time, value in zip(TIMES, values, strict=True))
+    store(sqlite_db, "s", "\n".join(["time (min),A (mM),initial A (mM)", *lines]))
+    cli("report", "s", "--model", model, "--noise", "constant")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert told in words(page)
+    assert page.count("<figure>") >= 7
