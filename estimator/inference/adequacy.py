@@ -12,7 +12,7 @@ from estimator.inference.noise import Noise
 from estimator.inference.problem import Problem
 from estimator.inference.readings import Readings
 from estimator.inference.results import Check
-from estimator.kinetics.expression import Name, evaluate
+from estimator.kinetics.expression import Name, evaluate, names
 from estimator.kinetics.trends import rough_noise
 from estimator.study import Floats, Ints
 
@@ -225,8 +225,12 @@ def _balance(problem: Problem, at: Floats, residuals: _Residuals) -> Iterator[Ch
     if not gaps.size or len(gaps) < 4:
         return
     measured = _side_by_side(residuals, columns, readings.value)[0]
-    trend = _basis(np.column_stack([np.ones(len(gaps)), np.linalg.norm(measured - measured[0], axis=1)]))
-    explained, terms = ((trend.T @ gaps) ** 2).sum(axis=0), trend.shape[1]
+    progress = np.linalg.norm(measured - measured[0], axis=1)
+    trend = _basis(np.column_stack([np.ones(len(gaps)), progress]))
+    if problem.size > problem.shared or names(*law.model.initial.values()):
+        # A wrong rate law biases a fitted start, and with it every total, so only a drift counts.
+        gaps, trend = gaps - gaps.mean(axis=0), _basis((progress - progress.mean())[:, None])
+    explained, terms = ((trend.T @ gaps) ** 2).sum(axis=0), max(trend.shape[1], 1)
     ratios = explained / terms / (np.maximum((gaps**2).sum(axis=0) - explained, 1e-300) / (len(gaps) - terms))
     worst = int(ratios.argmax())
     weights = conserved[:, worst] / np.abs(conserved[:, worst]).max()

@@ -11,6 +11,7 @@ from scipy.optimize import isotonic_regression
 
 from estimator import units
 from estimator.errors import EstimatorError
+from estimator.inference.lines import Trace, common_slope, power_line
 from estimator.inference.results import finite
 from estimator.kinetics.law import GAS_CONSTANT, spans_temperatures, temperatures
 from estimator.kinetics.roles import Roles, infer_roles
@@ -18,14 +19,6 @@ from estimator.kinetics.trends import profile
 from estimator.study import Floats, Run, Study
 
 _LOWEST = 0.03  # of a run's first reading: transforms blow up the noise of anything smaller
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    name: str
-    x: Floats
-    y: Floats
-    is_line: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,17 +80,7 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
         raise EstimatorError(
             "The textbook methods need a reactant, or its conversion, read at three times or more in a run."
         )
-    warnings, alike = [], decays
-    if spans_temperatures([decay.run for decay in decays]):
-        kelvins = np.array([np.mean(temperatures(decay.run)) if decay.run.temperature else np.nan for decay in decays])
-        commonest = max(
-            kelvins,
-            key=lambda one: sum(len(d.times) for d, t in zip(decays, kelvins, strict=True) if abs(t - one) <= 1),
-        )
-        alike = [decay for decay, kelvin in zip(decays, kelvins, strict=True) if abs(kelvin - commonest) <= 1]
-        warnings.append(
-            f"The order is read from the runs at {commonest:.4g} K alone; the others enter the Arrhenius plot."
-        )
+    alike, warnings = _at_one_temperature(decays)
     key, time = roles.reactants[0], _labelled("time", study.runs[0].time_unit)
     unit = next((series.unit for run in study.runs if (series := run.column(key)) is not None), "")
     integral = [_integral(alike, order, key, time) for order in (0, 1, 2)]
@@ -107,7 +90,28 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
     methods += _parallel(alike, roles, integral[1].values["k"], unit)
     methods += _arrhenius(decays, int(np.argmax([method.values["r_squared"] for method in integral])))
     methods += _time_normalisation(alike, roles, unit)
-    return Classical(tuple(methods), roles.notes, tuple(warnings))
+    if max(method.values["r_squared"] for method in integral) < 0.97:
+        warnings.append(
+            "No integral plot is straight, so the reaction may be reversible, delayed or of a changing order, "
+            "or the readings noisy. These figures may then be far off: use `compare`."
+        )
+    note = f"Constants are in {unit or 'the concentration unit'} and {study.runs[0].time_unit or 'the time unit'}."
+    return Classical(tuple(methods), (*roles.notes[:1], note), tuple(warnings))
+
+
+def _at_one_temperature(decays: list[_Decay]) -> tuple[list[_Decay], list[str]]:
+    """The runs at the temperature with the most readings, and what to say of that choice."""
+    warnings = [
+        f"The temperature drifts in run '{decay.run.name}', which distorts all of these methods: use `compare`."
+        for decay in decays
+        if spans_temperatures([decay.run])
+    ]
+    known = [(decay, temperatures(decay.run).mean()) for decay in decays if decay.run.temperature]
+    groups = {level: [decay for decay, kelvin in known if abs(kelvin - level) <= 1] for _, level in known}
+    if all(len(group) == len(known) for group in groups.values()):
+        return decays, warnings
+    level = max(groups, key=lambda one: sum(len(decay.times) for decay in groups[one]))
+    return groups[level], [*warnings, f"Only the Arrhenius plot uses the runs that are not at {level:.4g} K."]
 
 
 def _labelled(name: str, unit: str) -> str:
@@ -136,33 +140,12 @@ def _straighten(order: float) -> Callable[[Floats], Floats]:
     return (lambda c: -np.log(c)) if order == 1 else (lambda c: c ** (1 - order) / (order - 1))
 
 
-def _common_slope(traces: Sequence[Trace]) -> tuple[float, float, list[Trace]]:
-    """One slope for all traces, each with its own intercept; its r²; and the lines."""
-    x, y = (np.concatenate([getattr(t, axis) - getattr(t, axis).mean() for t in traces]) for axis in "xy")
-    slope = float(x @ y / (x @ x))
-    ends = [np.array([trace.x.min(), trace.x.max()]) for trace in traces]
-    lines = [
-        Trace(t.name, at, t.y.mean() + slope * (at - t.x.mean()), True) for t, at in zip(traces, ends, strict=True)
-    ]
-    return slope, float((x @ y) ** 2 / (x @ x) / max(y @ y, 1e-300)), lines
-
-
-def _power_line(traces: Sequence[Trace]) -> tuple[float, float, Trace] | None:
-    """The slope and prefactor of one line through all traces on logarithmic axes, if they span enough."""
-    x, y = (np.concatenate([getattr(trace, axis) for trace in traces] or [[]]) for axis in "xy")
-    if len(x) < 3 or x.max() < 1.5 * x.min():
-        return None
-    slope, intercept = np.polyfit(np.log(x), np.log(y), 1)
-    ends = np.array([x.min(), x.max()])
-    return float(slope), float(np.exp(intercept)), Trace("line", ends, np.exp(intercept) * ends**slope, True)
-
-
 def _integral(decays: Sequence[_Decay], order: int, key: str, time: str) -> Method:
     change = _straighten(order)
     traces = [Trace(decay.run.name, decay.times, change(decay.values) - change(decay.values[:1])) for decay in decays]
-    k, r_squared, lines = _common_slope(traces)
+    k, r_squared, lines = common_slope(traces)
     label = (f"{key}0 - {key}", f"ln({key}0/{key})", f"1/{key} - 1/{key}0")[order]
-    finding = f"If the order is {order}, this is straight with k = {k:.3g}; r² = {r_squared:.4f}."
+    finding = f"A line, as order {order} would give, has r² = {r_squared:.4f} and the slope k = {k:.3g}."
     values = {"n": order, "k": k, "r_squared": r_squared}
     return Method(
         f"integral order {order}", f"Integral plot, order {order}", finding, values, time, label, (*traces, *lines)
@@ -177,7 +160,7 @@ def _differential(decays: Sequence[_Decay], key: str, unit: str) -> Iterator[Met
         traces.append(
             Trace(decay.run.name, np.diff(values) / np.diff(np.log(values)), -np.diff(values) / np.diff(times))
         )
-    if line := _power_line(traces):
+    if line := power_line(traces):
         n, k, drawn = line
         finding = f"The rate against concentration has slope n = {n:.2f}, with k = {k:.3g}."
         labels = _labelled(key, unit), f"-d{key}/dt"
@@ -194,7 +177,7 @@ def _fractional_life(decays: Sequence[_Decay], left: float, key: str, unit: str)
         if len(times) > 1:
             time_at, starts = PchipInterpolator(-np.log(values), times), values[values * left >= values[-1]]
             traces.append(Trace(decay.run.name, starts, time_at(-np.log(starts * left)) - time_at(-np.log(starts))))
-    if line := _power_line(traces):
+    if line := power_line(traces):
         slope, prefactor, drawn = line
         n = 1 - slope
         k = float(np.diff(_straighten(n)(np.array([1.0, left])))[0]) / prefactor
@@ -218,7 +201,7 @@ def _parallel(decays: Sequence[_Decay], roles: Roles, total: float, unit: str) -
             _, in_r, in_s = np.intersect1d(r_times, s_times, return_indices=True)
             traces += [Trace(run.name, s_values[in_s], r_values[in_r])] if len(set(s_values[in_s])) > 2 else []
     if traces:
-        ratio, r_squared, lines = _common_slope(traces)
+        ratio, r_squared, lines = common_slope(traces)
         values = {"k1 + k2": total, "k1/k2": ratio, "r_squared": r_squared}
         finding = (
             f"For first-order branches, ln(C0/C) gives a total k of {total:.3g}, and this slope k1/k2 = {ratio:.3g}."
@@ -236,9 +219,11 @@ def _arrhenius(decays: Sequence[_Decay], order: int) -> Iterator[Method]:
     constants = np.array([_integral([decay], order, "", "").values["k"] for decay in known])
     inverse, constants = inverse[constants > 0], constants[constants > 0]
     if len(inverse) > 1 and np.ptp(1000 / inverse) > 1:
-        slope, r_squared, (line,) = _common_slope([Trace("line", inverse, np.log(constants))])
+        slope, r_squared, (line,) = common_slope([Trace("line", inverse, np.log(constants))])
         values = {"n": order, "Ea": -slope * GAS_CONSTANT, "r_squared": r_squared}
         finding = f"The constants of order {order}, run by run, give Ea = {values['Ea']:.3g} kJ/mol."
+        if min(_integral([decay], order, "", "").values["r_squared"] for decay in known) < 0.9:
+            finding += " Some runs do not follow that order, so do not rely on it."
         traces = Trace("runs", inverse, constants), Trace("line", line.x, np.exp(line.y), True)
         yield Method("arrhenius", "Arrhenius plot", finding, values, "1000/T (1/K)", "k", traces, log_y=True)
 
@@ -266,7 +251,7 @@ def _time_normalisation(decays: Sequence[_Decay], roles: Roles, unit: str) -> It
     def misfit(orders: dict[str, float]) -> float:
         traces = overlay(orders)
         x, y = np.hstack([(trace.x, trace.y) for trace in traces])
-        return -_common_slope([Trace("", x, y)])[1]
+        return -common_slope([Trace("", x, y)])[1]
 
     orders = dict.fromkeys(known, 1.0)
     for name in list(known) * (1 if len(known) == 1 else 8):

@@ -26,7 +26,7 @@ def describe_undetermined(
     for members, formula in _combinations(problem, estimates, loose, values):
         if not explained.issuperset(members):
             explained.update(members)
-            remedy = _remedy(problem, members, values)
+            remedy = _telling_species(problem, members, values) or "fix one of them, or merge them into one constant"
             warnings.append(f"Only {formula} is determined, not {listing(members)} separately: {remedy}.")
     for name in loose:
         estimate, unknown = estimates[name], problem.unknowns[problem.names.index(name)]
@@ -51,7 +51,8 @@ def describe_undetermined(
         elif low is not None:
             warnings.append(f"{name} is only loosely determined ({low:.3g} to {high:.3g}): a further run would help.")
         else:
-            warnings.append(f"{name} is not determined by these data: fix it, or {_remedy(problem, [name], values)}.")
+            remedy = _telling_species(problem, [name], values) or "add a run at another concentration or for longer"
+            warnings.append(f"{name} is not determined by these data: fix it, or {remedy}.")
     return warnings
 
 
@@ -74,8 +75,8 @@ def _combinations(
             yield members, formula
 
 
-def _remedy(problem: Problem, members: Sequence[str], values: Mapping[str, Floats]) -> str:
-    """Name the unmeasured species on which the acceptable fits disagree."""
+def _telling_species(problem: Problem, members: Sequence[str], values: Mapping[str, Floats]) -> str | None:
+    """Advice to measure the unmeasured species on which the acceptable fits disagree."""
     hidden = [name for name in problem.law.model.species if name not in problem.readings.columns]
     times = np.linspace(0, problem.readings.time.max(), 12)
     telling = []
@@ -87,7 +88,7 @@ def _remedy(problem: Problem, members: Sequence[str], values: Mapping[str, Float
             if differ.max() > 0.5 * np.abs(curve).max():
                 ranks = [np.argsort(np.argsort(series)) for series in (values[members[0]], curve[:, differ.argmax()])]
                 telling += [name] if abs(np.corrcoef(ranks)[0, 1]) > 0.4 else []
-    return f"measure {listing(telling, 'or')}" if telling else "add a run at another concentration or for a longer time"
+    return f"measure {listing(telling, 'or')}" if telling else None
 
 
 def describe_solutions(solutions: Sequence[Solution], differing: Sequence[str]) -> str:

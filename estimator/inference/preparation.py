@@ -164,14 +164,14 @@ def _choose_noise(ready: Sequence[Prepared]) -> str:
     options = ["proportional", *["combined"] * separable, *["per-column"] * (separable and len(own) > 1)]
     spare = max(len(readings) - leaders[0].setup.problem.size, 1)
     scores = {plainest: leaders[0].rough_evidence + _HANDICAP + _HANDICAP_OVER_SPARE / spare}
-    for name in (name for name in options if name != plainest):
+
+    def score(name: str) -> float:
         setups = [replace(one.setup, noise=name) for one in leaders]
-        settled = [
-            settle(setup.problem, setup.likelihood, one.optima.at[:3])
-            for setup, one in zip(setups, leaders, strict=True)
-        ]
-        scores[name] = max(
-            (Prepared(*pair).rough_evidence for pair in zip(setups, settled, strict=True) if len(pair[1])),
-            default=-np.inf,
-        )
-    return max(scores, key=scores.__getitem__)
+        pairs = zip(setups, leaders, strict=True)
+        settled = [Prepared(setup, settle(setup.problem, setup.likelihood, one.optima.at[:3])) for setup, one in pairs]
+        return max((one.rough_evidence for one in settled if len(one.optima)), default=-np.inf)
+
+    scores |= {name: score(name) for name in options if name != plainest}
+    best = max(scores, key=scores.__getitem__)
+    # If a few wild readings explain the residuals better still, they should be flagged, not absorbed.
+    return plainest if best != plainest and score("robust") > scores[best] + 1 else best

@@ -50,6 +50,13 @@ def cautions(setup: Setup, spare: int) -> Iterator[str]:
             not (isinstance(start, Number) and math.isclose(charge, start.value, rel_tol=1e-6)) for charge in charges
         ):
             yield f"The model's [initial] overrides the stated charge of {name}: remove it to use each run's own."
+    yield from _charges_at_odds(setup)
+    sides = [{*side} & {*setup.columns} for step in model.reactions for side in (step.reactants, step.products)]
+    if model.name == "reversible" and not all(sides):
+        yield (
+            "With only one side measured, an equilibrium looks the same as a baseline, an inert fraction or a side "
+            "reaction, each of which would give another k: measure both sides, or start a run from the product."
+        )
     if missing := [name for name in model.observed if name not in setup.study.columns]:
         yield f"[observed] names {listing(missing)}, which was not measured: check the spelling."
     if spare < 3:
@@ -58,3 +65,17 @@ def cautions(setup: Setup, spare: int) -> Iterator[str]:
         yield "The stated standard deviations are not used: choose --noise stated for that."
     if setup.noise == "constant" and len(set(problem.readings.units)) > 1:
         yield "Columns in different units share one noise level: --noise per-column weighs them fairly."
+
+
+def _charges_at_odds(setup: Setup) -> Iterator[str]:
+    for run in setup.problem.runs:
+        for series in (series for series in run.series if series.name not in setup.model.observed):
+            first = series.values[(series.times == 0) & ~series.below_limit]
+            if series.name in run.initial and len(first):
+                charge, reading = run.initial[series.name].value, float(first.mean())
+                if abs(charge - reading) > 0.3 * max(charge, np.abs(series.values).max()):
+                    yield (
+                        f"Run '{run.name}' states {series.name} = {charge:g} but reads {reading:g} at time zero: "
+                        "check the charge and its unit."
+                    )
+                    return

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator import units
+from estimator.errors import EstimatorError
 from estimator.inference.priors import DECADE, Unknown, constrain
 from estimator.inference.readings import Readings
 from estimator.kinetics.dimensions import CONCENTRATION, Powers, infer_dimensions
 from estimator.kinetics.expression import Expr, Name, Number, Op, evaluate, names, substitute, total, walk
 from estimator.kinetics.formulas import formulas
-from estimator.kinetics.law import FIRST_TEMPERATURE, Law, amount, charge
+from estimator.kinetics.law import FIRST_TEMPERATURE, Law, amount, charge, sums_species
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, activation_energy
 
 ENERGY_UNIT = "kJ/mol"
@@ -54,7 +56,9 @@ class Scales:
         demands += [(model.delay, {TIME: 1})] if model.delay else []
         demands += [(model.gas.inerts, {}), (model.gas.pressure_ratio, {})] if model.gas else []
         for name, unit, size in zip(readings.columns, readings.units, readings.scales, strict=True):
-            if name in model.observed:
+            if name in model.observed and unit == law.concentration_unit and sums_species(model, model.observed[name]):
+                demands.append((model.observed[name], {CONCENTRATION: 1}))
+            elif name in model.observed:
                 self._bases[f"column {name}"] = float(size), unit
                 demands.append((model.observed[name], {f"column {name}": 1}))
         self._energies = {activation_energy(name) for name in law.activated}
@@ -63,7 +67,28 @@ class Scales:
         self.dimensions = infer_dimensions(
             demands, known, law.fixed, [n for n in law.fitted if n not in self._energies]
         )
+        self._check_stated_units()
         self._beside_exponentials = _factors_of_exponentials(law)
+
+    def _check_stated_units(self) -> None:
+        """A model's numbers are in the study's units, so a constant that is said to be in others is refused."""
+        for name, parameter in self.law.model.parameters.items():
+            if not parameter.unit or (name not in self._energies and name not in self.dimensions.of):
+                continue
+            powers = {} if name in self._energies else self.dimensions.of[name].powers
+            if names(*powers.values()) or not all(isinstance(base, str) and self._bases[base][1] for base in powers):
+                continue
+            needed = self._inferred_unit(name, {})
+            if needed and units.is_unit(parameter.unit) and units.canonical(parameter.unit) != units.canonical(needed):
+                factor = (
+                    units.convert(1.0, parameter.unit, needed) if units.convertible(parameter.unit, needed) else None
+                )
+                if factor is None or not math.isclose(factor, 1):
+                    remedy = f"multiply its numbers by {factor:.6g}" if factor else "check the rate"
+                    raise EstimatorError(
+                        f"'{name}' is given in {parameter.unit}, but with these data it is in {needed}: "
+                        f"{remedy}, and state that unit."
+                    )
 
     def unknown(self, name: str) -> Unknown:
         """The coordinate and prior of a fitted parameter."""
@@ -86,8 +111,9 @@ class Scales:
 
     def unit(self, name: str, values: Mapping[str, float]) -> str | None:
         """The unit of a parameter or formula at the given orders; None where the expressions do not settle it."""
-        if stated := self.law.model.parameter(name).unit:
-            return stated
+        return self.law.model.parameter(name).unit or self._inferred_unit(name, values)
+
+    def _inferred_unit(self, name: str, values: Mapping[str, float]) -> str | None:
         if name in self._energies:
             return ENERGY_UNIT
         dimension = self.dimensions.of.get(name) or self.dimensions.of[f"\0{name}"]

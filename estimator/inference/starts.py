@@ -36,10 +36,14 @@ def _estimated(law: Law, run: Run) -> list[str]:
         if name not in model.formed
         or ((series := _direct(law, run, name)) is not None and reads_above_zero_at_start(series))
     ]
-    stated = [quantity.value for name, quantity in run.initial.items() if name in model.species]
-    # In a cycle every species is formed by some reaction, yet something must have been charged.
-    nothing = not found and not model.initial and not any(stated) and all(step.reactants for step in model.reactions)
-    return [model.key_reactant] if nothing and model.key_reactant in open_ else found
+    # In a cycle, such as an enzyme's, every species is formed by some reaction, yet something must have been charged.
+    there = {*found, *model.initial, *(name for name, quantity in run.initial.items() if quantity.value > 0)}
+    sides = [step.reactants for step in model.reactions] + [
+        step.products for step in model.reactions if step.reversible
+    ]
+    if any(there.issuperset(side) for side in sides):
+        return found
+    return found + [name for name in model.reactions[0].reactants if name in open_ and name not in found]
 
 
 def concentration_scale(law: Law, runs: Sequence[Run]) -> float:

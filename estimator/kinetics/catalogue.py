@@ -8,8 +8,10 @@ from typing import Any
 from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import Model, activation_energy
 from estimator.kinetics.modelfile import build_model
+from estimator.kinetics.modifiers import FACTORS
 from estimator.kinetics.parser import write_name, write_number
-from estimator.kinetics.roles import Roles, earliness, recedes, unused_name
+from estimator.kinetics.roles import Roles, unused_name
+from estimator.kinetics.trends import earliness, recedes
 from estimator.study import Study
 
 UNSTATED_INITIATOR = "initiator_left"
@@ -65,8 +67,14 @@ class Draft:
         return f"{self.name('moles')}*{self.product}" if by_pressure else self.product
 
     def add(self, equation: str, rate: str) -> None:
-        factors = "".join(f"*{write_name(name)}^{self.order('n_' + name)}" for name in self.roles.modifiers)
-        self.reactions.append(f"{equation} ; {rate}{factors}")
+        for name, kind in self.roles.modifiers.items():
+            constant = (
+                self.order(f"n_{name}")
+                if kind == "order"
+                else self.name(f"{'n' if kind == 'catalyst' else 'K'}_{name}")
+            )
+            rate += "*" + FACTORS[kind].format(x=write_name(name), c=constant)
+        self.reactions.append(f"{equation} ; {rate}")
 
     def overall(self, rate: str) -> None:
         """The one reaction from all reactants to all products, at the rate at which the key reactant goes."""
@@ -77,7 +85,9 @@ class Draft:
         key = self.roles.reactants[0]
         if kind in ("falling", "rising"):
             species = self.a if kind == "falling" else self.product
-            self.tables["observed"][column] = f"{self.name('response')}*{species} + {self.name('baseline')}"
+            # With no charge to go by, the signal itself is the measure of concentration.
+            response = f"{self.name('response')}*" if key in self.study.names else ""
+            self.tables["observed"][column] = f"{response}{species} + {self.name('baseline')}"
             self.tables["parameters"][unused_name("baseline", self.study)] = {"min": -float("inf")}
         if kind == "conversion" and key not in self.study.names:
             self.tables["initial"][key] = 1.0
@@ -197,7 +207,7 @@ def _free_radical(law: Draft) -> None:
         name for name in (*measured, *others, *roles.reactants, unused_name("M", law.study)) if name not in named
     )
     initiator = next((name for name in (*named, *measured, *reversed(others)) if name != monomer), UNSTATED_INITIATOR)
-    modifiers = tuple(name for name in roles.modifiers if name not in (monomer, initiator))
+    modifiers = {name: kind for name, kind in roles.modifiers.items() if name not in (monomer, initiator)}
     law.roles, law.a = replace(roles, reactants=(monomer,), modifiers=modifiers), write_name(monomer)
     k, decay = law.constant("k"), law.constant("kd")
     if initiator == UNSTATED_INITIATOR:  # the share that is left: its charge is then part of k

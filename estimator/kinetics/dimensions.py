@@ -71,7 +71,9 @@ def infer_dimensions(
         return Dimension(ordered, not is_open and name not in solved.contradicted)
 
     return Dimensions(
-        of={name: dimension(name) for name in (*fitted, *(name for _, name in demands if isinstance(name, str)))},
+        of={
+            name: dimension(name) for name in (*fitted, *fixed, *(name for _, name in demands if isinstance(name, str)))
+        },
         orders=frozenset(names(*variable)) & frozenset(fitted),
         contradicted=tuple(name for name in fitted if name in solved.contradicted),
     )

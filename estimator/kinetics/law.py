@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator import units
 from estimator.errors import EstimatorError
-from estimator.kinetics.expression import ONE, Expr, Name, Operand, apply, names, substitute, total
+from estimator.kinetics.expression import ONE, Expr, Name, Number, Operand, apply, derivative, names, substitute, total
 from estimator.kinetics.model import TEMPERATURE, TOTAL_PRESSURE, Gas, Model, activation_energy
 from estimator.kinetics.signals import converted_species, is_total_pressure
 from estimator.study import Floats, Run, Series, Study
@@ -121,7 +121,8 @@ def bind(model: Model, study: Study) -> Law:
     gauges = [
         unit_of[name] for name, signal in signals.items() if {TOTAL_PRESSURE, *model.pressures} & {*names(signal)}
     ]
-    unit = _concentration_unit(model, study, {name: unit_of[name] for name in signals}, gauges)
+    sums = [unit_of[name] for name in signals if name in model.observed and sums_species(model, signals[name])]
+    unit = _concentration_unit(model, study, {name: unit_of[name] for name in signals}, gauges + sums)
     pressure_unit, pressure_factor = _pressure(model, unit, gauges)
     spans = spans_temperatures(study.runs)
     marked = [name for name, parameter in model.parameters.items() if parameter.arrhenius]
@@ -138,6 +139,12 @@ def bind(model: Model, study: Study) -> Law:
         pressure_unit=pressure_unit,
         pressure_factor=pressure_factor,
     )
+
+
+def sums_species(model: Model, signal: Expr) -> bool:
+    """Whether a signal adds species with plain numbers for weights, and so is itself a concentration."""
+    weights = [derivative(signal, name) for name in names(signal) if name in model.species]
+    return bool(weights) and all(isinstance(weight, Number) for weight in weights)
 
 
 def _states_energy(model: Model, constant: str, has_temperature: bool) -> bool:

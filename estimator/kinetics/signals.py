@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 _CONVERSION = re.compile(r"(?:fractional )?(?:conversion|conv\.?|umsatz)(?:[ _](?:of )?(?P<of>.+))?|X_?(?P<x>.*)", re.I)
+_SIGNAL = re.compile(r"(abs|absorbance|absorption|signal|od|intensity|fluorescence|conductivity)(?![a-z])", re.I)
 _TOTAL_PRESSURE = re.compile(r"(total[ _]?)?pressure|p[ _]?tot(al)?|(gesamt)?druck", re.I)
 
 
@@ -22,3 +23,8 @@ def converted_species(column: str, species: Collection[str]) -> str | None:
 
 def is_total_pressure(column: str) -> bool:
     return _TOTAL_PRESSURE.fullmatch(column) is not None
+
+
+def is_instrument_signal(column: str, unit: str) -> bool:
+    """Whether the column is a raw reading, which may stand on a baseline."""
+    return _SIGNAL.match(column) is not None or unit in ("AU", "mAU", "Abs")

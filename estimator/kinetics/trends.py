@@ -1,10 +1,11 @@
 """What the readings say before any model is fitted: how noisy they are, where they start and which way they go."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
+from scipy import special
 
-from estimator.study import Floats, Run, Series
+from estimator.study import Floats, Run, Series, Study
 
 
 def profile(series: Series) -> tuple[Floats, Floats]:
@@ -56,3 +57,51 @@ def course(run: Run, series: Series) -> Course | None:
         noise /= np.sqrt(len(series.times) / 20)
     peak = int(values.argmax())
     return Course(values[peak] - values[0], values[peak] - values[-1], times[peak], noise)
+
+
+def column_in_runs(study: Study, name: str) -> list[tuple[Run, Series]]:
+    """The column in each run; where no run has two times, all runs as one."""
+    found = [(run, series) for run in study.runs if (series := run.column(name)) is not None and len(series.times)]
+    if len(found) < 2 or any(course(run, series) for run, series in found):
+        return found
+    times, values = np.hstack([profile(series) for _, series in found])
+    return [(found[0][0], Series.of(name, found[0][1].unit, times, values))]
+
+
+def summed_course(study: Study, name: str) -> Course:
+    paths = [path for run, series in column_in_runs(study, name) if (path := course(run, series))]
+    return Course(*np.sum([astuple(path) for path in paths], axis=0).tolist())
+
+
+def changes(study: Study, name: str) -> bool:
+    """Whether the column moves by a good part of its size, or by more than its scatter (an F test of a parabola)."""
+    explained = left = 0.0
+    used = spare = 0
+    for run, series in column_in_runs(study, name):
+        if (path := course(run, series)) is None:
+            continue
+        scale = max(np.abs(other.values).max(initial=0) for other in run.series if other.unit == series.unit)
+        times, values = profile(series)
+        if max(path.rise, path.fall) > (0.3 if len(times) > 4 else 0.03) * scale:
+            return True
+        if len(times) > 2 and np.ptp(values) > 0:
+            rank, degree = np.linspace(-1, 1, len(times)), min(2, len(times) - 2)
+            smooth = np.polyval(np.polyfit(rank, values, degree), rank)
+            explained, left = explained + smooth.var() * len(times), left + ((values - smooth) ** 2).sum()
+            used, spare = used + degree, spare + len(times) - degree - 1
+    return explained > 0 and special.fdtrc(used, spare, explained / used / (left / spare + 1e-12 * explained)) < 0.02
+
+
+def earliness(study: Study, name: str) -> float:
+    """The mean share of its whole change that a column has made: higher for an early step than for a late one."""
+    made = whole = 0.0
+    for _, series in column_in_runs(study, name):
+        _, values = profile(series)
+        made, whole = made + values.mean() - values[0], whole + values[-1] - values[0]
+    return made / whole if whole else 0.0
+
+
+def recedes(study: Study, name: str) -> bool:
+    """Whether a column that rose may have begun to fall again."""
+    path = summed_course(study, name)
+    return path.fall > 0.05 * path.rise

@@ -159,3 +159,52 @@ def test_unusual_species_names():
     data = study(run(columns, initial={"α-pinene": 2}, sd=0.01))
     for model in ("parallel", "α-pinene -> 2-butanol ; k1*α-pinene\nα-pinene -> H+ ; k2*α-pinene"):
         assert near(estimator.fit(data, model).parameters["k2"], 0.02)
+
+
+@pytest.mark.parametrize(
+    ("factor", "constant", "truth"),
+    [(lambda x: x, "n_X", 1), (lambda x: 0.5 + x, "K_X", 2), (lambda x: 5 / (1 + 0.7 * x), "K_X", 0.7)],
+    ids=["catalyst", "promoter", "inhibitor"],
+)
+def test_a_blank_run_shows_how_a_condition_acts(factor, constant, truth):
+    runs = [
+        run({"A": 2 * np.exp(-0.01 * factor(x) * TIMES)}, sd=0.01, name=str(x), conditions={"X": Quantity(x, "mol%")})
+        for x in (0.0, 1.0, 2.0, 5.0)
+    ]
+    assert near(estimator.fit(study(*runs), "first-order").parameters[constant], truth)
+
+
+def test_a_second_reactant_may_be_left_out_of_one_run():
+    runs = [run({"A": np.exp(-0.002 * b * TIMES)}, initial={"B": b}, sd=0.01, name=str(b)) for b in (0, 20, 40)]
+    assert estimator.fit(study(*runs), "bimolecular").values["k"] == pytest.approx(0.002, rel=0.05)
+
+
+def test_a_lone_product_that_falls_short_of_the_charge_is_not_taken_for_an_equilibrium():
+    data = study(run({"P": 0.7 * (1 - np.exp(-0.05 * TIMES))}, initial={"A": 1}, sd=0.005))
+    comparison = estimator.compare(data, ["first-order", "reversible"])
+    rivals = {rival.name: rival.posterior for rival in comparison.models}
+    assert holds(rivals["first-order"].parameters["k"], 0.05)
+    assert rivals["first-order"].fit.rss == pytest.approx(rivals["reversible"].fit.rss, rel=1e-4)
+    assert any("only one side" in warning for warning in rivals["reversible"].warnings)
+
+
+@pytest.mark.parametrize("size", [1, 1e6])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_raw_signal_has_a_baseline_even_with_no_charge(size, direction):
+    data = study(run({"Absorbance": size * (1 + direction * 0.7 * np.exp(-0.05 * TIMES))}, sd=0.004 * size, unit="AU"))
+    posterior = estimator.sample(data, "first-order")
+    assert holds(posterior.parameters["k"], 0.05)
+    assert (posterior.parameters["baseline"].unit, posterior.warnings) == ("AU", ())
+
+
+def test_a_catalyst_that_a_cycle_gives_back_is_estimated():
+    fit = estimator.fit(study(run({"A": 2 * np.exp(-0.05 * TIMES)}, sd=0.01)), "A + E -> AE\nAE -> B + E")
+    assert "initial E" in fit.parameters
+    assert fit.rss < 20 * 0.01**2
+
+
+def test_a_constant_stated_in_other_units_is_refused_with_the_factor():
+    data, model = study(warm_runs()[1]), 'reactions = ["A ->"]\n[parameters]\nk = { value = %s, unit = "%s" }'
+    assert estimator.fit(data, model % (0.05, "1/min")).adequate
+    with pytest.raises(estimator.EstimatorError, match=r"multiply its numbers by 0\.0166667"):
+        estimator.fit(data, model % (3, "h^-1"))

@@ -38,3 +38,7 @@ def test_the_arrhenius_plot():
 def test_without_a_reactant_there_is_nothing_to_plot():
     with pytest.raises(EstimatorError, match="need a reactant"):
         classical(study(run({"R": parallel()["R"]})))
+
+
+def test_a_reaction_that_no_order_describes_is_flagged():
+    assert "No integral plot is straight" in classical(study(run({"A": 1 + np.exp(-0.2 * TIMES)}))).warnings[0]

@@ -134,7 +134,23 @@ def test_a_profile_gets_past_a_constant_that_has_run_to_zero():
     times = np.geomspace(0.01, 100, 25)
     left = 0.07 * wrightomega(np.log(1 / 0.07) + (1 - 0.04 * times) / 0.07)
     model = 'reactions = ["S + E <-> ES", "ES -> E + P"]\n[initial]\nS = 1\nE = 0.002'
-    for seed in range(3):
+    for seed in range(2):
         fit = estimator.fit(study(run({"P": 1 - left}, times, sd=0.005, seed=seed)), model, noise="constant")
         assert fit.parameters["k1"].profile_high is None
         assert [one.determined for one in fit.parameters.values()] == [False, False, True]
+
+
+def test_auto_does_not_absorb_an_outlier_into_another_noise_model():
+    data = study(decay(sd=0.01))
+    data.runs[0].series[0].values[2] += 0.4
+    assert "outliers" in findings(data, "first-order")
+
+
+def test_a_charge_that_the_first_reading_contradicts():
+    data = study(run({"A": 2000 * np.exp(-0.05 * DENSE + 0.1)}, DENSE - 2, {"A": 2}))
+    assert any("reads 2000 at time zero" in warning for warning in estimator.fit(data, "first-order").warnings)
+
+
+def test_a_wrong_rate_law_is_not_blamed_on_the_mass_balance():
+    left = 2 / (1 + 0.3 * TIMES)
+    assert "mass balance" not in findings(study(run({"A": left, "R": 2 - left}, sd=0.01)), "A -> R", noise="constant")

@@ -32,7 +32,7 @@ def test_the_limiting_reactant_comes_first():
 def test_a_small_unmeasured_charge_is_a_catalyst_and_a_large_one_a_reactant():
     runs = [run({"A": DECAY}, initial={"A": 2, "cat": cat, "B": 5}, name=str(cat)) for cat in (0.01, 0.02)]
     roles = infer_roles(study(*runs))
-    assert (roles.reactants, roles.modifiers) == (("A", "B"), ("cat",))
+    assert (roles.reactants, roles.modifiers) == (("A", "B"), {"cat": "order"})
 
 
 def test_noise_alone_is_no_reaction():
