@@ -103,6 +103,7 @@ def _laws(place: Place, comparison: Comparison) -> None:
             if rival.posterior:
                 views.show_model(place, rival.posterior.setup.model)
                 ui.say(prose.constants_sentence(rival.posterior) + " " + prose.temperature_sentence(rival.posterior))
+                ui.say(" ".join(prose.caveats(comparison, rival.posterior)), "small")
             else:
                 ui.say(rival.error or "", "error")
 

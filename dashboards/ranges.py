@@ -30,7 +30,7 @@ class _Range:
 
 
 def _offered(place: Place, best: Posterior) -> tuple[dict[str, _Range], list[str]]:
-    """What can be varied, each with a range to start from; and which of them `suggest` varies unasked."""
+    """What can be varied, each with a range to start from; and what to vary at first."""
     law, runs = best.setup.problem.law, best.setup.problem.runs
     ranges = {name: _Range(f"initial {name}", law.concentration_unit) for name in law.model.species}
     for name in (*law.model.species, *law.conditions):
@@ -44,7 +44,7 @@ def _offered(place: Place, best: Posterior) -> tuple[dict[str, _Range], list[str
         ranges[TEMPERATURE] = _Range(TEMPERATURE, unit, float(round(min(means))), float(round(max(means))))
     unasked = design_space([best], Options(), "")[0].factors
     ranges |= {one.name: _Range(one.label, one.unit, one.low, one.high) for one in unasked}
-    return ranges, [one.name for one in unasked]
+    return ranges, [one.name for one in unasked] or [TEMPERATURE] * (TEMPERATURE in ranges)
 
 
 def _number(end: Quantity, unit: str) -> float:

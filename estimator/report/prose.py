@@ -30,13 +30,13 @@ def _counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _stated(posterior: Posterior, name: str) -> Markup:
+def _stated(posterior: Posterior, name: str, stop: str = ".") -> Markup:
     interval = posterior.parameters[name]
     median, limits = text.interval_parts(interval)
     value = Markup("{} {}").format(median, markup.unit(interval.unit)).strip()
     law = posterior.setup.problem.law
     where = f" at {law.reference_temperature:g} K" if name in law.activated else ""
-    return Markup("{} = {}{} (95%: {})").format(name, value, where, limits)
+    return Markup('<span class="e-together">{} = {}{} (95%: {}){}</span>').format(name, value, where, limits, stop)
 
 
 def constants_sentence(posterior: Posterior) -> Markup:
@@ -47,10 +47,10 @@ def constants_sentence(posterior: Posterior) -> Markup:
     if len(firm) > _MOST_NAMED:
         loosest = max(firm, key=lambda name: _relative_width(posterior, name))
         share = f"{len(firm)} of the" if loose else "all"
-        sentence = Markup("The data determine {} {} constants. Of these, the least certain is {}.")
+        sentence = Markup("The data determine {} {} constants. Of these, the least certain is {}")
         parts.append(sentence.format(share, len(names), _stated(posterior, loosest)))
     elif firm:
-        parts.append(Markup("; ").join(_stated(posterior, name) for name in firm) + ".")
+        parts += [_stated(posterior, name, "." if name == firm[-1] else ";") for name in firm]
     parts += [f"The data do not determine {listing(loose)}."] if loose else []
     parts += ["The sampler has not converged, so these figures are rough."] if not posterior.converged else []
     return Markup(" ").join(parts)
