@@ -18,7 +18,7 @@ def pilot_size(target: Target) -> int:
 def adapt(target: Target, rng: np.random.Generator) -> tuple[Mixture, Floats, Floats]:
     """Rounds of importance sampling. Returns the proposal, and the last draws with their log weights."""
     size = len(target.sampled)
-    proposal = target.guess.blended(target.guess.widened(2.0), 0.3)
+    proposal = target.guess.blended(target.guess.widened(1.8), 0.3)
     count, best = pilot_size(target), 0.0
     for attempt in range(_ROUNDS):
         points = proposal.draw(count, rng)
@@ -53,5 +53,7 @@ def refit(
     size = points.shape[1]
     spread = np.atleast_2d(np.cov(points.T, aweights=weights, bias=True)) + 1e-18 * np.eye(size)
     broad = Mixture(np.ones(1), np.average(points, 0, weights)[None], spread[None], fitted.tails)
-    guards = broad.widened(1 + 2 / np.sqrt(size)).blended(target.guess, 0.5).blended(target.patches(neglected), 0.6)
-    return fitted.blended(fitted.widened(1 + 1.5 / np.sqrt(size)), 0.15).blended(guards, 0.15)
+    guards = broad.widened(1 + 2 / np.sqrt(size)).blended(target.patches(neglected), 0.75)
+    guessed = min(0.05 + 0.02 * len(target.guess.weights), 0.3)  # a guess of many parts traces a ridge, and earns more
+    fitted = fitted.blended(fitted.widened(1 + 1.5 / np.sqrt(size)), 0.15)
+    return fitted.blended(guards, 0.12).blended(target.guess.widened(1.15), guessed)

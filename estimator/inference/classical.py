@@ -13,6 +13,7 @@ from estimator import units
 from estimator.errors import EstimatorError
 from estimator.inference.lines import Trace, common_slope, power_line
 from estimator.inference.results import finite
+from estimator.inference.scales import write_unit
 from estimator.kinetics.law import GAS_CONSTANT, spans_temperatures, temperatures
 from estimator.kinetics.roles import Roles, infer_roles
 from estimator.kinetics.trends import profile
@@ -81,9 +82,9 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
             "The textbook methods need a reactant, or its conversion, read at three times or more in a run."
         )
     alike, warnings = _at_one_temperature(decays)
-    key, time = roles.reactants[0], _labelled("time", study.runs[0].time_unit)
+    key = roles.reactants[0]
     unit = next((series.unit for run in study.runs if (series := run.column(key)) is not None), "")
-    integral = [_integral(alike, order, key, time) for order in (0, 1, 2)]
+    integral = [_integral(alike, order, key, unit) for order in (0, 1, 2)]
     methods = [*integral, *_differential(alike, key, unit)]
     for left in dict.fromkeys((0.5, fraction)):
         methods += _fractional_life(alike, left, key, unit)
@@ -95,8 +96,7 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
             "No integral plot is straight, so the reaction may be reversible, delayed or of a changing order, "
             "or the readings noisy. These figures may then be far off: use `compare`."
         )
-    note = f"Constants are in {unit or 'the concentration unit'} and {study.runs[0].time_unit or 'the time unit'}."
-    return Classical(tuple(methods), (*roles.notes[:1], note), tuple(warnings))
+    return Classical(tuple(methods), roles.notes[:1], tuple(warnings))
 
 
 def _at_one_temperature(decays: list[_Decay]) -> tuple[list[_Decay], list[str]]:
@@ -116,6 +116,10 @@ def _at_one_temperature(decays: list[_Decay]) -> tuple[list[_Decay], list[str]]:
 
 def _labelled(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
+
+
+def _constant(k: float, order: float, unit: str, decays: Sequence[_Decay]) -> str:
+    return f"k = {k:.3g} {write_unit({unit: 1 - order, decays[0].run.time_unit: -1})}".strip()
 
 
 def _decay(run: Run, roles: Roles) -> _Decay | None:
@@ -140,12 +144,14 @@ def _straighten(order: float) -> Callable[[Floats], Floats]:
     return (lambda c: -np.log(c)) if order == 1 else (lambda c: c ** (1 - order) / (order - 1))
 
 
-def _integral(decays: Sequence[_Decay], order: int, key: str, time: str) -> Method:
+def _integral(decays: Sequence[_Decay], order: int, key: str, unit: str) -> Method:
     change = _straighten(order)
     traces = [Trace(decay.run.name, decay.times, change(decay.values) - change(decay.values[:1])) for decay in decays]
     k, r_squared, lines = common_slope(traces)
+    time = _labelled("time", decays[0].run.time_unit)
     label = (f"{key}0 - {key}", f"ln({key}0/{key})", f"1/{key} - 1/{key}0")[order]
-    finding = f"A line, as order {order} would give, has r² = {r_squared:.4f} and the slope k = {k:.3g}."
+    label = _labelled(label, write_unit({unit: 1 - order}))
+    finding = f"A line, as order {order} would give, has r² = {r_squared:.4f} and the slope {_constant(k, order, unit, decays)}."
     values = {"n": order, "k": k, "r_squared": r_squared}
     return Method(
         f"integral order {order}", f"Integral plot, order {order}", finding, values, time, label, (*traces, *lines)
@@ -162,8 +168,8 @@ def _differential(decays: Sequence[_Decay], key: str, unit: str) -> Iterator[Met
         )
     if line := power_line(traces):
         n, k, drawn = line
-        finding = f"The rate against concentration has slope n = {n:.2f}, with k = {k:.3g}."
-        labels = _labelled(key, unit), f"-d{key}/dt"
+        finding = f"The rate against concentration has slope n = {n:.2f}, with {_constant(k, n, unit, decays)}."
+        labels = _labelled(key, unit), _labelled(f"-d{key}/dt", write_unit({unit: 1, decays[0].run.time_unit: -1}))
         yield Method(
             "differential", "Differential method", finding, {"n": n, "k": k}, *labels, (*traces, drawn), True, True
         )
@@ -182,10 +188,10 @@ def _fractional_life(decays: Sequence[_Decay], left: float, key: str, unit: str)
         n = 1 - slope
         k = float(np.diff(_straighten(n)(np.array([1.0, left])))[0]) / prefactor
         name = "half-life" if left == 0.5 else "fractional life"
-        finding = f"The time to fall to {left:.0%} has slope 1 - n = {slope:.2f}, so n = {n:.2f}, with k = {k:.3g}."
+        finding = f"The time to fall to {left:.0%} has slope 1 - n = {slope:.2f}, so n = {n:.2f}, with {_constant(k, n, unit, decays)}."
         values_, labels = (
             {"n": n, "k": k, "fraction": left},
-            (_labelled(f"starting {key}", unit), f"time to fall to {left:.0%}"),
+            (_labelled(f"starting {key}", unit), _labelled(f"time to fall to {left:.0%}", decays[0].run.time_unit)),
         )
         yield Method(name, name.capitalize(), finding, values_, *labels, (*traces, drawn), True, True)
 

@@ -86,10 +86,8 @@ def _estimates(landscape: Landscape, at: Floats, local: Curvature, profiles: Pro
         own, error = local.stderr(np.eye(problem.size)[index]), local.stderr(gradient)
         profiled = index < len(profiles.limits)
         low, high = map(finite, profiles.limits[index]) if profiled else (None, None)
-        if unknown.log:
-            determined = own is not None and own < 1 and not (profiled and None in (low, high))
-        else:
-            determined = own is not None and own < 0.6 * unknown.spread
+        is_open = unknown.log and profiled and None in (low, high)
+        determined = own is not None and own < unknown.largest_error and not is_open
         size = values[unknown.name] if unknown.log else unknown.scale
         stderr = None if own is None or error is None else finite(error * size)
         unit = problem.unit(unknown.name, values)

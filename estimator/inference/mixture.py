@@ -94,9 +94,11 @@ class Mixture:
             means = pulls @ points / pulls.sum(axis=1)[:, None]
             centred = points - means[:, None]
             scatter = (centred * pulls[:, :, None]).mT @ centred / mass[:, None, None]
-            # A part with few points borrows the shape of the others.
-            trust = (mass * effective / (mass * effective + size + 2))[:, None, None]
+            # A part with few points borrows the shape of the others. One with enough must not: on a thin, curved
+            # ridge the least share of another direction would make it far too thick.
+            trust = np.minimum(mass * effective / (5 * size + 5), 1)[:, None, None]
             pooled = np.tensordot(mass, scatter, 1) / mass.sum() + 1e-7 * np.diag(np.diag(overall))
+            scatter += 1e-14 * np.diag(np.diag(overall))
             mixture = cls(mass / mass.sum(), means, trust * scatter + (1 - trust) * pooled, tails)
             densities, squared = mixture._parts(points)
             shares = np.exp(densities - log_sum_exp(densities)) * weights

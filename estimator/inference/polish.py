@@ -1,5 +1,6 @@
 """The last step to the maximum of the likelihood, with lmfit, and the covariance there."""
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import numpy as np
 from estimator.inference.climb import Landscape, Points
 from estimator.inference.noise import Noise
 from estimator.inference.problem import Problem
+from estimator.inference.results import finite
 from estimator.study import Flags, Floats
 
 _DENSE_LIMIT = 3_000_000  # entries of the Jacobian
@@ -62,15 +64,13 @@ class Curvature:
 
     def stderr(self, gradient: Floats) -> float | None:
         """The standard error of a function with this gradient; None if the data leave it free."""
-        length = np.linalg.norm(gradient)
+        length = math.hypot(*gradient)
         if not 0 < length < np.inf or np.abs(gradient[self.on_limit]).sum() > 0.99 * length:
             return None
-        return (
-            None if np.linalg.norm(self.flat @ gradient) > 0.01 * length else float(np.sqrt(self._variance(gradient)))
-        )
-
-    def _variance(self, gradient: Floats) -> float:
-        return max(float(gradient @ self.covariance @ gradient), 0.0)
+        direction = gradient / length
+        if np.linalg.norm(self.flat @ direction) > 0.01:
+            return None
+        return finite(length * math.sqrt(max(float(direction @ self.covariance @ direction), 0.0)))
 
 
 def curvature(problem: Problem, noise: Noise, best: Points) -> Curvature:

@@ -9,13 +9,13 @@ import numpy as np
 
 from estimator import progress
 from estimator.errors import EstimatorError
+from estimator.inference.approximation import laplace
 from estimator.inference.climb import Points
 from estimator.inference.identifiability import listing
 from estimator.inference.noise import NOISE_MODELS, Noise, noise_model
 from estimator.inference.problem import Problem, Setup, problem_of
 from estimator.inference.readings import Readings
 from estimator.inference.search import find_optima, settle
-from estimator.inference.target import laplace
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.study import Study

@@ -40,6 +40,11 @@ class Unknown:
     start: float | None = None
     run: int | None = None
 
+    @property
+    def largest_error(self) -> float:
+        """The standard error of the coordinate above which the value does not count as determined."""
+        return 1.0 if self.log else 0.6 * self.spread
+
     def coordinate(self, value: float) -> float:
         """The coordinate of a value, leaving the shift aside."""
         if self.log:

@@ -71,7 +71,7 @@ def run_chain(target: Target, rng: np.random.Generator) -> Chain:
         worst = chain.positions[ratios.argmax(axis=0), np.arange(_WALKERS)][np.argsort(ratios.max(axis=0))[-12:]]
         missed = fresh[np.argsort(fresh_ratios)[-4:]]
         pool = pool[rng.choice(len(pool), min(len(pool), 6000), replace=False)]
-        parts = int(np.clip(len(np.unique(pool[:, 0])) / (25 * size), 2, min(6 + steps // 30, 30)))
+        parts = int(np.clip(len(np.unique(pool[:, 0])) / (25 * size), 2, min(6 + steps // 25, 32)))
         proposal = refit(target, pool, np.ones(len(pool)), parts, np.vstack([worst, missed]), rng)
         starts = positions[-1].copy()
         starts[: len(missed)] = starts[: len(missed)] if chain.evidence.trusted else missed

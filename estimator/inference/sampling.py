@@ -48,7 +48,7 @@ def prior_draws(setup: Setup, count: int, rng: np.random.Generator) -> dict[str,
 def sample_from(fit: Fit, optima: Points, rng: np.random.Generator) -> Posterior:
     setup, problem = fit.setup, fit.setup.problem
     chain, points = explore(setup, optima, rng)
-    draws = in_user_units(setup, points)
+    fit, draws = _as_sampled(fit, points), in_user_units(setup, points)
     medians = {name: float(np.median(draws[name])) for name in problem.names}
     units = {name: problem.unit(name, medians) for name in problem.names} | setup.likelihood.units
     intervals = {name: Interval.of(values, units[name]) for name, values in draws.items()}
@@ -71,6 +71,15 @@ def sample_from(fit: Fit, optima: Points, rng: np.random.Generator) -> Posterior
         traced=traced,
         trace=trace,
         warnings=(*_doubts(chain), *fit.warnings, *_prior_doubts(fit, points)),
+    )
+
+
+def _as_sampled(fit: Fit, points: Floats) -> Fit:
+    """The fit, with `determined` withdrawn where the posterior reaches much farther than the optimum suggested."""
+    widths = np.ptp(np.quantile(points, [0.025, 0.975], axis=0), axis=0) if points.size else ()
+    wide = [u.name for u, width in zip(fit.setup.problem.unknowns, widths, strict=False) if width > 4 * u.largest_error]
+    return replace(
+        fit, parameters=fit.parameters | {name: replace(fit.parameters[name], determined=False) for name in wide}
     )
 
 

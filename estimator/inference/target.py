@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from estimator.inference.approximation import first_guess, information, inverse_of
 from estimator.inference.climb import Landscape, Points, sufficient_tolerance
-from estimator.inference.mixture import Mixture, log_sum_exp
+from estimator.inference.mixture import Mixture
 from estimator.inference.noise import Noise
 from estimator.inference.problem import Problem
 from estimator.study import Floats
@@ -13,37 +14,8 @@ MOST_SAMPLED_STARTS = 12
 _FEW_SPARE = 40
 
 
-def _information(problem: Problem, noise: Noise, points: Points, extent: float) -> Floats:
-    """The information on unknowns and levels at each point, with none taken to range farther than `extent` spreads."""
-    size, levels = problem.size, len(noise.unknowns)
-    matrices = np.zeros((len(points), size + levels, size + levels))
-    if size:
-        bounded = np.where(np.isinf(problem.prior.width), 3.0, 0.0) + extent**-2
-        matrices[:, :size, :size] = Landscape(problem, noise, True).shape(points)[1] * (1 + 1e-11 * np.eye(size))
-        matrices[:, :size, :size] += np.diag(bounded / problem.prior.spread**2)
-    own = np.arange(size, size + levels)
-    matrices[:, own, own] = noise.level_information(points.levels, np.nan_to_num(problem.predict(points.at)))
-    return matrices
-
-
-def _inverse(matrices: Floats) -> Floats:
-    inverse = np.linalg.inv(matrices)
-    return (inverse + inverse.mT) / 2
-
-
-def laplace(problem: Problem, noise: Noise, optima: Points) -> tuple[Mixture, float]:
-    """A normal approximation around each optimum of the posterior, and the log evidence that they add up to."""
-    matrices = _information(problem, noise, optima, np.inf)
-    masses = optima.height - 0.5 * np.linalg.slogdet(matrices / (2 * np.pi))[1]
-    total = float(log_sum_exp(masses))
-    weights = np.exp(masses - total) + 0.02  # the approximation may well underrate an optimum
-    # With the noise unknown, the posterior is a t distribution with as many degrees of freedom as the fit.
-    tails = float(np.clip(len(problem.readings) - problem.size, 4, 5 + min(matrices.shape[1], 20)))
-    return Mixture(weights / weights.sum(), np.hstack([optima.at, optima.levels]), _inverse(matrices), tails), total
-
-
 def target_for(problem: Problem, noise: Noise, optima: Points) -> "Target":
-    guess, _ = laplace(problem, noise, optima)
+    guess = first_guess(problem, noise, optima)
     tolerance = sufficient_tolerance(problem, noise, optima)
     errors = np.sqrt(np.diagonal(guess.scales[0]))[problem.shared : problem.size]
     many = len(errors) > MOST_SAMPLED_STARTS and (errors < 0.3).all()
@@ -94,7 +66,7 @@ class Target:
         size = self.problem.size
         there = Landscape(self.problem, self.noise, True, 1e-7).survey(points[:, :size])
         there = Points(there.at, np.where(np.isfinite(there.levels), there.levels, self._anchor), there.height)
-        scales = _inverse(_information(self.problem, self.noise, there, 0.5))
+        scales = inverse_of(information(self.problem, self.noise, there, 0.5))
         return Mixture(np.full(len(points), 1 / len(points)), points, scales, self.guess.tails)
 
     def complete(self, points: Floats, rng: np.random.Generator) -> Floats:

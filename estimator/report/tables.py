@@ -47,12 +47,7 @@ def ranking_table(comparison: Comparison) -> Table:
     table = text.ranking_table(comparison)
     if table.headers[-1] != "remark":
         table = Table((*table.headers, "remark"), [(*row, "") for row in table.rows])
-    # A model with no rival has all of the probability, which says nothing of it.
-    alone = sum(rival.posterior is not None for rival in comparison.models) == 1
-    rows = [
-        (name, UNKNOWN if alone else share, *rest, remark or "adequate") for name, share, *rest, remark in table.rows
-    ]
-    return Table(table.headers, list(rows))
+    return Table(table.headers, [(*rest, remark or "adequate") for *rest, remark in table.rows])
 
 
 def constants_table(posterior: Posterior) -> Table:

@@ -84,6 +84,8 @@ def intervals_table(
 
 
 def ranking_table(comparison: Comparison) -> Table:
+    # A model with no rival has all of the probability, which says nothing of it.
+    alone = sum(rival.posterior is not None for rival in comparison.models) == 1
     rows = []
     for rival in comparison.models:
         if (one := rival.posterior) is None:
@@ -93,7 +95,7 @@ def ranking_table(comparison: Comparison) -> Table:
         evidence = f"{one.log_evidence:.2f} ± {one.log_evidence_error or 0:.2f}"
         aicc = UNKNOWN if one.fit.aicc is None else f"{one.fit.aicc:.1f}"
         share = percent(rival.probability or 0).replace("over ", ">").replace("under ", "<")
-        rows.append((rival.name, share, evidence, aicc, f"{one.fit.bic:.1f}", ", ".join(faults)))
+        rows.append((rival.name, UNKNOWN if alone else share, evidence, aicc, f"{one.fit.bic:.1f}", ", ".join(faults)))
     return _without_empty_columns(("model", "probability", "log evidence", "AICc", "BIC", "remark"), rows)
 
 

@@ -25,7 +25,8 @@ from estimator.study import Floats, Ints
 
 # Compiled code allocates nothing, so it needs no reference counts, which would cost more than a short tape does.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-compiled = njit(**OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True})
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+compiled = njit(**OPTIONS, **_INNER)
 
 MULTIPLY, ADD, SUBTRACT, DIVIDE, NEGATE, COPY, MAX, MIN, IF, RATIO, SQRT, EXP, LOG, POWER, LOGGED, _ = CODES.values()
 

@@ -53,6 +53,8 @@ def _processes(count: int) -> Iterator[Pool]:
     def start() -> ProcessPoolExecutor:
         return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
 
+    others, executor = set(multiprocessing.active_children()), start()
+
     def submit(*call: Any) -> Future[Any]:
         nonlocal executor
         try:
@@ -61,7 +63,6 @@ def _processes(count: int) -> Iterator[Pool]:
             executor = start()
             return executor.submit(*call)
 
-    others, executor = set(multiprocessing.active_children()), start()
     try:
         yield Pool(submit, lambda: 2 * count)
     except BaseException:

@@ -171,3 +171,12 @@ def test_a_small_calibration():
     for name in ("k", "n"):
         assert stats.binomtest(sum(outcome.held[name]), 40, 0.95).pvalue > 0.001
         assert stats.kstest(outcome.ranks[name], "uniform").pvalue > 0.001
+
+
+def test_the_evidence_of_a_long_thin_ridge_does_not_depend_on_the_seed():
+    """Total pressure fixes neither K nor the moles of product, only a curve in the two."""
+    data = study(run({"total pressure": 50 * (2 - np.exp(-0.05 * TIMES))}, sd=0.3, unit="kPa"))
+    first, second = (estimator.sample(data, "reversible", noise="constant", seed=seed) for seed in (1, 2))
+    assert first.converged
+    assert second.converged
+    assert first.log_evidence == pytest.approx(second.log_evidence, abs=0.1)
