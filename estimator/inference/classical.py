@@ -151,7 +151,7 @@ def _integral(decays: Sequence[_Decay], order: int, key: str, unit: str) -> Meth
     time = _labelled("time", decays[0].run.time_unit)
     label = (f"{key}0 - {key}", f"ln({key}0/{key})", f"1/{key} - 1/{key}0")[order]
     label = _labelled(label, write_unit({unit: 1 - order}))
-    finding = f"A line, as order {order} would give, has r² = {r_squared:.4f} and the slope {_constant(k, order, unit, decays)}."
+    finding = f"A line, for order {order}, has r² = {r_squared:.4f} and {_constant(k, order, unit, decays)}."
     values = {"n": order, "k": k, "r_squared": r_squared}
     return Method(
         f"integral order {order}", f"Integral plot, order {order}", finding, values, time, label, (*traces, *lines)
@@ -188,7 +188,8 @@ def _fractional_life(decays: Sequence[_Decay], left: float, key: str, unit: str)
         n = 1 - slope
         k = float(np.diff(_straighten(n)(np.array([1.0, left])))[0]) / prefactor
         name = "half-life" if left == 0.5 else "fractional life"
-        finding = f"The time to fall to {left:.0%} has slope 1 - n = {slope:.2f}, so n = {n:.2f}, with {_constant(k, n, unit, decays)}."
+        finding = f"The time to fall to {left:.0%} has slope 1 - n = {slope:.2f}, so n = {n:.2f}"
+        finding += f", with {_constant(k, n, unit, decays)}."
         values_, labels = (
             {"n": n, "k": k, "fraction": left},
             (_labelled(f"starting {key}", unit), _labelled(f"time to fall to {left:.0%}", decays[0].run.time_unit)),
