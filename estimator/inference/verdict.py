@@ -50,7 +50,7 @@ def verdict(rivals: Sequence[Rival]) -> str:
     if shares[0] >= DECISIVE:
         return f"The data favour {named[0]} over the other models tried."
     if shares[0] >= LEADING:
-        return f"{named[0]} leads, but {named[1]} is not ruled out: another run would settle it."
+        return f"{named[0]} leads, but {named[1]} is not ruled out: another run may settle it."
     close = max(int(np.searchsorted(np.cumsum(shares), 0.9)) + 1, 2)
     return f"These cannot be told apart yet: {listing(named[:close])}."
 
@@ -70,6 +70,6 @@ def ranking_doubts(rivals: Sequence[Rival]) -> Iterator[str]:
         if abs(other[0] - shares[0]) > 0.15 or other.max() > other[0] + 0.1:
             yield (
                 f"The ranking depends on the priors: were they {width} as wide, {_quoted(posteriors[0].name)} "
-                f"would have {percent(other[0])} in place of {percent(shares[0])}. More data will settle it."
+                f"would have {percent(other[0])} in place of {percent(shares[0])}. More data may settle it."
             )
             break
