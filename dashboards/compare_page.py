@@ -9,7 +9,7 @@ from estimator.report import fit_figures, fitted, prose, tables, text
 from estimator.report.run_figures import thinning_note
 from estimator.store.results import StoredResult
 from estimator.workflows.analysis import Request
-from estimator.workflows.reporting import utc
+from estimator.workflows.descriptions import utc
 from estimator.workflows.reuse import Kept
 
 from . import comparisons, model_choice, ui, views, work

@@ -9,9 +9,8 @@ from estimator import __version__
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison, Posterior
 from estimator.store.results import StoredResult
-from estimator.workflows.analysis import Request, compare_study
+from estimator.workflows.analysis import Request, asked_again, compare_study
 from estimator.workflows.reuse import Kept, reopen, request_key
-from estimator.workflows.saved_models import list_models
 
 from . import ui, work
 from .place import DB, Place, link, pin
@@ -29,15 +28,8 @@ def opened(record: StoredResult, of: type) -> Kept[Any]:
 
 def request_of(place: Place) -> Request | None:
     """What the comparison on show was asked, with the study's saved models as they are now."""
-    if (record := place.record("compare")) is None:
-        return None
-    return with_saved_models(place, Request.from_dict(record.request))
-
-
-def with_saved_models(place: Place, request: Request) -> Request:
-    saved = {model.name: model.text for model in list_models(DB, place.study)}
-    models = (type(model)(saved.get(model.name or "", model.text), model.name) for model in request.models)
-    return Request(tuple(models), request.noise, request.seed)
+    record = place.record("compare")
+    return asked_again(DB, place.study, record) if record else None
 
 
 def start(place: Place, request: Request) -> None:

@@ -1,6 +1,5 @@
 """The fields that correct how a file is read. Each does the job of an option of `estimator ingest`."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,37 +9,10 @@ from streamlit.delta_generator import DeltaGenerator
 
 from estimator.errors import EstimatorError
 from estimator.ingest import ReadOptions
-from estimator.study import Quantity
 from estimator.units import parse_quantity
 
+from .entries import pairs, quantities, several, whole_numbers
 from .wording import FIELDS
-
-
-def several(text: str) -> tuple[str, ...]:
-    return tuple(part.strip() for part in text.split(";") if part.strip())
-
-
-def pairs(text: str, bare: bool = False) -> dict[str, str]:
-    """`A = 2; B = 1`, or with a comma after a value. A bare value, where that is allowed, has the empty name."""
-    found: dict[str, str] = {}
-    for part in several(re.sub(r"(=[^=;]+?),\s+(?=[^=;]+=)", r"\1;", text)):
-        name, _, value = (each.strip() for each in part.rpartition("="))
-        if not value or not (name or bare) or "=" in name:
-            raise EstimatorError(f"Write '{part}' as NAME = VALUE, with a semicolon between several.")
-        if found.setdefault(name, value) != value:
-            raise EstimatorError(f"'{name or value}' is given twice. Keep one.")
-    return found
-
-
-def quantities(text: str, bare: bool = False) -> dict[str, Quantity]:
-    return {name: parse_quantity(value) for name, value in pairs(text, bare).items()}
-
-
-def _whole_numbers(text: str) -> tuple[int, ...]:
-    parts = text.replace(",", " ").replace(";", " ").split()
-    if not all(re.fullmatch(r"[0-9]{1,9}", part) for part in parts):
-        raise EstimatorError(f"'{text}' is not a list of whole numbers. Write it like 14; 15.")
-    return tuple(map(int, parts))
 
 
 @dataclass(frozen=True)
@@ -73,8 +45,8 @@ _FURTHER = (
     Field("--limit", "limit", "0.05, or A = 0.05", lambda text: quantities(text, bare=True)),
     Field("--missing", "missing", "-999; lost", several),
     Field("--sheet", "sheets", "a name or a number", several),
-    Field("--table", "tables", "2", _whole_numbers),
-    Field("--skip-line", "skip_lines", "14; 15", _whole_numbers),
+    Field("--table", "tables", "2", whole_numbers),
+    Field("--skip-line", "skip_lines", "14; 15", whole_numbers),
     Field("--separator", "separator", "a character, tab or space"),
     Field("--encoding", "encoding", "cp1250"),
 )

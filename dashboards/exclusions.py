@@ -12,7 +12,7 @@ from estimator.report.run_figures import runs_figure, thinning_note
 from estimator.store.records import StoredRun
 from estimator.study import Quantity
 from estimator.workflows import editing
-from estimator.workflows.reporting import excluded_flags, exclusions_table
+from estimator.workflows.descriptions import excluded_flags, exclusions_table
 from estimator.workflows.selection import WHOLE_RUN, Selection
 
 from . import ui, views
@@ -32,7 +32,9 @@ def show(place: Place) -> None:
         name = controls.selectbox(
             "In every run", place.data.complete.columns, key=place.key("exclude-column"), width=180
         )
-        targets = [(run, Selection(name)) for run in runs.values() if run.complete.column(name) and not _set_aside(run)]
+        targets = [
+            (run, Selection(name)) for run in runs.values() if run.complete.column(name) and not run.wholly_excluded
+        ]
     else:
         run = runs[controls.selectbox("Run", list(runs), key=place.key("exclude-run"), width=180)]
         targets = [(run, selection) for selection in _within(place, run, how)]
@@ -52,10 +54,6 @@ def show(place: Place) -> None:
         if restore:
             _apply(lambda run, selection: editing.restore(DB, place.study, run, selection), targets)
     ui.table(exclusions_table(place.data))
-
-
-def _set_aside(run: StoredRun) -> bool:
-    return any(exclusion.column is None for exclusion in run.exclusions)
 
 
 def _within(place: Place, run: StoredRun, how: str) -> list[Selection]:

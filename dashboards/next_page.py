@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import streamlit as st
-from markupsafe import Markup
 
 from estimator.design.options import Options
 from estimator.design.results import Experiment, Suggestion
@@ -14,13 +13,12 @@ from estimator.design.rounding import written
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison
 from estimator.ingest.reading import counted
-from estimator.report import markup, plan_figures
+from estimator.report import plan_figures, tables
 from estimator.report.posterior_figures import constants
 from estimator.store.results import StoredResult
 from estimator.workflows import learning
 from estimator.workflows.analysis import Request
-from estimator.workflows.planning import KIND, suggest_study
-from estimator.workflows.report import stored_options
+from estimator.workflows.planning import KIND, stored_options, suggest_study
 from estimator.workflows.reuse import Kept, request_key
 
 from . import comparisons, ranges, ui, views, work
@@ -84,19 +82,17 @@ def _plan(place: Place, record: StoredResult, request: Request, last: Options) -
 
 
 def _headline(plan: Suggestion) -> None:
-    tile = Markup("<div><span>{}</span><b>{}</b> {}</div>")
     several = len(plan.experiments) > 1
-    tiles = [
-        tile.format(f"{one.name}: " * several + curve.label, written(curve.best), markup.unit(curve.unit))
+    varied = [
+        (f"{one.name}: " * several + curve.label, written(curve.best), curve.unit)
         for one in plan.experiments
         for curve in one.curves
     ]
-    held = plan.experiments[0].initial.items()
-    tiles = tiles or [
-        tile.format(f"initial {name}", written(x), markup.unit(plan.units.initial[name])) for name, x in held
+    held = [
+        (f"initial {name}", written(x), plan.units.initial[name]) for name, x in plan.experiments[0].initial.items()
     ]
-    tiles.append(tile.format("expected gain", f"{plan.information_gain:.{1 + (plan.information_gain < 1)}f}", "bits"))
-    ui.html(Markup('<div class="e-tiles">{}</div>').format(Markup().join(tiles)))
+    gain = f"{plan.information_gain:.{1 + (plan.information_gain < 1)}f}"
+    ui.tiles([*(varied or held), ("expected gain", gain, "bits")])
     ui.say(plan.sentence, "answer")
     ui.warn(plan.warnings)
 
@@ -104,7 +100,7 @@ def _headline(plan: Suggestion) -> None:
 def _details(place: Place, plan: Suggestion, number: int) -> None:
     experiment = plan.experiments[0]
     if len(plan.experiments) > 1:
-        ui.table(plan_figures.experiments_table(plan))
+        ui.table(tables.experiments_table(plan))
         by_name = {one.name: one for one in plan.experiments}
         experiment = by_name[st.selectbox("Run drawn", list(by_name), key=place.key(f"drawn-{number}"), width=320)]
     _figures(place, plan, experiment, number)
@@ -115,7 +111,7 @@ def _details(place: Place, plan: Suggestion, number: int) -> None:
     with left:
         ui.bullets((*plan.remarks, *plan.assumptions))
     with right:
-        ui.table(plan_figures.shrinkage_table(plan))
+        ui.table(tables.shrinkage_table(plan))
 
 
 def _figures(place: Place, plan: Suggestion, experiment: Experiment, number: int) -> None:

@@ -15,7 +15,7 @@ from estimator.kinetics.model import TEMPERATURE
 from estimator.study import Quantity
 from estimator.workflows.editing import stated
 
-from . import corrections, ui
+from . import entries, ui
 from .place import Place
 
 _GOALS = dict(zip(GOALS, ("Both", "Tell models apart", "Tighten constants"), strict=True))
@@ -103,8 +103,8 @@ def ask(place: Place, best: Posterior, last: Options, seed: int) -> Options | No
             raise EstimatorError(f"Give {name} a lowest value, and a highest value above it.")
     return Options.of(
         vary={name: (f"{low!r} {unit}", f"{high!r} {unit}") for name, (low, high, unit) in ranges.items()},
-        hold=corrections.pairs(hold or ""),
-        limit=corrections.pairs(limit or "", bare=True),
+        hold=entries.pairs(hold or ""),
+        limit=entries.pairs(limit or "", bare=True),
         times=times,
         samples=samples,
         duration=duration,

@@ -10,7 +10,7 @@ from estimator.reactors.settings import MAX_TANKS, Settings, parse_settings
 from estimator.report.reactor_text import REACTORS
 
 from . import ui
-from .corrections import pairs
+from .entries import pairs
 from .place import Place
 
 _QUESTIONS = {

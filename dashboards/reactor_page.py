@@ -5,13 +5,12 @@ from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
-from markupsafe import Markup
 
 from estimator.errors import EstimatorError
 from estimator.inference.analysis import ModelText
 from estimator.inference.results import Comparison
 from estimator.reactors.results import Prediction
-from estimator.report import markup, reactor_figures, reactor_text
+from estimator.report import reactor_figures, reactor_text
 from estimator.workflows.prediction import predict_compared, predict_study
 from estimator.workflows.reuse import Kept, request_key
 
@@ -27,7 +26,7 @@ def show(place: Place) -> None:
     top = st.container()
     with top:
         compared = comparisons.current(place)
-    result: Prediction | None = work.outcome(place, KIND, st.query_params.get(KIND))
+    result: Prediction | None = work.outcome(place, KIND, _job_key(compared))
     with top:
         if result:
             _headline(result)
@@ -38,6 +37,11 @@ def show(place: Place) -> None:
     if result:
         _details(place, result)
     ui.say(_CAUTION, "small")
+
+
+def _job_key(compared: Kept[Comparison] | None) -> tuple[str | None, int | None]:
+    """A prediction goes with the comparison that was on show. Once that is updated, nothing would mark it as old."""
+    return st.query_params.get(KIND), compared.record.number if compared else None
 
 
 def _ask(place: Place, compared: Kept[Comparison] | None) -> None:
@@ -63,7 +67,7 @@ def _ask(place: Place, compared: Kept[Comparison] | None) -> None:
     else:
         raise EstimatorError("There is no model yet: type one, such as first-order, or compare models first.")
     pin(KIND, request_key(KIND, {"model": source, "settings": repr(settings)}))
-    work.start(place, KIND, st.query_params[KIND], "Predicting the reactor", job, returns=True)
+    work.start(place, KIND, _job_key(compared), "Predicting the reactor", job, returns=True)
 
 
 def _headline(result: Prediction) -> None:
@@ -71,9 +75,7 @@ def _headline(result: Prediction) -> None:
     shown |= {reactor_text.volume_name(result): result.volume} if result.volume else {}
     shown |= {reactor_text.peak_name(result): result.peak.temperature} if result.peak else {}
     shown |= {"chain length": result.polymer.number_average} if result.polymer else {}
-    tile = Markup("<div><span>{}</span><b>{}</b> {}</div>")
-    tiles = (tile.format(name, reactor_text.parts(one)[0], markup.unit(one.unit)) for name, one in shown.items())
-    ui.html(Markup('<div class="e-tiles">{}</div>').format(Markup().join(tiles)))
+    ui.tiles((name, reactor_text.parts(one)[0], one.unit) for name, one in shown.items())
     ui.say(" ".join([reactor_text.headline(result), *reactor_text.findings(result)]), "answer")
     ui.warn(result.warnings)
 

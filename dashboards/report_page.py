@@ -8,8 +8,9 @@ import streamlit as st
 from estimator.design.options import Options
 from estimator.report import prose
 from estimator.workflows import learning
-from estimator.workflows.report import make_report, stored_options
-from estimator.workflows.reporting import table_csv
+from estimator.workflows.exports import table_csv
+from estimator.workflows.planning import stored_options
+from estimator.workflows.report import make_report
 
 from . import comparisons, ui, work
 from .next_page import shown_record

@@ -5,7 +5,7 @@ import streamlit as st
 from estimator.ingest import export_csv
 from estimator.report import run_figures
 from estimator.units import in_common_units
-from estimator.workflows import reporting
+from estimator.workflows import descriptions
 from estimator.workflows.runs import unit_warnings
 
 from . import exclusions, ui, upkeep, upload, views
@@ -16,7 +16,7 @@ _BY_RUN, _BY_SPECIES = "By run", "By species"
 
 def show(place: Place) -> None:
     data = place.data
-    ui.say(views.once(place, "data sentence", lambda: reporting.data_sentence(data)), "answer")
+    ui.say(views.once(place, "data sentence", lambda: descriptions.data_sentence(data)), "answer")
     clashes = unit_warnings(data.study)
     ui.warn(clashes)
     parts = {
@@ -48,10 +48,10 @@ def _overview(place: Place, can_overlay: bool) -> None:
         stored = [run for run in data.runs if run.name in names]
         runs = [run.complete for run in stored]
         figure = views.once(
-            place, ("runs", *names), lambda: run_figures.runs_figure(runs, palette, reporting.excluded_flags(stored))
+            place, ("runs", *names), lambda: run_figures.runs_figure(runs, palette, descriptions.excluded_flags(stored))
         )
         ui.chart(figure, "runs", run_figures.thinning_note(runs))
-    ui.table(views.once(place, "runs table", lambda: reporting.runs_table(data)))
+    ui.table(views.once(place, "runs table", lambda: descriptions.runs_table(data)))
     with st.container(horizontal=True, vertical_alignment="center"):
         ui.download("Readings in use (CSV)", lambda: export_csv(data.study), f"{place.study}-readings.csv")
         link("compare", "Next: compare models")

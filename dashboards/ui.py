@@ -17,6 +17,7 @@ from estimator.errors import EstimatorError
 from estimator.report import markup
 from estimator.report.text import Table
 from estimator.workflows.jobs import unexpected
+from estimator.workflows.text_files import for_excel
 
 from .wording import for_the_page
 
@@ -57,6 +58,13 @@ def bullets(lines: Iterable[str]) -> None:
         html(markup.bullets(listed))
 
 
+def tiles(figures: Iterable[tuple[str, str, str | None]]) -> None:
+    """A row of large numbers, each as its label, value and unit."""
+    tile = Markup("<div><span>{}</span><b>{}</b> {}</div>")
+    row = Markup().join(tile.format(label, value, markup.unit(unit)) for label, value, unit in figures)
+    html(Markup('<div class="e-tiles">{}</div>').format(row))
+
+
 def table(content: Table) -> None:
     if content.rows:
         html(markup.table(content))
@@ -79,8 +87,8 @@ def download(label: str, content: Any, name: str, **options: Any) -> None:
 
 
 def _for_excel(content: str | bytes) -> str | bytes:
-    """The byte-order mark is what makes Excel read µ and α rightly. Bytes are an original file, and stay so."""
-    return f"\ufeff{content}" if isinstance(content, str) and not content.isascii() else content
+    """Bytes are an original file, and stay so."""
+    return for_excel(content) if isinstance(content, str) else content
 
 
 def announce(message: str, warnings: Iterable[str] = ()) -> None:

@@ -9,7 +9,7 @@ from plotly.graph_objects import Figure
 from estimator.inference.results import Posterior
 from estimator.report import posterior_figures as figures
 from estimator.report import prose, tables
-from estimator.workflows.reporting import table_csv
+from estimator.workflows.exports import table_csv
 
 from . import comparisons, ui, views
 from .place import Place

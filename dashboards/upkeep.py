@@ -11,9 +11,9 @@ from estimator.store.records import Correction, StoredRun
 from estimator.study import Quantity
 from estimator.units import parse_quantity
 from estimator.workflows import editing, studies
-from estimator.workflows.reporting import utc
+from estimator.workflows.descriptions import utc
 
-from . import corrections, ui
+from . import entries, ui
 from .place import DB, Place, open_study
 
 _MOST_CHANGES = 200
@@ -47,7 +47,7 @@ def correct_run(place: Place) -> None:
 
 def _save(place: Place, run: StoredRun, changed: dict[str, str], reason: str) -> None:
     def differences(kind: Literal["initial", "condition"], label: str, old: dict[str, Quantity]) -> list[Correction]:
-        new = corrections.quantities(changed[label]) if label in changed else old
+        new = entries.quantities(changed[label]) if label in changed else old
         return [Correction(kind, name, new.get(name)) for name in old | new if old.get(name) != new.get(name)]
 
     wanted = differences("initial", "Initial amounts", dict(run.complete.initial))

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from estimator.design.options import Amount, Options, Span
+from estimator.design.options import Amount, Options, Span, by_column, quantities, quantity
 from estimator.design.results import Suggestion
 from estimator.errors import EstimatorError
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.ingest import ReadOptions, read_frame, read_sources, sources
-from estimator.study import Quantity, Study
-from estimator.units import parse_quantity
+from estimator.study import Study
 from estimator.workflows import run_sheets
 from estimator.workflows.model_files import model_text
+from estimator.workflows.text_files import read_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -23,10 +23,7 @@ if TYPE_CHECKING:
     from estimator.reactors.results import Prediction
 
 PathLike = str | os.PathLike[str]
-
-
-def _quantity(given: float | str) -> Quantity:
-    return parse_quantity(given) if isinstance(given, str) else Quantity(float(given))
+_DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
 def _checked(study: Study) -> Study:
@@ -35,13 +32,26 @@ def _checked(study: Study) -> Study:
     return study
 
 
+def _layout_option(key: str, value: Any) -> Any:
+    """Take what the command's option takes: one name in place of several, one unit for all, a decimal mark's name."""
+    if isinstance(getattr(ReadOptions(), key, None), tuple):
+        return (value,) if isinstance(value, str | int) else tuple(value or ())
+    if key == "units":
+        return by_column(value)
+    if key == "decimal" and value is not None:
+        if value not in _DECIMAL_MARKS:
+            raise EstimatorError(f"The decimal mark is 'point' or 'comma', not {value!r}.")
+        return _DECIMAL_MARKS[value]
+    return value
+
+
 def read(
     source: "PathLike | Iterable[PathLike] | DataFrame",
     *more: PathLike,
-    initial: Mapping[str, float | str] | None = None,
-    temperature: float | str | None = None,
-    conditions: Mapping[str, float | str] | None = None,
-    limit: Mapping[str, float | str] | None = None,
+    initial: Mapping[str, Amount] | None = None,
+    temperature: Amount | None = None,
+    conditions: Mapping[str, Amount] | None = None,
+    limit: Amount | Mapping[str, Amount] | None = None,
     **layout: Any,
 ) -> Study:
     """Read a path, several paths, or a DataFrame with the columns of a run file.
@@ -49,9 +59,13 @@ def read(
     Quantities are numbers or text such as "40 degC". `layout` settles what a file leaves open, as the options of
     `estimator ingest` do: see docs/python.md.
     """
-    stated = {"initial": initial, "conditions": conditions, "limit": limit}
-    layout |= {key: {name: _quantity(one) for name, one in (given or {}).items()} for key, given in stated.items()}
-    options = ReadOptions(temperature=None if temperature is None else _quantity(temperature), **layout)
+    options = ReadOptions(
+        initial=quantities(initial, "the charges"),
+        temperature=None if temperature is None else quantity(temperature),
+        conditions=quantities(conditions, "the conditions"),
+        limit=quantities(by_column(limit), "the limits"),
+        **{key: _layout_option(key, value) for key, value in layout.items()},
+    )
     if hasattr(source, "columns"):
         return Study("study", read_frame(source, options).runs)  # type: ignore[arg-type]
     paths = [*([source] if isinstance(source, str | os.PathLike) else source), *more]
@@ -123,7 +137,7 @@ def simulate(
     if isinstance(sheet, Suggestion):
         text = sheet.run_sheet
     else:
-        text = None if sheet is None else Path(sheet).read_text(encoding="utf-8", errors="replace")
+        text = None if sheet is None else read_text(sheet, "run sheet")
     earlier = _checked(add_to).runs if add_to is not None else ()
     if earlier and text is None:
         run = run or f"simulated-{len(earlier) + 1}"
@@ -151,9 +165,8 @@ def predict(
     """
     from estimator.reactors import constants, prediction
     from estimator.reactors.settings import parse_settings
-    from estimator.workflows.settings_files import settings_text
 
-    chosen = parse_settings("" if settings is None else settings_text(settings), options)
+    chosen = parse_settings("" if settings is None else read_text(settings, "settings file"), options)
     source = source.best if isinstance(source, Comparison) else source
     if isinstance(source, Posterior) == (model is not None):
         raise EstimatorError("Give a posterior or a comparison by itself, or else a study (or None) and a model.")

@@ -107,7 +107,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # Windows would encode a pipe in a code page that has no α or µ
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        status = app(arguments, prog_name="estimator", standalone_mode=False)
+        # On Windows, Typer would expand `--missing "?"` or `--study "*"` into the names of files.
+        status = app(arguments, prog_name="estimator", standalone_mode=False, windows_expand_args=False)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         _discard_output()

@@ -1,51 +1,18 @@
 """The commands `fit`, `sample`, `compare`, `classical` and `catalogue`."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from estimator.cli.common import AsJson, Db, StudyName, show_json, show_table, showing_progress, warn
-
-if TYPE_CHECKING:
-    from estimator.workflows.analysis import Request
-
-_MODEL = "A catalogue name, a saved model's name, a model file, or reactions such as 'A -> B ; k*A'."
-
-Model = Annotated[str, typer.Option("--model", metavar="MODEL", help=_MODEL)]
-Models = Annotated[list[str] | None, typer.Option("--model", metavar="MODEL", help=f"{_MODEL} May be repeated.")]
-Noise = Annotated[
-    str, typer.Option(metavar="NAME", help="auto, constant, per-column, proportional, combined, stated or robust.")
-]
-Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same answer.")]
-
-
-def request_from(db: str | None, study: str, models: Sequence[str] | None, noise: str, seed: int) -> "Request":
-    """The request that the options make. An unknown study is refused before the numerics are loaded."""
-    from estimator.workflows.saved_models import list_models
-
-    list_models(db, study)
-    from estimator.workflows.analysis import request_for
-    from estimator.workflows.model_files import model_text
-
-    return request_for(db, study, [model_text(model) for model in models or ()], noise, seed)
-
-
-def show_result(result: Any, as_json: bool, describe: Callable[[Any], None]) -> None:
-    """Print a result one way or the other, and then its warnings."""
-    summary = result.to_dict()
-    if as_json:
-        show_json(summary)
-    else:
-        describe(result)
-    warn(*summary["warnings"])
+from estimator.cli.common import AsJson, Db, StudyName, show_result, show_table, showing_progress
+from estimator.cli.options import Model, Models, Noise, Seed, new_request
 
 
 def fit(
     study: StudyName, model: Model, noise: Noise = "auto", seed: Seed = 0, as_json: AsJson = False, db: Db = None
 ) -> None:
     """Find a model's best constants and their standard errors."""
-    request = request_from(db, study, [model], noise, seed)
+    request = new_request(db, study, [model], noise, seed)
     from estimator.cli.summaries import show_fit
     from estimator.workflows.analysis import fit_study
 
@@ -58,7 +25,7 @@ def sample(
     study: StudyName, model: Model, noise: Noise = "auto", seed: Seed = 0, as_json: AsJson = False, db: Db = None
 ) -> None:
     """Sample a model's posterior: 95% intervals and the evidence."""
-    request = request_from(db, study, [model], noise, seed)
+    request = new_request(db, study, [model], noise, seed)
     from estimator.cli.summaries import show_posterior
     from estimator.workflows.analysis import sample_study
 
@@ -79,12 +46,14 @@ def compare(
 
     Without --model, the catalogue's laws that suit the data are tried, and networks of the measured species.
     """
-    request = request_from(db, study, models, noise, seed)
+    request = new_request(db, study, models, noise, seed)
     from estimator.cli.summaries import show_comparison
     from estimator.workflows.analysis import compare_study
+    from estimator.workflows.reuse import make_latest
 
     with showing_progress():
         kept = compare_study(db, study, request)
+    make_latest(db, kept)
     show_result(kept.result, as_json, show_comparison)
 
 

@@ -1,10 +1,15 @@
 """The command `analyse`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from estimator.cli.common import AsJson, Db, show_json, show_table, showing_progress, warn
+
+if TYPE_CHECKING:
+    from estimator.workflows.batch import Row
+
+_DOUBTS = {"adequate": "rejected by its residuals", "converged": "not converged"}
 
 
 def analyse(
@@ -18,24 +23,24 @@ def analyse(
 
     Each is compared as it last was. Exits with 1 if any study fails; the others are still done.
     """
-    from estimator.inference.verdict import percent
     from estimator.workflows.batch import analyse_studies
 
     with showing_progress():
-        rows = [row.to_dict() for row in analyse_studies(db, studies or (), scheduler=scheduler, jobs=jobs)]
-    failures = [f"{row['study']} failed. {row['error']}" for row in rows if row["error"]]
+        rows = analyse_studies(db, studies or (), scheduler=scheduler, jobs=jobs)
+    failures = [f"{row.study} failed. {row.error}" for row in rows if row.error]
     if as_json:
-        show_json({"studies": rows, "warnings": failures})
+        show_json({"studies": [row.to_dict() for row in rows], "warnings": failures})
     else:
-        doubts = {"adequate": "rejected by its residuals", "converged": "not converged"}
-        table = [
-            (
-                *(row[key] for key in ("study", "status", "model")),
-                row["probability"] and percent(row["probability"]),
-                ", ".join(doubt for key, doubt in doubts.items() if row[key] is False),
-            )
-            for row in rows
-        ]
-        show_table(["study", "status", "winner", "probability", "remark"], table)
+        show_table(["study", "status", "winner", "probability", "remark"], map(_cells, rows))
     warn(*failures)
     raise typer.Exit(bool(failures))
+
+
+def _cells(row: "Row") -> tuple[object, ...]:
+    from estimator.inference.verdict import percent
+
+    winner = row.to_dict()
+    # A model with no rival has all of the probability, which says nothing of it.
+    contested = row.summary and sum(model["probability"] is not None for model in row.summary["models"]) > 1
+    doubts = ", ".join(doubt for key, doubt in _DOUBTS.items() if winner[key] is False)
+    return row.study, row.status, winner["model"], percent(winner["probability"]) if contested else None, doubts

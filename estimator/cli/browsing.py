@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from estimator.store.results import StoredResult
 
 Output = Annotated[
-    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this new file, not standard output.")
+    Path | None, typer.Option("--output", metavar="FILE", help="Write to this new file, not standard output.")
 ]
 
 
@@ -65,11 +65,11 @@ def export(
     """Print a study's readings as tidy CSV."""
     from estimator.ingest import export_csv
     from estimator.workflows.studies import load_study
+    from estimator.workflows.text_files import for_excel
 
     stored = load_study(db, study, result=result)
-    # Excel takes a file with no byte-order mark for the local code page, and garbles µ and α.
     text = export_csv(stored.complete if everything else stored.study)
-    _deliver(text.encode("utf-8-sig" if output and not text.isascii() else "utf-8"), output)
+    _deliver((for_excel(text) if output else text).encode(), output)
     if not everything and (left_out := stored.complete.readings - stored.study.readings):
         tell(f"Excluded readings left out: {left_out:,}. Add --all to include them.")
 
@@ -121,7 +121,7 @@ def results(
         result = get_result(db, study, number)
         show_json(_result_json(result))
         if result.out_of_date:
-            warn(f"The study has changed since. `estimator export STUDY --result {number}` gives the data it used.")
+            warn(f"This result is out of date. `estimator export STUDY --result {number}` gives the data it used.")
     elif stored := list_results(db, study):
         show_table(["ID", "kind", "model", "made", "by", "version", "status"], map(_result_row, stored))
     else:

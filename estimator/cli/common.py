@@ -8,7 +8,7 @@ import json
 import re
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from typing import Annotated, Any
@@ -88,6 +88,16 @@ def local_time(stored: str) -> str:
 def show_json(value: Any) -> None:
     """Print strict JSON, in ASCII so that it survives any pipe."""
     print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def show_result(result: Any, as_json: bool, describe: Callable[[Any], None]) -> None:
+    """Print a result one way or the other, and then its warnings."""
+    summary = result.to_dict()
+    if as_json:
+        show_json(summary)
+    else:
+        describe(result)
+    warn(*summary["warnings"])
 
 
 def show_file(content: str | bytes) -> None:

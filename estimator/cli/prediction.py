@@ -4,9 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from estimator.cli.analysis import Model, Noise, Seed, show_result
-from estimator.cli.common import AsJson, Db, show, show_table, showing_progress
-from estimator.cli.reading import Several, _option, _pairs
+from estimator.cli.common import AsJson, Db, show, show_result, show_table, showing_progress
+from estimator.cli.options import Model, Noise, Seed, Several, option, pairs
 
 if TYPE_CHECKING:
     from estimator.reactors.results import Prediction
@@ -17,20 +16,20 @@ def predict(
     study: Annotated[
         str | None, typer.Argument(metavar="[STUDY]", help="The study. Stated constants need none.")
     ] = None,
-    reactor: Annotated[str | None, _option("--reactor", "KIND", "batch (the default), semibatch, cstr or pfr.")] = None,
-    initial: Annotated[Several, _option("--initial", "A=10", "A species in the charge or the feed.")] = None,
-    conversion: Annotated[str | None, _option("--conversion", "0.9", "Find the time for this conversion.")] = None,
-    time: Annotated[str | None, _option("--time", "60", "Find the outlet at this time or space time.")] = None,
-    maximise: Annotated[str | None, _option("--maximise", "SPECIES", "Find when there is most of this.")] = None,
-    key: Annotated[str | None, _option("--key", "SPECIES", "The reactant that conversion refers to.")] = None,
-    temperature: Annotated[str | None, _option("--temperature", "'40 degC'", "Default: as in the first run.")] = None,
-    volume: Annotated[str | None, _option("--volume", "'100 L'", "The reactor's volume.")] = None,
-    flow: Annotated[str | None, _option("--flow", "'5 L/min'", "The flow of feed.")] = None,
-    tanks: Annotated[int | None, _option("--tanks", "N", "The number of equal CSTRs in series.")] = None,
-    condition: Annotated[Several, _option("--condition", "pH=7", "A run condition that a rate names.")] = None,
-    constant: Annotated[Several, _option("--constant", "k=0.05", "State a constant in place of fitting it.")] = None,
+    reactor: Annotated[str | None, option("--reactor", "KIND", "batch (the default), semibatch, cstr or pfr.")] = None,
+    initial: Annotated[Several, option("--initial", "A=10", "A species in the charge or the feed.")] = None,
+    conversion: Annotated[str | None, option("--conversion", "0.9", "Find the time for this conversion.")] = None,
+    time: Annotated[str | None, option("--time", "60", "Find the outlet at this time or space time.")] = None,
+    maximise: Annotated[str | None, option("--maximise", "SPECIES", "Find when there is most of this.")] = None,
+    key: Annotated[str | None, option("--key", "SPECIES", "The reactant that conversion refers to.")] = None,
+    temperature: Annotated[str | None, option("--temperature", "'40 degC'", "Default: as in the first run.")] = None,
+    volume: Annotated[str | None, option("--volume", "'100 L'", "The reactor's volume.")] = None,
+    flow: Annotated[str | None, option("--flow", "'5 L/min'", "The flow of feed.")] = None,
+    tanks: Annotated[int | None, option("--tanks", "N", "The number of equal CSTRs in series.")] = None,
+    condition: Annotated[Several, option("--condition", "pH=7", "A run condition that a rate names.")] = None,
+    constant: Annotated[Several, option("--constant", "k=0.05", "State a constant in place of fitting it.")] = None,
     settings: Annotated[
-        str | None, _option("--settings", "FILE", "A TOML file: feed, gas, catalyst, tube, heat, polymer.")
+        str | None, option("--settings", "FILE", "A TOML file: feed, gas, catalyst, tube, heat, polymer.")
     ] = None,
     noise: Noise = "auto",
     seed: Seed = 0,
@@ -44,13 +43,13 @@ def predict(
     from estimator.reactors.settings import parse_settings
     from estimator.workflows.model_files import model_text
     from estimator.workflows.prediction import predict_study
-    from estimator.workflows.settings_files import settings_text
+    from estimator.workflows.text_files import read_text
 
     options: dict[str, Any] = {"reactor": reactor, "conversion": conversion, "time": time, "maximise": maximise}
     options |= {"key": key, "temperature": temperature, "volume": volume, "flow": flow, "tanks": tanks}
-    options |= {"initial": _pairs("--initial", initial), "conditions": _pairs("--condition", condition)}
-    options |= {"constants": _pairs("--constant", constant)}
-    chosen = parse_settings("" if settings is None else settings_text(settings), options)
+    options |= {"initial": pairs("--initial", initial), "conditions": pairs("--condition", condition)}
+    options |= {"constants": pairs("--constant", constant)}
+    chosen = parse_settings("" if settings is None else read_text(settings, "settings file"), options)
     with showing_progress():
         result = predict_study(db, study, model_text(model), chosen, noise, seed)
     show_result(result, as_json, _show_prediction)

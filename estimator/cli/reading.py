@@ -5,47 +5,43 @@ from typing import Annotated, Any
 import typer
 
 from estimator.cli.common import Db, show, showing_progress, warn
+from estimator.cli.options import Several, option, pairs
 from estimator.cli.planning import show_outcomes
 from estimator.errors import EstimatorError
 
 _DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
-Several = list[str] | None
-
-
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text)
 
 
 def ingest(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, folders, or - for standard input.")],
-    study: Annotated[str, _option("--study", "NAME", "The study to add the runs to. It is created if it is new.")],
-    initial: Annotated[Several, _option("--initial", "A=2.0", "A charge, for every run.")] = None,
-    temperature: Annotated[str | None, _option("--temperature", "'40 degC'", "The temperature of every run.")] = None,
-    condition: Annotated[Several, _option("--condition", "pH=7", "Another constant of every run.")] = None,
+    study: Annotated[str, option("--study", "NAME", "The study to add the runs to. It is created if it is new.")],
+    initial: Annotated[Several, option("--initial", "A=2.0", "A charge, for every run.")] = None,
+    temperature: Annotated[str | None, option("--temperature", "'40 degC'", "The temperature of every run.")] = None,
+    condition: Annotated[Several, option("--condition", "pH=7", "Another constant of every run.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what is understood and store nothing.")] = False,
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace changed runs; earlier versions are kept.")
     ] = False,
-    run: Annotated[str | None, _option("--run", "NAME", "The run's name, or a prefix for several.")] = None,
-    run_column: Annotated[str | None, _option("--run-column", "COLUMN", "The column that names the runs.")] = None,
-    runs_of: Annotated[str | None, _option("--runs-of", "SPECIES", "Each column is a run of this species.")] = None,
-    time_column: Annotated[str | None, _option("--time-column", "COLUMN", "The column of times.")] = None,
-    time_unit: Annotated[str | None, _option("--time-unit", "UNIT", "The unit of the times.")] = None,
-    start: Annotated[str | None, _option("--start", "TIME|first", "When the reaction began.")] = None,
+    run: Annotated[str | None, option("--run", "NAME", "The run's name, or a prefix for several.")] = None,
+    run_column: Annotated[str | None, option("--run-column", "COLUMN", "The column that names the runs.")] = None,
+    runs_of: Annotated[str | None, option("--runs-of", "SPECIES", "Each column is a run of this species.")] = None,
+    time_column: Annotated[str | None, option("--time-column", "COLUMN", "The column of times.")] = None,
+    time_unit: Annotated[str | None, option("--time-unit", "UNIT", "The unit of the times.")] = None,
+    start: Annotated[str | None, option("--start", "TIME|first", "When the reaction began.")] = None,
     day_first: Annotated[bool | None, typer.Option("--day-first/--month-first", help="How to read 03/04/2025.")] = None,
-    unit: Annotated[Several, _option("--unit", "[COLUMN=]UNIT", "A column's unit, or that of all without one.")] = None,
-    limit: Annotated[Several, _option("--limit", "[COLUMN=]VALUE", "The limit meant by n.d. or <LOQ.")] = None,
-    missing: Annotated[Several, _option("--missing", "TEXT", "A cell that means not measured.")] = None,
-    rename: Annotated[Several, _option("--rename", "COLUMN=NEW", "Read a column as if headed NEW.")] = None,
-    ignore: Annotated[Several, _option("--ignore", "COLUMN", "Leave a column or a species out.")] = None,
-    measured: Annotated[Several, _option("--measured", "COLUMN", "This column holds readings.")] = None,
-    condition_column: Annotated[Several, _option("--condition-column", "COLUMN", "This one holds a condition.")] = None,
-    sheet: Annotated[Several, _option("--sheet", "NAME|NUMBER", "Read only this sheet.")] = None,
-    table: Annotated[list[int] | None, _option("--table", "NUMBER", "Read only this table of a sheet.")] = None,
-    skip_line: Annotated[list[int] | None, _option("--skip-line", "NUMBER", "Leave this line or row out.")] = None,
-    decimal: Annotated[str | None, _option("--decimal", "point|comma", "The decimal mark.")] = None,
-    separator: Annotated[str | None, _option("--separator", "CHAR|tab|space", "What separates the cells.")] = None,
-    encoding: Annotated[str | None, _option("--encoding", "NAME", "The text encoding, such as cp1251.")] = None,
+    unit: Annotated[Several, option("--unit", "[COLUMN=]UNIT", "A column's unit, or that of all without one.")] = None,
+    limit: Annotated[Several, option("--limit", "[COLUMN=]VALUE", "The limit meant by n.d. or <LOQ.")] = None,
+    missing: Annotated[Several, option("--missing", "TEXT", "A cell that means not measured.")] = None,
+    rename: Annotated[Several, option("--rename", "COLUMN=NEW", "Read a column as if headed NEW.")] = None,
+    ignore: Annotated[Several, option("--ignore", "COLUMN", "Leave a column or a species out.")] = None,
+    measured: Annotated[Several, option("--measured", "COLUMN", "This column holds readings.")] = None,
+    condition_column: Annotated[Several, option("--condition-column", "COLUMN", "This one holds a condition.")] = None,
+    sheet: Annotated[Several, option("--sheet", "NAME|NUMBER", "Read only this sheet.")] = None,
+    table: Annotated[list[int] | None, option("--table", "NUMBER", "Read only this table of a sheet.")] = None,
+    skip_line: Annotated[list[int] | None, option("--skip-line", "NUMBER", "Leave this line or row out.")] = None,
+    decimal: Annotated[str | None, option("--decimal", "point|comma", "The decimal mark.")] = None,
+    separator: Annotated[str | None, option("--separator", "CHAR|tab|space", "What separates the cells.")] = None,
+    encoding: Annotated[str | None, option("--encoding", "NAME", "The text encoding, such as cp1251.")] = None,
     db: Db = None,
 ) -> None:
     """Read run files as the lab saved them, and store their runs.
@@ -56,8 +52,8 @@ def ingest(
     from estimator.units import parse_quantity
     from estimator.workflows.runs import ingest_runs
 
-    def quantities(option: str, given: Several, bare: bool = False) -> dict[str, Any]:
-        return {name: parse_quantity(value) for name, value in _pairs(option, given, bare).items()}
+    def quantities(flag: str, given: Several, bare: bool = False) -> dict[str, Any]:
+        return {name: parse_quantity(value) for name, value in pairs(flag, given, bare).items()}
 
     if decimal and decimal.lower() not in _DECIMAL_MARKS:
         raise EstimatorError(f"--decimal takes 'point' or 'comma', not '{decimal}'.")
@@ -72,10 +68,10 @@ def ingest(
         time_unit=time_unit,
         start=start,
         day_first=day_first,
-        units=_pairs("--unit", unit, bare=True),
+        units=pairs("--unit", unit, bare=True),
         limit=quantities("--limit", limit, bare=True),
         missing=tuple(missing or ()),
-        rename=_pairs("--rename", rename),
+        rename=pairs("--rename", rename),
         ignore=tuple(ignore or ()),
         measured=tuple(measured or ()),
         condition_columns=tuple(condition_column or ()),
@@ -93,15 +89,3 @@ def ingest(
         show(line)
     warn(*outcome.warnings)
     show_outcomes(db, study, () if dry_run else (*outcome.added, *outcome.replaced))
-
-
-def _pairs(option: str, given: Several, bare: bool = False) -> dict[str, str]:
-    """`NAME=VALUE` for each. A bare value, where that is allowed, comes under the empty name."""
-    pairs: dict[str, str] = {}
-    for text in given or ():
-        name, _, value = (part.strip() for part in text.rpartition("="))
-        if not value or not (name or bare):
-            raise EstimatorError(f"{option} takes NAME=VALUE, not '{text}'.")
-        if pairs.setdefault(name, value) != value:
-            raise EstimatorError(f"{option} is given twice{f' for {name}' * bool(name)}. Keep one.")
-    return pairs

@@ -1,37 +1,21 @@
 """The commands `report` and `table`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from estimator.cli.analysis import Models
 from estimator.cli.common import AsJson, Db, StudyName, show, show_file, show_json, showing_progress, warn
+from estimator.cli.options import InheritedNoise, InheritedSeed, Models, inherited_request
 from estimator.errors import EstimatorError
-
-if TYPE_CHECKING:
-    from estimator.workflows.analysis import Request
-
-Noise = Annotated[str | None, typer.Option(metavar="NAME", help="The noise model, as for compare.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="The same seed gives the same answer.")]
-
-
-def _request(db: str | None, study: str, models: list[str] | None, noise: str | None, seed: int | None) -> "Request":
-    from estimator.workflows.saved_models import list_models
-
-    list_models(db, study)  # an unknown study is refused before the numerics are loaded
-    from estimator.workflows.model_files import model_text
-    from estimator.workflows.planning import comparison_request
-
-    return comparison_request(db, study, [model_text(model) for model in models or ()], noise, seed)
 
 
 def report(
     study: StudyName,
     output: Annotated[Path, typer.Option("--output", metavar="FILE", help="The HTML file.")] = Path("report.html"),
     models: Models = None,
-    noise: Noise = None,
-    seed: Seed = None,
+    noise: InheritedNoise = None,
+    seed: InheritedSeed = None,
     as_json: AsJson = False,
     db: Db = None,
 ) -> None:
@@ -40,7 +24,7 @@ def report(
     Without --model, it is of the study's latest comparison, asked again if the runs have changed.
     """
     _check_output(output)
-    request = _request(db, study, models, noise, seed)
+    request = inherited_request(db, study, models, noise, seed)
     from estimator.workflows.report import make_report
 
     with showing_progress():
@@ -71,17 +55,17 @@ def table(
         int, typer.Option(min=1, metavar="N", help="Whose draws, residuals or curves, by place in the ranking.")
     ] = 1,
     models: Models = None,
-    noise: Noise = None,
-    seed: Seed = None,
+    noise: InheritedNoise = None,
+    seed: InheritedSeed = None,
     db: Db = None,
 ) -> None:
     """Print posterior draws, or a table of results, as CSV.
 
     Without --model, they are of the study's latest comparison, asked again if the runs have changed.
     """
-    request = _request(db, study, models, noise, seed)
+    request = inherited_request(db, study, models, noise, seed)
     from estimator.workflows.analysis import compare_study
-    from estimator.workflows.reporting import check_table, table_csv
+    from estimator.workflows.exports import check_table, table_csv
 
     check_table(name)
     with showing_progress():

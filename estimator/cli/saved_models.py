@@ -1,13 +1,10 @@
 """`estimator model`: models kept by name with a study."""
 
-import os
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from estimator.cli.common import Db, StudyName, Yes, confirm, local_time, show, show_table, tell
-from estimator.errors import EstimatorError
 
 ModelName = Annotated[str, typer.Argument(metavar="NAME", help="The name of the saved model.")]
 
@@ -20,9 +17,10 @@ def save(
     db: Db = None,
 ) -> None:
     """Save a model with a study."""
+    from estimator.workflows.model_files import model_text
     from estimator.workflows.saved_models import save_model
 
-    save_model(db, study, name, _text_of(model), replace=replace)
+    save_model(db, study, name, model_text(model).text, replace=replace)
     show(f"Saved model '{name}' with study '{study}'.")
 
 
@@ -50,14 +48,3 @@ def delete(study: StudyName, name: ModelName, yes: Yes = False, db: Db = None) -
     confirm(f"Delete model '{get_model(db, study, name).name}' from study '{study}'?", yes)
     delete_model(db, study, name)
     show(f"Deleted model '{name}'.")
-
-
-def _text_of(model: str) -> str:
-    if os.path.isfile(model):  # noqa: PTH113 (Path.is_file raises on reactions too long for a file name)
-        try:
-            return Path(model).read_text(encoding="utf-8-sig")
-        except UnicodeDecodeError:
-            raise EstimatorError(f"{model} is not UTF-8 text. Save it as UTF-8.") from None
-    if model.endswith(".toml"):
-        raise EstimatorError(f"There is no file {model}. Check the path.")
-    return model

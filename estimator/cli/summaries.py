@@ -50,9 +50,8 @@ def show_posterior(posterior: Posterior) -> None:
     show_section(text.intervals_table(posterior.derived | posterior.noise_levels, "derived"))
     shared = posterior.setup.problem.law.fitted
     show_section(text.intervals_table({name: posterior.priors[name] for name in shared}, "prior of"))
-    evidence = (
-        f"{posterior.log_evidence:.2f} ± {posterior.log_evidence_error or 0:.2f}" if posterior.log_evidence else "-"
-    )
+    known = posterior.log_evidence is not None
+    evidence = f"{posterior.log_evidence:.2f} ± {posterior.log_evidence_error or 0:.2f}" if known else text.UNKNOWN
     state = "Converged" if posterior.converged else "NOT converged"
     show_lines([f"{state}, with {posterior.ess:,.0f} effective samples. Log evidence {evidence}."])
     show_lines(posterior.fit.assumptions)

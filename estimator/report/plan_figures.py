@@ -9,7 +9,7 @@ from plotly.graph_objects import Figure
 
 from estimator.design.results import Experiment, Suggestion
 from estimator.kinetics.model import activation_energy
-from estimator.report import style, text
+from estimator.report import style
 from estimator.report.fit_figures import model_look
 from estimator.report.posterior_figures import Scale
 from estimator.report.style import Palette, Panels, axis_title, plain
@@ -74,20 +74,6 @@ def predictions_figure(plan: Suggestion, experiment: Experiment, palette: Palett
         for time in moments if len(moments) <= _MOST_MARKS else (moments[0], moments[-1]):
             panels.rule(index, x=time)
     return panels.figure()
-
-
-def experiments_table(plan: Suggestion) -> text.Table:
-    rows = [(one.name, one.description, f"{one.information_gain:.2f}") for one in plan.experiments]
-    return text.Table(("run", "what to do", "gain (bits)"), list(rows))
-
-
-def shrinkage_table(plan: Suggestion) -> text.Table:
-    rows: list[tuple[str, ...]] = []
-    for one in plan.shrinkage:
-        now = " to ".join(text.rounded(end, (one.high - one.low) / 2) for end in (one.low, one.high))
-        rows.append((one.name, now, one.unit or "", f"{100 * one.remaining:.{2 + (one.remaining > 0.99)}g}%"))
-    model = plan.shrinkage[0].model if rows else ""
-    return text.Table((f"in {model}", "95% interval now", "unit", "width left after"), rows)
 
 
 def _row(stage: Stage, model: str) -> Mapping[str, Any]:

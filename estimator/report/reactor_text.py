@@ -67,11 +67,6 @@ def headline(result: Prediction) -> str:
     )
 
 
-def _table(headers: list[str], rows: list[list[str]]) -> Table:
-    used = [at for at in range(len(headers)) if any(row[at] not in ("", UNKNOWN) for row in rows)]
-    return Table(tuple(headers[at] for at in used), [tuple(row[at] for at in used) for row in rows])
-
-
 def _headed(name: str, interval: Interval | None) -> str:
     return f"{name} ({interval.unit})" if interval and interval.unit else name
 
@@ -100,7 +95,7 @@ def _main(result: Prediction) -> Table:
     if len(result.tank_conversions) <= 12:
         found |= {f"conversion after tank {n}": one for n, one in enumerate(result.tank_conversions, 1)}
     rows = [[name, *parts(one), one.unit or ""] for name, one in found.items() if one]
-    return _table(["result", "median" if result.draws > 1 else "value", "95% interval", "unit"], rows)
+    return Table.trimmed(["result", "median" if result.draws > 1 else "value", "95% interval", "unit"], rows)
 
 
 def _species(result: Prediction) -> Table:
@@ -108,7 +103,7 @@ def _species(result: Prediction) -> Table:
         [name, phrase(level, False), phrase(result.yields.get(name)), phrase(result.selectivities.get(name))]
         for name, level in result.outlet.items()
     ]
-    return _table(["species", _headed("outlet", result.outlet[result.key]), "yield", "selectivity"], rows)
+    return Table.trimmed(["species", _headed("outlet", result.outlet[result.key]), "yield", "selectivity"], rows)
 
 
 def _side_by_side(result: Prediction) -> Table:
@@ -126,7 +121,9 @@ def _side_by_side(result: Prediction) -> Table:
         for one in result.side_by_side
     ]
     headers = ["reactor", _headed("time", result.time), "conversion", "volume (L)"]
-    return _table([*headers, *(f"yield of {name}" for name in products), "chain length", "dispersity", "remark"], rows)
+    return Table.trimmed(
+        [*headers, *(f"yield of {name}" for name in products), "chain length", "dispersity", "remark"], rows
+    )
 
 
 def _one_flow(result: Prediction) -> bool:
@@ -157,7 +154,7 @@ def _steady_states(result: Prediction, pattern: Pattern) -> Table:
         for state in pattern.steady_states
     ]
     rate = "median " * (result.draws > 1) + f"eigenvalues (1/{result.time.unit or 'time'})"
-    return _table(["temperature", "conversion", result.key, "stability", "stable in", rate], rows)
+    return Table.trimmed(["temperature", "conversion", result.key, "stability", "stable in", rate], rows)
 
 
 def _turnings(result: Prediction) -> Table:
@@ -170,7 +167,9 @@ def _turnings(result: Prediction) -> Table:
         for name, turns in (("ignition", result.ignition), ("extinction", result.extinction))
         for turn in turns
     ]
-    return _table(["event", "feed temperature", "or coolant temperature", "tank temperature", "share of draws"], rows)
+    return Table.trimmed(
+        ["event", "feed temperature", "or coolant temperature", "tank temperature", "share of draws"], rows
+    )
 
 
 def course_table(result: Prediction, curves: Curves) -> Table:
@@ -184,7 +183,7 @@ def course_table(result: Prediction, curves: Curves) -> Table:
 
     places = np.linspace(0, len(curves.time) - 1, 11).astype(int)
     rows = [[f"{curves.time[at]:.4g}", *(cell(name, at) for name in bands)] for at in places]
-    return _table([_headed("time", result.time), *bands], rows)
+    return Table.trimmed([_headed("time", result.time), *bands], rows)
 
 
 def sections(result: Prediction) -> Iterator[Section]:

@@ -1,10 +1,11 @@
-"""The tables that the dashboard and the report add to those of the command line."""
+"""Tables of runs, of the details of a posterior, and of a plan."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from estimator.design.results import Suggestion
 from estimator.inference.results import Comparison, Interval, Posterior
 from estimator.inference.verdict import percent
 from estimator.report import text
@@ -16,11 +17,6 @@ def stated(value: Quantity | Series | None) -> str:
     if isinstance(value, Series):
         return f"{value.values.min():g} to {Quantity(value.values.max(), value.unit)} (logged)".replace("deg", "°")
     return str(value).replace("degC", "°C").replace("degF", "°F") if value else ""
-
-
-def without_blank_columns(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
-    used = [index for index in range(len(headers)) if any(row[index] for row in rows)]
-    return Table(tuple(headers[index] for index in used), [tuple(row[index] for index in used) for row in rows])
 
 
 def runs_table(runs: Sequence[Run], **further: Sequence[str]) -> Table:
@@ -39,7 +35,7 @@ def runs_table(runs: Sequence[Run], **further: Sequence[str]) -> Table:
         for index, run in enumerate(runs)
     ]
     headers = ("run", "initial", "temperature", "conditions", "measured", "time", "readings", *further)
-    return without_blank_columns(headers, rows)
+    return Table.trimmed(headers, rows)
 
 
 def ranking_table(comparison: Comparison) -> Table:
@@ -127,7 +123,7 @@ def checks_table(comparison: Comparison, posterior: Posterior) -> Table:
     ]
     if posterior.fit.adequate and any(one.posterior is posterior and not one.adequate for one in comparison.models):
         rows.append(("against its rivals", "<0.001", "rejects the model", "A rival leaves far smaller residuals."))
-    return without_blank_columns(("test of the residuals", "p", "outcome", "finding"), rows)
+    return Table.trimmed(("test of the residuals", "p", "outcome", "finding"), rows)
 
 
 def convergence_table(comparison: Comparison) -> Table:
@@ -143,3 +139,17 @@ def convergence_table(comparison: Comparison) -> Table:
         if (one := rival.posterior)
     ]
     return Table(("model", "converged", "effective samples", "R-hat", "error of log evidence"), rows)
+
+
+def experiments_table(plan: Suggestion) -> Table:
+    rows = [(one.name, one.description, f"{one.information_gain:.2f}") for one in plan.experiments]
+    return Table(("run", "what to do", "gain (bits)"), list(rows))
+
+
+def shrinkage_table(plan: Suggestion) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for one in plan.shrinkage:
+        left = f"{100 * one.remaining:.{2 + (one.remaining > 0.99)}g}%"
+        rows.append((one.name, text.span(one.low, one.high), one.unit or "", left))
+    model = plan.shrinkage[0].model if rows else ""
+    return Table((f"in {model}", "95% interval now", "unit", "width left after"), rows)

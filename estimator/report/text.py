@@ -15,6 +15,12 @@ class Table:
     headers: tuple[str, ...]
     rows: list[tuple[str, ...]]
 
+    @classmethod
+    def trimmed(cls, headers: Sequence[str], rows: Sequence[Sequence[str]], keep: int = 1) -> "Table":
+        """Without the columns, after the first `keep`, in which nothing is known."""
+        used = [at for at in range(len(headers)) if at < keep or any(row[at] not in ("", UNKNOWN) for row in rows)]
+        return cls(tuple(headers[at] for at in used), [tuple(row[at] for at in used) for row in rows])
+
 
 def rounded(value: float | None, error: float | None = None) -> str:
     """`value` down to the second digit of `error`, with two to seven digits; three where there is no error."""
@@ -30,27 +36,24 @@ def rounded(value: float | None, error: float | None = None) -> str:
     return f"{mantissa}e{int(exponent)}"
 
 
+def span(low: float, high: float) -> str:
+    """Such as "1.25 to 1.70", to the digits that the width deserves."""
+    return " to ".join(rounded(end, (high - low) / 2) for end in (low, high))
+
+
 def interval_parts(interval: Interval) -> tuple[str, str]:
     """The median, and the 95% interval as "low to high"."""
     low, high = interval.low, interval.high
     error = None if low is None or high is None else (high - low) / 2
     if low is not None and high is None:
         return rounded(interval.median), f"above {rounded(low)}"
-    return rounded(
-        interval.median, error
-    ), UNKNOWN if error is None else f"{rounded(low, error)} to {rounded(high, error)}"
-
-
-def interval_text(interval: Interval) -> str:
-    """Such as "1.47 s^-1 (95%: 1.25 to 1.70)"."""
-    median, limits = interval_parts(interval)
-    return f"{median} {interval.unit or ''}".strip() + f" (95%: {limits})"
+    return rounded(interval.median, error), UNKNOWN if low is None or high is None else span(low, high)
 
 
 def profile_text(estimate: Estimate) -> str:
     low, high = estimate.profile_low, estimate.profile_high
     if low is not None and high is not None:
-        return f"{rounded(low, (high - low) / 2)} to {rounded(high, (high - low) / 2)}"
+        return span(low, high)
     if low is None and high is None:
         return UNKNOWN
     return f"above {rounded(low)}" if high is None else f"below {rounded(high)}"
@@ -69,7 +72,7 @@ def estimates_table(estimates: Mapping[str, Estimate], title: str = "parameter")
         (name, rounded(e.value, e.stderr), rounded(e.stderr, e.stderr), profile_text(e), _unit(e.unit), _remark(e))
         for name, e in estimates.items()
     ]
-    return _without_empty_columns((title, "value", "standard error", "95% profile interval", "unit", "remark"), rows)
+    return Table.trimmed((title, "value", "standard error", "95% profile interval", "unit", "remark"), rows, keep=3)
 
 
 def intervals_table(
@@ -80,7 +83,7 @@ def intervals_table(
     for name, interval in intervals.items():
         beside = (profile_text(estimates[name]), _remark(estimates[name])) if estimates else ("", "")
         rows.append((name, *interval_parts(interval), beside[0], _unit(interval.unit), beside[1]))
-    return _without_empty_columns((title, "median", "95% interval", "95% profile interval", "unit", "remark"), rows)
+    return Table.trimmed((title, "median", "95% interval", "95% profile interval", "unit", "remark"), rows, keep=3)
 
 
 def ranking_table(comparison: Comparison) -> Table:
@@ -96,13 +99,8 @@ def ranking_table(comparison: Comparison) -> Table:
         aicc = UNKNOWN if one.fit.aicc is None else f"{one.fit.aicc:.1f}"
         share = percent(rival.probability or 0).replace("over ", ">").replace("under ", "<")
         rows.append((rival.name, UNKNOWN if alone else share, evidence, aicc, f"{one.fit.bic:.1f}", ", ".join(faults)))
-    return _without_empty_columns(("model", "probability", "log evidence", "AICc", "BIC", "remark"), rows)
+    return Table.trimmed(("model", "probability", "log evidence", "AICc", "BIC", "remark"), rows, keep=3)
 
 
 def steps_table(comparison: Comparison) -> Table:
     return Table(("step", "probability"), [(step, percent(share)) for step, share in comparison.steps.items()])
-
-
-def _without_empty_columns(headers: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Table:
-    used = [index for index in range(len(headers)) if index < 3 or any(row[index] not in ("", UNKNOWN) for row in rows)]
-    return Table(tuple(headers[index] for index in used), [tuple(row[index] for index in used) for row in rows])

@@ -89,6 +89,11 @@ class StoredRun:
         series = tuple(series for series in kept if len(series.values))
         return replace(self.complete, series=series) if series else None
 
+    @property
+    def wholly_excluded(self) -> bool:
+        """Whether the run is excluded as such, and not reading by reading."""
+        return any(exclusion.column is None for exclusion in self.exclusions)
+
     def reasons(self, series: Series) -> list[str | None]:
         """For each reading in a column of `complete`, why it is excluded, or None."""
         reasons: list[str | None] = [None] * len(series.values)

@@ -1,16 +1,18 @@
 """Fit, sample and compare the models of a stored study. Models come as text here, and are never taken for paths."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from estimator.errors import EstimatorError
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED, ModelText
 from estimator.inference.classical import Classical, classical
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.store import names
+from estimator.store.results import StoredResult
 from estimator.workflows.reuse import Kept, compute_or_reuse, latest_record
-from estimator.workflows.saved_models import list_models
+from estimator.workflows.saved_models import list_models, tidied
 from estimator.workflows.studies import load_study
 
 
@@ -34,18 +36,30 @@ def request_for(
     db: str | None, study: str, models: Sequence[ModelText] = (), noise: str = "auto", seed: int = DEFAULT_SEED
 ) -> Request:
     """A request in which the names of the study's saved models are replaced by their text."""
-    saved = {model.name: ModelText(model.text, model.name) for model in list_models(db, study)}
-    return Request(tuple(saved.get(names.normal(model.text), model) for model in models), noise, seed)
+    saved = _saved_models(db, study)
+    for model in models:  # results know a model by its name, so one name must not stand for two texts
+        if model.name in saved and tidied(model.text) != saved[model.name].text:
+            raise EstimatorError(
+                f"'{model.name}' is both a file and a saved model, and they differ. "
+                f"Write './{model.name}' for the file, or save it again with `estimator model save --replace`."
+            )
+    return Request(tuple(saved.get(model.name or names.normal(model.text), model) for model in models), noise, seed)
 
 
 def last_request(db: str | None, study: str) -> Request:
     """What the study's latest comparison was asked, so that it can be asked again of new data."""
     record = latest_record(db, study, "compare")
-    if record is None:
-        return Request()
-    earlier = Request.from_dict(record.request)
-    saved = {model.name: ModelText(model.text, model.name) for model in list_models(db, study)}
-    return Request(tuple(saved.get(model.name or "", model) for model in earlier.models), earlier.noise, earlier.seed)
+    return asked_again(db, study, record) if record else Request()
+
+
+def asked_again(db: str | None, study: str, record: StoredResult) -> Request:
+    """A stored result's request, with the study's saved models as they are now."""
+    earlier, saved = Request.from_dict(record.request), _saved_models(db, study)
+    return replace(earlier, models=tuple(saved.get(model.name or "", model) for model in earlier.models))
+
+
+def _saved_models(db: str | None, study: str) -> dict[str, ModelText]:
+    return {model.name: ModelText(model.text, model.name) for model in list_models(db, study)}
 
 
 def fit_study(db: str | None, study: str, request: Request) -> Kept[Fit]:

@@ -29,10 +29,10 @@ class Edited:
 
 def exclude(db: str | None, study: str, run: str, reason: str, selection: Selection = WHOLE_RUN) -> Edited:
     """Leave readings, or a whole run, out of every analysis."""
-    if not (reason := reason.strip()):
+    if not (reason := names.storable(reason).strip()):
         raise EstimatorError("An exclusion needs a reason, which goes into the report. Give one with --reason.")
     with _editing(db, study, run) as (connection, stored, old):
-        if _wholly_excluded(old):
+        if old.wholly_excluded:
             return Edited(f"Run '{old.name}' is already excluded.")
         signature = (reason, history.who(), history.now())
         if selection == WHOLE_RUN:
@@ -50,7 +50,7 @@ def exclude(db: str | None, study: str, run: str, reason: str, selection: Select
 def restore(db: str | None, study: str, run: str, selection: Selection = WHOLE_RUN) -> Edited:
     """Use excluded readings again. With no selection: the run if it is excluded as a whole, else all its readings."""
     with _editing(db, study, run) as (connection, stored, old):
-        if _wholly_excluded(old):
+        if old.wholly_excluded:
             if selection != WHOLE_RUN:
                 raise EstimatorError(f"Run '{old.name}' is excluded as a whole. Restore the run first.")
             what, kept = f"run '{old.name}'", [each for each in old.exclusions if each.column]
@@ -133,10 +133,6 @@ def _editing(db: str | None, study: str, run: str) -> Iterator[tuple[Connection,
 def _keep(connection: Connection, stored: StoredStudy, run: StoredRun, action: str, detail: str) -> StoredStudy:
     history.record(connection, stored.id, action, detail)
     return runs.update_run(connection, stored, run)
-
-
-def _wholly_excluded(run: StoredRun) -> bool:
-    return any(exclusion.column is None for exclusion in run.exclusions)
 
 
 def _those(run: StoredRun, picks: Mapping[str, Ints], *, excluded: bool) -> dict[str, list[int]]:

@@ -4,8 +4,6 @@ import contextlib
 import importlib
 import logging
 import multiprocessing
-import os
-import signal
 import threading
 import time
 import uuid
@@ -15,6 +13,7 @@ from typing import Any, Literal
 
 from estimator import progress
 from estimator.errors import EstimatorError
+from estimator.workflows.pools import cores, follow_parent
 
 State = Literal["running", "done", "failed", "cancelled"]
 
@@ -52,8 +51,7 @@ def unexpected(error: BaseException) -> str:
 
 def _serve(pipe: Any) -> None:
     """A worker's life: do what arrives on the pipe, and send back progress and the outcome."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the parent does the stopping
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    follow_parent()
     importlib.import_module("estimator.workflows.analysis")  # while idle, so that the first job need not wait for it
     with contextlib.suppress(EOFError, OSError):
         while True:
@@ -72,12 +70,6 @@ def _attempt(work: Callable[[], Any], returns: bool, listener: progress.Listener
     except Exception as error:
         return "failed", unexpected(error)
     return "done", result if returns else None
-
-
-def _follow_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
 
 
 class _Worker:
@@ -101,7 +93,7 @@ class Jobs:
         self._jobs: dict[Hashable, Job] = {}
         self._idle: list[_Worker] = []
         self._lock = threading.Lock()
-        self._turns = threading.Semaphore(at_once or max(os.cpu_count() or 1, 2))
+        self._turns = threading.Semaphore(at_once or max(cores(), 2))
 
     def warm_up(self) -> None:
         """Have a worker ready."""

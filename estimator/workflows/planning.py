@@ -1,7 +1,10 @@
 """Suggest the next runs of a stored study, and judge them when they come in."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
+
+from pydantic import TypeAdapter
 
 from estimator import units
 from estimator.design.options import Options
@@ -28,8 +31,9 @@ def comparison_request(
 
 
 def suggest_study(db: str | None, study: str, options: Options, request: Request | None = None) -> Kept[Suggestion]:
-    """The stored suggestion, or a new one. The comparison is computed too if it is not stored."""
+    """The stored suggestion, or a new one, under the comparison's seed. That is computed too if it is not stored."""
     request = request or last_request(db, study)
+    options = replace(options, seed=request.seed)
     data = load_study(db, study)
     taken = [run.name for run in data.runs if not run.used]  # excluded runs keep their names
     asked = request.to_dict() | {"options": options.to_dict(), "taken": taken}
@@ -39,6 +43,14 @@ def suggest_study(db: str | None, study: str, options: Options, request: Request
     unit = _temperature_unit(compared.data.study)
     return compute_or_reuse(
         db, compared.data, KIND, asked, Suggestion, lambda: plan(compared.result, options, unit, taken)
+    )
+
+
+def stored_options(request: Mapping[str, Any]) -> Options:
+    """The options of a stored suggestion."""
+    stored = request["options"]
+    return TypeAdapter(Options).validate_python(
+        stored | {"vary": {one: stored["vary"][one] for one in stored["order"]}}
     )
 
 

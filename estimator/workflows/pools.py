@@ -24,25 +24,27 @@ class Pool:
     room: Callable[[], int]
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextmanager
 def open_pool(scheduler: str | None, jobs: int | None, tasks: int) -> Iterator[Pool]:
     if jobs is not None and (jobs < 1 or scheduler):
         raise EstimatorError(
             "--jobs is the number of local processes: give 1 or more, and leave it out with --scheduler."
         )
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with _cluster(scheduler) if scheduler else _processes(min(jobs or cores, tasks, 60)) as pool:  # Windows allows 61
+    with _cluster(scheduler) if scheduler else _processes(min(jobs or cores(), tasks, 60)) as pool:  # Windows allows 61
         yield pool
 
 
-def _follow_parent() -> None:
-    """A worker leaves Ctrl-C to its parent, and ends with it however that ends."""
+def follow_parent() -> None:
+    """Make a worker leave Ctrl-C, which reaches the whole group, to its parent, and end with it however that ends."""
 
     def watch() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
@@ -51,7 +53,7 @@ def _follow_parent() -> None:
 @contextmanager
 def _processes(count: int) -> Iterator[Pool]:
     def start() -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+        return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), follow_parent)
 
     others, executor = set(multiprocessing.active_children()), start()
 

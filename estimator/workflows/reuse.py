@@ -95,6 +95,15 @@ def latest_record(db: str | None, study: str, kind: str) -> results.StoredResult
         return marked(connection, entry, [record])[0] if record else None
 
 
+def make_latest(db: str | None, kept: Kept[Any]) -> None:
+    """Store a reused result again if another of its kind came after it, so that "the latest" is the last asked for."""
+    record = kept.record
+    with transaction(db) as connection:
+        latest = results.latest_result(connection, record.study_id, record.kind)
+    if latest and latest.key != record.key and not record.out_of_date:
+        keep(db, kept.data, record.kind, record.request, record.summary, encode(kept.result))
+
+
 def reopen(db: str | None, record: results.StoredResult, of: type[R]) -> Kept[R]:
     """A stored result in full, out of date or not."""
     with transaction(db) as connection:

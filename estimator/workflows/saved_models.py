@@ -18,12 +18,17 @@ def get_model(db: str | None, study: str, name: str) -> models.SavedModel:
         return _get(connection, entry, name)
 
 
+def tidied(text: str) -> str:
+    """A model's text as it is saved."""
+    return "\n".join(text.strip().splitlines())
+
+
 def save_model(db: str | None, study: str, name: str, text: str, *, replace: bool = False) -> None:
     """Save inline reactions or the content of a model file. The history keeps each text."""
     from estimator.kinetics.catalogue import CATALOGUE
     from estimator.kinetics.modelfile import parse_model
 
-    name, text = names.checked(name, "model"), "\n".join(text.strip().splitlines())
+    name, text = names.checked(name, "model"), tidied(text)
     if name.lower() in CATALOGUE:
         raise EstimatorError(f"'{name}' is a law of the catalogue. Choose another name.")
     parse_model(text, name, load_study(db, study).complete.names)  # a mistake shows now, not when the model is used

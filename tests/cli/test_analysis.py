@@ -83,3 +83,33 @@ def test_a_mistake_is_one_line(stored, arguments, cause):
     outcome = stored(*arguments, status=1)
     assert (outcome.out, outcome.err.count("\n")) == ("", 1)
     assert cause in outcome.err
+
+
+def test_the_latest_comparison_is_the_last_asked_for_even_if_it_was_reused(stored):
+    for model in ("first-order", "second-order", "first-order", "first-order"):
+        asked = stored("compare", "s", "--model", model, "--noise", "constant")
+    assert "reusing" in asked.err
+    assert stored("table", "s", "ranking").out.splitlines()[1].startswith('"first-order"')
+    assert stored("results", "s").out.count("compare") == 3
+
+
+def test_a_file_and_a_saved_model_of_one_name_are_not_confused(stored, tmp_path):
+    (tmp_path / "m.toml").write_text('reactions = ["A -> ; k*A"]\n', encoding="utf-16")
+    stored("model", "save", "s", "m.toml", "m.toml")
+    stored("fit", "s", "--model", "m.toml")
+    assert "out of date" not in stored("results", "s").out
+    (tmp_path / "m.toml").write_text('reactions = ["A -> ; k*A^2"]')
+    assert "both a file and a saved model" in stored("fit", "s", "--model", "m.toml", status=1).err
+    assert "k*A^2" in stored("fit", "s", "--model", "./m.toml").out
+
+
+def test_python_reads_with_what_the_command_takes(tmp_path):
+    path = tmp_path / "run.csv"
+    path.write_text("time;A;other\n0;1,250;3\n1;0,500;2\n2;n.d.;1\n")
+    (run,) = estimator.read(path, decimal="comma", ignore="other", limit=0.05, units="mM").runs
+    assert [(one.name, one.unit, list(one.values)) for one in run.series] == [("A", "mM", [1.25, 0.5, 0.05])]
+    for mistake in ({"decimal": "x"}, {"initial": 2}, {"temperature": float("nan")}):
+        with pytest.raises(estimator.EstimatorError):
+            estimator.read(path, **mistake)
+    with pytest.raises(estimator.EstimatorError, match="cannot be read"):
+        estimator.simulate("first-order", {"k": 1}, sheet=tmp_path / "none.csv")

@@ -3,12 +3,13 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from estimator import __version__, progress
-from estimator.cli import common
+from estimator.cli import common, main
 from estimator.study import Run, Series
 from tests.store.samples import ingest, make_run
 
@@ -41,6 +42,16 @@ def test_closed_pipe_is_quiet(sqlite_db, arguments):
     with subprocess.Popen([*ESTIMATOR, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
         child.stdout.close()
         assert child.stderr.read() == b""
+
+
+def test_windows_does_not_expand_a_name_into_files(sqlite_db, monkeypatch, tmp_path, capsys):
+    ingest(sqlite_db, make_run("r1"), study="*")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("typer.core.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(sys, "argv", ["estimator", "runs", "*"])
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    assert "r1" in capsys.readouterr().out
 
 
 def test_json_is_strict():

@@ -7,7 +7,7 @@ import pytest
 
 import estimator
 
-TRUTH = ("--model", "nth-order", "--set", "k=0.005", "--set", "n=1.4", "--sd", "0.1")
+TRUTH = ("--model", "nth-order", "--constant", "k=0.005", "--constant", "n=1.4", "--sd", "0.1")
 MODELS = ("--model", "first-order", "--model", "nth-order", "--noise", "constant")
 ASKED = ("--vary", "A=1:20", "--times", "30,100,300")
 
@@ -45,6 +45,13 @@ def test_a_sheet_filled_in_by_hand_is_judged_and_never_overwritten(cli, study):
     assert "was kept" in cli("suggest", study, *MODELS, *ASKED, "--sheet", "next.csv", status=1).err
     assert Path("next.csv").read_text() == filled
     assert "did NOT fall where any model predicted (0 of 3" in cli("ingest", "next.csv", "--study", study).out
+
+
+def test_a_suggestion_takes_the_seed_of_the_latest_comparison(cli, study):
+    cli("compare", study, *MODELS, "--seed", "2")
+    inherited = cli("suggest", study, *ASKED, "--json").out
+    assert cli("suggest", study, *ASKED, "--json", "--seed", "2").out == inherited
+    assert cli("results", study).out.count("suggest") == 1
 
 
 def test_the_result_is_reused_and_is_that_of_python(cli, study):

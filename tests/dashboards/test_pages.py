@@ -5,7 +5,7 @@ import re
 from importlib.resources import files
 
 import pytest
-from estimator.dashboards import corrections, shell, ui, work
+from estimator.dashboards import entries, shell, ui, work
 from estimator.dashboards.wording import FIELDS, for_the_page
 from streamlit.testing.v1 import AppTest
 
@@ -244,7 +244,7 @@ def test_the_ranges_reach_suggest_as_its_options_would(visit, compared, asked, c
     ],
 )
 def test_pairs_are_read_as_people_write_them(text, expected):
-    assert corrections.pairs(text) == expected
+    assert entries.pairs(text) == expected
 
 
 def test_messages_name_the_pages_fields_and_labels_fence_names():

@@ -63,6 +63,16 @@ def test_a_compared_model_is_carried_into_a_tank(page):
     assert any("CSTR: space time" in one.proto.body for one in app.get("html"))
 
 
+def test_a_prediction_from_an_old_comparison_goes_when_that_is_updated(page, cli):
+    app, _ = page
+    cli("exclude", "s", "runs", "--time", "2", "--reason", "still mixing")
+    press(app)
+    shown = "".join(one.proto.body for one in app.run().get("html"))
+    assert "Batch: time" in shown and "out of date" in shown
+    cli("compare", "s", "--model", "first-order", "--noise", "constant")
+    assert "Batch: time" not in "".join(one.proto.body for one in app.run().get("html"))
+
+
 def test_typed_text_never_names_a_file(page):
     app, done = page
     Path("more.toml").write_text("volume = 5")

@@ -1,4 +1,4 @@
-"""What is handed on: a stored study in words and tables, and its results as CSV."""
+"""A stored study in words and tables, for the dashboard and the report."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,12 +6,9 @@ from datetime import datetime
 
 import numpy as np
 
-from estimator.errors import EstimatorError
 from estimator.inference.identifiability import listing
-from estimator.inference.results import Comparison, Posterior
-from estimator.ingest import spreadsheet_safe
 from estimator.ingest.reading import counted
-from estimator.report import exports, tables
+from estimator.report import tables
 from estimator.report.run_figures import Excluded
 from estimator.report.text import Table
 from estimator.store.records import Exclusion, StoredRun, StoredStudy
@@ -90,13 +87,3 @@ def corrections_table(data: StoredStudy) -> Table:
             if (given := correction.value_in(run.given)) != correction.value:
                 rows.append((run.name, label, stated(given), stated(correction.value)))
     return Table(("run", "corrected", "as first stored", "as used"), rows)
-
-
-def check_table(name: str) -> None:
-    if name not in exports.TABLES:
-        raise EstimatorError(f"There is no table '{name}': choose from {', '.join(exports.TABLES)}.")
-
-
-def table_csv(name: str, comparison: Comparison, posterior: Posterior) -> str:
-    check_table(name)
-    return exports.as_csv(exports.TABLES[name](comparison, posterior), spreadsheet_safe)
