@@ -48,6 +48,19 @@ services:
     ports:
       - "127.0.0.1:${DASHBOARD_PORT:-8501}:8501"
     networks: [default, database]
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - |
+          from http.client import HTTPConnection
+          page = HTTPConnection("127.0.0.1:8501")
+          page.request("GET", "/_stcore/health")
+          raise SystemExit(page.getresponse().status != 200)
+      interval: 30s
+      timeout: 10s
+      start_period: 30s
     depends_on:
       migrate:
         condition: service_completed_successfully

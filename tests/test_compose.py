@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sysconfig
 import tomllib
@@ -16,6 +17,10 @@ from sqlalchemy import make_url
 
 from estimator.cli import app
 from estimator.store.database import REVISIONS
+from estimator.workflows.analysis import ModelText, Request, compare_study
+from estimator.workflows.editing import rename_run
+from estimator.workflows.examples import store_example
+from estimator.workflows.studies import list_results
 
 ROOT = Path(__file__).parents[1]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
@@ -80,37 +85,111 @@ def test_commands_parse(service):
     program, name, *arguments = SERVICES[service]["command"]
     dask = {"scheduler": dask_scheduler.main, "worker": dask_worker.main}
     commands = dask if program == "dask" else typer.main.get_command(app).commands
-    if program == "estimator" and name not in commands:
-        pytest.skip(f"there is no `estimator {name}` command")
     assert commands[name].make_context(name, arguments).args == []
 
 
-def test_migration_command_on_a_real_server_that_asks_for_the_password(postgres_server):
+PASSWORD = "p@ss/w:rd%"
+
+# Loaded by every Python that the services start, so that none can reach or listen beyond this machine.
+LOOPBACK_ONLY = """
+import sys
+
+def watch(event, arguments):
+    if event in ("socket.bind", "socket.connect") and isinstance(arguments[1], tuple):
+        if arguments[1][0] not in ("127.0.0.1", "::1"):
+            raise OSError(f"the test allows only loopback, not {arguments[1][0]}")
+
+sys.addaudithook(watch)
+"""
+
+
+@pytest.fixture(scope="module")
+def database(postgres_server):
+    """The compose file's user and database, on a real server that asks for the password. Only the address differs."""
     user, name = (SERVICES["database"]["environment"][f"POSTGRES_{key}"] for key in ("USER", "DB"))
-    password, rules = "p@ss/w:rd%", postgres_server.pgdata / "pg_hba.conf"
+    rules = postgres_server.pgdata / "pg_hba.conf"
     rules.write_text(f"local all {user} scram-sha-256\nhost all {user} samehost scram-sha-256\n{rules.read_text()}")
     with psycopg.connect(postgres_server.get_uri(), autocommit=True) as connection:
-        connection.execute(f"CREATE ROLE {user} LOGIN PASSWORD '{password}'")
+        connection.execute(f"CREATE ROLE {user} LOGIN PASSWORD '{PASSWORD}'")
         connection.execute(f"CREATE DATABASE {name} OWNER {user}")
         connection.execute("SELECT pg_reload_conf()")
-
-    # Only the address differs from the compose file.
     url, server = make_url(SERVICES["migrate"]["environment"]["ESTIMATOR_DB"]), make_url(postgres_server.get_uri())
     assert url.host == "database"
     url = server.set(drivername=url.drivername, username=url.username, database=url.database)
-    program, *arguments = SERVICES["migrate"]["command"]
+    return url.render_as_string(hide_password=False)
 
-    def migrate(password):
-        environment = os.environ | {"ESTIMATOR_DB": url.render_as_string(hide_password=False), "PGPASSWORD": password}
+
+@pytest.fixture
+def start(database, tmp_path):
+    """`start(service)` runs its command with its environment, on 127.0.0.1 and on free ports."""
+    (tmp_path / "sitecustomize.py").write_text(LOOPBACK_ONLY)
+    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
+        ports = {"8501": str(one.getsockname()[1]), "8786": str(other.getsockname()[1])}
+    local = {"0.0.0.0": "127.0.0.1", "//scheduler": "//127.0.0.1", **ports}
+    started = []
+
+    def run(service, command=None, password=PASSWORD):
+        words = command or SERVICES[service]["command"]
+        program, *arguments = (re.sub("|".join(map(re.escape, local)), lambda old: local[old[0]], w) for w in words)
+        if program == "dask":
+            arguments += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+        values = {"ESTIMATOR_DB": database, "PGPASSWORD": password}
+        environment = {name: value for name, value in os.environ.items() if name not in values}
+        environment |= {name: values[name] for name in SERVICES[service].get("environment", ())}
+        environment |= {"PYTHONPATH": str(tmp_path), "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
         executable = shutil.which(program, path=sysconfig.get_path("scripts"))
-        return subprocess.run([executable, *arguments], env=environment, capture_output=True, text=True)
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        started.append(subprocess.Popen([executable, *arguments], env=environment, cwd=tmp_path, **streams))
+        return started[-1]
 
-    refused = migrate("sesame")
-    assert (refused.returncode, "authentication failed" in refused.stderr, "sesame" in refused.stderr) == (
-        1,
-        True,
-        False,
-    )
-    assert [migrate(password).returncode for _ in ("first start", "restart")] == [0, 0]
-    with psycopg.connect(postgres_server.get_uri(name)) as connection:
+    yield run
+    for process in reversed(started):
+        if process.returncode is None:
+            process.terminate()
+            finished(process)
+
+
+def finished(process):
+    output, _ = process.communicate(timeout=600)
+    return process.returncode, output
+
+
+def wait_for(process, words):
+    seen = []
+    for line in process.stdout:
+        if words in line:
+            return
+        seen.append(line)
+    pytest.fail("".join(seen))
+
+
+def test_the_migration_needs_the_password_and_can_be_repeated(start, database):
+    status, output = finished(start("migrate", password="sesame"))
+    assert (status, "authentication failed" in output, "sesame" in output) == (1, True, False)
+    assert [finished(start("migrate"))[0] for _ in ("first start", "restart")] == [0, 0]
+    with psycopg.connect(database, password=PASSWORD) as connection:
         assert connection.execute("SELECT * FROM alembic_version").fetchall() == [(REVISIONS[-1],)]
+
+
+def test_the_dashboard_becomes_healthy(start):
+    form, *check = SERVICES["dashboard"]["healthcheck"]["test"]
+    assert (form, finished(start("dashboard", check))[0]) == ("CMD", 1)
+    wait_for(start("dashboard"), "The dashboard is at")
+    assert finished(start("dashboard", check)) == (0, "")
+
+
+def test_the_batch_runs_on_the_cluster(start, database, monkeypatch):
+    scheduler, worker = start("scheduler"), start("worker")
+    monkeypatch.setenv("PGPASSWORD", PASSWORD)
+    study = store_example(database, "levenspiel")
+    earlier = compare_study(database, study, Request((ModelText("first-order"),), "constant"))
+    rename_run(database, study, earlier.data.runs[0].name, "renamed")
+    wait_for(scheduler, "Scheduler at")
+    wait_for(worker, "Registered to")
+    status, output = finished(start("analyse"))
+    assert status == 0, output
+    assert re.search(rf"{study} +analysed +first-order", output)
+    assert "%" not in output  # a model with no rival has no probability worth showing
+    old, new = list_results(database, study)
+    assert (old.out_of_date, new.out_of_date) == (True, False)
+    assert new.summary["models"][0]["rss"] == pytest.approx(old.summary["models"][0]["rss"])
