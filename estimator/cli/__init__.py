@@ -131,7 +131,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _fail(message: str, status: int = 1) -> int:
     # A URL typed in the wrong place comes back in the message, as an unknown study or a missing file.
-    message = re.sub(r"(\w:/+[^\s:/]*:)\S+@", r"\1***@", message)
+    message = re.sub(r"(\w:/+[^\s:/]*:)(?!PASSWORD@HOST)\S+@", r"\1***@", message)
     message = re.sub(r"(?i)(password=)[^\s&]+", r"\1***", message)
     tell(f"Error: {message}")
     return status

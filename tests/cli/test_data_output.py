@@ -54,6 +54,12 @@ def test_windows_does_not_expand_a_name_into_files(sqlite_db, monkeypatch, tmp_p
     assert "r1" in capsys.readouterr().out
 
 
+def test_the_pattern_of_a_url_is_shown_though_a_password_is_not(cli):
+    message = cli("studies", "--db", "postgresql://me:hunter2@127.0.0.1:port/x", status=1).err
+    assert "USER:PASSWORD@HOST" in message
+    assert "hunter2" not in message
+
+
 def test_json_is_strict():
     with pytest.raises(ValueError, match="JSON"):
         common.show_json({"value": float("nan")})
