@@ -1,5 +1,6 @@
 """From one table to its runs."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from estimator.ingest import stated as statements
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
+from estimator.ingest.bookkeeping import without_bookkeeping
+from estimator.ingest.cells import parse_written
 from estimator.ingest.context import Context
 from estimator.ingest.grouping import constant_within, group_rows, rows_by_code, species_column
 from estimator.ingest.header_rows import Column
@@ -24,9 +27,10 @@ from estimator.ingest.measured import (
 from estimator.ingest.reading import counted, listed
 from estimator.ingest.stated import Stated
 from estimator.ingest.times import Times, read_times
+from estimator.ingest.transforms import times_charge, undo_function, without_restated
 from estimator.ingest.values import Labels, NumberReader, Numbers
-from estimator.study import Floats, Ints, Run, Series
-from estimator.units import convert, kind
+from estimator.study import Floats, Ints, Quantity, Run, Series
+from estimator.units import convert, convertible, kind
 
 _NUMERIC = ("measured", "sd", "temperature", "initial", "condition")
 _UNIT_REMEDY = "--unit temperature=degC or --unit temperature=K"
@@ -62,6 +66,9 @@ def table_runs(table: Table, columns: list[Column], context: Context) -> list[Ru
         columns = [column for column in columns if column is not named_by]
     attach_deviations(numbers, context)
     numbers = [one for one in numbers if one.column.role != "sd"]
+    for one in numbers:
+        undo_function(one, context)
+    numbers = without_restated(numbers, context)
     codes = species.codes if species else np.zeros(len(written), np.int64)
     grouping = group_rows(table, columns, numbers, written, codes, context)
     numbers = _settled(numbers, grouping.runs.codes, written, species, context)
@@ -70,6 +77,10 @@ def table_runs(table: Table, columns: list[Column], context: Context) -> list[Ru
         context.note(where, f"not used: {listed(unused, 30)} (--measured reads a column of numbers).")
     content = _Content(table, times, numbers, species, [c for c in columns if c.role == "temperature log"], above)
     groups = list(dict.fromkeys(one.column.run for one in numbers if one.column.role == "measured"))
+    if stray := [one.column.text for one in numbers if one.column.run not in ("", *groups)]:
+        context.note(where, f"not used, as no readings belong to the same run: {listed(stray, 30)}; see --rename.")
+    if any(groups) and (unnamed := [n.column.text for n in measured if n in numbers and not n.column.run]):
+        context.note(where, f"taken to belong to every run, as the header names none: {listed(unnamed, 30)}.")
     runs = []
     for rows in rows_by_code(grouping.runs.codes):
         elapsed, unit = times.elapsed(rows, codes[rows], context)
@@ -86,6 +97,8 @@ def table_runs(table: Table, columns: list[Column], context: Context) -> list[Ru
 
 
 def _with_default_unit(column: Column, above: Stated, context: Context) -> Column:
+    if column.relative:
+        return column
     if column.unit or column.role not in ("time", "measured") or words.CONDITION.search(words.folded(column.name)):
         return column
     return replace(column, unit=above.time_unit if column.role == "time" else context.options.units.get("", above.unit))
@@ -108,6 +121,8 @@ def _settled(
     if empty:
         context.note(where, f"no values under {listed(one.column.text for one in empty)}.")
     numbers = [one for one in numbers if one not in empty]
+    if not species:
+        numbers = without_bookkeeping(numbers, runs, context)
     measured = [one for one in numbers if one.column.role == "measured"]
     fixed = [one for one in measured if _is_fixed(one, runs)]
     worded = [one for one in fixed if words.CONDITION.search(words.folded(one.column.name))]
@@ -143,7 +158,10 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
     table, species = content.table, content.species
     stated = content.above.copy()
     if group:
-        stated.temperature = statements.from_lines([group], table.grid.name, context).temperature or stated.temperature
+        headed = statements.from_lines([group], table.grid.name, context)
+        stated.temperature = headed.temperature or stated.temperature
+        stated.initial |= headed.initial
+        stated.conditions |= headed.conditions
     parts = [("", np.arange(len(rows)))]
     if species:
         parts = [(species.names[species.codes[rows[own[0]]]], own) for own in rows_by_code(species.codes[rows])]
@@ -173,6 +191,11 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
             remedy = f"Name it with --rename '{bare.column.text}=initial NAME'."
             raise bare.refusal(bare.present(rows)[0], f"is a charge, but of which species? {remedy}")
         stated.initial[next(iter(series))] = stated.initial.pop("")
+    for relative in {one.column.name for one in content.numbers if one.column.relative} & set(series):
+        charge = context.options.initial.get(relative) or stated.initial.get(relative)
+        series[relative] = times_charge(series[relative], charge, table.grid.name, context)
+    if len(series) == 1 and not stated.initial:
+        _charge_from_header(group, series, stated, table.grid.name, context)
     if (
         not species
         and not table.is_export
@@ -183,6 +206,21 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
             table.grid.name, "time starts again within a run: read as replicates. A run column keeps runs apart."
         )
     return Run(name, unit, tuple(series.values()), stated.initial, stated.conditions, stated.temperature)
+
+
+def _charge_from_header(header: str, series: dict[str, Series], stated: Stated, where: str, context: Context) -> None:
+    """`2 mM` over readings that start at 2 is their charge. Over any others, it is that of some other species."""
+    written, (own,) = parse_written(header), series.values()
+    if not written or kind(written.unit) not in ("molar", "mass concentration"):
+        return
+    if re.fullmatch(r"\d*\.?\d+", written.digits) and convertible(written.unit, unit := own.unit or written.unit):
+        charge = Quantity(float(written.digits), written.unit)
+        expected = convert(charge.value, charge.unit, unit)
+        if abs(own.values[own.times.argmin()] - expected) < 0.1 * expected:
+            stated.initial[own.name], series[own.name] = charge, replace(own, unit=unit)
+            context.note(where, f"the readings under '{header}' start there, so it is taken as their charge.")
+            return
+    context.note(where, "a concentration as a header only names a run; write it like '[S]0 = 2 mM' to state a charge.")
 
 
 def _add_readings(

@@ -12,6 +12,7 @@ from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, TEXT
 from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column, headed_columns, names_a_run
 from estimator.ingest.headers import Role, parse_header
+from estimator.ingest.transforms import with_transforms
 from estimator.units import convertible, is_unit, kind
 
 _PLATE = re.compile(r"(?i)plate|\bwells?\b|reader|T°|cycle nr")
@@ -33,7 +34,9 @@ def read_columns(table: Table, context: Context) -> list[Column]:
             detached = column.index > table.time
     if table.is_export:
         return checked
-    return _runs_in_headers(_without_derived(_charges(_replicates(checked))), table, context)
+    return _runs_in_headers(
+        _without_derived(_charges(_replicates(with_transforms(_time_parts(checked))))), table, context
+    )
 
 
 def _with_options(column: Column, table: Table, context: Context) -> Column:
@@ -46,9 +49,10 @@ def _with_options(column: Column, table: Table, context: Context) -> Column:
         about = renamed not in names  # a charge or a deviation follows its species
         role = column.role if about else new.role
         column = replace(column, text=column.text or place, name=new.name, unit=new.unit or column.unit, role=role)
+        column = replace(column, scale=new.scale) if new.unit and not about else column
         names.append("" if about else new.name)
     if with_unit := context.find("--unit", options.units, [*names, "temperature" * (column.role == "temperature")]):
-        column = replace(column, unit=options.units[with_unit])
+        column = replace(column, unit=options.units[with_unit], scale=1.0)
     declared: tuple[tuple[str, tuple[str | None, ...], Role], ...] = (
         ("--ignore", options.ignore, "unused"),
         ("--run-column", (options.run_column,), "run"),
@@ -119,6 +123,15 @@ def _mistyped(table: Table, column: int) -> bool:
     return any(re.match(r"[-+<>~(]?\s?\d+[.,]\d+\W*$", table.grid.text(row, column)) for row in table.rows[:50])
 
 
+def _time_parts(columns: list[Column]) -> list[Column]:
+    """In `h, min, s` the letters are parts of the time, not species."""
+    minutes = [column.index for column in columns if column.role == "time" and column.text.lower() == "min"]
+    places = {(letter, at + step) for at in minutes for letter, step in (("h", -1), ("s", 1))}
+    return [
+        replace(c, role="time", unit=c.text) if (c.text, c.index) in places and not c.declared else c for c in columns
+    ]
+
+
 def _replicates(columns: list[Column]) -> list[Column]:
     """Equal names are replicates, unless their units differ in kind. A mean beside its replicates restates them."""
     measured = [column for column in columns if column.role == "measured"]
@@ -171,6 +184,8 @@ def _without_derived(columns: list[Column]) -> list[Column]:
     names = {column.name for column in columns if column.role == "measured"}
 
     def derived(column: Column) -> bool:
+        if column.function or column.relative:
+            return False
         match = _DERIVED.fullmatch(
             re.sub(r"[\s()\[\]]", "", column.text.removesuffix(f"({column.unit})" * is_unit(column.unit)))
         )
@@ -208,13 +223,27 @@ def _runs_in_headers(columns: list[Column], table: Table, context: Context) -> l
                 grid.name, f"no header names what was measured, so it is '{UNNAMED}'; --runs-of NAME names it."
             )
         result.append(column)
-    temperatures = [column for column in result if column.role == "temperature" and not column.run]
-    if len(temperatures) > 1:
-        own = [column for column in temperatures if words.OF_THE_MIXTURE.match(words.folded(column.name))]
+    return _one_temperature(result, grid.name, context)
+
+
+def _one_temperature(columns: list[Column], where: str, context: Context) -> list[Column]:
+    """Of several temperatures, that of the mixture counts, not that of its bath or set point."""
+    runs = {column.run for column in columns if column.role == "measured"}
+    # `Reactor T` only looks like the name of a run.
+    columns = [replace(c, run="") if c.role == "temperature" and c.run.endswith("T") and c.run not in runs else c
+               for c in columns]  # fmt: skip
+    for run in dict.fromkeys(column.run for column in columns):
+        rivals = [column for column in columns if column.role == "temperature" and column.run == run]
+        if len(rivals) < 2:
+            continue
+        inner = [c for c in rivals if not words.OUTSIDE.search(words.folded(c.text))]
+        own = [c for c in inner if words.INSIDE.search(words.folded(c.text))]
+        own = own or [c for c in inner or rivals if words.OF_THE_MIXTURE.match(words.folded(c.name))]
         if len(own) != 1:
             raise EstimatorError(
-                f"{grid.name}: both '{temperatures[0].text}' and '{temperatures[1].text}' could be the temperature of "
+                f"{where}: both '{rivals[0].text}' and '{rivals[1].text}' could be the temperature of "
                 "the reaction. Leave the others out with --ignore."
             )
-        result = [replace(c, role="unused") if c in temperatures and c not in own else c for c in result]
-    return result
+        context.note(where, f"'{own[0].text}' is taken as the temperature of the reaction; --ignore overrides that.")
+        columns = [replace(c, role="unused") if c in rivals and c not in own else c for c in columns]
+    return columns

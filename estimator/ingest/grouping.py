@@ -10,6 +10,7 @@ from estimator.ingest.body import Table
 from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import value_rank
+from estimator.ingest.restarts import split_at_restarts
 from estimator.ingest.values import Labels, Numbers, filled_down
 from estimator.study import Floats, Ints
 
@@ -119,6 +120,9 @@ def group_rows(
         if labels.blank()[0] or (named and not words.CONDITION.search(words.folded(column.name))):
             continue
         plainly = column.role == "sample" and not used and _holds_series(labels.codes, runs, times)
+        if not named and words.INGREDIENT.match(words.folded(column.name)):
+            spelt = np.unique([name.casefold() for name in labels.names], return_inverse=True)[1]
+            plainly = _distinct(runs.codes, spelt[labels.codes]) > _distinct(runs.codes)
         if plainly or _separates(labels.codes, runs, times, species):
             runs = _joined(runs, labels)
             used.append(column)
@@ -131,6 +135,13 @@ def group_rows(
             if levels:
                 runs = _joined(runs, levels)
                 context.note(grid.name, f"each value of '{one.column.text}' is taken as a run of its own.")
+    if not named and not species.any() and not any(words.REPLICATE.match(words.folded(c.name)) for c in columns):
+        readings = [one.values for one in numbers if one.column.role == "measured"]
+        if divided := split_at_restarts(runs, rows_by_code(runs.codes), times, readings):
+            runs = divided
+            context.note(
+                grid.name, "time starts again and the readings differ, so each block is a run; a run column settles it."
+            )
     return Grouping(runs, used)
 
 

@@ -15,10 +15,15 @@ from estimator.units import is_unit, kind
 
 @dataclass(frozen=True)
 class Column(Header):
-    """A header at its place. `declared` marks a role that the user gave, which no guess overrides."""
+    """A header at its place. `declared` marks a role that the user gave, which no guess overrides.
+
+    `function` (`ln`, `-log`, `1` for a reciprocal) and `relative` (to the charge) say how readings were transformed.
+    """
 
     index: int = 0
     declared: bool = False
+    function: str = ""
+    relative: bool = False
 
 
 def headed_columns(table: Table) -> list[Column]:
@@ -55,6 +60,9 @@ def _from_header(table: Table) -> list[Column]:
     for index, unit, *texts in zip(table.columns, units, *levels, strict=True):
         header = _stacked([parse_header(text) for text in dict.fromkeys(texts) if text], lowest, len(set(levels[0])))
         if unit and not header.unit:
+            whole = parse_header(f"{header.name or 'x'} ({unit})")
+            if whole.scale != 1:
+                header, unit = replace(header, scale=whole.scale), whole.unit
             role = parse_header(f"{header.name} ({unit})").role if header.role == "measured" else header.role
             header = replace(header, unit=unit, role=role)
         columns.append(Column(**vars(header), index=index))
@@ -119,7 +127,8 @@ def _stacked(headers: list[Header], lowest: Counter[str], uppers: int) -> Header
             run, names = upper, [lower]
         elif role != "time" and (value_rank(upper) is not None or uppers < len(lowest)):
             names = [lower]
-    return Header(text, " ".join(names), unit, role, run, max(header.rank for header in headers))
+    scale = next((header.scale for header in headers if header.scale != 1), 1.0)
+    return Header(text, " ".join(names), unit, role, run, max(header.rank for header in headers), scale)
 
 
 def names_a_run(name: str) -> bool:

@@ -8,6 +8,7 @@ from typing import Literal
 
 from estimator.ingest import vocabulary as words
 from estimator.ingest.export import unescaped
+from estimator.ingest.factors import without_factor
 from estimator.ingest.vocabulary import folded
 from estimator.units import is_unit, kind
 
@@ -47,6 +48,7 @@ class Header:
     """For a charge or a standard deviation, `name` is the species. `run` is set where the header names its run.
 
     `rank` says how surely this is the time: 3 for `elapsed`, 2 for `time`, 1 for a mere unit or letter.
+    `scale` is what the cells are multiplied by, for a power of ten in the header.
     """
 
     text: str
@@ -55,6 +57,7 @@ class Header:
     role: Role = "measured"
     run: str = ""
     rank: int = 0
+    scale: float = 1.0
 
 
 @lru_cache(maxsize=8192)
@@ -64,9 +67,14 @@ def parse_header(written: str) -> Header:
     text = re.sub(r"^(?:#+|//|% (?=\w{2}))\s*(?=\D)", "", text).replace("（", " (").replace("）", ")")
     if len(text) > 200:
         return Header(text, text)
+    plain, scale = without_factor(text)
+    if plain != text:
+        return replace(parse_header(plain), text=text, scale=scale)
     if stated := re.fullmatch(r"(?i)condition(?::? |_)(?!id$|name$)(.+)", text):
         return Header(text, *split_unit(stated[1]), role="condition")
     mark = None if text.lower().startswith("initial ") else words.RUN_MARK.search(text) or words.HEAT_MARK.search(text)
+    if re.fullmatch(r"(?i:reactor|sample|flask|probe)[ _]T", text):
+        return Header(text, text, role="temperature")
     run = (mark.groupdict().get("run") or mark[0].strip(" _,()[]:-")) if mark else ""
     rest = words.REPLICATE_MARK.sub("", text.replace(mark[0], "") if mark else text).strip(" _,") or ""
     if not text.lower().startswith("initial ") and words.SD_MARK.search(rest) and rest != "Se":

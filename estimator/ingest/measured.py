@@ -34,6 +34,7 @@ def attach_units(table: Table, columns: list[Column], numbers: list[Numbers], ti
             served = [one for one in numbers if one.column.index == column.index - 1]
         else:
             served = [one for one in numbers if one.column.role == "measured" and not one.column.unit]
+            served = [one for one in served if one.column.name != "pH" and not one.column.relative]
             served += [one for one in numbers if one.column.role == "measured" and value_rank(one.column.name) == 0]
         for one in served:
             one.units = one.units or labels
@@ -66,7 +67,7 @@ def attach_deviations(numbers: list[Numbers], context: Context) -> None:
                 )
             owner.sd = convert(deviation.values, unit, owner.column.unit)
         else:
-            owner.sd = deviation.values
+            owner.sd = deviation.values * (owner.column.scale if column.scale == 1 and not unit else 1)
 
 
 def _same(one: Numbers, other: Numbers) -> bool:

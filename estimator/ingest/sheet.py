@@ -16,6 +16,7 @@ from estimator.ingest.grid import shortened
 from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import parse_header, value_rank
 from estimator.ingest.reading import listed
+from estimator.ingest.stated import from_lines
 from estimator.study import Run, Series
 from estimator.units import convert
 
@@ -58,7 +59,9 @@ def sheet_runs(tables: list[Table], context: Context) -> list[Found]:
         context.note(tables[0].grid.name, "the tables hold different species, so they are read as one run.")
         return [Found(run := _merged([own[0] for own in runs]), not run.name)]
     if len(blocks) == 1:
-        return [Found(run, not run.name) for run in runs[0]]
+        labelled = any(column.role in ("run", "sample", "text") or column.run for column in blocks[0].columns)
+        return [Found(run, not run.name or (run.name.isdecimal() and not labelled)) for run in runs[0]]
+    runs = _with_heading(blocks, runs, context)
     titles = [title or _caption(block.table) for title, block in zip(titles, blocks, strict=True)]
     titled = all(titles) and len(set(titles)) == len(titles)
     names = [run.name for own in runs for run in own]
@@ -71,6 +74,35 @@ def sheet_runs(tables: list[Table], context: Context) -> list[Found]:
         for number, (title, own) in enumerate(zip(titles, runs, strict=True), 1)
         for run in own
     ]
+
+
+def _with_heading(blocks: list[_Block], runs: list[list[Run]], context: Context) -> list[list[Run]]:
+    """What stands above the first run's title is about all runs, unless the others state their own."""
+    lead, where = blocks[0].table.lead(), blocks[0].table.grid.name
+    title = next((at for at, line in enumerate(lead) if words.RUN_TITLE.match(line)), len(lead))
+    top, first = (from_lines(lines[::-1], where, context) for lines in (lead[title + 1 :], lead))
+    later = [run for own in runs[1:] for run in own]
+    initial = {name: q for name, q in top.initial.items() if not any(name in run.initial for run in later)}
+    conditions = {name: q for name, q in top.conditions.items() if not any(name in run.conditions for run in later)}
+    temperature = None if any(run.temperature for run in later) else top.temperature
+    if initial or conditions or temperature:
+        context.note(where, "what is stated above the first run's title is applied to every run.")
+
+    def completed(run: Run) -> Run:
+        stated = replace(run, initial=initial | dict(run.initial), conditions=conditions | dict(run.conditions))
+        return replace(stated, temperature=run.temperature or temperature)
+
+    runs = [runs[0], *([completed(run) for run in own] for own in runs[1:])]
+    for run in map(completed, later):
+        lacking = ["temperature"] * bool(first.temperature and not run.temperature)
+        lacking += [f"initial {name}" for name in first.initial if name not in run.initial]
+        lacking += [name for name in first.conditions if name not in run.conditions]
+        if lacking:
+            context.note(
+                where, f"{listed(lacking)}: stated for the first run but not for all. State it above each table, or "
+                "use --temperature, --initial or --condition.",
+            )  # fmt: skip
+    return runs
 
 
 def _chosen(tables: list[Table], context: Context) -> list[_Block]:

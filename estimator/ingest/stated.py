@@ -15,7 +15,7 @@ from estimator.study import Floats, Ints, Quantity, Series
 from estimator.units import kelvin, kind
 
 _SETTING = re.compile(
-    r"(?:^|(?<=[,;] )|(?<=\())([^,;:=]+?) ?(?:[:=]|,(?= [-\d])) ?"  # the key
+    r"(?:^|(?<=[,;:] )|(?<=\())([^,;:=]+?) ?(?:[:=]|,(?= [-\d])) ?"  # the key
     r"(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(?:,? ?([^\d\s,;)][^,;)]*))?(?=$|[;)]|, )"  # the number and its unit
 )
 
@@ -48,6 +48,8 @@ def from_lines(lines: list[str], where: str, context: Context) -> Stated:
         alone = parse_written(line)
         settings = [("T", alone.digits, alone.unit)] if alone else _SETTING.findall(line)
         for key, digits, written_unit in settings:
+            if key.count("(") > key.count(")"):  # `Experiment 1 (T = 30 C)`
+                key = key.rpartition("(")[2]
             header, own_unit = parse_header(key), bare_unit(written_unit)
             if own_unit is None or re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", digits):
                 continue

@@ -94,6 +94,8 @@ def _starts(grid: Grid, context: Context) -> list[_Start]:
     taken: dict[int, int] = {}  # for each time column, the row of its first reading
     for row in map(int, np.flatnonzero(candidates.any(axis=1))):
         columns = [int(column) for column in np.flatnonzero(candidates[row]) if taken.get(int(column), -1) < row]
+        if any(grid.kinds[row, column] == CLOCK for column in taken):  # a blank date beside a time is no header
+            columns = [column for column in columns if grid.kinds[row, column] != EMPTY]
         ranks = {column: rank for column in columns if (rank := _rank(grid, row, column, context))}
         if any(rank > 1 or parse_header(grid.text(row, column)).role == "time" for column, rank in ranks.items()):
             ranks = {c: r for c, r in ranks.items() if r > 1 or not _is_letter(grid, row, c)}

@@ -9,11 +9,12 @@ import numpy as np
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
-from estimator.ingest.cells import CLOCK, EMPTY, NUMBER, text_of
+from estimator.ingest.cells import CLOCK, EMPTY, NUMBER, TEXT, text_of
 from estimator.ingest.clocks import ISO_LINES, Moment, parse_moment
 from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import CLOCK_FORMAT
+from estimator.ingest.reading import listed
 from estimator.ingest.values import Labels, NumberReader, Numbers, filled_down
 from estimator.study import Floats, Ints
 from estimator.units import canonical, convert, kind, parse_quantity
@@ -40,7 +41,10 @@ class Times:
         values, _, unit = numbers.take(rows)
         name = numbers.table.grid.name
         if unit and kind(unit) != "time":
-            raise numbers.refusal(rows[0], f"is in '{unit}', which is no unit of time. Give one with --time-unit.")
+            known = "ms, s, min, h, d, week, month or year"
+            raise numbers.refusal(rows[0], f"is in '{unit}', which is no unit of time. Give --time-unit {known}.")
+        if canonical(unit) in ("week", "month", "year"):
+            context.note(name, f"times are stored in days, at {convert(1.0, unit, 'd'):g} to the {canonical(unit)}.")
         if (unit := canonical(unit)) not in ("s", "min", "h", "d", ""):
             values, unit = (
                 (convert(values, unit, "s"), "s") if unit.endswith("s") else (convert(values, unit, "d"), "d")
@@ -128,8 +132,13 @@ def read_times(
         return _day_and_clock(table, numeric[0], clocks[0], reader), [numeric[0], clocks[0]]
     if not numeric or (clocks and not any(column.unit for column in numeric) and not options.time_unit):
         return _from_clocks(table, clocks, context)
+    parts = [c for c in candidates if c not in clocks and (grid.kinds[table.rows, c.index] != TEXT).all()]
+    if len(parts) > 1 and (summed := _from_parts(parts, reader, context)):
+        return Times(summed), parts
     ranked = sorted(numeric, key=lambda column: (column.rank < 3, not column.unit, -column.rank))
     column = ranked[0]
+    if options.time_unit and column.unit and canonical(options.time_unit) != canonical(column.unit):
+        context.note(grid.name, f"--time-unit {options.time_unit} is used, although the header says '{column.text}'.")
     numbers = reader.read(replace(column, unit=options.time_unit or column.unit))
     for below in np.flatnonzero(numbers.below)[:1]:
         raise numbers.refusal(below, "is not a time. Correct it.")
@@ -140,6 +149,22 @@ def read_times(
         if (rival.rank, bool(rival.unit)) == (column.rank, bool(column.unit)):
             _check_same_times(numbers, reader.read(rival))
     return Times(numbers) if table.is_export else _from_numbers(numbers), [column]
+
+
+def _from_parts(columns: list[Column], reader: NumberReader, context: Context) -> Numbers | None:
+    """One time spread over columns such as `Day, Hour` or `min, sec`, in the smallest of their units."""
+    sizes = [convert(1.0, column.unit, "s") if kind(column.unit) == "time" else 0 for column in columns]
+    if not all(sizes) or (np.diff(sizes) >= 0).any():
+        return None
+    parts = [reader.read(column) for column in columns]
+    seconds = [filled_down(part.values, np.isnan(part.values)) * size for part, size in zip(parts, sizes, strict=True)]
+    for larger, smaller, size in zip(seconds, seconds[1:], sizes, strict=False):
+        if not ((larger % size == 0) & (smaller >= 0) & (smaller < size)).all():
+            return None
+    if any(np.isnan(part.values).any() for part in parts[1:]):
+        return None
+    context.note(parts[0].table.grid.name, f"the time is the sum of {listed(column.text for column in columns)}.")
+    return replace(parts[-1], values=np.sum(seconds, axis=0) / sizes[-1])
 
 
 def _check_same_times(numbers: Numbers, rival: Numbers) -> None:

@@ -176,10 +176,23 @@ class NumberReader:
             ):
                 cell = grid.text(rows[odd], at)
                 raise numbers.refusal(odd, f"looks like a placeholder. Read it as a gap with --missing={cell}.")
+        if column.scale != 1:
+            self._scale(numbers)
         if gaps := int((kinds == GAP).sum()):
             example = grid.text(rows[np.argmax(kinds == GAP)], at)
             self.context.note(grid.name, f"'{column.text}' has no reading in {gaps} of its cells, such as '{example}'.")
         return numbers
+
+    def _scale(self, numbers: Numbers) -> None:
+        column, where = numbers.column, self.table.grid.name
+        if math.isnan(column.scale):
+            raise EstimatorError(
+                f"{where}: the factor in '{column.text}' may have been applied to the numbers, or be part of their "
+                f"unit. Give the unit of the numbers as they stand, such as --unit '{column.name}=mM'."
+            )
+        numbers.values, numbers.sd = numbers.values * column.scale, numbers.sd * column.scale
+        meant = f"{column.scale:g} {column.unit}".strip()
+        self.context.note(where, f"under '{column.text}', 1 is read as {meant}; --unit gives the cells another unit.")
 
     def _float(self, digits: str, numbers: Numbers, row: int) -> float:
         whole, _, fraction = digits.partition(self.decimal)

@@ -57,6 +57,19 @@ TEMPERATURE = _within("temp [a-z]*temperature?a? temperatuur 温度 溫度 온�
 OF_THE_MIXTURE = _whole(
     "t tr (?:(?:reaction|reactor|internal|sample|bath|actual|set|target|incubation|reaktions)_)?temp[a-z]* 温度"
 )
+INSIDE = _within("reactor reaction rxn internal inside inner actual measured sample mixture solution innen[a-z]* tr ti")
+OUTSIDE = _within("bath jacket set set_point sp target nominal ambient room oil block mantel[a-z]* soll[a-z]* tj")
+# Text that says what was in the flask: rows that differ in it are never one run.
+INGREDIENT = _whole(
+    "cat catalyst catalyseur catalizador kat katalysator enzyme ligand solvent solvant losungsmittel base additive "
+    "buffer medium atmosphere oxidant 催化剂 触媒"
+)
+DILUTION = _whole("dil(?:ution)?(?:_factor)? verdunnung(?:sfaktor)?")
+BOOKKEEPING = _whole(
+    "(?:peak_)?(?:area|height)_\\(?(?:is|istd)\\)? (?:is|istd)_(?:peak_)?(?:area|height) istd "
+    "int(?:ernal)?_(?:std|standard)(?:_area)? (?:n|no|number)_(?:of_)?rep(?:licate)?s replicates "
+    "(?:inj|injection|aliquot|sample)_vol(?:ume)?"
+)
 RUN = _whole(f"(?:{_words(_RUNS)}{_ID}) (?:实验|実験)(?:编号|番号)")
 SAMPLE = _whole(f"(?:{_words(_SAMPLES)}{_ID}) id label name")
 REPLICATE = _whole(f"{_words(_REPLICATES)}{_ID}")

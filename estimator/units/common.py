@@ -18,6 +18,7 @@ def in_common_units(study: Study) -> Study:
     """
     if not study.runs:
         return study
+    study = replace(study, runs=tuple(map(_percent_of_charge, study.runs)))
     columns = _first_units((series.name, series.unit) for run in study.runs for series in run.series)
     stated = _first_units((name, q.unit) for run in study.runs for name, q in run.initial.items() if kind(q.unit))
     shared = _first_units((kind(unit), unit) for unit in (*columns.values(), *stated.values()))
@@ -56,6 +57,24 @@ def in_common_units(study: Study) -> Study:
         for run in study.runs
     )
     return replace(study, runs=tuple(runs))
+
+
+def _percent_of_charge(run: Run) -> Run:
+    """`A (%)` with a charge of A in a concentration is the percentage that remains.
+
+    Not if it rises, as a conversion does, or if another percentage would be left on a scale of its own.
+    """
+    percentages = [series for series in run.series if canonical(series.unit) == "%"]
+    scaled = {}
+    for series in percentages:
+        charge = run.initial.get(series.name)
+        if not charge or charge.value <= 0 or kind(charge.unit) not in _AMOUNTS or not len(series.values):
+            return run
+        if series.values[series.times.argmin()] < min(series.values[series.times.argmax()], 90):
+            return run
+        size = charge.value / 100
+        scaled[series.name] = replace(series, unit=charge.unit, values=series.values * size, sd=series.sd * size)
+    return replace(run, series=tuple(scaled.get(series.name, series) for series in run.series)) if scaled else run
 
 
 def _first_units(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:

@@ -10,7 +10,7 @@ Powers = tuple[tuple[str, float], ...]
 
 _PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "µ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 SECONDS = {"ps": 1e-12, "ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-SECONDS |= {"week": 604800.0, "year": 31557600.0}
+SECONDS |= {"week": 604800.0, "month": 2629800.0, "year": 31557600.0}
 _MOLAR = {f"{prefix}M": size for prefix, size in _PREFIXES.items() if prefix != "k"}
 _MOLES = {f"{prefix}mol": size for prefix, size in _PREFIXES.items()}
 _GRAMS = {f"{prefix}g": size for prefix, size in _PREFIXES.items()}
@@ -32,6 +32,7 @@ _WORDS = {
     "ms": "msec millisecond milliseconds",
     "µs": "µsec microsecond microseconds",
     "week": "weeks wk wks wochen semaines semanas",
+    "month": "months monat monate mois meses mesi",
     "year": "years yr yrs",
     "M": "molar",
     "mM": "millimolar mm",

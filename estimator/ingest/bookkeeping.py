@@ -1,0 +1,62 @@
+"""Numeric columns that are about the sampling, and would mislead as species."""
+
+import numpy as np
+
+from estimator.ingest import vocabulary as words
+from estimator.ingest.context import Context
+from estimator.ingest.grouping import constant_within, rows_by_code
+from estimator.ingest.measured import as_role
+from estimator.ingest.values import Numbers
+from estimator.study import Ints
+
+_PH_WOBBLE = 0.3  # a wider range within a run is a drift that the model may have to explain
+
+
+def without_bookkeeping(numbers: list[Numbers], runs: Ints, context: Context) -> list[Numbers]:
+    """Leave out counts and standards, and make a steady pH a condition, provided that other readings remain."""
+    measured = [one for one in numbers if one.column.role == "measured"]
+    suspects = [one for one in measured if not one.column.declared and _is_bookkeeping(one)]
+    if len(suspects) == len(measured):
+        return numbers
+    dropped = []
+    for one in suspects:
+        text, word, where = one.column.text, words.folded(one.column.name), one.table.grid.name
+        if word == "ph":
+            _settle_ph(one, runs, context)
+        elif not words.DILUTION.match(word):
+            dropped.append(one)
+            context.note(where, f"'{text}' is about the sampling, so it is not used or applied; see --measured.")
+        elif constant_within(one.values, np.zeros_like(runs)):
+            dropped.append(one)
+            context.note(where, f"'{text}' is not applied: the readings are taken as they stand.")
+        else:
+            raise one.refusal(
+                int(np.argmax(np.abs(one.values - np.nanmax(one.values)) > 0)),
+                f"under '{text}' differs from other rows, and the readings may or may not allow for it. If they do, "
+                f"use --ignore '{text}'; if not, multiply them by it first.",
+            )
+    return [one for one in numbers if one not in dropped]
+
+
+def _is_bookkeeping(numbers: Numbers) -> bool:
+    name, word = numbers.column.name, words.folded(numbers.column.name)
+    if name == "n":  # also an amount of substance
+        counts = numbers.values[~np.isnan(numbers.values)]
+        whole = ((counts % 1 == 0) & (counts >= 1) & (counts <= 12)).all()
+        return bool(whole) and len(np.unique(counts)) < len(counts) and numbers.column.text == name
+    return word == "ph" or bool(words.DILUTION.match(word) or words.BOOKKEEPING.match(word))
+
+
+def _settle_ph(numbers: Numbers, runs: Ints, context: Context) -> None:
+    if constant_within(numbers.values, runs):
+        return
+    where, text = numbers.table.grid.name, numbers.column.text
+    groups = [present for rows in rows_by_code(runs) if len(present := numbers.present(rows))]
+    if max(np.ptp(numbers.values[rows]) for rows in groups) > _PH_WOBBLE + 1e-9:
+        context.note(where, f"'{text}' changes during a run, so it is kept as readings; --ignore leaves it out.")
+        return
+    numbers.values = numbers.values.copy()
+    for rows in groups:
+        numbers.values[rows] = round(float(numbers.values[rows].mean()), 2)
+    as_role(numbers, role="condition", unit="")
+    context.note(where, f"'{text}' barely changes, so its mean in each run is a condition; see --measured.")

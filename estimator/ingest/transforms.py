@@ -1,0 +1,114 @@
+"""Readings that a file gives only as `C/C0`, `ln A` or `1/A`, turned back into what was measured."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.ingest import vocabulary as words
+from estimator.ingest.context import Context
+from estimator.ingest.header_rows import Column
+from estimator.ingest.values import Numbers
+from estimator.study import Quantity, Series
+from estimator.units import canonical, is_unit, kind
+
+_FUNCTION = re.compile(r"(?i)(-?(?:ln|log10|log))(?=[ (\[_])[ _]?(.+)|(1) ?/ ?(.+)")
+_RATIO = re.compile(r"(.+?)(?:_?t)?/\1_?[0₀o]")
+_INVERSE_RATIO = re.compile(r"(.+?)_?[0₀o]/\1(?:_?t)?")
+
+
+def _parsed(column: Column) -> Column | None:
+    """The column under the name and unit of what was measured, if its header is a function of that."""
+    argument = re.search("[0₀]", column.unit) or column.name.lower() in ("ln", "-ln", "log", "-log")
+    unit = column.unit if is_unit(column.unit) and not argument else ""
+    text = words.REPLICATE_MARK.sub("", words.RUN_MARK.sub("", words.HEAT_MARK.sub("", column.text))).strip()
+    if unit:
+        text = re.sub(rf" ?(?:/ ?{re.escape(unit)}|[(\[]{re.escape(unit)}[)\]])$", "", text)
+    function = ""
+    if found := _FUNCTION.fullmatch(text):
+        function, text = (found[1] or found[3]).lower(), found[2] or found[4]
+    text = re.sub(r"[()\[\]]", "", text).replace(" / ", "/").strip()
+    if ratio := _RATIO.fullmatch(text):
+        return replace(column, name=ratio[1], unit="%" * (unit == "%"), function=function, relative=True)
+    if (ratio := _INVERSE_RATIO.fullmatch(text)) and function in ("", "ln", "log", "log10"):
+        return replace(column, name=ratio[1], unit="", function=f"-{function}" if function else "1", relative=True)
+    name, _, inner = text.partition("/")
+    if not function or (inner and kind(inner) == "other") or name in ("T", "t", ""):
+        return None
+    if unit and function != "1" and kind(unit) == "other":  # `log CFU/mL` is a quantity in its own right
+        return None
+    if function == "1" and unit and kind(unit) == "other":
+        unit = canonical(f"1/({unit})")
+    return replace(column, name=name, unit=inner or unit, function=function)
+
+
+def with_transforms(columns: list[Column]) -> list[Column]:
+    """Where no column holds a species itself, the plainest function of it stands in, and the others are not used."""
+    readings = [c for c in columns if c.role == "measured" or (c.role == "initial" and "/" in c.name)]
+    parsed = {c: new for c in readings if not c.declared and (new := _parsed(c))}
+    plain = {c.name for c in readings if c not in parsed and not c.name.endswith("0")}
+    others = {name for name in plain if name != "n" and not words.CONDITION.search(words.folded(name))}
+    result = []
+    for column in columns:
+        new = parsed.get(column)
+        if new and new.name not in plain and not (others and new.name in ("C", "c")):
+            best = min((one for one in parsed.values() if one.name == new.name), key=lambda one: bool(one.function))
+            same = (best.function, best.relative) == (new.function, new.relative)
+            column = replace(new, role="measured") if same else replace(column, role="unused")
+        elif new:
+            column = replace(column, role="unused")
+        result.append(column)
+    return result
+
+
+def undo_function(numbers: Numbers, context: Context) -> None:
+    """Take the logarithm or the reciprocal off a column's values and deviations."""
+    column, written = numbers.column, numbers.values
+    if not column.function:
+        return
+    with np.errstate(all="ignore"):
+        if column.function == "1":
+            values, slope = 1 / written, 1 / written**2
+        else:
+            base = 1.0 if column.function.endswith("ln") else np.log(10)
+            values = np.exp(base * (-written if column.function[0] == "-" else written))
+            slope = base * values
+    for bad in np.flatnonzero(np.isinf(values) | numbers.below)[:1]:
+        raise numbers.refusal(bad, f"cannot be turned back into {column.name}. Correct it, or see --measured.")
+    numbers.values, numbers.sd = values, numbers.sd * slope
+    ten = ", taking base 10" * ("log" in column.function)
+    context.note(
+        numbers.table.grid.name,
+        f"'{column.text}' is turned back into {column.name}{'/' + column.name + '0' if column.relative else ''}{ten}; "
+        "--measured keeps it as written.",
+    )
+
+
+def times_charge(series: Series, charge: Quantity | None, where: str, context: Context) -> Series:
+    """Readings relative to the charge, in the charge's unit."""
+    if charge is None or charge.value <= 0:
+        context.note(where, f"{series.name} is relative to its start; --initial would make it a concentration.")
+        return series
+    context.note(where, f"{series.name} is given relative to its charge, so it is multiplied by that.")
+    size = charge.value / (100 if series.unit == "%" else 1)
+    return replace(series, unit=charge.unit, values=series.values * size, sd=series.sd * size)
+
+
+def without_restated(numbers: list[Numbers], context: Context) -> list[Numbers]:
+    """`ln A` beside `Conc` goes by another name, but its values show that it holds the same readings."""
+    plain = [n for n in numbers if n.column.role == "measured" and not (n.column.function or n.column.relative)]
+    kept = []
+    for one in numbers:
+        transformed = one.column.role == "measured" and one not in plain
+        twins = [other for other in plain if transformed and _proportional(one, other)]
+        if twins:
+            context.note(one.table.grid.name, f"'{one.column.text}' restates '{twins[0].column.text}' and is not used.")
+        else:
+            kept.append(one)
+    return kept
+
+
+def _proportional(one: Numbers, other: Numbers) -> bool:
+    both = np.isfinite(one.values + other.values) & (other.values != 0)
+    ratios = one.values[both] / other.values[both]
+    return len(ratios) > 1 and one.column.run == other.column.run and bool(np.allclose(ratios, ratios[0], 0.02, 0))
