@@ -1,6 +1,7 @@
 """The Python API: the same analyses as the command line, with no database."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -67,9 +68,13 @@ def read(
         **{key: _layout_option(key, value) for key, value in layout.items()},
     )
     if hasattr(source, "columns"):
-        return Study("study", read_frame(source, options).runs)  # type: ignore[arg-type]
-    paths = [*([source] if isinstance(source, str | os.PathLike) else source), *more]
-    return Study(Path(paths[0]).stem if paths else "study", read_sources(sources(map(Path, paths)), options).runs)
+        name, reading = "study", read_frame(source, options)  # type: ignore[arg-type]
+    else:
+        paths = [Path(path) for path in (*([source] if isinstance(source, str | os.PathLike) else source), *more)]
+        name, reading = paths[0].stem if paths else "study", read_sources(sources(paths), options)
+    for note in reading.notes:  # each is a guess, or something left out, and must not pass in silence
+        warnings.warn(note, stacklevel=2)
+    return Study(name, reading.runs)
 
 
 def fit(study: Study, model: PathLike, *, noise: str = "auto", seed: int = DEFAULT_SEED) -> Fit:

@@ -29,7 +29,7 @@ def export_csv(study: Study) -> str:
     constants = list(dict.fromkeys(chain.from_iterable(stated)))
     logs = list(dict.fromkeys(filter(None, map(_log_header, study.runs))))
     with_sd = any(np.isfinite(series.sd).any() for run in study.runs for series in run.series)
-    lines = [",".join(map(_field, [*COLUMNS, *["sd"] * with_sd, *constants, *logs]))]
+    lines = [",".join(map(csv_field, [*COLUMNS, *["sd"] * with_sd, *constants, *logs]))]
     for run, own in zip(study.runs, stated, strict=True):
         tail = "".join(f",{_number(own[header])}" if header in own else "," for header in constants)
         logged = [_log_cells(run) if header == _log_header(run) else repeat("") for header in logs]
@@ -38,7 +38,7 @@ def export_csv(study: Study) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _field(text: str) -> str:
+def csv_field(text: str) -> str:
     text = spreadsheet_safe(text)
     # A spreadsheet set to split at semicolons or tabs must not find a formula after one either.
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]|^#', text) else text
@@ -48,7 +48,7 @@ def _number(value: float) -> str:
     return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
 
 
-def _header(name: str, unit: str) -> str:
+def csv_header(name: str, unit: str) -> str:
     """Empty brackets keep the end of a name from being read as its unit."""
     return f"{name} ({unit})" if unit or not re.fullmatch(r"\w+( [^\W_]+)?", name) else name
 
@@ -57,11 +57,11 @@ def _stated(run: Run) -> dict[str, float]:
     named = {"temperature": run.temperature} if isinstance(run.temperature, Quantity) else {}
     named |= {f"initial {name}": charge for name, charge in run.initial.items()}
     named |= {f"condition {name}": value for name, value in run.conditions.items()}
-    return {_header(name, quantity.unit): quantity.value for name, quantity in named.items()}
+    return {csv_header(name, quantity.unit): quantity.value for name, quantity in named.items()}
 
 
 def _rows(run: Run, series: Series, with_sd: bool) -> Iterator[str]:
-    name, species, unit = _field(run.name), _field(series.name), _field(series.unit)
+    name, species, unit = csv_field(run.name), csv_field(series.name), csv_field(series.unit)
     columns = (series.times, series.values, series.below_limit, series.sd)
     for time, value, below, sd in zip(*(column.tolist() for column in columns), strict=True):
         row = f"{name},{_number(time)},{run.time_unit},{species},{_number(value)},{unit},{'<' if below else ''}"
@@ -69,7 +69,7 @@ def _rows(run: Run, series: Series, with_sd: bool) -> Iterator[str]:
 
 
 def _log_header(run: Run) -> str:
-    return _header("temperature log", run.temperature.unit) if isinstance(run.temperature, Series) else ""
+    return csv_header("temperature log", run.temperature.unit) if isinstance(run.temperature, Series) else ""
 
 
 def _log_cells(run: Run) -> Iterator[str]:

@@ -17,8 +17,7 @@ from estimator.errors import EstimatorError
 from estimator.inference.analysis import ModelText
 from estimator.inference.results import Comparison, Posterior
 from estimator.ingest import Source, read_sources
-from estimator.ingest.export import _field as csv_field
-from estimator.ingest.export import _header as csv_header
+from estimator.ingest.export import csv_field, csv_header
 from estimator.study import Run, Study
 
 

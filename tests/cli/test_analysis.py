@@ -113,3 +113,9 @@ def test_python_reads_with_what_the_command_takes(tmp_path):
             estimator.read(path, **mistake)
     with pytest.raises(estimator.EstimatorError, match="cannot be read"):
         estimator.simulate("first-order", {"k": 1}, sheet=tmp_path / "none.csv")
+
+
+def test_python_hears_of_what_the_reader_left_out():
+    table = pd.DataFrame({"time (s)": [0, 5, 9], "A (M)": [3, 2, 1], "comment": ["start", "", "cloudy"]})
+    with pytest.warns(UserWarning, match="comment"):
+        assert estimator.read(table).columns == ("A",)
