@@ -214,7 +214,9 @@ def _balance(problem: Problem, at: Floats, residuals: _Residuals) -> Iterator[Ch
     species = [name for name in readings.columns if name in law.model.species and law.signals[name] == Name(name)]
     if len(species) < 2 or law.model.gas:
         return
-    values = problem.named(at[None]) | {name: conditions[:1] for name, conditions in problem.batch.conditions.items()}
+    values = problem.values_by_name(at[None]) | {
+        name: conditions[:1] for name, conditions in problem.batch.conditions.items()
+    }
     changes = [[step.change.get(name) for name in species] for step in law.model.reactions]
     matrix = [
         [0.0 if one is None else np.ravel(evaluate(law.expand(one), values))[0] for one in row] for row in changes

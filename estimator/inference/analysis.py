@@ -58,7 +58,7 @@ def compare(
     """Rank the models; with none given, the catalogue's that suit the data and the best networks found."""
     study = _in_common_units(study)
     roles = infer_roles(study) if not models or any(map(_in_catalogue, models)) else None
-    chosen = models or [ModelText(name) for name in suitable(infer_roles(study))]
+    chosen = [ModelText(name) for name in suitable(roles)] if roles and not models else models
     built = _named_apart([resolve(model, study, roles) for model in dict.fromkeys(chosen)])
     notes, tried = list(roles.notes if roles else ()), 0
     with one_thread():

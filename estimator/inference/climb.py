@@ -82,8 +82,7 @@ class Landscape:
             np.nan_to_num(np.concatenate(part), posinf=0, neginf=0) for part in zip(*parts, strict=True)
         )
         if self.with_prior:
-            precision = problem.prior.width**-2
-            return gradient - (points.at - problem.prior.centre) * precision, matrix + np.diag(precision)
+            return gradient + problem.prior.slope(points.at), matrix + np.diag(problem.prior.width**-2)
         return gradient, matrix
 
     def climb(

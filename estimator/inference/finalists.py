@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from estimator.inference.networks import FINALISTS, Scheme, label, search_networks
+from estimator.inference.networks import FINALISTS, Scheme, describe_step, search_networks
 from estimator.inference.preparation import Field, Prepared, plainest_noise, prepare
 from estimator.inference.results import Rival
 from estimator.kinetics.expression import Name, names, substitute
@@ -38,7 +38,7 @@ def with_networks(field: Field, roles: Roles, noise: str, seed: int) -> tuple[Fi
 
 def _named_after(prepared: Prepared, best: Model) -> Prepared:
     """Whole schemes are too long to tell apart in a table, so each is named for how it differs from the best."""
-    own, base = ([label(step) for step in model.reactions] for model in (prepared.setup.model, best))
+    own, base = ([describe_step(step) for step in model.reactions] for model in (prepared.setup.model, best))
     changes = {
         "with": [step for step in own if step not in base],
         "without": [step for step in base if step not in own],
@@ -64,7 +64,9 @@ def _structure(model: Model, study: Study) -> frozenset[str]:
 def step_probabilities(rivals: Sequence[Rival]) -> dict[str, float]:
     steps: dict[str, float] = {}
     for rival in rivals:
-        for equation in {label(step) for step in rival.posterior.setup.model.reactions} if rival.posterior else ():
+        for equation in (
+            {describe_step(step) for step in rival.posterior.setup.model.reactions} if rival.posterior else ()
+        ):
             steps[equation] = min(steps.get(equation, 0.0) + (rival.probability or 0.0), 1.0)
     return {
         equation: share

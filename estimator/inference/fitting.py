@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def fit_from(setup: Setup, optima: Points, seed: int, notes: Sequence[str] = ())
     solutions = tuple(Solution(_values(problem, at), _rss(problem, at)) for at in rivals) if differing else ()
     if differing:
         warnings.append(describe_solutions(solutions, differing))
-        estimates |= {name: Estimate(**{**vars(estimates[name]), "determined": False}) for name in differing}
+        estimates |= {name: replace(estimates[name], determined=False) for name in differing}
     checks = check_fit(problem, noise, best.at[0], best.levels[0])
     count, unknowns, height = len(problem.readings), problem.size + len(noise.unknowns), float(best.height[0])
     spare = int((~problem.readings.below_limit).sum()) - problem.size
@@ -70,7 +71,7 @@ def fit_from(setup: Setup, optima: Points, seed: int, notes: Sequence[str] = ())
 
 
 def _values(problem: Problem, at: Floats) -> dict[str, float]:
-    return {name: float(value[0]) for name, value in problem.named(at[None]).items()}
+    return {name: float(value[0]) for name, value in problem.values_by_name(at[None]).items()}
 
 
 def _rss(problem: Problem, at: Floats) -> float:
@@ -96,7 +97,7 @@ def _estimates(landscape: Landscape, at: Floats, local: Curvature, profiles: Pro
 
 
 def _formulas(problem: Problem, at: Floats, local: Curvature) -> dict[str, Estimate]:
-    nudged = problem.named(np.vstack([at, at + 1e-6 * np.eye(problem.size)]))
+    nudged = problem.values_by_name(np.vstack([at, at + 1e-6 * np.eye(problem.size)]))
     estimates = {}
     for label, formula in problem.scales.formulas.items():
         results = evaluate(formula, problem.law.fixed | nudged)

@@ -21,7 +21,7 @@ def describe_undetermined(
     problem: Problem, estimates: Mapping[str, Estimate], loose: Sequence[str], inside: Floats
 ) -> list[str]:
     """Warnings for the `loose` parameters. `inside` holds points that all fit acceptably, far along any ridge."""
-    values = problem.named(inside)
+    values = problem.values_by_name(inside)
     warnings, explained = [], set[str]()
     for members, formula in _combinations(problem, estimates, loose, values):
         if not explained.issuperset(members):

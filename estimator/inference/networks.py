@@ -14,7 +14,7 @@ from estimator import progress
 from estimator.inference.climb import Landscape
 from estimator.inference.preparation import generator
 from estimator.inference.problem import Problem, Setup
-from estimator.kinetics.catalogue import Draft
+from estimator.kinetics.draft import Draft
 from estimator.kinetics.expression import ONE, Number, Op, names, walk
 from estimator.kinetics.model import Model, Reaction
 from estimator.kinetics.parser import write_name
@@ -74,7 +74,7 @@ def _model(study: Study, roles: Roles, steps: Iterable[_Step], name: str) -> Mod
     return draft.finish(name)
 
 
-def label(step: Reaction) -> str:
+def describe_step(step: Reaction) -> str:
     """A step's equation, and what sets its rate apart from mass action."""
     orders = [node.args[1] for node in walk(step.rate) if isinstance(node, Op) and node.op == "^"]
     if orders == [Number(2.0)] and list(step.reactants.values()) == [ONE]:
@@ -111,7 +111,7 @@ def search_networks(roles: Roles, like: Setup, seed: int) -> tuple[list[Model], 
     # A scheme whose extra step the data never use is the smaller scheme over again, and would only split its share.
     best = [one for one in close if all(fitted.gain(one, one - {step}) > 1 for step in one)][:FINALISTS] or close[:1]
     models = [_model(study, roles, (steps[index] for index in sorted(one)), "") for one in best]
-    return [replace(model, name=", ".join(map(label, model.reactions))) for model in models], set(ranked)
+    return [replace(model, name=", ".join(map(describe_step, model.reactions))) for model in models], set(ranked)
 
 
 def _neighbours(scheme: Scheme, steps: Sequence[_Step]) -> list[Scheme]:

@@ -4,6 +4,7 @@ The variance of a reading is a² + (b·prediction)². The levels a and b are unk
 """
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,6 +14,7 @@ from scipy import special
 from estimator.errors import EstimatorError
 from estimator.inference.priors import DECADE, Prior, Unknown
 from estimator.inference.readings import Readings
+from estimator.kinetics.model import unused_name
 from estimator.study import Floats, Ints
 
 TYPICAL_LEVEL = 0.02
@@ -50,7 +52,8 @@ def noise_model(name: str) -> NoiseModel:
 class Noise:
     """A noise model applied to readings. Arrays of predictions are (sets, readings), of levels (sets, unknowns)."""
 
-    def __init__(self, model: NoiseModel, readings: Readings) -> None:
+    def __init__(self, model: NoiseModel, readings: Readings, taken: Container[str] = ()) -> None:
+        """No level gets a name that is `taken`, since draws hold parameters and levels side by side."""
         self.model, self.readings = model, readings
         self.stated = (readings.sd > 0) & model.stated
         if model.stated and not self.stated.any():
@@ -71,6 +74,7 @@ class Noise:
             self._scale_of = scales if model.absolute == "scaled" else np.full(len(columns), scales.max())
         self._absolute = len(levels)
         levels += [("relative noise", 1.0, "")] if model.relative else []
+        levels = [(unused_name(name, taken), size, unit) for name, size, unit in levels]
         self.units = {name: unit for name, _, unit in levels}
         centre, low = math.log(TYPICAL_LEVEL), math.log(LOWEST_LEVEL)
         self.unknowns = tuple(Unknown(name, True, size, centre, 1.5 * DECADE, DECADE, low) for name, size, _ in levels)

@@ -16,6 +16,7 @@ from estimator.study import Floats
 
 DECADE = math.log(10)
 
+_VAGUE = 100  # natural sizes: a stated prior that is wider than this does not tell the size of the value
 _STATED = re.compile(r"\s*(normal|log-?normal|uniform|log-?uniform)\s*\(([^,]+),([^,]+)\)\s*", re.I)
 
 
@@ -24,7 +25,8 @@ class Unknown:
     """One coordinate u. The value is scale·u, or with `log` scale·exp(u + shift), where `shift` depends on orders.
 
     The prior has mean `centre` and deviation `width` (infinite if flat) within `low` and `high`. The search looks
-    `spread` around the centre. `run` is set for the starting value of one run.
+    `spread` around the centre. `run` is set for the starting value of one run. Where a prior is normal or flat in the
+    value while the coordinate is its logarithm, `of_value` holds that prior, as the unknown exp(u).
     """
 
     name: str
@@ -39,6 +41,7 @@ class Unknown:
     stated_prior: bool = False
     start: float | None = None
     run: int | None = None
+    of_value: "Unknown | None" = None
 
     @property
     def largest_error(self) -> float:
@@ -59,8 +62,12 @@ def constrain(unknown: Unknown, parameter: Parameter) -> Unknown:
     high = np.inf if parameter.max is None else parameter.max
     if family.endswith("uniform"):
         low, high = max(low, first), min(high, second)
-    if not low < high:
-        raise EstimatorError(f"The prior of '{unknown.name}' lies outside its range: change the prior, min or max.")
+    if not low < high or _beside(family, first, second, low, high):
+        raise EstimatorError(
+            f"The prior of '{unknown.name}' lies outside its range, {low:g} to {high:g}: change the prior, min or max."
+        )
+    if _is_vague(unknown, family, first, second, low, high):
+        return replace(_vague(unknown, family, first, second, low, high), start=parameter.start)
     if family.startswith("log"):
         unknown = replace(unknown, log=True, spread=2 * DECADE)
     elif family:
@@ -82,6 +89,36 @@ def constrain(unknown: Unknown, parameter: Parameter) -> Unknown:
     else:
         unknown = replace(unknown, centre=float(np.clip(unknown.centre, unknown.low, unknown.high)))
     return replace(unknown, start=parameter.start)
+
+
+def _beside(family: str, first: float, second: float, low: float, high: float) -> bool:
+    """Whether the range leaves a normal or lognormal prior nothing but its far tail."""
+    if family == "lognormal":
+        reach = 4 * math.log(second)
+        return high <= 0 or math.log(first / high + 1e-300) > reach or (low > 0 and math.log(low / first) > reach)
+    return family == "normal" and not low - 4 * second < first < high + 4 * second
+
+
+def _is_vague(unknown: Unknown, family: str, first: float, second: float, low: float, high: float) -> bool:
+    """Whether a normal or uniform prior takes in both the natural size and values far beyond it."""
+    if family == "normal":
+        low, high = max(low, first - 4 * second), min(high, first + 4 * second)
+    extent = max(abs(low), abs(high))
+    wide = extent > _VAGUE * unknown.scale * (10 if low < 0 else 1)
+    return family in ("normal", "uniform") and wide and low < extent / _VAGUE and high > -extent / _VAGUE
+
+
+def _vague(unknown: Unknown, family: str, first: float, second: float, low: float, high: float) -> Unknown:
+    """The prior as stated, in coordinates of the natural size: in its own, the value would be lost beside zero."""
+    size = unknown.scale
+    centre, width = (first / size, second / size) if family == "normal" else (0.0, np.inf)
+    stated = replace(unknown, log=False, centre=centre, width=width, low=low / size, high=high / size, shift=ZERO)
+    if unknown.log and low >= 0:
+        low, high = unknown.coordinate(low), unknown.coordinate(high)
+        unknown = replace(unknown, width=np.inf, low=low, high=high, shift=ZERO, of_value=stated)
+    else:
+        unknown = replace(stated, spread=unknown.width / 2 if unknown.log else unknown.spread)
+    return replace(unknown, centre=float(np.clip(unknown.centre, unknown.low, unknown.high)), stated_prior=True)
 
 
 def _read_prior(name: str, text: str | None) -> tuple[str, float, float]:
@@ -107,7 +144,7 @@ def _read_prior(name: str, text: str | None) -> tuple[str, float, float]:
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The priors of several unknowns, as arrays."""
+    """The priors of several unknowns, as arrays. Those at the places `lifted` have theirs in `of_values`."""
 
     centre: Floats
     width: Floats
@@ -115,11 +152,16 @@ class Prior:
     high: Floats
     spread: Floats
     reach: Floats
+    lifted: list[int]
+    of_values: "Prior | None"
 
     @classmethod
     def of(cls, unknowns: tuple[Unknown, ...]) -> "Prior":
         rows = [(u.centre, u.width, u.low, u.high, u.spread, 6.0 if u.log else 100.0) for u in unknowns]
-        return cls(*np.array(rows, dtype=float).reshape(-1, 6).T)
+        centre, width, low, high, spread, reach = np.array(rows, dtype=float).reshape(-1, 6).T
+        stated = {index: unknown.of_value for index, unknown in enumerate(unknowns) if unknown.of_value}
+        of_values = cls.of(tuple(stated.values())) if stated else None
+        return cls(centre, width, low, high, spread, reach, list(stated), of_values)
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
@@ -138,7 +180,18 @@ class Prior:
     def terms(self, points: Floats) -> Floats:
         """The log density of each coordinate."""
         density = -0.5 * ((points - self.centre) / self.width) ** 2 - self._normalisers
+        if self.of_values:
+            logs = np.minimum(points[..., self.lifted], 200.0)
+            density[..., self.lifted] = self.of_values.terms(np.exp(logs)) + logs
         return np.where((points >= self.low) & (points <= self.high), density, -np.inf)
+
+    def slope(self, points: Floats) -> Floats:
+        """The gradient of the log density."""
+        slope = -(points - self.centre) * self.width**-2
+        if self.of_values:
+            values = np.exp(points[..., self.lifted])
+            slope[..., self.lifted] = 1 + values * self.of_values.slope(values)
+        return slope
 
     def log_density(self, points: Floats) -> Floats:
         return self.terms(points).sum(axis=-1)
@@ -151,4 +204,7 @@ class Prior:
         with np.errstate(invalid="ignore"):
             even = self.low + levels * (self.high - self.low)
         normal = self.centre + width * special.ndtri(low + levels * (high - low))
-        return np.clip(np.where(flat, even, normal), self.low, self.high)
+        points = np.where(flat, even, normal)
+        if self.of_values:
+            points[..., self.lifted] = np.log(np.maximum(self.of_values.quantiles(levels[..., self.lifted]), 1e-300))
+        return np.clip(points, self.low, self.high)

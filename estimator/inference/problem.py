@@ -43,7 +43,7 @@ class Setup:
 
     @cached_property
     def likelihood(self) -> Noise:
-        return Noise(noise_model(self.noise), self.problem.readings)
+        return Noise(noise_model(self.noise), self.problem.readings, self.problem.names)
 
 
 @lru_cache(maxsize=32)
@@ -110,7 +110,7 @@ class Problem:
             points[:, index] -= shift
         return points
 
-    def named(self, points: Floats) -> dict[str, Floats]:
+    def values_by_name(self, points: Floats) -> dict[str, Floats]:
         return dict(zip(self.names, self.values(points).T, strict=True))
 
     def point(self, values: Mapping[str, float]) -> Floats:

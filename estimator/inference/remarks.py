@@ -9,7 +9,7 @@ from estimator.inference.identifiability import listing
 from estimator.inference.problem import Setup
 from estimator.inference.starts import stated_charge
 from estimator.kinetics.expression import Number, names
-from estimator.kinetics.law import spans_temperatures
+from estimator.kinetics.law import Law, spans_temperatures
 from estimator.kinetics.model import TEMPERATURE
 
 
@@ -50,6 +50,11 @@ def cautions(setup: Setup, spare: int) -> Iterator[str]:
             not (isinstance(start, Number) and math.isclose(charge, start.value, rel_tol=1e-6)) for charge in charges
         ):
             yield f"The model's [initial] overrides the stated charge of {name}: remove it to use each run's own."
+    stated = {name for run in problem.runs for name in (*run.conditions, *run.initial)}
+    if overridden := [name for name in model.parameters if name in stated]:
+        yield f"[parameters] overrides what the runs state for {listing(overridden)}: remove it to use each run's own."
+    if lost := [label for label in model.derived if label not in problem.scales.formulas and _varies(law, label)]:
+        yield f"[derived] {listing(lost)} is left out, as it needs a run's condition or an unknown Ea: use a number."
     yield from _charges_at_odds(setup)
     sides = [{*side} & {*setup.columns} for step in model.reactions for side in (step.reactants, step.products)]
     if model.name == "reversible" and not all(sides):
@@ -65,6 +70,10 @@ def cautions(setup: Setup, spare: int) -> Iterator[str]:
         yield "The stated standard deviations are not used: choose --noise stated for that."
     if setup.noise == "constant" and len(set(problem.readings.units)) > 1:
         yield "Columns in different units share one noise level: --noise per-column weighs them fairly."
+
+
+def _varies(law: Law, label: str) -> bool:
+    return any(name not in law.fixed for name in names(law.model.derived[label]))
 
 
 def _charges_at_odds(setup: Setup) -> Iterator[str]:

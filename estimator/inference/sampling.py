@@ -35,7 +35,7 @@ def in_user_units(setup: Setup, points: Floats) -> dict[str, Floats]:
     """Points of all coordinates as named values: the problem's unknowns, then the noise levels."""
     size = setup.problem.size
     levels = zip(setup.likelihood.unknowns, points[:, size:].T, strict=True)
-    return setup.problem.named(points[:, :size]) | {
+    return setup.problem.values_by_name(points[:, :size]) | {
         unknown.name: unknown.scale * np.exp(level) for unknown, level in levels
     }
 

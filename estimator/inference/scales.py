@@ -10,14 +10,14 @@ from estimator import units
 from estimator.errors import EstimatorError
 from estimator.inference.priors import DECADE, Unknown, constrain
 from estimator.inference.readings import Readings
-from estimator.kinetics.dimensions import CONCENTRATION, Powers, infer_dimensions
+from estimator.kinetics.dimensions import CONCENTRATION, PRESSURE, demands_of, infer_dimensions, known_dimensions
 from estimator.kinetics.expression import Expr, Name, Number, Op, evaluate, names, substitute, total, walk
 from estimator.kinetics.formulas import formulas
-from estimator.kinetics.law import FIRST_TEMPERATURE, Law, amount, charge, sums_species
-from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, activation_energy
+from estimator.kinetics.law import FIRST_TEMPERATURE, Law, sums_species
+from estimator.kinetics.model import TEMPERATURE, TIME, activation_energy
+from estimator.study import Quantity
 
 ENERGY_UNIT = "kJ/mol"
-PRESSURE = "pressure"
 
 
 class Scales:
@@ -35,26 +35,19 @@ class Scales:
             TIME: (self.time, law.time_unit),
             TEMPERATURE: (temperature, "K"),
         }
-        known: dict[str, Powers] = {TIME: {TIME: 1}, TEMPERATURE: {TEMPERATURE: 1}}
-        known |= {name: {CONCENTRATION: 1} for one in model.species for name in (one, amount(one), charge(one))}
-        known |= {name: {PRESSURE: 1} for name in (*model.pressures, *([TOTAL_PRESSURE] if model.gas else []))}
+        known = known_dimensions(model)
         for name in law.conditions:
             stated = [
                 quantity for run in readings.runs if (quantity := run.conditions.get(name) or run.initial.get(name))
             ]
             sizes = [abs(quantity.value) for quantity in stated if quantity.value] or [1.0]
-            self._bases[f"condition {name}"] = float(np.exp(np.mean(np.log(sizes)))), stated[0].unit if stated else ""
+            one = law.condition_factors.get(name, Quantity(1.0, stated[0].unit if stated else ""))
+            self._bases[f"condition {name}"] = float(np.exp(np.mean(np.log(sizes)))) * one.value, one.unit
             known[name] = {f"condition {name}": 1}
         for name, value in law.fixed.items():
             self._bases[Name(name)] = abs(value) or 1.0, model.parameter(name).unit or f"[{name}]"
 
-        demands: list[tuple[Expr, Powers | str]] = []
-        for step in model.reactions:
-            demands.append((step.rate, {CONCENTRATION: 1, TIME: -1}))
-            demands += [(coefficient, {}) for coefficient in (*step.reactants.values(), *step.products.values())]
-        demands += [(start, {CONCENTRATION: 1}) for start in model.initial.values()]
-        demands += [(model.delay, {TIME: 1})] if model.delay else []
-        demands += [(model.gas.inerts, {}), (model.gas.pressure_ratio, {})] if model.gas else []
+        demands = demands_of(model)
         for name, unit, size in zip(readings.columns, readings.units, readings.scales, strict=True):
             if name in model.observed and unit == law.concentration_unit and sums_species(model, model.observed[name]):
                 demands.append((model.observed[name], {CONCENTRATION: 1}))

@@ -9,6 +9,7 @@ from estimator import units
 from estimator.inference.priors import DECADE, Unknown
 from estimator.kinetics.expression import Evaluator, Number
 from estimator.kinetics.law import Law
+from estimator.kinetics.model import unused_name
 from estimator.kinetics.trends import profile, reads_above_zero_at_start
 from estimator.study import Run, Series
 
@@ -74,11 +75,12 @@ class Starts:
             for name in law.model.species
             if name not in law.model.initial
         }
-        unknowns, self.slots = [], []
+        unknowns, self.slots, taken = [], [], {*law.model.constants}
         self._places: dict[str, dict[int, str]] = {}
         for index, run in enumerate(runs):
             for slot, species in enumerate(_estimated(law, run)):
                 name = f"initial {species}" + (f" (run {run.name})" if len(runs) > 1 else "")
+                taken.add(name := unused_name(name, taken))
                 series = _direct(law, run, species)
                 if series is not None and (largest := np.abs(series.values).max()) > 0:
                     first = max(profile(series)[1][0], 0.01 * largest)

@@ -10,8 +10,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from estimator.kinetics.expression import ZERO, Expr, Name, Number, Op, evaluate, names, total, walk
+from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, Model
 
 CONCENTRATION = "concentration"
+PRESSURE = "pressure"
 
 Powers = Mapping[str, float]
 _Form = dict[Expr | str, float]  # powers of bases (strings) and of the unknown dimensions of names and numbers
@@ -35,6 +37,25 @@ class Dimensions:
     of: Mapping[str, Dimension]
     orders: frozenset[str]
     contradicted: tuple[str, ...]
+
+
+def known_dimensions(model: Model) -> dict[str, Powers]:
+    """Those of the species, the pressures and the reserved names."""
+    known: dict[str, Powers] = {TIME: {TIME: 1}, TEMPERATURE: {TEMPERATURE: 1}}
+    known |= {name: {CONCENTRATION: 1} for name in model.species}
+    return known | {name: {PRESSURE: 1} for name in (*model.pressures, *([TOTAL_PRESSURE] if model.gas else []))}
+
+
+def demands_of(model: Model) -> list[tuple[Expr, Powers | str]]:
+    """The expressions whose dimension the chemistry settles, whatever is measured."""
+    demands: list[tuple[Expr, Powers | str]] = []
+    for step in model.reactions:
+        demands.append((step.rate, {CONCENTRATION: 1, TIME: -1}))
+        demands += [(coefficient, {}) for coefficient in (*step.reactants.values(), *step.products.values())]
+    demands += [(start, {CONCENTRATION: 1}) for start in model.initial.values()]
+    demands += [(model.delay, {TIME: 1})] if model.delay else []
+    demands += [(model.gas.inerts, {}), (model.gas.pressure_ratio, {})] if model.gas else []
+    return demands
 
 
 def infer_dimensions(

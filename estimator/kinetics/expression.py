@@ -1,6 +1,6 @@
 """Expression trees: building, rewriting, evaluating and differentiating them. Nothing here runs text as code."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
@@ -194,14 +194,19 @@ def evaluate(root: Expr, values: Mapping[str, Any]) -> Any:
 
 def derivative(root: Expr, name: str) -> Expr:
     """The partial derivative by `name`."""
+    return derivatives([root], name)[0]
+
+
+def derivatives(roots: Sequence[Expr], name: str) -> list[Expr]:
+    """The partial derivative of each expression, with the work on their shared parts done once."""
     slopes: dict[Expr, Expr] = {}
-    for node in walk(root):
+    for node in walk(*roots):
         if isinstance(node, Op):
             inner = [slopes[arg] for arg in node.args]
             slopes[node] = ZERO if all(slope == ZERO for slope in inner) else _chain_rule(node, inner)
         else:
             slopes[node] = ONE if node == Name(name) else ZERO
-    return slopes[root]
+    return [slopes[root] for root in roots]
 
 
 def _chain_rule(node: Op, inner: list[Expr]) -> Expr:

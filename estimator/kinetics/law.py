@@ -8,10 +8,12 @@ import numpy as np
 
 from estimator import units
 from estimator.errors import EstimatorError
+from estimator.kinetics.conditions import condition_factors
+from estimator.kinetics.dimensions import CONCENTRATION, PRESSURE
 from estimator.kinetics.expression import ONE, Expr, Name, Number, Operand, apply, derivative, names, substitute, total
-from estimator.kinetics.model import TEMPERATURE, TOTAL_PRESSURE, Gas, Model, activation_energy
+from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, Gas, Model, activation_energy
 from estimator.kinetics.signals import converted_species, is_total_pressure
-from estimator.study import Floats, Run, Series, Study
+from estimator.study import Floats, Quantity, Run, Series, Study
 
 GAS_CONSTANT = 8.314462618  # J/(mol K)
 
@@ -54,6 +56,7 @@ class Law:
 
     `activated` lists the constants that follow Arrhenius about `reference_temperature`. `signals` gives each column
     that the model explains as an expression. A partial pressure is its concentration times `pressure_factor`.
+    `condition_factors` bring conditions from the runs' units to the law's.
     """
 
     model: Model
@@ -65,6 +68,7 @@ class Law:
     activated: tuple[str, ...]
     pressure_unit: str
     pressure_factor: Expr
+    condition_factors: Mapping[str, Quantity]
 
     @cached_property
     def fixed(self) -> dict[str, float]:
@@ -84,6 +88,7 @@ class Law:
             inerts = model.gas.inerts * total(Name(charge(name)) for name in model.species)
             moles = total(Name(amount(name)) for name in model.species) + inerts
             meanings[TOTAL_PRESSURE] = moles / self.expansion * self.pressure_factor
+        meanings |= {name: Name(name) * factor.value for name, factor in self.condition_factors.items()}
         for name in self.activated:
             distance = 1 / Name(TEMPERATURE) - 1 / (self.reference_temperature or np.nan)
             meanings[name] = Name(name) * apply(
@@ -127,17 +132,20 @@ def bind(model: Model, study: Study) -> Law:
     spans = spans_temperatures(study.runs)
     marked = [name for name, parameter in model.parameters.items() if parameter.arrhenius]
     known = [1 / log.mean() for run in study.runs if len(log := temperatures(run))]
-    stated = {name for run in study.runs for name in (*run.conditions, *run.initial)}
+    stated = {name: one.unit for run in study.runs for name, one in (*run.initial.items(), *run.conditions.items())}
+    conditions = {name: stated[name] for name in model.constants if name in stated and name not in model.parameters}
+    own_units = {CONCENTRATION: unit, PRESSURE: pressure_unit, TIME: study.runs[0].time_unit}
     return Law(
         model=model,
         concentration_unit=unit,
         time_unit=study.runs[0].time_unit,
         signals=signals,
-        conditions=tuple(name for name in model.constants if name in stated and name not in model.parameters),
+        conditions=tuple(conditions),
         reference_temperature=model.reference_temperature or (round(float(1 / np.mean(known)), 2) if known else None),
         activated=tuple(name for name in marked if spans or _states_energy(model, name, bool(known))),
         pressure_unit=pressure_unit,
         pressure_factor=pressure_factor,
+        condition_factors=condition_factors(model, conditions, own_units),
     )
 
 

@@ -1,6 +1,6 @@
 """A model: a network of reactions, and what is known of its constants, starting values and signals."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -101,17 +101,26 @@ class Model:
         """For a gas, the names of the partial pressures and their species."""
         return {f"p_{name}": name for name in self.species} if self.gas else {}
 
+    @property
+    def expressions(self) -> list[Expr]:
+        """All that the predictions depend on, which leaves the derived formulas out."""
+        parts = [part for step in self.reactions for part in (step.rate, *step.change.values())]
+        parts += [*self.initial.values(), *self.observed.values(), self.delay or ZERO]
+        return parts + ([self.gas.inerts, self.gas.pressure_ratio] if self.gas else [])
+
     @cached_property
     def constants(self) -> tuple[str, ...]:
         """Every other name that the model uses: its parameters, and the conditions that a run supplies."""
-        parts = [part for step in self.reactions for part in (step.rate, *step.change.values())]
-        parts += [*self.initial.values(), *self.observed.values(), self.delay or ZERO]
-        parts += [self.gas.inerts, self.gas.pressure_ratio] if self.gas else []
         meant = {*self.species, *self.pressures, TIME, TEMPERATURE, *([TOTAL_PRESSURE] if self.gas else [])}
-        return tuple(name for name in names(*parts) if name not in meant)
+        return tuple(name for name in names(*self.expressions) if name not in meant)
 
     def parameter(self, name: str) -> Parameter:
         return self.parameters.get(name, Parameter())
+
+
+def unused_name(wanted: str, taken: Container[str]) -> str:
+    """The wanted name, with as many underscores as set it apart from those that are taken."""
+    return unused_name(wanted + "_", taken) if wanted in taken else wanted
 
 
 def activation_energy(constant: str) -> str:

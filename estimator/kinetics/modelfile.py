@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from estimator.errors import EstimatorError
-from estimator.kinetics.expression import Expr, Number, names
+from estimator.kinetics.expression import Expr, Name, Number, names, substitute
 from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Parameter, activation_energy
 from estimator.kinetics.parser import parse_expression, write_expression
 from estimator.kinetics.reactions import parse_reactions
@@ -84,8 +84,8 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         place = ".".join(str(part) for part in faults[0]["loc"][:3] if not re.search("float|^str$", str(part)))
         reason = "there is no such setting" if faults[0]["type"] == "extra_forbidden" else faults[0]["msg"].lower()
         raise EstimatorError(f"In the model file, '{place}' is wrong: {reason}. See docs/models.md.") from None
-    known = [*known, *file.initial, *file.parameters]
-    reactions, equilibria = parse_reactions(file.reactions, known)
+    in_data, known = known, [*known, *file.initial, *file.parameters]
+    reactions, equilibria = parse_reactions(file.reactions, known, {*in_data} - {*file.parameters})
     species = [name for reaction in reactions for name in reaction.change]
     vocabulary = [*known, *species, *(f"p_{name}" for name in species)]
 
@@ -135,6 +135,8 @@ def _check(model: Model) -> None:
     used = names(*(reaction.rate for reaction in model.reactions), *model.observed.values())
     reacting = [name for reaction in model.reactions for name in reaction.change]
     for name in model.initial:
+        if name in (TIME, TEMPERATURE):
+            raise EstimatorError(f"[initial] names '{name}', which is no species: state it with the runs instead.")
         if name not in reacting and name not in used and not model.gas:
             raise EstimatorError(
                 f"[initial] names '{name}', which the model never uses. {did_you_mean(name, reacting)}"
@@ -142,12 +144,16 @@ def _check(model: Model) -> None:
     settled = {f"The starting value of {name}": start for name, start in model.initial.items()}
     settled |= {"The delay": model.delay} if model.delay else {}
     settled |= {"The ratio of inerts": model.gas.inerts} if model.gas else {}
+    if model.gas:  # this alone may change with time
+        settled["The pressure ratio"] = substitute(model.gas.pressure_ratio, {TIME: Name(TEMPERATURE)})
+    for step in model.reactions:
+        settled |= {f"The coefficient of {name} in {step.equation}": change for name, change in step.change.items()}
     for what, expression in settled.items():
-        for name in set(names(expression)) - {*model.constants, TEMPERATURE}:
+        for name in (name for name in names(expression) if name not in (*model.constants, TEMPERATURE)):
             kind = "" if name == TIME else "the species "
             raise EstimatorError(f"{what} cannot depend on {kind}{name}: use numbers, parameters and run conditions.")
     for label, expression in model.derived.items():
-        for name in set(names(expression)) - set(allowed):
+        for name in (name for name in names(expression) if name not in allowed):
             raise EstimatorError(
                 f"[derived] {label} uses '{name}', which is no parameter. {did_you_mean(name, allowed)}"
             )

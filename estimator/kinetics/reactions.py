@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from estimator.errors import EstimatorError
 from estimator.kinetics.expression import ONE, ZERO, Expr, Name, Number, names, product
-from estimator.kinetics.model import TEMPERATURE, TIME, Reaction
+from estimator.kinetics.model import TEMPERATURE, TIME, Reaction, unused_name
 from estimator.kinetics.parser import IDENTIFIER, MAX_CHARACTERS, NUMBER, bracketed, parse_expression
 
 MAX_REACTIONS = 100
@@ -17,7 +17,7 @@ ARROW = re.compile(r"<->|<=>|⇌|⇄|↔|-+>|=>|→|⟶")
 _BOTH_WAYS = ("<->", "<=>", "⇌", "⇄", "↔")
 _SEPARATOR = re.compile(r"\n|\\n|;|,\s|\|")
 _PLUS = re.compile(r"\s\+\s|\+(?=\s*[\w\[`]\S*(?:\s|$))(?!\s*\+)")
-_COEFFICIENT = re.compile(rf"({NUMBER.pattern})(?:\s*\*\s*|\s+|(?=[^\W\d]|[\[`]))|(\w+|\[[^\]]+\])\s*\*\s*")
+_COEFFICIENT = re.compile(rf"({NUMBER.pattern})(?:\s*\*\s*|\s+|(?=[^\W\d]|[\[`]))|(\w+)\s*\*\s*")
 _SPECIES = re.compile(r"(?=.*[^\W\d])[\w(][\w()\[\]'′.,-]*[+-]*")
 _EXAMPLE = "write it like 'A + 2 B -> R ; k*A*B'"
 
@@ -29,8 +29,13 @@ class _Step(NamedTuple):
     rate: str | None
 
 
-def parse_reactions(lines: Iterable[str], known: Collection[str] = ()) -> tuple[tuple[Reaction, ...], dict[str, Expr]]:
-    """The reactions, and the equilibrium constants of the reversible ones whose constants were generated."""
+def parse_reactions(
+    lines: Iterable[str], known: Collection[str] = (), reserved: Collection[str] = ()
+) -> tuple[tuple[Reaction, ...], dict[str, Expr]]:
+    """The reactions, and the equilibrium constants of the reversible ones whose constants were generated.
+
+    `known` names need no brackets, and no generated constant takes a `reserved` name.
+    """
     steps = list(itertools.islice((step for line in lines for step in _steps(line, known)), MAX_REACTIONS + 1))
     species = list(dict.fromkeys(name for step in steps for name in (*step.reactants, *step.products)))
     if not steps:
@@ -41,10 +46,10 @@ def parse_reactions(lines: Iterable[str], known: Collection[str] = ()) -> tuple[
         )
     vocabulary = [*known, *species, *(f"p_{name}" for name in species)]
     rates = [None if step.rate is None else parse_expression(step.rate, vocabulary) for step in steps]
-    taken = {*species, *names(*filter(None, rates))}
+    taken = {*species, *reserved, *names(*filter(None, rates))}
 
     def fresh(name: str) -> Name:
-        return fresh(name + "_") if name in taken else Name(name)
+        return Name(unused_name(name, taken))
 
     reactions, equilibria = [], {}
     for number, (step, rate) in enumerate(zip(steps, rates, strict=True), 1):
@@ -101,10 +106,7 @@ def _steps(text: str, known: Collection[str]) -> Iterator[_Step]:
 def _side(text: str, whole: str, known: Collection[str]) -> dict[str, Expr]:
     side: dict[str, Expr] = {}
     for term in _split(text, _PLUS, known)[::2] if text else []:
-        coefficient: Expr = ONE
-        if term not in known and (found := _COEFFICIENT.match(term)):
-            coefficient = Number(float(found[1])) if found[1] else Name(found[2].strip("[]"))
-            term = term[found.end() :]
+        coefficient, term = (ONE, term) if term in known else _coefficient(term)
         inside = bracketed(term, 0)
         if term not in known and inside and inside[1] == len(term):
             term = inside[0]
@@ -115,5 +117,16 @@ def _side(text: str, whole: str, known: Collection[str]) -> dict[str, Expr]:
             raise EstimatorError(f"In the reaction {whole!r}, '{term}' is a reserved name: call the species otherwise.")
         if isinstance(coefficient, Number) and not 0 < coefficient.value < 1e9:
             raise EstimatorError(f"In the reaction {whole!r}, the coefficient of {term} must be a positive number.")
+        if term in side and names(side[term], coefficient):
+            raise EstimatorError(f"In the reaction {whole!r}, {term} is twice on one side: give it one coefficient.")
         side[term] = side.get(term, ZERO) + coefficient
     return side
+
+
+def _coefficient(term: str) -> tuple[Expr, str]:
+    """The number or the name that a term begins with, and the rest of the term."""
+    if found := _COEFFICIENT.match(term):
+        return Number(float(found[1])) if found[1] else Name(found[2]), term[found.end() :]
+    if (inside := bracketed(term, 0)) and (rest := term[inside[1] :].lstrip()).startswith("*"):
+        return Name(inside[0]), rest[1:].lstrip()
+    return ONE, term

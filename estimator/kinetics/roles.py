@@ -7,6 +7,7 @@ import numpy as np
 
 from estimator import units
 from estimator.errors import EstimatorError
+from estimator.kinetics.model import unused_name
 from estimator.kinetics.modifiers import FACTORS, find_modifiers
 from estimator.kinetics.signals import converted_species, is_instrument_signal, is_total_pressure
 from estimator.kinetics.stoichiometry import ratio_to_key
@@ -33,11 +34,6 @@ class Roles:
     notes: tuple[str, ...] = ()
 
 
-def unused_name(wanted: str, study: Study) -> str:
-    """A name for a species or constant that the data do not already use."""
-    return unused_name(wanted + "_", study) if wanted in study.names else wanted
-
-
 def infer_roles(study: Study) -> Roles:
     """The roles in a study whose runs are in common units."""
     charged = list(
@@ -60,7 +56,7 @@ def infer_roles(study: Study) -> Roles:
         if courses[first].rise < 0.25 * courses[first].fall:
             falling, middle = [first], [name for name in middle if name != first]
     falling.sort(key=lambda name: -round(courses[name].fall / _largest(study, name), 1))
-    reactants = falling or unmeasured[:1] or [unused_name("A", study)]
+    reactants = falling or unmeasured[:1] or [unused_name("A", study.names)]
     spare = [name for name in unmeasured if name not in reactants]
     if len(reactants) == 1:
         reactants += [name for name in spare if _could_be_used_up(study, name, reactants[0])][:1]

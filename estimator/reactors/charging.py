@@ -10,9 +10,9 @@ from estimator.errors import EstimatorError
 from estimator.inference.forecast import starting_values
 from estimator.inference.identifiability import listing
 from estimator.inference.starts import stated_charge
-from estimator.kinetics.expression import evaluate
+from estimator.kinetics.expression import evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, GAS_CONSTANT
-from estimator.kinetics.model import Gas
+from estimator.kinetics.model import TIME, Gas
 from estimator.kinetics.modelfile import did_you_mean
 from estimator.kinetics.trends import profile
 from estimator.reactors.case import INERTS, PRESSURE_RATIO
@@ -137,6 +137,11 @@ def gas_state(
         raise EstimatorError("A gas expands with its moles, and the kinetics are by mass: give the runs in moles.")
     if gas.pressure is None and not gas.reactor_pressure:
         inerts = evaluate(law.expand(own.inerts), values) if gas.inerts is None else gas.inerts
+        if own.constant == "pressure" and TIME in names(own.pressure_ratio):
+            raise EstimatorError(
+                "The model's pressure_ratio changes with time, and a reactor's pressure is constant: give "
+                "'gas.pressure', and 'gas.reactor_pressure' if that differs."
+            )
         ratio = evaluate(law.expand(own.pressure_ratio), values) if own.constant == "pressure" else 1.0
         if gas.inerts is None and (settings.gas or law.model.gas):
             notes.assumptions.append(f"The gas is ideal, with {np.median(inerts):.3g} moles of inerts to a mole.")

@@ -1,6 +1,7 @@
 """Reactors whose contents follow one course in time: batch, semibatch and, in time since the inlet, plug flow."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Stretched:
     """A system on a clock that runs from 0 to 1, so that each draw can have times of its own."""
 
     def __init__(self, case: Case, fluxes: Iterable[Flux], speed: Expr = ONE) -> None:
-        stretched = [Flux(f.rate * speed * Name(_SPAN), f.change, f.reactants, f.products) for f in fluxes]
+        stretched = [replace(flux, rate=flux.rate * speed * Name(_SPAN)) for flux in fluxes]
         states = [name for name in case.layout if case.heat or name != TEMPERATURE]
         self.case = case
         self.system = System((*states, TIME), (*stretched, Flux(Name(_SPAN), {TIME: ONE})))
@@ -55,7 +56,7 @@ class Course:
         # Feeding and cooling go on during a delay, so the solver cannot simply start late.
         self._gated = case.law.model.delay is not None and bool(case.feed or case.heat)
         gate = apply("if", Name(TIME) - Name(DELAY), 1, 0) if self._gated else ONE
-        fluxes = [Flux(f.rate * gate, f.change, f.reactants, f.products) for f in case.reactions]
+        fluxes = [replace(flux, rate=flux.rate * gate) for flux in case.reactions]
         self._solve = Stretched(case, [*fluxes, *_feeding(case), *_cooling(case)])
 
     def at(self, rows: Ints, spans: Floats, fractions: Floats) -> Floats:

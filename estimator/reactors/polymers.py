@@ -12,8 +12,8 @@ import numpy as np
 from estimator.errors import EstimatorError
 from estimator.inference.identifiability import listing
 from estimator.inference.results import Interval
-from estimator.kinetics.catalogue import UNSTATED_INITIATOR
 from estimator.kinetics.expression import names
+from estimator.kinetics.polymer_laws import UNSTATED_INITIATOR
 from estimator.reactors.case import Case
 from estimator.reactors.charging import known_species
 from estimator.reactors.constants import Kinetics

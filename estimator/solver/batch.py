@@ -1,6 +1,7 @@
 """A law in a batch reactor: runs with their temperatures and conditions in, any expression in the species out."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from estimator.errors import EstimatorError
 from estimator.kinetics.expression import ONE, ZERO, Evaluator, Expr, Name, names, substitute
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, amount, charge
-from estimator.kinetics.model import TEMPERATURE, TIME
+from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE
 from estimator.kinetics.trends import profile
 from estimator.solver.reacting import extent, reaction_fluxes
 from estimator.solver.solve import TOLERANCE, Schedule, solve
@@ -33,16 +34,14 @@ def _system(law: Law, follow_log: bool, needed: frozenset[str]) -> System:
         return substitute(rate, {TEMPERATURE: logged(Name(TIME))}) if follow_log else rate
 
     fluxes = [
-        Flux(
-            flux.rate, {name: law.expand(change) for name, change in flux.change.items()}, flux.reactants, flux.products
-        )
+        replace(flux, change={name: law.expand(change) for name, change in flux.change.items()})
         for flux in reaction_fluxes(law.model.reactions, rewrite)
     ]
     # A product that no rate depends on and nobody asks for need not be integrated.
     used = {*needed, *names(*(flux.rate for flux in fluxes)), *(name for flux in fluxes for name in flux.reactants)}
     used |= {name for step in law.model.reactions if step.reversible for name in step.products}
     states = tuple(name for name in (*law.model.species, *map(extent, range(len(fluxes))), TIME) if name in used)
-    fluxes = [Flux(f.rate, f.change, f.reactants, tuple(name for name in f.products if name in used)) for f in fluxes]
+    fluxes = [replace(flux, products=tuple(name for name in flux.products if name in used)) for flux in fluxes]
     return System(states or law.model.species, (*fluxes, Flux(ONE, {TIME: ONE})))
 
 
@@ -64,13 +63,12 @@ class Batch:
         logs = [_temperature_log(run) for run in runs]
         delay = law.model.delay or ZERO
         outputs = [_in_states(law, output) for output in outputs]
-        needs = names(
-            *outputs, *(_in_states(law, part) for part in (delay, *(step.rate for step in law.model.reactions)))
-        )
+        rates = (step.rate * law.expansion for step in law.model.reactions)
+        needs = names(*outputs, *(_in_states(law, part) for part in (delay, *rates)))
         # Where only T/T0 matters, as for a gas given in pressures, a run with no temperature is isothermal.
-        absolute = law.activated or FIRST_TEMPERATURE not in needs or _names_temperature(law)
+        absolute = _needs_kelvin(law) or (TEMPERATURE in needs and FIRST_TEMPERATURE not in needs)
         for run, log in zip(runs, logs, strict=True):
-            if run.temperature is None and TEMPERATURE in needs and absolute:
+            if run.temperature is None and absolute:
                 raise EstimatorError(
                     f"The model needs a temperature and run '{run.name}' has none: state it for that run."
                 )
@@ -105,9 +103,13 @@ class Batch:
         return out
 
 
-def _names_temperature(law: Law) -> bool:
+def _needs_kelvin(law: Law) -> bool:
+    """Whether the temperature itself matters, as it does to the pressure of a molar concentration."""
     model = law.model
-    return TEMPERATURE in names(*(step.rate for step in model.reactions), *model.observed.values(), model.delay or ZERO)
+    used = {*names(*model.expressions, *law.signals.values())}
+    by_pressure = used & {TOTAL_PRESSURE, *model.pressures} if model.gas else set()
+    molar = FIRST_TEMPERATURE not in names(law.pressure_factor)
+    return bool(law.activated or TEMPERATURE in used or (by_pressure and molar))
 
 
 def _condition(run: Run, name: str) -> float:

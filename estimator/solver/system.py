@@ -7,9 +7,11 @@ than other fluxes supply.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 
 from estimator.kinetics.expression import ONE, ZERO, Expr, Name, Number, Op, apply, names, substitute, total, walk
+
+_DEEPEST = 4  # empty pools in a row that a supply is followed through, which bounds the tape
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class System:
     @cached_property
     def derivatives(self) -> tuple[Expr, ...]:
         """The rate of change of each state."""
-        rates = [self._limited(index, frozenset(), 0) for index in range(len(self.fluxes))]
+        rates = self._limited_rates()
         return tuple(
             total(flux.change.get(state, ZERO) * rate for flux, rate in zip(self.fluxes, rates, strict=True))
             for state in self.states
@@ -74,26 +76,37 @@ class System:
         limiting = [name for side in self._limits[index] for name in side]
         return substitute(self.fluxes[index].rate, {name: apply("max", Name(name), floor(name)) for name in limiting})
 
-    def _limited(self, index: int, pending: frozenset[str], depth: int) -> Expr:
-        rate = self._free(index)
-        forwards, backwards = (
-            reduce(lambda a, b: apply("min", a, b), [self._share(name, pending, depth) for name in side] or [ONE])
-            for side in self._limits[index]
-        )
-        return rate * (forwards if _sign(rate, "") == 1 else apply("if", rate, forwards, backwards))
+    def _limited_rates(self) -> list[Expr]:
+        """Each flux's rate, cut to what is supplied of any watched reactant that has run out."""
+        free = [self._free(index) for index in range(len(self.fluxes))]
+        one_way = [_sign(rate, "") == 1 for rate in free]
 
-    def _share(self, state: str, pending: frozenset[str], depth: int) -> Expr:
-        """The part of the demand for `state` that can be met: all of it while some is left, else what is supplied."""
-        supply, demand = [], []
-        if state not in pending and depth < 4:  # a cycle of empty pools supplies nothing; the depth bounds the tape
-            for index, flux in enumerate(self.fluxes):
-                change = flux.change.get(state, ZERO)
-                direction = _sign(change * flux.rate, "")
-                if direction in (1, None):
-                    supply.append(apply("max", change * self._limited(index, pending | {state}, depth + 1), 0))
-                if direction in (-1, None):
-                    demand.append(apply("max", -change * self._free(index), 0))
-        return apply("if", present(state), 1, apply("min", apply("ratio", total(supply), total(demand)), 1))
+        @cache
+        def movers(state: str) -> list[tuple[int, Expr, int | None]]:
+            """The fluxes that change a state, by how much, and the direction if they have only one."""
+            changes = [(index, flux.change[state]) for index, flux in enumerate(self.fluxes) if state in flux.change]
+            return [(index, change, _sign(change * self.fluxes[index].rate, "")) for index, change in changes]
+
+        def limited(index: int, pending: frozenset[str]) -> Expr:
+            forwards, backwards = (
+                reduce(lambda a, b: apply("min", a, b), [share(name, pending) for name in side] or [ONE])
+                for side in self._limits[index]
+            )
+            return free[index] * (forwards if one_way[index] else apply("if", free[index], forwards, backwards))
+
+        @cache  # many paths through a network ask for the same share
+        def share(state: str, pending: frozenset[str]) -> Expr:
+            """The part of the demand for `state` that can be met: all while some is left, else what is supplied."""
+            supply, demand = [], []
+            if state not in pending and len(pending) < _DEEPEST:  # a cycle of empty pools supplies nothing
+                for index, change, direction in movers(state):
+                    if direction in (1, None):
+                        supply.append(apply("max", change * limited(index, pending | {state}), 0))
+                    if direction in (-1, None):
+                        demand.append(apply("max", -change * free[index], 0))
+            return apply("if", present(state), 1, apply("min", apply("ratio", total(supply), total(demand)), 1))
+
+        return [limited(index, frozenset()) for index in range(len(self.fluxes))]
 
 
 def _stops(rate: Expr, state: str, direction: int) -> bool:

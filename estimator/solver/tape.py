@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from estimator.kinetics.expression import ZERO, Evaluator, Expr, Name, Number, Op, apply, derivative, walk
+from estimator.kinetics.expression import ZERO, Evaluator, Expr, Name, Number, Op, apply, derivatives, walk
 from estimator.solver.system import System, floor, present
 from estimator.study import Flags, Ints
 
@@ -40,8 +40,10 @@ class Tapes:
 def compile_tapes(system: System) -> Tapes:
     size = len(system.states)
     states = [Name(state) for state in system.states]
-    slopes = [_cheaper(slope) for slope in system.derivatives]
-    partials = [[_cheaper(derivative(slope, state)) for state in system.states] for slope in system.derivatives]
+    columns = [derivatives(system.derivatives, state) for state in system.states]
+    cheap = _cheaper(*system.derivatives, *(entry for column in columns for entry in column))
+    slopes = [cheap[slope] for slope in system.derivatives]
+    partials = [[cheap[entry] for entry in row] for row in zip(*columns, strict=True)]
     roots = [*slopes, *(entry for row in partials for entry in row if entry != ZERO)]
 
     place: dict[Expr, int] = {}
@@ -85,10 +87,10 @@ def compile_tapes(system: System) -> Tapes:
     )
 
 
-def _cheaper(root: Expr) -> Expr:
-    """Small whole powers as products, which are exact and defined below zero too."""
+def _cheaper(*roots: Expr) -> dict[Expr, Expr]:
+    """Every node, with small whole powers as products, which are exact and defined below zero too."""
     done: dict[Expr, Expr] = {}
-    for node in walk(root):
+    for node in walk(*roots):
         match node:
             case Op("^", (base, Number(power))) if abs(power) in (1, 2, 3, 4, 5, 6):
                 whole = done[base]
@@ -101,4 +103,4 @@ def _cheaper(root: Expr) -> Expr:
                 done[node] = apply(op, *(done[arg] for arg in args))
             case _:
                 done[node] = node
-    return done[root]
+    return done

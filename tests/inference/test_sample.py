@@ -180,3 +180,28 @@ def test_the_evidence_of_a_long_thin_ridge_does_not_depend_on_the_seed():
     assert first.converged
     assert second.converged
     assert first.log_evidence == pytest.approx(second.log_evidence, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("stated", "prior"),
+    [
+        ('prior = "uniform(0, 1e6)"', stats.uniform(0, 1e6)),
+        ('prior = "uniform(-1e6, 1e6)"', stats.uniform(-1e6, 2e6)),
+        ('prior = "normal(0, 1e4)"', stats.halfnorm(0, 1e4)),
+        ('prior = "normal(5e3, 1e4)"', stats.truncnorm(-0.5, np.inf, 5e3, 1e4)),
+        ('prior = "normal(0, 1e4)", min = -inf', stats.norm(0, 1e4)),
+    ],
+)
+def test_a_prior_far_wider_than_the_constant_matches_quadrature(stated, prior):
+    column = replace(run({"A": 2 * np.exp(-0.07 * TIMES)}, sd=0.2).series[0], sd=np.full(10, 0.2))
+    k = np.linspace(0.02, 0.2, 2000)
+    likelihood = stats.norm.logpdf(column.values, 2 * np.exp(-np.outer(k, TIMES)), 0.2).sum(axis=1)
+    evidence, (quantiles,) = quadrature(likelihood + prior.logpdf(k), [k])
+    data = study(replace(run({}, initial={"A": 2}), series=(column,)))
+    posterior = estimator.sample(data, f'reactions = ["A -> ; k*A"]\n[parameters]\nk = {{ {stated} }}')
+    assert posterior.converged
+    assert posterior.log_evidence == pytest.approx(evidence, abs=0.05)
+    assert agrees(posterior.parameters["k"], quantiles)
+    assert posterior.priors["k"].high == pytest.approx(prior.ppf(0.975), rel=0.06)
+    best = posterior.fit.parameters["k"]
+    assert best.stderr == pytest.approx(0.2 / np.linalg.norm(2 * TIMES * np.exp(-best.value * TIMES)), rel=0.01)

@@ -1,7 +1,9 @@
 import pytest
 
 from estimator import EstimatorError
+from estimator.kinetics.expression import Name
 from estimator.kinetics.modelfile import parse_model, write_model
+from estimator.kinetics.parser import write_name
 
 FULL = """
 reactions = ["A + 2 B -> R ; k1*A*B^n", "R <-> S ; k2*(R - S/K)", "S -> ; k3*S", "A -> 0.5 W + y*[2-butanol]"]
@@ -88,3 +90,28 @@ def test_a_mistake_is_named_in_one_line(text, cause):
     with pytest.raises(EstimatorError, match=cause) as caught:
         parse_model(text)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize("name", ["[Fe(CN)6]3-", "a]b", "[R]", "x`y", "exp", "3", "R + S"])
+def test_a_fitted_coefficient_of_any_name_survives_being_written(name):
+    model = parse_model(f"A -> {write_name('yield_' + name)}*{write_name(name)} ; k*A")
+    assert parse_model(write_model(model)).reactions[0].products == {name: Name("yield_" + name)}
+
+
+def test_a_generated_constant_does_not_take_a_name_from_the_data():
+    assert parse_model("A -> R", known=["A", "k"]).constants == ("k_",)
+    assert parse_model('reactions = ["A -> R"]\n[parameters]\nk = 2', known=["A", "k"]).constants == ("k",)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("A -> y*R + R", "R is twice on one side"),
+        ("A -> R*S ; k*A, S -> R", "coefficient of S .* cannot depend on the species R"),
+        ('reactions = ["A -> ; k*A*temperature"]\n[initial]\ntemperature = 300', "which is no species"),
+        ('reactions = ["A -> 2 R"]\n[gas]\npressure_ratio = "p_A"', "pressure ratio cannot depend"),
+    ],
+)
+def test_what_the_solver_could_not_make_sense_of_is_refused(text, cause):
+    with pytest.raises(EstimatorError, match=cause):
+        parse_model(text)

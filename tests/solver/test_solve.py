@@ -143,3 +143,13 @@ def test_the_kernel_computes_functions_as_numpy_does(text):
     system = System(("x", "y"), (Flux(parse_expression(text), {"y": ONE}),))
     y = solve(system, {}, [x, 0.0], Schedule.of([[1.0]]))[1]
     np.testing.assert_allclose(y, evaluate(parse_expression(text), {"x": x}), rtol=1e-12)
+
+
+def test_a_dense_network_of_saturating_steps_matches_scipy():
+    pairs = [(i, j) for i in range(7) for j in range(7) if i != j]
+    speeds = np.random.default_rng(0).uniform(0.05, 0.3, (7, 7)) * (1 - np.eye(7))
+    model = parse_model("\n".join(f"X{i} -> X{j} ; {speeds[i, j]}*X{i}/(0.5 + X{i})" for i, j in pairs))
+    system, start = System(model.species, tuple(reaction_fluxes(model.reactions))), [1.0, *[0.0] * 6]
+    changes = speeds.T - np.diag(speeds.sum(axis=1))
+    exact = solve_ivp(lambda _, x: changes @ (x / (0.5 + x)), (0, 10), start, t_eval=TIMES, rtol=1e-10, atol=1e-12).y
+    assert solve(system, {}, start, Schedule.of([TIMES]))[:, 0] == pytest.approx(exact, abs=1e-6)

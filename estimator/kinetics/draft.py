@@ -1,0 +1,87 @@
+"""The model file that a catalogue law or a network writes for the species of a study."""
+
+from typing import Any
+
+from estimator.kinetics.law import spans_temperatures
+from estimator.kinetics.model import Model, activation_energy, unused_name
+from estimator.kinetics.modelfile import build_model
+from estimator.kinetics.modifiers import FACTORS
+from estimator.kinetics.parser import write_name, write_number
+from estimator.kinetics.roles import Roles
+from estimator.study import Study
+
+
+class Draft:
+    """A model file under construction. Its methods return names ready for use in reactions."""
+
+    def __init__(self, study: Study, roles: Roles) -> None:
+        self.study, self.roles = study, roles
+        self.tables: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}, "observed": {}, "derived": {}}
+        self.reactions: list[str] = []
+        self.a = write_name(roles.reactants[0])
+        self.formed = tuple(name for name in study.columns if name in (*roles.intermediates, *roles.products))
+
+    def name(self, wanted: str) -> str:
+        """A new species or plain parameter."""
+        return write_name(unused_name(wanted, self.study.names))
+
+    def constant(self, wanted: str) -> str:
+        """A constant that follows Arrhenius if the runs differ in temperature."""
+        name = unused_name(wanted, self.study.names)
+        if spans_temperatures(self.study.runs):
+            self.tables["parameters"] |= {name: {"arrhenius": True}, activation_energy(name): {"min": -float("inf")}}
+        return write_name(name)
+
+    def order(self, wanted: str) -> str:
+        """A fitted order. It may go below zero, so that an interval can hold zero order."""
+        self.tables["parameters"][unused_name(wanted, self.study.names)] = {"min": -1.0}
+        return self.name(wanted)
+
+    def term(self, species: str) -> str:
+        """A species with its coefficient in the overall reaction."""
+        ratio = self.roles.ratios.get(species, 1.0)
+        if ratio is None:
+            return f"{self.name(('yield_' if species in self.formed else 'ratio_') + species)}*{write_name(species)}"
+        return f"{write_number(ratio)} {write_name(species)}"
+
+    @property
+    def reactants(self) -> str:
+        return " + ".join(map(self.term, self.roles.reactants))
+
+    @property
+    def product(self) -> str:
+        return write_name(self.formed[0]) if self.formed else self.name("R")
+
+    @property
+    def products(self) -> str:
+        if self.formed:
+            return " + ".join(map(self.term, self.formed))
+        by_pressure = self.roles.signal is not None and self.roles.signal[1] == "pressure"
+        return f"{self.name('moles')}*{self.product}" if by_pressure else self.product
+
+    def add(self, equation: str, rate: str) -> None:
+        for name, kind in self.roles.modifiers.items():
+            constant = (
+                self.order(f"n_{name}")
+                if kind == "order"
+                else self.name(f"{'n' if kind == 'catalyst' else 'K'}_{name}")
+            )
+            rate += "*" + FACTORS[kind].format(x=write_name(name), c=constant)
+        self.reactions.append(f"{equation} ; {rate}")
+
+    def overall(self, rate: str) -> None:
+        """The one reaction from all reactants to all products, at the rate at which the key reactant goes."""
+        self.add(f"{self.reactants} -> {self.products}", rate)
+
+    def finish(self, name: str) -> Model:
+        column, kind = self.roles.signal or ("", "")
+        key = self.roles.reactants[0]
+        if kind in ("falling", "rising"):
+            species = self.a if kind == "falling" else self.product
+            # With no charge to go by, the signal itself is the measure of concentration.
+            response = f"{self.name('response')}*" if key in self.study.names else ""
+            self.tables["observed"][column] = f"{response}{species} + {self.name('baseline')}"
+            self.tables["parameters"][unused_name("baseline", self.study.names)] = {"min": -float("inf")}
+        if kind == "conversion" and key not in self.study.names:
+            self.tables["initial"][key] = 1.0
+        return build_model({"reactions": self.reactions, **self.tables}, name, self.study.names)

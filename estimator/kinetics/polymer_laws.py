@@ -1,0 +1,46 @@
+"""The catalogue's laws of polymerisation."""
+
+import re
+from dataclasses import replace
+
+from estimator.kinetics.draft import Draft
+from estimator.kinetics.model import unused_name
+from estimator.kinetics.parser import write_name
+
+UNSTATED_INITIATOR = "initiator_left"
+_INITIATOR = re.compile(r"I2?0?|init(iator)?.*|AIBN|BPO|KPS|APS|.*perox.*|.*persul.*", re.I)
+
+
+def step_growth(law: Draft, own_catalyst: int) -> None:
+    if len(law.roles.reactants) > 1:
+        ends = f"{law.a}{'^2' * own_catalyst}*{write_name(law.roles.reactants[1])}"
+    else:
+        ends = f"{law.a}^{2 + own_catalyst}"
+    law.overall(f"{law.constant('k')}*{ends}")
+
+
+def free_radical(law: Draft) -> None:
+    """Quasi-steady radicals: k is kp*sqrt(f*kd/kt). The initiator is what is named as one, or the least charge."""
+    roles, runs = law.roles, law.study.runs
+    charges = {name: run.initial[name].value for run in runs for name in run.initial if run.initial[name].value > 0}
+    measured = [name for name in roles.reactants if name in law.study.columns]
+    named = [name for name in law.study.names if _INITIATOR.fullmatch(name)]
+    others = sorted((name for name in charges if name not in named), key=lambda name: -charges[name])
+    monomer = next(
+        name for name in (*measured, *others, *roles.reactants, unused_name("M", law.study.names)) if name not in named
+    )
+    initiator = next((name for name in (*named, *measured, *reversed(others)) if name != monomer), UNSTATED_INITIATOR)
+    modifiers = {name: kind for name, kind in roles.modifiers.items() if name not in (monomer, initiator)}
+    law.roles, law.a = replace(roles, reactants=(monomer,), modifiers=modifiers), write_name(monomer)
+    k, decay = law.constant("k"), law.constant("kd")
+    if initiator == UNSTATED_INITIATOR:  # the share that is left: its charge is then part of k
+        law.tables["initial"][initiator] = 1.0
+        law.tables["parameters"].setdefault(unused_name("k", law.study.names), {})["unit"] = (
+            f"1/{runs[0].time_unit or 'time'}"
+        )
+    elif any(initiator in run.conditions for run in runs):
+        law.tables["initial"][unused_name("I", law.study.names)] = write_name(initiator)
+        initiator = unused_name("I", law.study.names)
+    product = law.product if law.formed else law.name("P")
+    law.add(f"{law.a} -> {product}", f"{k}*{law.a}*{write_name(initiator)}^0.5")
+    law.reactions.append(f"{write_name(initiator)} -> ; {decay}*{write_name(initiator)}")
