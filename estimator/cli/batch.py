@@ -37,7 +37,7 @@ def analyse(
 
 
 def _cells(row: "Row") -> tuple[object, ...]:
-    from estimator.inference.verdict import percent
+    from estimator.wording import percent
 
     winner = row.to_dict()
     # A model with no rival has all of the probability, which says nothing of it.

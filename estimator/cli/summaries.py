@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from estimator.cli.common import show, show_table
 from estimator.inference.classical import Classical
 from estimator.inference.results import Comparison, Fit, Posterior
-from estimator.inference.verdict import percent
 from estimator.report import text
+from estimator.wording import percent
 
 
 def show_section(table: text.Table) -> None:

@@ -6,10 +6,9 @@ from dataclasses import replace
 from estimator.design.results import GainCurve, Shrinkage, Suggestion
 from estimator.design.rounding import written
 from estimator.design.search import Search
-from estimator.inference.identifiability import listing
 from estimator.inference.results import Comparison, Posterior
-from estimator.inference.verdict import percent
 from estimator.study import Floats
+from estimator.wording import listing, percent
 
 SETTLED = 0.99
 PRECISE = 0.05  # half of a 95% interval, over the value

@@ -15,8 +15,8 @@ from estimator.errors import EstimatorError
 from estimator.inference.forecast import noise_levels
 from estimator.inference.problem import Setup
 from estimator.inference.results import Posterior
-from estimator.kinetics.modelfile import did_you_mean
 from estimator.study import Floats, Quantity
+from estimator.wording import did_you_mean
 
 # The information of a reading that is censored below a limit (Tobit), by the prediction's height above the limit.
 _HEIGHT = np.linspace(-7, 7, 281)

@@ -9,11 +9,11 @@ from estimator.design.instrument import Instrument
 from estimator.design.panel import Contender, Panel, contenders_of
 from estimator.design.results import Experiment, Suggestion
 from estimator.inference.analysis import one_thread
-from estimator.inference.identifiability import listing
 from estimator.inference.preparation import generator
 from estimator.inference.readings import Readings
 from estimator.inference.results import Comparison
 from estimator.study import Floats, Quantity, Run, Study
+from estimator.wording import listing
 
 SURPRISING = 0.01
 _NEAR = 0.15

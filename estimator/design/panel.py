@@ -13,10 +13,10 @@ from estimator.inference.preparation import generator
 from estimator.inference.results import Comparison, Posterior
 from estimator.inference.starts import stated_charge
 from estimator.kinetics.expression import Name, evaluate, names
-from estimator.kinetics.modelfile import did_you_mean
 from estimator.kinetics.parser import parse_expression
 from estimator.solver.batch import Batch
 from estimator.study import Floats, Run
+from estimator.wording import did_you_mean
 
 MOST_CONTENDERS = 8
 _NEGLIGIBLE = 1e-3

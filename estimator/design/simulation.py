@@ -9,18 +9,17 @@ from estimator import units
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
 from estimator.inference.analysis import ModelText, resolve
-from estimator.inference.identifiability import listing
 from estimator.inference.preparation import generator
 from estimator.inference.starts import stated_charge
 from estimator.kinetics.catalogue import CATALOGUE
 from estimator.kinetics.expression import evaluate
 from estimator.kinetics.law import Law, bind
 from estimator.kinetics.model import Model, activation_energy
-from estimator.kinetics.modelfile import did_you_mean
 from estimator.kinetics.roles import Roles
 from estimator.kinetics.signals import converted_species, is_total_pressure
 from estimator.solver.batch import Batch
 from estimator.study import Floats, Quantity, Run, Series, Study
+from estimator.wording import did_you_mean, listing
 
 DEFAULT_NOISE = 0.01  # of each column's largest value
 

@@ -12,14 +12,13 @@ from estimator.design.rounding import significant, step_below, to_step, written
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
 from estimator.inference.forecast import starting_values
-from estimator.inference.identifiability import listing
 from estimator.inference.results import Posterior
 from estimator.inference.starts import stated_charge
 from estimator.kinetics.expression import Op, names, walk
 from estimator.kinetics.law import Law, spans_temperatures, temperatures
 from estimator.kinetics.model import TEMPERATURE
-from estimator.kinetics.modelfile import did_you_mean
 from estimator.study import Quantity, Run
+from estimator.wording import did_you_mean, listing
 
 Kind = Literal["initial", "condition", "temperature"]
 _REACH = 4.0  # of the default range beyond the charges so far

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from estimator.inference.identifiability import listing
 from estimator.inference.noise import Noise
 from estimator.inference.problem import Problem
 from estimator.inference.readings import Readings
@@ -15,6 +14,7 @@ from estimator.inference.results import Check
 from estimator.kinetics.expression import Name, evaluate, names
 from estimator.kinetics.trends import rough_noise
 from estimator.study import Floats, Ints
+from estimator.wording import listing
 
 LEVEL = 0.005  # for each test, so that all together reject a true model once or twice in a hundred
 _MOST_READINGS = 20_000

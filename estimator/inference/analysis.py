@@ -17,10 +17,11 @@ from estimator.inference.sampling import sample_from
 from estimator.inference.verdict import rank, ranking_doubts, verdict
 from estimator.kinetics.catalogue import CATALOGUE, catalogue_model, suitable
 from estimator.kinetics.model import Model
-from estimator.kinetics.modelfile import did_you_mean, is_model_file, parse_model
+from estimator.kinetics.modelfile import is_model_file, parse_model
 from estimator.kinetics.reactions import ARROW
 from estimator.kinetics.roles import Roles, infer_roles
 from estimator.study import Study
+from estimator.wording import did_you_mean
 
 DEFAULT_SEED = 0
 

@@ -9,12 +9,7 @@ from estimator.inference.forecast import forecast
 from estimator.inference.problem import Problem
 from estimator.inference.results import Estimate, Solution
 from estimator.study import Floats
-
-
-def listing(items: Sequence[str], joint: str = "and") -> str:
-    """The items as prose; a long list is cut short."""
-    items = [*items[:7], f"{len(items) - 7} more"] if len(items) > 8 else items
-    return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else "".join(items)
+from estimator.wording import listing
 
 
 def describe_undetermined(
@@ -81,9 +76,9 @@ def _telling_species(problem: Problem, members: Sequence[str], values: Mapping[s
     times = np.linspace(0, problem.readings.time.max(), 12)
     telling = []
     if hidden and len(values[members[0]]) > 2:
-        curves = np.nan_to_num(forecast(problem, values, problem.runs[:1], [times], hidden))
+        curves = np.asarray(np.nan_to_num(forecast(problem, values, problem.runs[:1], [times], hidden)))
         for index, name in enumerate(hidden):
-            curve: Floats = np.asarray(curves[index])
+            curve: Floats = curves[index]
             differ = curve.max(axis=0) - curve.min(axis=0)
             if differ.max() > 0.5 * np.abs(curve).max():
                 ranks = [np.argsort(np.argsort(series)) for series in (values[members[0]], curve[:, differ.argmax()])]

@@ -11,7 +11,6 @@ from estimator import progress
 from estimator.errors import EstimatorError
 from estimator.inference.approximation import laplace
 from estimator.inference.climb import Points
-from estimator.inference.identifiability import listing
 from estimator.inference.noise import NOISE_MODELS, Noise, noise_model
 from estimator.inference.problem import Problem, Setup, problem_of
 from estimator.inference.readings import Readings
@@ -19,6 +18,7 @@ from estimator.inference.search import find_optima, settle
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.study import Study
+from estimator.wording import listing
 
 # How much log evidence another noise model must gain before `auto` leaves the plainest one. It takes more with few
 # spare readings, where the pick of several would too often be the one whose residuals happen to look smallest.

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from estimator.inference.identifiability import listing
 from estimator.inference.problem import Setup
 from estimator.inference.starts import stated_charge
 from estimator.kinetics.expression import Number, names
 from estimator.kinetics.law import Law, spans_temperatures
 from estimator.kinetics.model import TEMPERATURE
+from estimator.wording import listing
 
 
 def assumptions(setup: Setup) -> Iterator[str]:

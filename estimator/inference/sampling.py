@@ -8,7 +8,6 @@ import numpy as np
 
 from estimator.inference.climb import Points
 from estimator.inference.derived import derive
-from estimator.inference.identifiability import listing
 from estimator.inference.mixture import log_sum_exp
 from estimator.inference.priors import Prior
 from estimator.inference.problem import Problem, Setup
@@ -16,6 +15,7 @@ from estimator.inference.results import Fit, Interval, Posterior, finite
 from estimator.inference.sampler import ENOUGH_SAMPLES, Chain, run_chain
 from estimator.inference.target import target_for
 from estimator.study import Floats
+from estimator.wording import listing
 
 KEPT_DRAWS = 4000
 

@@ -5,18 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from estimator.inference.identifiability import listing
 from estimator.inference.results import Fit, Posterior, Rival
+from estimator.wording import listing, percent
 
 DECISIVE = 0.95
 LEADING = 0.8
-
-
-def percent(probability: float) -> str:
-    """A probability that is never rounded to a certainty."""
-    if probability > 0.999 or probability < 0.001:
-        return "over 99.9%" if probability > 0.5 else "under 0.1%"
-    return f"{probability:.0%}" if 0.015 < probability < 0.985 else f"{probability:.1%}"
 
 
 def rank(posteriors: Sequence[Posterior]) -> list[Rival]:

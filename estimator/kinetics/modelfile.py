@@ -1,6 +1,5 @@
 """Models from the text of a model file or from inline reactions, and back to a model file."""
 
-import difflib
 import json
 import re
 import tomllib
@@ -15,6 +14,7 @@ from estimator.kinetics.expression import Expr, Name, Number, names, substitute
 from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Parameter, activation_energy
 from estimator.kinetics.parser import parse_expression, write_expression
 from estimator.kinetics.reactions import parse_reactions
+from estimator.wording import did_you_mean
 
 MAX_MODEL_CHARACTERS = 100_000
 
@@ -106,14 +106,6 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
     )
     _check(model)
     return model
-
-
-def did_you_mean(name: str, choices: Collection[str]) -> str:
-    """A sentence that offers the nearest choice, or else lists them."""
-    lowered = {choice.lower(): choice for choice in choices}
-    if near := difflib.get_close_matches(name.lower(), lowered, 1):
-        return f"Did you mean '{lowered[near[0]]}'?"
-    return f"Choose from: {', '.join(choices)}." if choices else "Remove it."
 
 
 def _check(model: Model) -> None:

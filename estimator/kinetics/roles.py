@@ -56,7 +56,8 @@ def infer_roles(study: Study) -> Roles:
         if courses[first].rise < 0.25 * courses[first].fall:
             falling, middle = [first], [name for name in middle if name != first]
     falling.sort(key=lambda name: -round(courses[name].fall / _largest(study, name), 1))
-    reactants = falling or unmeasured[:1] or [unused_name("A", study.names)]
+    converted = (converted_species(name, unmeasured) for name, kind in signals.items() if kind == "conversion")
+    reactants = falling or [*filter(None, converted), *unmeasured][:1] or [unused_name("A", study.names)]
     spare = [name for name in unmeasured if name not in reactants]
     if len(reactants) == 1:
         reactants += [name for name in spare if _could_be_used_up(study, name, reactants[0])][:1]

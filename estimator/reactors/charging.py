@@ -8,18 +8,17 @@ import numpy as np
 from estimator import units
 from estimator.errors import EstimatorError
 from estimator.inference.forecast import starting_values
-from estimator.inference.identifiability import listing
 from estimator.inference.starts import stated_charge
 from estimator.kinetics.expression import evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, GAS_CONSTANT
 from estimator.kinetics.model import TIME, Gas
-from estimator.kinetics.modelfile import did_you_mean
 from estimator.kinetics.trends import profile
 from estimator.reactors.case import INERTS, PRESSURE_RATIO
 from estimator.reactors.constants import Kinetics
 from estimator.reactors.measures import Notes, in_unit, measured
 from estimator.reactors.settings import GasSettings, Settings
 from estimator.study import Quantity
+from estimator.wording import did_you_mean, listing
 
 
 def known_species(name: str, species: Collection[str], setting: str) -> str:

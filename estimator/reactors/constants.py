@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from estimator import units
 from estimator.errors import EstimatorError
 from estimator.inference.analysis import ModelText, resolve, resolve_alone
-from estimator.inference.identifiability import listing
 from estimator.inference.readings import Readings
 from estimator.inference.results import Posterior
 from estimator.inference.scales import ENERGY_UNIT, Scales
@@ -14,12 +13,13 @@ from estimator.kinetics.catalogue import CATALOGUE
 from estimator.kinetics.expression import ZERO, names
 from estimator.kinetics.law import Law, bind, spans_temperatures
 from estimator.kinetics.model import Model, Parameter, activation_energy
-from estimator.kinetics.modelfile import did_you_mean, write_model
+from estimator.kinetics.modelfile import write_model
 from estimator.kinetics.roles import Roles
 from estimator.reactors.measures import Measures, in_unit
 from estimator.reactors.settings import Settings
 from estimator.study import Quantity, Run, Series, Study
 from estimator.units.spelling import SECONDS, powers
+from estimator.wording import did_you_mean, listing
 
 
 @dataclass(frozen=True, eq=False)

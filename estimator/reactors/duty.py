@@ -6,13 +6,13 @@ import numpy as np
 
 from estimator.errors import EstimatorError
 from estimator.inference.results import Interval
-from estimator.inference.verdict import percent
 from estimator.reactors import sizing
 from estimator.reactors.case import Case
 from estimator.reactors.measures import Notes
 from estimator.reactors.sizing import Outcome, Vessel
 from estimator.reactors.tank import Cascade
 from estimator.study import Floats
+from estimator.wording import percent
 
 
 @dataclass(frozen=True)

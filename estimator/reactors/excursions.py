@@ -7,7 +7,6 @@ import numpy as np
 
 from estimator import units
 from estimator.inference.results import Interval
-from estimator.inference.verdict import percent
 from estimator.reactors import charging, outlets
 from estimator.reactors.case import Case
 from estimator.reactors.constants import Kinetics
@@ -17,6 +16,7 @@ from estimator.reactors.settings import Settings, StartupSettings
 from estimator.reactors.sizing import hottest
 from estimator.reactors.tank import Tank
 from estimator.study import Floats, Ints
+from estimator.wording import percent
 
 At = Callable[[Ints, Floats, Floats], Floats]
 

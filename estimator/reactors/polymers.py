@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.errors import EstimatorError
-from estimator.inference.identifiability import listing
 from estimator.inference.results import Interval
 from estimator.kinetics.expression import names
 from estimator.kinetics.polymer_laws import UNSTATED_INITIATOR
@@ -24,6 +23,7 @@ from estimator.reactors.settings import PolymerSettings, Settings
 from estimator.reactors.sizing import Vessel
 from estimator.reactors.tank import Cascade
 from estimator.study import Floats, Ints
+from estimator.wording import listing
 
 _SLICES = np.unique(np.r_[np.linspace(0, 1, 301), np.geomspace(1e-6, 1, 200)])
 _LONGEST = 2**19  # units, up to which a step-growth distribution is worked out

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 
 from estimator.errors import EstimatorError
-from estimator.kinetics.modelfile import did_you_mean
 from estimator.study import Quantity
 from estimator.units import kind, parse_quantity
+from estimator.wording import did_you_mean
 
 MAX_SETTINGS_CHARACTERS = 20_000
 MAX_TANKS = 1000

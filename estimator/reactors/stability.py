@@ -7,7 +7,6 @@ import numpy as np
 
 from estimator import units
 from estimator.inference.results import Interval
-from estimator.inference.verdict import percent
 from estimator.reactors import steady
 from estimator.reactors.ignition import Sweep, sweep
 from estimator.reactors.measures import Measures, Notes
@@ -15,6 +14,7 @@ from estimator.reactors.outlets import Outlet, in_degrees, temperature
 from estimator.reactors.results import Band, Eigenvalue, HeatCurves, Pattern, SteadyState, Turning
 from estimator.reactors.tank import Tank
 from estimator.study import Flags, Floats, Ints
+from estimator.wording import percent
 
 _VOTERS = 51  # draws that decide how each stretch of the S-curve is drawn
 

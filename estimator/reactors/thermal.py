@@ -4,7 +4,6 @@ import numpy as np
 
 from estimator import units
 from estimator.errors import EstimatorError
-from estimator.inference.identifiability import listing
 from estimator.kinetics.expression import Op, names, walk
 from estimator.kinetics.law import spans_temperatures, temperatures
 from estimator.kinetics.model import TEMPERATURE, Reaction, activation_energy
@@ -12,6 +11,7 @@ from estimator.reactors.case import Heat
 from estimator.reactors.constants import Kinetics
 from estimator.reactors.measures import Notes, measured
 from estimator.reactors.settings import HeatSettings, Settings
+from estimator.wording import listing
 
 WOBBLE = 1.0  # K by which a thermostat may differ and still be at the same temperature
 

@@ -5,12 +5,12 @@ from importlib.metadata import version
 from markupsafe import Markup
 
 from estimator import __version__
-from estimator.inference.identifiability import listing
 from estimator.inference.noise import NOISE_MODELS
 from estimator.inference.results import Comparison, Posterior
 from estimator.inference.sampler import ENOUGH_SAMPLES, LARGEST_R_HAT
-from estimator.inference.verdict import LEADING, percent
+from estimator.inference.verdict import LEADING
 from estimator.report import markup, text
+from estimator.wording import listing, percent
 
 RANKING_NOTE = (
     "A probability is a model's share of the evidence among those tried, so the best can still be wrong; adequacy is "

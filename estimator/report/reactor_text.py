@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.inference.results import Interval
-from estimator.inference.verdict import percent
 from estimator.reactors.results import Curves, Pattern, Prediction, SteadyState
 from estimator.report.text import UNKNOWN, Table, interval_parts
+from estimator.wording import percent
 
 REACTORS = {"batch": "Batch", "semibatch": "Semibatch", "cstr": "CSTR", "pfr": "Plug flow"}
 

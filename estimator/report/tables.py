@@ -7,10 +7,10 @@ import numpy as np
 
 from estimator.design.results import Suggestion
 from estimator.inference.results import Comparison, Interval, Posterior
-from estimator.inference.verdict import percent
 from estimator.report import text
 from estimator.report.text import UNKNOWN, Table
 from estimator.study import Quantity, Run, Series
+from estimator.wording import percent
 
 
 def stated(value: Quantity | Series | None) -> str:

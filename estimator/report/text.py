@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from estimator.inference.results import Comparison, Estimate, Interval
-from estimator.inference.verdict import percent
+from estimator.wording import percent
 
 UNKNOWN = "-"
 

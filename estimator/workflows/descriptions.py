@@ -6,13 +6,13 @@ from datetime import datetime
 
 import numpy as np
 
-from estimator.inference.identifiability import listing
 from estimator.ingest.reading import counted
 from estimator.report import tables
 from estimator.report.run_figures import Excluded
 from estimator.report.text import Table
 from estimator.store.records import Exclusion, StoredRun, StoredStudy
 from estimator.study import Quantity
+from estimator.wording import listing
 from estimator.workflows.editing import stated
 
 _MOST_RUNS = 500

@@ -1,5 +1,7 @@
 """Names that clash, conditions in units of their own, and what a model needs of the runs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -104,3 +106,10 @@ def test_a_reactor_refuses_a_pressure_that_changes_with_time():
     model = 'reactions = ["A -> 2 R ; 0.1*A"]\n[gas]\nconstant = "pressure"\npressure_ratio = "1 + time"'
     with pytest.raises(EstimatorError, match="pressure_ratio changes with time"):
         estimator.predict(None, model, initial={"A": 1}, time=1)
+
+
+def test_the_species_that_a_conversion_names_is_the_key_reactant():
+    column = Series.of("conversion B", "", TIMES, run({"x": 1 - np.exp(-0.07 * TIMES)}, sd=0.01).series[0].values)
+    fit = estimator.fit(study(replace(run({}, initial={"A": 50, "B": 1}), series=(column,))), "first-order")
+    assert fit.setup.model.key_reactant == "B"
+    assert near(fit.parameters["k"], 0.07)

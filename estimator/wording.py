@@ -1,0 +1,25 @@
+"""Pieces of the sentences that every layer writes."""
+
+import difflib
+from collections.abc import Collection, Sequence
+
+
+def listing(items: Sequence[str], joint: str = "and") -> str:
+    """The items as prose; a long list is cut short."""
+    items = [*items[:7], f"{len(items) - 7} more"] if len(items) > 8 else items
+    return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def percent(probability: float) -> str:
+    """A probability that is never rounded to a certainty."""
+    if probability > 0.999 or probability < 0.001:
+        return "over 99.9%" if probability > 0.5 else "under 0.1%"
+    return f"{probability:.0%}" if 0.015 < probability < 0.985 else f"{probability:.1%}"
+
+
+def did_you_mean(name: str, choices: Collection[str]) -> str:
+    """A sentence that offers the nearest choice, or else lists them."""
+    lowered = {choice.lower(): choice for choice in choices}
+    if near := difflib.get_close_matches(name.lower(), lowered, 1):
+        return f"Did you mean '{lowered[near[0]]}'?"
+    return f"Choose from: {', '.join(choices)}." if choices else "Remove it."
