@@ -76,13 +76,13 @@ def _telling_species(problem: Problem, members: Sequence[str], values: Mapping[s
     times = np.linspace(0, problem.readings.time.max(), 12)
     telling = []
     if hidden and len(values[members[0]]) > 2:
-        curves = np.asarray(np.nan_to_num(forecast(problem, values, problem.runs[:1], [times], hidden)))
+        curves = np.nan_to_num(forecast(problem, values, problem.runs[:1], [times], hidden))
         for index, name in enumerate(hidden):
-            curve: Floats = curves[index]
+            curve: Floats = np.asarray(curves[index])
             differ = curve.max(axis=0) - curve.min(axis=0)
             if differ.max() > 0.5 * np.abs(curve).max():
                 ranks = [np.argsort(np.argsort(series)) for series in (values[members[0]], curve[:, differ.argmax()])]
-                telling += [name] if abs(np.corrcoef(ranks)[0, 1]) > 0.4 else []
+                telling += [name] if abs(np.asarray(np.corrcoef(ranks))[0, 1]) > 0.4 else []
     return f"measure {listing(telling, 'or')}" if telling else None
 
 
