@@ -10,7 +10,6 @@ import resource
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import expm
@@ -47,13 +46,21 @@ def network(species: int, reactions: int) -> tuple[Study, str]:
     return Study("simulated", tuple(runs)), "\n".join(f"S{source} -> S{product}" for source, product in sorted(steps))
 
 
-def measure(build: Callable[..., tuple[Study, str]], *sizes: int) -> None:
+def measure(*sizes: int) -> None:
     estimator.fit(*decays(1, 10))
     began = time.process_time()
-    posterior = estimator.sample(*build(*sizes))
+    posterior = estimator.sample(*decays(*sizes))
     seconds, megabytes = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     noise = np.sqrt(posterior.fit.rss / posterior.fit.degrees_of_freedom)
     print(f"{sizes}: {seconds:.1f} s, {megabytes:.0f} MB, residual {noise:.3g}, converged {posterior.converged}")
+
+
+def measure_fit(species: int, reactions: int) -> None:
+    estimator.fit(*decays(1, 10))
+    began = time.process_time()
+    fit = estimator.fit(*network(species, reactions))
+    seconds, noise = time.process_time() - began, np.sqrt(fit.rss / fit.degrees_of_freedom)
+    print(f"fit of {species} species and {reactions} reactions: {seconds:.1f} s, residual {noise:.3g} (true 0.002)")
 
 
 def batch(studies: int) -> None:
@@ -70,16 +77,17 @@ def batch(studies: int) -> None:
 
 
 SIZES = {
-    "runs": [(decays, runs, 10) for runs in (10, 30, 100)],
-    "readings": [(decays, 1, readings) for readings in (1000, 10_000)],
-    "network": [(network, 20, 30)],
+    "runs": [(runs, 10) for runs in (10, 30, 100)],
+    "readings": [(1, readings) for readings in (1000, 10_000)],
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or [*SIZES, "batch"]:
+    for part in sys.argv[1:] or [*SIZES, "network", "batch"]:
         for arguments in SIZES.get(part, []):
             process = multiprocessing.get_context("spawn").Process(target=measure, args=arguments)
             process.start()
             process.join()
+        if part == "network":
+            measure_fit(20, 30)
         if part == "batch":
-            batch(24)
+            batch(20)

@@ -12,10 +12,10 @@ from estimator.design.results import Experiment, Suggestion
 from estimator.design.rounding import written
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison
-from estimator.ingest.reading import counted
 from estimator.report import plan_figures, tables
 from estimator.report.posterior_figures import constants
 from estimator.store.results import StoredResult
+from estimator.wording import counted
 from estimator.workflows import learning
 from estimator.workflows.analysis import Request
 from estimator.workflows.planning import KIND, stored_options, suggest_study

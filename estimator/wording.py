@@ -1,7 +1,7 @@
 """Pieces of the sentences that every layer writes."""
 
 import difflib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 
 def listing(items: Sequence[str], joint: str = "and") -> str:
@@ -23,3 +23,14 @@ def did_you_mean(name: str, choices: Collection[str]) -> str:
     if near := difflib.get_close_matches(name.lower(), lowered, 1):
         return f"Did you mean '{lowered[near[0]]}'?"
     return f"Choose from: {', '.join(choices)}." if choices else "Remove it."
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 run`, `2 runs`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, quoted."""
+    quoted = [f"'{name}'" for name in names]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")

@@ -81,7 +81,7 @@ def files(
     db: Db = None,
 ) -> None:
     """List the original files, or give one back."""
-    from estimator.ingest.reading import listed
+    from estimator.wording import listed
     from estimator.workflows.studies import list_files, original_file
 
     if file is not None:

@@ -94,8 +94,8 @@ def delete(
     db: Db = None,
 ) -> None:
     """Delete a study or one of its runs, after asking."""
-    from estimator.ingest.reading import counted
     from estimator.store.runs import get_run
+    from estimator.wording import counted
     from estimator.workflows import editing
     from estimator.workflows.studies import load_study
 

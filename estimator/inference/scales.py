@@ -57,9 +57,13 @@ class Scales:
         self._energies = {activation_energy(name) for name in law.activated}
         self.formulas = formulas(law)
         demands += [(formula, f"\0{label}") for label, formula in self.formulas.items()]
-        self.dimensions = infer_dimensions(
-            demands, known, law.fixed, [n for n in law.fitted if n not in self._energies]
-        )
+        fitted = [name for name in law.fitted if name not in self._energies]
+        self.dimensions = infer_dimensions(demands, known, law.fixed, fitted)
+        # A condition keeps a scale of its own, as a catalyst needs, unless it is added to a species (B0 + A).
+        alike = [name for name in law.conditions if self._bases[f"condition {name}"][1] == law.concentration_unit]
+        if self.dimensions.contradicted and alike:
+            known |= {name: {CONCENTRATION: 1} for name in alike}
+            self.dimensions = infer_dimensions(demands, known, law.fixed, fitted)
         self._check_stated_units()
         self._beside_exponentials = _factors_of_exponentials(law)
 

@@ -24,13 +24,13 @@ from estimator.ingest.measured import (
     read_species,
     value_columns,
 )
-from estimator.ingest.reading import counted, listed
 from estimator.ingest.stated import Stated
 from estimator.ingest.times import Times, read_times
 from estimator.ingest.transforms import times_charge, undo_function, without_restated
 from estimator.ingest.values import Labels, NumberReader, Numbers
 from estimator.study import Floats, Ints, Quantity, Run, Series
 from estimator.units import convert, convertible, kind
+from estimator.wording import counted, listed
 
 _NUMERIC = ("measured", "sd", "temperature", "initial", "condition")
 _UNIT_REMEDY = "--unit temperature=degC or --unit temperature=K"

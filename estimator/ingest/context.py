@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from estimator.errors import EstimatorError
 from estimator.ingest.options import ReadOptions
-from estimator.ingest.reading import listed
+from estimator.wording import listed
 
 
 @dataclass

@@ -10,9 +10,9 @@ from estimator.ingest.body import Table
 from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import bare_unit, parse_header, species_name, split_unit, value_rank
-from estimator.ingest.reading import listed
 from estimator.ingest.values import Labels, Numbers, label
 from estimator.units import convert, convertible, is_unit, kind
+from estimator.wording import listed
 
 
 def unit_labels(table: Table, column: Column) -> Labels:

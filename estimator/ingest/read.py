@@ -19,13 +19,14 @@ from estimator.ingest.files import Source, check_size
 from estimator.ingest.grid import Grid, shortened
 from estimator.ingest.headers import parse_header
 from estimator.ingest.options import ReadOptions
-from estimator.ingest.reading import Reading, listed
+from estimator.ingest.reading import Reading
 from estimator.ingest.sheet import sheet_runs
 from estimator.ingest.stated import from_lines, temperature_unit
 from estimator.ingest.tables import find_tables
 from estimator.ingest.text import text_grids
 from estimator.ingest.workbook import frame_grid, is_workbook, workbook_grids
 from estimator.study import Run
+from estimator.wording import listed
 
 _DEFAULT_SHEET = re.compile(r"(?i)(sheet|tabelle|feuille?|hoja|foglio|blad|planilha|лист|工作表|シート) ?\d+")
 _WORTH_A_WORD = 2_000_000  # bytes

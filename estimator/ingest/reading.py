@@ -1,10 +1,11 @@
 """What was understood from some files, and how to say it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from estimator.ingest.files import Source
 from estimator.study import Run, Series
+from estimator.wording import counted
 
 _SHOWN_RUNS = 50
 
@@ -25,17 +26,6 @@ class Reading:
         if len(self.runs) > _SHOWN_RUNS:
             lines.append(f"... and {counted(len(self.runs) - _SHOWN_RUNS, 'more run')}.")
         return lines
-
-
-def counted(number: int, noun: str) -> str:
-    """`1 run`, `2 runs`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def listed(names: Iterable[object], most: int = 8) -> str:
-    """The first few names, quoted."""
-    quoted = [f"'{name}'" for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
 
 
 def _describe_run(run: Run, origin: Source | None) -> list[str]:

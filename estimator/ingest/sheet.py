@@ -15,10 +15,10 @@ from estimator.ingest.context import Context
 from estimator.ingest.grid import shortened
 from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import parse_header, value_rank
-from estimator.ingest.reading import listed
 from estimator.ingest.stated import from_lines
 from estimator.study import Run, Series
 from estimator.units import convert
+from estimator.wording import listed
 
 _SHOWN_STRETCHES = 20
 

@@ -14,10 +14,10 @@ from estimator.ingest.clocks import ISO_LINES, Moment, parse_moment
 from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import CLOCK_FORMAT
-from estimator.ingest.reading import listed
 from estimator.ingest.values import Labels, NumberReader, Numbers, filled_down
 from estimator.study import Floats, Ints
 from estimator.units import canonical, convert, kind, parse_quantity
+from estimator.wording import listed
 
 DAY = 86400.0
 _UNIX_DAY = date(1970, 1, 1).toordinal()

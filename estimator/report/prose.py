@@ -10,7 +10,7 @@ from estimator.inference.results import Comparison, Posterior
 from estimator.inference.sampler import ENOUGH_SAMPLES, LARGEST_R_HAT
 from estimator.inference.verdict import LEADING
 from estimator.report import markup, text
-from estimator.wording import listing, percent
+from estimator.wording import counted, listing, percent
 
 RANKING_NOTE = (
     "A probability is a model's share of the evidence among those tried, so the best can still be wrong; adequacy is "
@@ -24,10 +24,6 @@ REFERENCES = (
     "Foreman-Mackey, Hogg, Lang and Goodman, PASP 125 (2013) 306. Meng and Wong, Statistica Sinica 6 (1996) 831."
 )
 _MOST_NAMED = 4
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _stated(posterior: Posterior, name: str, stop: str = ".") -> Markup:
@@ -103,8 +99,8 @@ def methods_paragraph(comparison: Comparison) -> str:
     shape = f"Student-t distributed ({noise.tails:g} degrees of freedom)" if noise.tails else "normally distributed"
     sentences = [
         f"{'One kinetic model was' if len(fitted) == 1 else f'Each of {len(fitted)} kinetic models was'} fitted to "
-        f"{_counted(len(problem.readings), 'reading')} of {listing(list(best.setup.columns))} from "
-        f"{_counted(len(problem.runs), 'batch run')}{', all runs together,' * (len(problem.runs) > 1)} with "
+        f"{counted(len(problem.readings), 'reading')} of {listing(list(best.setup.columns))} from "
+        f"{counted(len(problem.runs), 'batch run')}{', all runs together,' * (len(problem.runs) > 1)} with "
         f"Estimator {__version__}.",
         f"The candidates include the best of {comparison.schemes_tried:,} reaction networks that were screened."
         * bool(comparison.schemes_tried),

@@ -6,13 +6,12 @@ from datetime import datetime
 
 import numpy as np
 
-from estimator.ingest.reading import counted
 from estimator.report import tables
 from estimator.report.run_figures import Excluded
 from estimator.report.text import Table
 from estimator.store.records import Exclusion, StoredRun, StoredStudy
 from estimator.study import Quantity
-from estimator.wording import listing
+from estimator.wording import counted, listing
 from estimator.workflows.editing import stated
 
 _MOST_RUNS = 500

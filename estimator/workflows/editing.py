@@ -8,12 +8,12 @@ import numpy as np
 from sqlalchemy import Connection
 
 from estimator.errors import EstimatorError
-from estimator.ingest.reading import counted, listed
 from estimator.store import history, names, runs, studies
 from estimator.store.database import transaction
 from estimator.store.records import Correction, Exclusion, StoredRun, StoredStudy
 from estimator.study import Ints, Quantity, Series
 from estimator.units import kelvin, kind
+from estimator.wording import counted, listed
 from estimator.workflows.runs import unit_warnings
 from estimator.workflows.selection import WHOLE_RUN, Selection, pick, with_unit
 from estimator.workflows.studies import opened

@@ -8,13 +8,13 @@ from sqlalchemy import Connection
 
 from estimator.errors import EstimatorError
 from estimator.ingest import Reading, Source
-from estimator.ingest.reading import counted, listed
 from estimator.store import files, history, names, studies
 from estimator.store.database import peek, transaction
 from estimator.store.records import Origin, StoredRun, StoredStudy
 from estimator.store.runs import add_runs
 from estimator.study import Run, Study
 from estimator.units import in_common_units
+from estimator.wording import counted, listed
 
 
 @dataclass(frozen=True)

@@ -208,3 +208,11 @@ def test_a_constant_stated_in_other_units_is_refused_with_the_factor():
     assert estimator.fit(data, model % (0.05, "1/min")).adequate
     with pytest.raises(estimator.EstimatorError, match=r"multiply its numbers by 0\.0166667"):
         estimator.fit(data, model % (3, "h^-1"))
+
+
+def test_a_condition_that_is_added_to_a_species_is_a_concentration():
+    left = 1 / (2 * np.exp(0.05 * TIMES) - 1)
+    data = study(run({"A": left}, initial={"A": 1}, sd=0.005, conditions={"excess": Quantity(1, "mol/L")}))
+    fit = estimator.fit(data, "A -> ; k*A*(excess + A)")
+    assert near(fit.parameters["k"], 0.05)
+    assert (fit.parameters["k"].unit, fit.warnings) == ("(mol/L)^-1 min^-1", ())
