@@ -92,14 +92,16 @@ def half_widths(comparison: Comparison) -> dict[str, float]:
     return {name: (high - low) / 2 / abs(median) for name, (low, median, high) in ends.items()}
 
 
-def trial(scenario: Scenario, strategy: str, precision: float, seed: int, known: dict) -> tuple[int, bool | None]:
+def trial(
+    scenario: Scenario, strategy: str, precision: float, seed: int, known: dict, most: int = MOST
+) -> tuple[int, bool | None]:
     """The runs after the pilot, and whether the model chosen is the true one; None if none was.
 
     `known` keeps the comparisons of one seed, which the strategies share until their runs differ.
     """
     rng, gap = np.random.default_rng([3, seed]), scenario.duration / 60
     study = scenario.run(None, scenario.pilot, scenario.even, seed)
-    for added in range(MOST + 1):
+    for added in range(most + 1):
         if (key := (study.fingerprint(), *scenario.models)) not in known:
             known[key] = quick_comparison(study, scenario.models, "constant", seed)
         comparison = known[key]
@@ -117,7 +119,7 @@ def trial(scenario: Scenario, strategy: str, precision: float, seed: int, known:
         else:
             charge, times = scenario.doubling(added + 1), scenario.even
         study = scenario.run(study, charge, times, seed)
-    return MOST, None
+    return most, None
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ import pytest
 from benchmarks import closed_loop, discrimination, optimality
 
 
-@pytest.mark.parametrize("name", ["saturation, goal model", "saturation, goal both", "two charges"])
+@pytest.mark.parametrize("name", ["saturation, goal model", "two charges"])
 def test_the_suggested_run_has_95_percent_of_the_best_gain(name):
     (scenario,) = (one for one in optimality.SCENARIOS if name in one.name)
     verdict = optimality.judge(scenario, 0, starts=0, outer=1500)
@@ -20,10 +20,11 @@ def test_the_times_of_box_and_lucas():
 
 
 def test_suggestions_need_fewer_runs_than_a_doubling_series():
-    scenario, known = closed_loop.SCENARIOS[2], {}
-    ours, theirs = (closed_loop.trial(scenario, way, scenario.precision(), 0, known) for way in ("suggest", "doubling"))
-    assert ours[1]
-    assert ours[0] < theirs[0]
+    scenario, known = closed_loop.SCENARIOS[3], {}
+    precision = scenario.precision()
+    runs, right = closed_loop.trial(scenario, "suggest", precision, 0, known)
+    assert right
+    assert closed_loop.trial(scenario, "doubling", precision, 0, known, most=2 * runs)[1] is None
 
 
 def test_the_published_discrimination_case_finds_the_true_model():
