@@ -22,6 +22,7 @@ from estimator.cli import (
     reading,
     reporting,
     saved_models,
+    simulation,
     upkeep,
 )
 from estimator.cli.common import Db, show, tell
@@ -35,7 +36,7 @@ COMMANDS: list[Callable[..., None]] = [
     analysis.fit,
     analysis.sample,
     planning.suggest,
-    planning.simulate,
+    simulation.simulate,
     prediction.predict,
     reporting.report,
     reporting.table,

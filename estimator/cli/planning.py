@@ -1,18 +1,14 @@
-"""The commands `suggest` and `simulate`."""
+"""The command `suggest`, and how a new run compares with its prediction."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from estimator.cli.common import AsJson, Db, StudyName, show, show_file, show_result, showing_progress, tell
+from estimator.cli.common import AsJson, Db, StudyName, show, show_result, showing_progress, tell
 from estimator.cli.options import (
     InheritedNoise,
     InheritedSeed,
-    Model,
     Models,
-    Seed,
     Several,
     inherited_request,
     option,
@@ -136,44 +132,3 @@ def show_outcomes(db: str | None, study: str, runs: Sequence[str]) -> None:
 
         for outcome in check_runs(db, study, runs):
             show(outcome.describe())
-
-
-def simulate(
-    model: Model,
-    constants: Annotated[Several, option("--constant", "k=0.1", "The value of a constant.")] = None,
-    sheet: Annotated[Path | None, option("--sheet", "FILE", "Simulate the runs of this run sheet.")] = None,
-    initial: Annotated[Several, option("--initial", "A=2.0", "A charge.")] = None,
-    times: Annotated[Text, option("--times", "0,5,10", "The sampling times.")] = None,
-    temperature: Annotated[Text, option("--temperature", "'40 degC'", "The temperature.")] = None,
-    condition: Annotated[Several, option("--condition", "pH=7", "Another constant of the run.")] = None,
-    measure: Annotated[Several, option("--measure", "SPECIES", "What is read. Default: everything.")] = None,
-    sd: Annotated[Several, option("--sd", "[COLUMN=]VALUE", "The noise. Default: 1% of the largest value.")] = None,
-    relative_sd: Annotated[float, option("--relative-sd", "0.05", "Noise in proportion to the value.")] = 0.0,
-    limit: Annotated[Several, option("--limit", "[COLUMN=]VALUE", "A detection limit.")] = None,
-    run: Annotated[Text, option("--run", "NAME", "The run's name.")] = None,
-    seed: Seed = 0,
-    db: Annotated[Text, typer.Option("--db", hidden=True)] = None,
-) -> None:
-    """Print noisy runs made from a model, as CSV to ingest."""
-    from estimator.ingest.export import export_csv
-    from estimator.workflows import run_sheets
-    from estimator.workflows.model_files import model_text
-    from estimator.workflows.text_files import read_text
-
-    with showing_progress():
-        study = run_sheets.simulate(
-            model_text(model),
-            pairs("--constant", constants),
-            sheet=read_text(sheet, "run sheet") if sheet else None,
-            initial=pairs("--initial", initial),
-            times=times,
-            temperature=temperature,
-            conditions=pairs("--condition", condition),
-            measure=measure,
-            sd=pairs("--sd", sd, bare=True),
-            relative_sd=relative_sd,
-            limit=pairs("--limit", limit, bare=True),
-            run=run,
-            seed=seed,
-        )
-    show_file(export_csv(study))

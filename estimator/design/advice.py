@@ -73,7 +73,8 @@ def _sentence(plan: Suggestion, lead: str) -> str:
         rivals = [f"'{name}'" for place, (name, p) in enumerate(plan.models.items()) if place < 2 or p >= 0.05]
         chance = plan.decisive_chance or 0.0
         odds = "over 95%" if chance > 0.95 else "under 5%" if chance < 0.05 else f"about {5 * round(20 * chance)}%"
-        effects.append(f"help to tell {listing(rivals)} apart (the chance that one then has 95% is {odds})")
+        verb = "help to tell" if chance >= 0.05 else "do only a little to tell"
+        effects.append(f"{verb} {listing(rivals)} apart (the chance that one then has 95% is {odds})")
     narrowed = sorted(_aimed_at(plan), key=lambda one: one.remaining)[:1]
     if plan.goal != "model" and narrowed and narrowed[0].remaining < 0.95:
         whose = f" in '{narrowed[0].model}'" if _open_question(plan) else ""
