@@ -20,16 +20,16 @@ def simulate(
     constants: Annotated[Several, option("--constant", "k=0.1", "The value of a constant.")] = None,
     sheet: Annotated[Path | None, option("--sheet", "FILE", "Simulate the runs of this run sheet.")] = None,
     initial: Annotated[Several, option("--initial", "A=2.0", "A charge.")] = None,
-    times: Annotated[Text, option("--times", "0,5,10", "The sampling times.")] = None,
-    temperature: Annotated[Text, option("--temperature", "'40 degC'", "The temperature.")] = None,
+    times: Annotated[str | None, option("--times", "0,5,10", "The sampling times.")] = None,
+    temperature: Annotated[str | None, option("--temperature", "'40 degC'", "The temperature.")] = None,
     condition: Annotated[Several, option("--condition", "pH=7", "Another constant of the run.")] = None,
     measure: Annotated[Several, option("--measure", "SPECIES", "What is read. Default: everything.")] = None,
     sd: Annotated[Several, option("--sd", "[COLUMN=]VALUE", "The noise. Default: 1% of the largest value.")] = None,
     relative_sd: Annotated[float, option("--relative-sd", "0.05", "Noise in proportion to the value.")] = 0.0,
     limit: Annotated[Several, option("--limit", "[COLUMN=]VALUE", "A detection limit.")] = None,
-    run: Annotated[Text, option("--run", "NAME", "The run's name.")] = None,
+    run: Annotated[str | None, option("--run", "NAME", "The run's name.")] = None,
     seed: Seed = 0,
-    db: Annotated[Text, typer.Option("--db", hidden=True)] = None,
+    db: Annotated[str | None, typer.Option("--db", hidden=True)] = None,
 ) -> None:
     """Print noisy runs made from a model, as CSV to ingest."""
     from estimator.ingest.export import export_csv
