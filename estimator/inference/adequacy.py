@@ -55,7 +55,7 @@ def _basis(columns: Floats, lengths: Floats | None = None) -> Floats:
 
 def check_fit(problem: Problem, noise: Noise, at: Floats, levels: Floats) -> tuple[Check, ...]:
     """All tests that the data allow, at the best coordinates and levels."""
-    predicted = problem.predict(at[None])
+    predicted = problem.predict_optimum(at)
     raw = problem.readings.value - predicted[0]
     sd = np.broadcast_to(noise.sd(levels[None], predicted), predicted.shape)[0]
     z = raw / sd

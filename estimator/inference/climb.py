@@ -42,7 +42,7 @@ class Points:
 def sufficient_tolerance(problem: Problem, noise: Noise, optima: Points) -> float:
     """A solver tolerance whose error is small beside the noise at the best optimum."""
     readings = problem.readings
-    relative = noise.sd(optima.levels[:1], problem.predict(optima.at[:1])) / readings.scales[readings.column]
+    relative = noise.sd(optima.levels[:1], problem.predict_optimum(optima.at[0])) / readings.scales[readings.column]
     return float(np.clip(1e-3 * np.percentile(relative, 10) / np.sqrt(len(readings)), 1e-10, 1e-6))
 
 

@@ -75,7 +75,7 @@ def _values(problem: Problem, at: Floats) -> dict[str, float]:
 
 
 def _rss(problem: Problem, at: Floats) -> float:
-    residuals = problem.readings.value - problem.predict(at[None], 1e-10)[0]
+    residuals = problem.readings.value - problem.predict_optimum(at)[0]
     return float((residuals[~problem.readings.below_limit] ** 2).sum())
 
 

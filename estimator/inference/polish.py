@@ -21,7 +21,7 @@ def polish(landscape: Landscape, start: Points) -> Points:
     problem, noise = landscape.problem, landscape.noise
     if not 0 < problem.size * len(problem.readings) <= _DENSE_LIMIT:
         return start
-    at_start = problem.predict(start.at, landscape.tolerance)
+    at_start = problem.predict_optimum(start.at[0])
     # Squares of these residuals sum to minus twice the log likelihood plus a constant, under any noise model.
     perfect = noise.log_likelihoods(start.levels, problem.readings.value[None]) + 3.0 * noise.model.relative
     ceiling = np.where(problem.readings.below_limit, 0.0, perfect)
@@ -79,7 +79,7 @@ def curvature(problem: Problem, noise: Noise, best: Points) -> Curvature:
     low, high = problem.prior.box
     on_limit = (at - low < 1e-5) | (high - at < 1e-5)
     if problem.size * len(problem.readings) <= _DENSE_LIMIT:
-        weight = noise.score(best.levels, problem.predict(best.at))[1][0]
+        weight = noise.score(best.levels, problem.predict_optimum(best.at[0]))[1][0]
         root = np.sqrt(weight)[:, None] * problem.jacobian(at)
         singular, directions = np.linalg.svd(root * ~on_limit, full_matrices=False)[1:]
     else:

@@ -126,6 +126,16 @@ class Problem:
             predicted[part] = signals.transpose(1, 0, 2)[:, self.readings.column, self._point]
         return predicted
 
+    def predict_optimum(self, point: Floats) -> Floats:
+        """The predictions (1, readings) at a point that a search has reached.
+
+        Where an undetermined constant has run to an extreme, the equations may solve at one tolerance and not the next.
+        """
+        for tolerance in (1e-10, 1e-9, 1e-8, 1e-7, 1e-6):
+            if np.isfinite(predicted := self.predict(point[None], tolerance)).all():
+                return predicted
+        raise EstimatorError("The equations cannot be solved at the best fit: give the fastest constants a max.")
+
     def chunks(self, sets: int, each: int = 1) -> list[slice]:
         """Slices of the sets, small enough that `each` predictions of every set fit in memory."""
         step = max(_CHUNK // (each * len(self.readings)), 1)
@@ -148,7 +158,10 @@ class Problem:
         """Accurate slopes at one point, (readings, unknowns), by central differences."""
         step = 1e-4
         moves = step * (self.slot == np.arange(self.slot.max(initial=-1) + 1)[:, None])
-        up, down = np.split(self.predict(np.vstack([point + moves, point - moves]), 1e-11), 2)
+        for tolerance in (1e-11, 1e-9):
+            up, down = np.split(self.predict(np.vstack([point + moves, point - moves]), tolerance), 2)
+            if np.isfinite(up - down).all():
+                break
         jacobian = np.nan_to_num((up - down) / (2 * step), posinf=0.0, neginf=0.0).T[rows][:, self.slot]
         jacobian[:, self.shared :] *= self.readings.run[rows, None] == self.owner
         return jacobian

@@ -65,6 +65,6 @@ def _end(run: Run) -> float:
 
 def residuals(posterior: Posterior) -> Residuals:
     setup, fit = posterior.setup, posterior.fit
-    predicted = setup.problem.predict(setup.problem.point(fit.values)[None])
+    predicted = setup.problem.predict_optimum(setup.problem.point(fit.values))
     sd = setup.likelihood.sd(noise_levels(setup, fit.noise_levels), predicted)
     return Residuals(setup.problem.readings, predicted[0], np.broadcast_to(sd, predicted.shape)[0])

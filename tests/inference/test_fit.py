@@ -7,6 +7,8 @@ from scipy import optimize, stats
 import estimator
 from benchmarks import search
 from estimator.examples import EXAMPLES
+from estimator.inference import analysis
+from estimator.inference.adequacy import check_fit
 from estimator.study import Quantity, Run, Series
 from tests.simulated import TIMES, near, parallel, run, series, study, textbook
 
@@ -138,3 +140,15 @@ def test_series_puts_its_steps_in_order_before_the_intermediate_has_fallen(measu
     fit = estimator.fit(study(run({name: columns[name] for name in measured}, initial={"A": 2}, sd=0.005)), "series")
     assert near(fit.parameters["k1"], 0.05)
     assert near(fit.parameters["k2"], 0.01)
+
+
+def test_a_fit_is_described_even_if_its_optimum_solves_at_some_tolerances_only(monkeypatch):
+    data = study(run(parallel(), initial={"A": 2}, sd=0.01))
+    prepared, _ = analysis._alone(data, analysis.ModelText("parallel"), "constant", 0)
+    problem, at = prepared.setup.problem, prepared.optima.at[0]
+    expected, predict = problem.predict_optimum(at), problem.predict
+    monkeypatch.setattr(problem, "predict", lambda at, tol=1e-8: predict(at, tol) * (np.nan if tol < 1e-7 else 1))
+    assert problem.predict_optimum(at) == pytest.approx(expected, rel=1e-5)
+    assert np.isfinite(
+        [check.p_value for check in check_fit(problem, prepared.setup.likelihood, at, np.array([-5.0]))]
+    ).all()
