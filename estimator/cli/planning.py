@@ -36,7 +36,7 @@ def suggest(
     goal: Annotated[Text, option("--goal", "both|model|parameters", "What to learn. Default: both.")] = None,
     target: Annotated[Text, option("--target", "k1/k2", "Aim at one constant, or one formula in them.")] = None,
     runs: Annotated[int, option("--runs", "N", "Plan this many runs that complement each other.")] = 1,
-    sheet: Annotated[Path | None, option("--sheet", "FILE", "Write the run sheet, a CSV to fill in.")] = None,
+    sheet: Annotated[Path | None, option("--run-sheet", "FILE", "Write the run sheet, a CSV to fill in.")] = None,
     noise: InheritedNoise = None,
     seed: InheritedSeed = None,
     as_json: AsJson = False,
@@ -63,7 +63,7 @@ def suggest(
     if sheet:
         _write_sheet(sheet, kept.result.run_sheet)
     elif not as_json:
-        tell("Add --sheet FILE to write a run sheet.")
+        tell("Add --run-sheet FILE to write a run sheet.")
 
 
 def _write_sheet(path: Path, text: str) -> None:

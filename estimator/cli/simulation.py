@@ -18,7 +18,7 @@ from estimator.cli.options import (
 def simulate(
     model: Model,
     constants: Annotated[Several, option("--constant", "k=0.1", "The value of a constant.")] = None,
-    sheet: Annotated[Path | None, option("--sheet", "FILE", "Simulate the runs of this run sheet.")] = None,
+    sheet: Annotated[Path | None, option("--run-sheet", "FILE", "Simulate the runs of this run sheet.")] = None,
     initial: Annotated[Several, option("--initial", "A=2.0", "A charge.")] = None,
     times: Annotated[str | None, option("--times", "0,5,10", "The sampling times.")] = None,
     temperature: Annotated[str | None, option("--temperature", "'40 degC'", "The temperature.")] = None,

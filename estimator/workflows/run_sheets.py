@@ -68,7 +68,9 @@ def is_blank_sheet(text: str) -> bool:
 def read_blank_sheet(text: str) -> Study:
     """The runs of a blank sheet, with stand-ins for their readings."""
     if not is_blank_sheet(text):
-        raise EstimatorError("This is no run sheet with readings left blank: write one with `suggest --sheet FILE`.")
+        raise EstimatorError(
+            "This is no run sheet with readings left blank: write one with `suggest --run-sheet FILE`."
+        )
     (header, rows), filled = _cells(text), io.StringIO()
     for number, row in enumerate(rows, 2):
         for at in _readings(header):

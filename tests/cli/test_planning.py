@@ -21,13 +21,13 @@ def study(cli):
 
 
 def test_the_loop(cli, study):
-    shown = cli("suggest", study, *MODELS, *ASKED, "--sheet", "next.csv").out
+    shown = cli("suggest", study, *MODELS, *ASKED, "--run-sheet", "next.csv").out
     assert "Next run: initial A = 20 mol/L, sampled at 30, 100 and 300 s." in shown
     assert Path("next.csv").read_text().splitlines()[:2] == [
         "run,time (s),A (mol/L),initial A (mol/L),temperature (degC)",
         "planned-2,30,,20,40",
     ]
-    Path("done.csv").write_text(cli("simulate", *TRUTH, "--sheet", "next.csv").out)
+    Path("done.csv").write_text(cli("simulate", *TRUTH, "--run-sheet", "next.csv").out)
     assert "fell" not in cli("ingest", "done.csv", "--study", study, "--dry-run").out
     assert "Run 'planned-2' fell where 'nth-order'" in cli("ingest", "done.csv", "--study", study).out
     again = json.loads(cli("suggest", study, *ASKED, "--json").out)
@@ -36,13 +36,13 @@ def test_the_loop(cli, study):
 
 
 def test_a_sheet_filled_in_by_hand_is_judged_and_never_overwritten(cli, study):
-    cli("suggest", study, *MODELS, *ASKED, "--sheet", "next.csv")
-    cli("suggest", study, *MODELS, *ASKED, "--sheet", "next.csv")
+    cli("suggest", study, *MODELS, *ASKED, "--run-sheet", "next.csv")
+    cli("suggest", study, *MODELS, *ASKED, "--run-sheet", "next.csv")
     filled = Path("next.csv").read_text()
     for reading in ("19.5", "19.1", "18.2"):
         filled = filled.replace(",,", f",{reading},", 1)
     Path("next.csv").write_text(filled)
-    assert "was kept" in cli("suggest", study, *MODELS, *ASKED, "--sheet", "next.csv", status=1).err
+    assert "was kept" in cli("suggest", study, *MODELS, *ASKED, "--run-sheet", "next.csv", status=1).err
     assert Path("next.csv").read_text() == filled
     assert "did NOT fall where any model predicted (0 of 3" in cli("ingest", "next.csv", "--study", study).out
 
@@ -69,7 +69,7 @@ def test_names_stay_text_in_the_sheet_and_come_back(cli):
     rows = "".join(f"{time},{value}\n" for time, value in enumerate([1, 0.62, 0.36, 0.23, 0.13, 0.09]))
     Path("odd.csv").write_text(f'time (min),"=α,β-enone (µM)"\n{rows}', encoding="utf-8")
     cli("ingest", "odd.csv", "--study", "odd")
-    cli("suggest", "odd", "--model", "first-order", "--times", "1,2", "--sheet", "next.csv")
+    cli("suggest", "odd", "--model", "first-order", "--times", "1,2", "--run-sheet", "next.csv")
     sheet = Path("next.csv").read_text(encoding="utf-8-sig")
     assert sheet.startswith("run,time (min),\"'=α,β-enone")
     Path("next.csv").write_text(sheet.replace(",,", ",2.43,", 1).replace(",,", ",1.47,", 1), encoding="utf-8")
@@ -83,8 +83,8 @@ def test_names_stay_text_in_the_sheet_and_come_back(cli):
         (("suggest", "s", "--vary", "A"), "NAME=VALUE"),
         (("suggest", "s", "--model", "first-order", "--vary", "A=20:1"), "reversed"),
         (("suggest", "s", "--times", "a,b"), "not a number"),
-        (("simulate", *TRUTH, "--sheet", "first.csv"), "no run sheet"),
-        (("simulate", *TRUTH, "--sheet", "missing.csv"), "missing.csv"),
+        (("simulate", *TRUTH, "--run-sheet", "first.csv"), "no run sheet"),
+        (("simulate", *TRUTH, "--run-sheet", "missing.csv"), "missing.csv"),
     ],
 )
 def test_mistakes_end_in_one_line(cli, study, arguments, words):
