@@ -13,6 +13,7 @@ from estimator.errors import EstimatorError
 # Given as flags, which no Streamlit configuration file or environment variable can override.
 SETTINGS = {
     "browser.gatherUsageStats": "false",
+    "client.disableDataExport": "true",  # Streamlit's own CSV of a table would let a name run as a formula
     "client.showErrorDetails": "none",
     "client.showErrorLinks": "false",
     "client.toolbarMode": "viewer",

@@ -54,6 +54,7 @@ def test_it_is_private_by_default_and_keeps_the_database_off_the_command_line(cl
     url = "postgresql://user:hunter2@database.invalid/estimator"
     outcome = cli("dashboard", "--port", free_port, "--db", url)
     assert {"--server.address=127.0.0.1", "--browser.gatherUsageStats=false"} <= set(launched)
+    assert "--client.disableDataExport=true" in launched
     assert os.environ["ESTIMATOR_DB"] == url
     assert "hunter2" not in " ".join([*launched, outcome.out, outcome.err])
     assert "Warning" not in outcome.err
