@@ -20,6 +20,7 @@ from estimator.kinetics.model import Model
 from estimator.kinetics.modelfile import is_model_file, parse_model
 from estimator.kinetics.reactions import ARROW
 from estimator.kinetics.roles import Roles, infer_roles
+from estimator.kinetics.signals import with_responses
 from estimator.study import Study
 from estimator.wording import did_you_mean
 
@@ -96,7 +97,7 @@ def resolve(model: ModelText, study: Study, roles: Roles | None = None) -> Model
             f"There is no model '{model.text[:60]}'. {did_you_mean(model.text, CATALOGUE)} "
             "A model can also be a model file, or reactions such as 'A -> B ; k*A'."
         )
-    return parse_model(model.text, model.name, study.names)
+    return with_responses(parse_model(model.text, model.name, study.names), study)
 
 
 def resolve_alone(model: ModelText, study: Study) -> tuple[Model, list[str]]:

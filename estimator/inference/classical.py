@@ -16,7 +16,7 @@ from estimator.inference.results import finite
 from estimator.inference.scales import write_unit
 from estimator.kinetics.law import GAS_CONSTANT, spans_temperatures, temperatures
 from estimator.kinetics.roles import Roles, infer_roles
-from estimator.kinetics.trends import profile
+from estimator.kinetics.trends import charge_as_read, profile
 from estimator.study import Floats, Run, Study
 
 _LOWEST = 0.03  # of a run's first reading: transforms blow up the noise of anything smaller
@@ -126,7 +126,7 @@ def _decay(run: Run, roles: Roles) -> _Decay | None:
     key = roles.reactants[0]
     start = run.initial[key].value if key in run.initial else None
     if (series := run.column(key)) is not None:
-        times, values = profile(series.select(~series.below_limit))
+        start, (times, values) = charge_as_read(run, series), profile(series.select(~series.below_limit))
     elif roles.signal and roles.signal[1] == "conversion" and (series := run.column(roles.signal[0])) is not None:
         times, converted = profile(series)
         start = start or 1.0

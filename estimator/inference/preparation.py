@@ -17,6 +17,7 @@ from estimator.inference.readings import Readings
 from estimator.inference.search import find_optima, settle
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
+from estimator.kinetics.trends import charge_as_read
 from estimator.study import Study
 from estimator.wording import listing
 
@@ -139,8 +140,8 @@ def _optima(problem: Problem, noise: str, seed: int) -> Points:
 def _anything_changes(problem: Problem) -> bool:
     for run in problem.runs:
         for series in (series for series in run.series if series.name in problem.readings.columns):
-            charge = [run.initial[series.name].value] if series.name in run.initial else []
-            if len(np.unique(series.times)) == 1 or len(np.unique([*series.values, *charge])) > 1:
+            seen = {*np.unique(series.values), charge_as_read(run, series)} - {None}
+            if len(np.unique(series.times)) == 1 or len(seen) > 1:
                 return True
     return False
 

@@ -10,6 +10,8 @@ from estimator.inference.starts import stated_charge
 from estimator.kinetics.expression import Number, names
 from estimator.kinetics.law import Law, spans_temperatures
 from estimator.kinetics.model import TEMPERATURE
+from estimator.kinetics.parser import write_expression
+from estimator.kinetics.signals import detected_species
 from estimator.wording import listing
 
 
@@ -17,6 +19,9 @@ def assumptions(setup: Setup) -> Iterator[str]:
     problem, law = setup.problem, setup.problem.law
     if estimated := list(dict.fromkeys(name.partition(" (run ")[0] for name in problem.names[problem.shared :])):
         yield f"Estimated from the readings, as no charge is stated: {listing(estimated)}."
+    for name in detected_species(setup.study, setup.model.species):
+        if name in setup.columns:
+            yield f"The column {name} is a detector's response, read as {write_expression(law.signals[name])}."
     if law.activated:
         yield f"{listing(law.activated)} at the reference temperature, {law.reference_temperature:g} K."
     if problem.batch.follows_log:

@@ -8,6 +8,7 @@ from estimator.kinetics.modelfile import build_model
 from estimator.kinetics.modifiers import FACTORS
 from estimator.kinetics.parser import write_name, write_number
 from estimator.kinetics.roles import Roles
+from estimator.kinetics.signals import with_responses
 from estimator.study import Study
 
 
@@ -84,4 +85,5 @@ class Draft:
             self.tables["parameters"][unused_name("baseline", self.study.names)] = {"min": -float("inf")}
         if kind == "conversion" and key not in self.study.names:
             self.tables["initial"][key] = 1.0
-        return build_model({"reactions": self.reactions, **self.tables}, name, self.study.names)
+        model = build_model({"reactions": self.reactions, **self.tables}, name, self.study.names)
+        return with_responses(model, self.study)

@@ -177,16 +177,17 @@ def _signal(model: Model, study: Study, column: str) -> Expr | None:
 def _concentration_unit(model: Model, study: Study, unit_of: Mapping[str, str], gauges: Sequence[str]) -> str:
     """The one unit of all species that share a balance. A fitted coefficient converts between units by itself."""
     scaled = {name for step in model.reactions for name, change in step.change.items() if names(change)}
-    plain = [name for name in model.species if name not in scaled and name not in model.observed]
-    found = {name: unit_of[name] for name in plain if unit_of.get(name)}
+    plain = [name for name in model.species if name not in scaled]
+    read = {name: unit_of[name] for name in plain if unit_of.get(name) and name not in model.observed}
+    found = dict(read)
     for run in study.runs:
-        stated = {name: run.initial[name] for name in plain if name in run.initial and name not in model.initial}
-        found = found | {
-            name: quantity.unit for name, quantity in stated.items() if quantity.unit and name not in found
-        }
+        for name in (name for name in plain if name in run.initial and name not in model.initial):
+            # A bare charge has taken its column's unit, which says nothing of the species if the column is a signal.
+            if (stated := run.initial[name].unit) and (name not in model.observed or units.is_amount(stated)):
+                found.setdefault(name, stated)
     first, unit = next(iter(found.items()), ("", next(iter(gauges), "")))
     for name, other in found.items():
-        if other != unit and (name in unit_of or not units.convertible(other, unit)):
+        if other != unit and (name in read or not units.convertible(other, unit)):
             raise EstimatorError(
                 f"{first} is in {unit} and {name} in {other}, and one reaction cannot balance both: give them in one "
                 f"unit, or describe one as a signal under [observed]."

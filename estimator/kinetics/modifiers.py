@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from estimator.kinetics.trends import profile
+from estimator.kinetics.trends import charge_as_read, profile
 from estimator.study import Run, Study
 
 # The factor on every rate, in the condition x and a fitted constant c.
@@ -39,6 +39,6 @@ def _movement(run: Run, horizon: float) -> float:
     moved = 0.0
     for series in (series for series in run.series if len(series.times)):
         curve = np.interp(np.linspace(0, horizon, 50), *profile(series))
-        start = run.initial[series.name].value if series.name in run.initial else curve[:3].mean()
-        moved += abs(curve.mean() - start)
+        charge = charge_as_read(run, series)
+        moved += abs(curve.mean() - (curve[:3].mean() if charge is None else charge))
     return moved

@@ -1,7 +1,13 @@
-"""Columns whose names alone say what they measure."""
+"""Columns whose names or units alone say what they measure."""
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
+
+from estimator import units
+from estimator.kinetics.expression import Name
+from estimator.kinetics.model import Model, Parameter, unused_name
+from estimator.study import Study
 
 _CONVERSION = re.compile(r"(?:fractional )?(?:conversion|conv\.?|umsatz)(?:[ _](?:of )?(?P<of>.+))?|X_?(?P<x>.*)", re.I)
 _SIGNAL = re.compile(r"(abs|absorbance|absorption|signal|od|intensity|fluorescence|conductivity)(?![a-z])", re.I)
@@ -28,3 +34,29 @@ def is_total_pressure(column: str) -> bool:
 def is_instrument_signal(column: str, unit: str) -> bool:
     """Whether the column is a raw reading, which may stand on a baseline."""
     return _SIGNAL.match(column) is not None or unit in ("AU", "mAU", "Abs")
+
+
+def detected_species(study: Study, species: Collection[str]) -> dict[str, str]:
+    """Those of the species that are read in a detector's unit, with that unit, if any is charged as an amount.
+
+    With no such charge, the detector's unit is the only measure of concentration, and serves as one.
+    """
+    charges = (charge for run in study.runs for name, charge in run.initial.items() if name in species)
+    if not any(units.is_amount(charge.unit) and charge.value > 0 for charge in charges):
+        return {}
+    read = (series for run in study.runs for series in run.series if series.name in species)
+    return {series.name: series.unit for series in read if units.is_response(series.unit)}
+
+
+def with_responses(model: Model, study: Study) -> Model:
+    """The model with a fitted response for each detected species that it does not describe itself."""
+    observed, parameters = dict(model.observed), dict(model.parameters)
+    taken = {*study.names, *model.species, *model.constants}
+    for name, unit in detected_species(study, model.species).items():
+        if name not in observed:
+            observed[name] = Name(unused_name(f"response_{name}", taken)) * Name(name)
+            if is_instrument_signal(name, unit):
+                baseline = unused_name(f"baseline_{name}", taken)
+                observed[name] += Name(baseline)
+                parameters[baseline] = Parameter(min=-float("inf"))
+    return replace(model, observed=observed, parameters=parameters)

@@ -3,13 +3,14 @@
 import numpy as np
 from scipy import special
 
+from estimator.kinetics.signals import detected_species
 from estimator.kinetics.trends import column_in_runs, profile
 from estimator.study import Study
 
 
 def ratio_to_key(study: Study, key: str, name: str, several: bool) -> float | None:
     """The change in `name` per unit of `key`, if it agrees with a simple stoichiometry."""
-    if name not in study.columns:
+    if name not in study.columns or detected_species(study, (key, name)):  # a response hides the ratio
         return 1.0
     if key not in study.columns:
         return None if several or _ends_away_from_charge(study, key, name) else 1.0

@@ -14,6 +14,12 @@ def profile(series: Series) -> tuple[Floats, Floats]:
     return times, np.bincount(where, np.where(series.below_limit, 0.0, series.values)) / np.bincount(where)
 
 
+def charge_as_read(run: Run, series: Series) -> float | None:
+    """What the column's stated charge would read, unless there is none or the column is a detector's response."""
+    charge = run.initial.get(series.name)
+    return charge.value if charge and (charge.unit == series.unit or not series.unit or not charge.unit) else None
+
+
 def rough_noise(series: Series) -> float:
     """The scatter about a parabola through neighbouring readings; too large rather than too small, or infinite."""
     times, values = profile(series)
@@ -48,8 +54,8 @@ def course(run: Run, series: Series) -> Course | None:
     """The course of a column, from its stated charge if there is one. None where there is only one time."""
     times, values = profile(series)
     noise = rough_noise(series)
-    if series.name in run.initial and len(times) and times[0] > 0:
-        times, values = np.r_[0.0, times], np.r_[run.initial[series.name].value, values]
+    if (charge := charge_as_read(run, series)) is not None and len(times) and times[0] > 0:
+        times, values = np.r_[0.0, times], np.r_[charge, values]
     if len(times) < 2:
         return None
     if len(times) > 30:  # in a dense trace the extremes are noise, so average it down

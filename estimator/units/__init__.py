@@ -2,7 +2,7 @@
 
 from estimator.units.common import in_common_units
 from estimator.units.conversion import convert, convertible, kelvin, parse_quantity
-from estimator.units.spelling import Kind, canonical, is_unit, kind
+from estimator.units.spelling import Kind, canonical, is_amount, is_response, is_unit, kind
 
 __all__ = [
     "Kind",
@@ -10,6 +10,8 @@ __all__ = [
     "convert",
     "convertible",
     "in_common_units",
+    "is_amount",
+    "is_response",
     "is_unit",
     "kelvin",
     "kind",

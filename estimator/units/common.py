@@ -6,15 +6,14 @@ from dataclasses import replace
 from estimator.errors import EstimatorError
 from estimator.study import Quantity, Run, Series, Study
 from estimator.units.conversion import Value, convert, kelvin
-from estimator.units.spelling import canonical, kind
-
-_AMOUNTS = ("molar", "mass concentration", "pressure")
+from estimator.units.spelling import canonical, is_amount, is_response, kind
 
 
 def in_common_units(study: Study) -> Study:
     """The study with one unit for time, for each column, charge and condition, and for each kind of concentration.
 
-    Each is the first that the study uses. Temperatures are in kelvin.
+    Each is the first that the study uses. Temperatures are in kelvin. A charge is in the unit of its species' column,
+    unless that column is a detector's response.
     """
     if not study.runs:
         return study
@@ -24,10 +23,12 @@ def in_common_units(study: Study) -> Study:
     shared = _first_units((kind(unit), unit) for unit in (*columns.values(), *stated.values()))
 
     def common(unit: str) -> str:
-        return shared[kind(unit)] if kind(unit) in _AMOUNTS else unit
+        return shared[kind(unit)] if is_amount(unit) else unit
 
     columns = {name: common(unit) for name, unit in columns.items()}
-    charges = {name: common(unit) for name, unit in stated.items()} | {n: u for n, u in columns.items() if u}
+    detected = {name for name, unit in stated.items() if is_amount(unit) and is_response(columns.get(name, ""))}
+    charges = {name: common(unit) for name, unit in stated.items()}
+    charges |= {name: unit for name, unit in columns.items() if unit and name not in detected}
     conditions = _first_units((name, q.unit) for run in study.runs for name, q in run.conditions.items())
     time_unit = study.runs[0].time_unit
 
@@ -35,7 +36,7 @@ def in_common_units(study: Study) -> Study:
         own = run.column(name)
         if kind(given.unit):
             unit = given.unit
-        elif own:
+        elif own and name not in detected:
             unit = own.unit or charges.get(name, "")
         else:
             unit = charges.get(name, "" if name in columns else _concentration_unit(run, columns.values()))
@@ -68,7 +69,7 @@ def _percent_of_charge(run: Run) -> Run:
     scaled = {}
     for series in percentages:
         charge = run.initial.get(series.name)
-        if not charge or charge.value <= 0 or kind(charge.unit) not in _AMOUNTS or not len(series.values):
+        if not charge or charge.value <= 0 or not is_amount(charge.unit) or not len(series.values):
             return run
         if series.values[series.times.argmin()] < min(series.values[series.times.argmax()], 90):
             return run
@@ -88,7 +89,7 @@ def _first_units(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
 def _concentration_unit(run: Run, others: Iterable[str]) -> str:
     """What a bare charge of an unmeasured species is in: the unit of the concentrations beside it."""
     units = (*(series.unit for series in run.series), *others)
-    return next((unit for wanted in (_AMOUNTS[:2], _AMOUNTS) for unit in units if kind(unit) in wanted), "")
+    return min(filter(is_amount, units), key=lambda unit: kind(unit) == "pressure", default="")
 
 
 def _converted(value: Value, source: str, target: str, run: Run, what: str) -> Value:

@@ -22,6 +22,10 @@ _PERCENTS = ("%", "mol%", "wt%", "vol%", "area%")
 _PHYSICAL = "L dL mL µL m dm cm mm µm nm J kJ MJ cal kcal W kW mW V mV µV mA µA pA mS µS Hz rpm cP Da kDa AU mAU"
 # Only ever equal to themselves: ppm may be by mass or by mole, and counts belong to one detector.
 OPAQUE = (*_PERCENTS, "ppm", "ppb", "a.u.", "counts", "cps", "RFU", "RLU", "OD", "equiv", "Bq", "NTU", "°", "mdeg")
+_RESPONSE = re.compile(
+    r"(?i:(?:peak |hplc |gc )?(?:area|height|integral|intensity|signal|abs\.?|absorbance)|a\.? ?u\.?|counts|cps)"
+    r"|(?:[mµμu]?AU|[mµμu]V|pA)(?:[ *·.×x]{0,3}(?:s|sec|min))?|R[FL]U|OD\d*"
+)
 _SYMBOLS = (*SECONDS, *_MOLAR, *_MOLES, *_GRAMS, *_PRESSURES, *_TEMPERATURES, *_PHYSICAL.split(), *OPAQUE)
 
 _WORDS = {
@@ -112,6 +116,8 @@ def powers(unit: str) -> Powers | None:
                 factors = [(symbol, 1.0)]
             else:
                 return None
+            if abs(float(written or 1)) > 9:  # the 600 of OD600 is a wavelength
+                return None
             power = -abs(float(written or 1)) if dividing[-1] else float(written or 1)
             groups[-1] += [(name, own * power) for name, own in factors]
     return tuple(groups[0]) if len(groups) == 1 and (groups[0] or not text) else None
@@ -158,6 +164,16 @@ def measure(unit: str) -> tuple[Kind, float | None]:
     if name in _PRESSURES:
         return "pressure", None
     return "percent" if name in _PERCENTS else "other", None
+
+
+def is_amount(unit: str) -> bool:
+    """Whether the unit says how much of a species there is: a concentration or a pressure."""
+    return kind(unit) in ("molar", "mass concentration", "pressure")
+
+
+def is_response(unit: str) -> bool:
+    """Whether the unit is a detector's, such as an absorbance or a peak area, which no table converts to an amount."""
+    return _RESPONSE.fullmatch(unit.strip()) is not None
 
 
 def kind(unit: str) -> Kind:
