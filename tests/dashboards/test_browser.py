@@ -100,8 +100,8 @@ class Chemist:
         return path.read_text(encoding="utf-8-sig")
 
 
-def test_from_an_empty_database_to_the_report(page, serve, sqlite_db, tmp_path):
-    server, chemist = serve(), Chemist(page)
+def test_from_an_empty_database_to_the_report(page, serve, db, tmp_path):
+    server, chemist = serve("--db", db), Chemist(page)
     page.goto(server.url)
     chemist.see("try an example")
     first = decay({ODD_RUN: 1}, ODD_SPECIES) + f"{ODD_RUN},15,min,{ODD_SPECIES},0.9,mM,1\r\n"  # with an outlier
@@ -130,7 +130,7 @@ def test_from_an_empty_database_to_the_report(page, serve, sqlite_db, tmp_path):
         page.get_by_role("option", name=name, exact=True).click()
         chemist.see(name, "[data-testid=stMultiSelect]")
     page.keyboard.press("Escape")
-    with transaction(sqlite_db, write=True):  # no job can end while this holds the database
+    with transaction(db, write=True):  # no job can end while this holds the database
         page.get_by_role("button", name="Compare", exact=True).click()
         chemist.press("Cancel")
         chemist.see("Nothing has been compared yet")
@@ -139,7 +139,7 @@ def test_from_an_empty_database_to_the_report(page, serve, sqlite_db, tmp_path):
         page.reload()
         chemist.see("Comparing models")
     chemist.see("Best: first-order")
-    (record,) = list_results(sqlite_db, ODD_STUDY)
+    (record,) = list_results(db, ODD_STUDY)
     assert page.locator(".e-answer").text_content() == record.summary["verdict"]
     chemist.see("nth-order", ".legendtext")
 
