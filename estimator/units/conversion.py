@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 
 from estimator.errors import EstimatorError
 from estimator.study import Floats, Quantity
-from estimator.units.spelling import OPAQUE, Powers, canonical, kind, measure, powers
+from estimator.units.spelling import OPAQUE, Powers, absolute_unit, canonical, kind, measure, powers
 
 Value = TypeVar("Value", float, Floats)
 
-_DEGREES = {"K": (1.0, 0.0), "degC": (1.0, 273.15), "degF": (5 / 9, 459.67)}  # kelvin = size * (value + offset)
+# kelvin = size * (value + offset)
+_DEGREES = {"K": (1.0, 0.0), "degC": (1.0, 273.15), "degF": (5 / 9, 459.67), "degR": (5 / 9, 0.0)}
 # Inside a compound unit a degree is a difference.
 _PINT_NAMES = {"degC": "kelvin", "degF": "rankine", "AU": "absorbance_unit", "mAU": "milliabsorbance_unit"}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?![eE][-+]?\d)(?:[^\d\s,.:+-]|1/).*)?")
@@ -32,6 +33,8 @@ def _pint_factor(source: Powers, target: Powers) -> float | None:
     dimensions: dict[str, float] = {}
     for name, power in (*source, *((name, -power) for name, power in target)):
         own = {name: 1.0}
+        if name == "ppb":
+            factor, own = factor * 1e-3**power, {"ppm": 1.0}
         if name not in OPAQUE:
             base = _registry().Quantity(1.0, _PINT_NAMES.get(name, name)).to_base_units()
             factor *= base.magnitude**power
@@ -60,6 +63,8 @@ def _reason(source: str, target: str) -> str:
         return "one of them has no unit"
     if {kind(source), kind(target)} == {"molar", "mass concentration"}:
         return "that takes a molar mass"
+    if gauge := [unit for unit in (source, target) if absolute_unit(unit)]:
+        return f"{gauge[0]} is a gauge pressure, to which that of the air must first be added"
     if unknown := [unit for unit in (source, target) if powers(unit) is None]:
         return f"'{unknown[0]}' is not a known unit"
     return "they measure different things"

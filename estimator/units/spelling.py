@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal
 
-Kind = Literal["", "time", "temperature", "molar", "mass concentration", "pressure", "percent", "other"]
+Kind = Literal["", "time", "temperature", "molar", "mass concentration", "parts", "pressure", "percent", "other"]
 Powers = tuple[tuple[str, float], ...]
 
 _PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "µ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
@@ -17,11 +17,12 @@ _GRAMS = {f"{prefix}g": size for prefix, size in _PREFIXES.items()}
 _LITRES = {("L", -1): 1.0, ("dL", -1): 0.1, ("mL", -1): 1e-3, ("µL", -1): 1e-6}
 _LITRES |= {("m", -3): 1e3, ("dm", -3): 1.0, ("cm", -3): 1e-3}
 _PRESSURES = ("Pa", "hPa", "kPa", "MPa", "mPa", "bar", "mbar", "atm", "torr", "mtorr", "mmHg", "psi")
-_TEMPERATURES = ("K", "degC", "degF")
+_TEMPERATURES = ("K", "degC", "degF", "degR")
+_PARTS = {"ppm": 1e-6, "ppb": 1e-9}
 _PERCENTS = ("%", "mol%", "wt%", "vol%", "area%")
 _PHYSICAL = "L dL mL µL m dm cm mm µm nm J kJ MJ cal kcal W kW mW V mV µV mA µA pA mS µS Hz rpm cP Da kDa AU mAU"
-# Only ever equal to themselves: ppm may be by mass or by mole, and counts belong to one detector.
-OPAQUE = (*_PERCENTS, "ppm", "ppb", "a.u.", "counts", "cps", "RFU", "RLU", "OD", "equiv", "Bq", "NTU", "°", "mdeg")
+# Never converted to another kind: ppm may be by mass or by mole, and counts belong to one detector.
+OPAQUE = (*_PERCENTS, *_PARTS, "a.u.", "counts", "cps", "RFU", "RLU", "OD", "equiv", "Bq", "NTU", "°", "mdeg")
 _RESPONSE = re.compile(
     r"(?i:(?:peak |hplc |gc )?(?:area|height|integral|intensity|signal|abs\.?|absorbance)|a\.? ?u\.?|counts|cps)"
     r"|(?:[mµμu]?AU|[mµμu]V|pA)(?:[ *·.×x]{0,3}(?:s|sec|min))?|R[FL]U|OD\d*"
@@ -50,6 +51,7 @@ _WORDS = {
     "K": "kelvin °k degk к",
     "degC": "°c c oc celsius °celsius centigrade °с",
     "degF": "°f fahrenheit",
+    "degR": "°r rankine",
     "MPa": "mpa",
     "psi": "psia",
     "bar": "bara",
@@ -63,7 +65,7 @@ _ANY_CASE = {symbol.lower(): symbol for symbol in _SYMBOLS} | {"m": "M"}
 _ANY_CASE |= {word: symbol for symbol, words in _WORDS.items() for word in words.split()}
 _PHRASES = (
     (r"^(-+|1|none|unitless|dimensionless)$", ""),
-    (r"(?:°|\bdeg(?:rees?)?\.?|\bgrad)[ _]*(c|f|k)(?:elsius|ahrenheit|elvin)?\b", r"°\1"),
+    (r"(?:°|\bdeg(?:rees?)?\.?|\bgrad)[ _]*(c|f|k|r)(?:elsius|ahrenheit|elvin|ankine)?\b", r"°\1"),
     (r"^(?:(?:wt|weight|mass|gew|w/w)[ .-]*%|% ?\(?(?:w/w|wt|m/m)\.?\)?)$", "wt%"),
     (r"^(?:mole?[ .-]*%|% ?mol)$", "mol%"),
     (r"^(?:(?:vol|v/v)[ .-]*%|% ?\(?(?:v/v|vol)\)?)$", "vol%"),
@@ -141,7 +143,7 @@ def canonical(unit: str) -> str:
 
 
 def measure(unit: str) -> tuple[Kind, float | None]:
-    """What a unit measures and, for times and concentrations, its size in s, mol/L or g/L."""
+    """What a unit measures and, for times and concentrations, its size in s, mol/L, g/L or parts of one."""
     parts = powers(unit)
     if parts == ():
         return "", None
@@ -159,6 +161,8 @@ def measure(unit: str) -> tuple[Kind, float | None]:
         return "time", SECONDS[name]
     if name in _MOLAR:
         return "molar", _MOLAR[name]
+    if name in _PARTS:
+        return "parts", _PARTS[name]
     if name in _TEMPERATURES:
         return "temperature", None
     if name in _PRESSURES:
@@ -168,7 +172,13 @@ def measure(unit: str) -> tuple[Kind, float | None]:
 
 def is_amount(unit: str) -> bool:
     """Whether the unit says how much of a species there is: a concentration or a pressure."""
-    return kind(unit) in ("molar", "mass concentration", "pressure")
+    return kind(unit) in ("molar", "mass concentration", "parts", "pressure")
+
+
+def absolute_unit(unit: str) -> str:
+    """For a gauge pressure, such as `barg` or `kPa (g)`, the unit that it counts in. Otherwise empty."""
+    gauge = re.fullmatch(r"(?i)(.+?)[ -]?(?:g|gauge|ü|\((?:g|gauge|ü)\))", unit.strip())
+    return gauge[1] if gauge and kind(gauge[1]) == "pressure" else ""
 
 
 def is_response(unit: str) -> bool:
