@@ -8,7 +8,7 @@ import numpy as np
 from estimator.ingest import stated as statements
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
-from estimator.ingest.bookkeeping import without_bookkeeping
+from estimator.ingest.bookkeeping import check_not_temperature, without_bookkeeping
 from estimator.ingest.cells import parse_written
 from estimator.ingest.context import Context
 from estimator.ingest.grouping import constant_within, group_rows, rows_by_code, species_column
@@ -24,12 +24,13 @@ from estimator.ingest.measured import (
     read_species,
     value_columns,
 )
+from estimator.ingest.notations import check_notation
 from estimator.ingest.stated import Stated
 from estimator.ingest.times import Times, read_times
-from estimator.ingest.transforms import times_charge, undo_function, without_restated
+from estimator.ingest.transforms import charged_species, times_charge, undo_function, without_restated
 from estimator.ingest.values import Labels, NumberReader, Numbers
 from estimator.study import Floats, Ints, Quantity, Run, Series
-from estimator.units import convert, convertible, kind
+from estimator.units import canonical, convert, convertible, kind
 from estimator.wording import counted, listed
 
 _NUMERIC = ("measured", "sd", "temperature", "initial", "condition")
@@ -57,6 +58,8 @@ def table_runs(table: Table, columns: list[Column], context: Context) -> list[Ru
     times, used = read_times(table, columns, reader, context)
     numbers = [reader.read(column) for column in columns if column.role in _NUMERIC]
     attach_units(table, columns, numbers, times.numbers)
+    for one in numbers if not table.is_export else ():
+        check_notation(one, context)
     measured = [one for one in numbers if one.column.role == "measured"]
     attach_qualifiers(table, columns, measured)
     species, written = None, times.numbers.values
@@ -128,6 +131,7 @@ def _settled(
     worded = [one for one in fixed if words.CONDITION.search(words.folded(one.column.name))]
     for one in fixed if several_times and len(fixed) < len(measured) else worded[: len(measured) - 1]:
         if not is_plainly_a_reading(one):
+            check_not_temperature(one)
             as_role(one, role="condition")
             context.note(where, f"'{one.column.text}' is constant in each run, so it is a condition; see --measured.")
         elif several_times and not one.column.declared and not species:
@@ -158,7 +162,9 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
     table, species = content.table, content.species
     stated = content.above.copy()
     if group:
-        headed = statements.from_lines([group], table.grid.name, context)
+        headed = statements.from_lines(
+            list(dict.fromkeys([group, *words.SETTING_MARK.findall(group)])), table.grid.name, context
+        )
         stated.temperature = headed.temperature or stated.temperature
         stated.initial |= headed.initial
         stated.conditions |= headed.conditions
@@ -191,9 +197,12 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
             remedy = f"Name it with --rename '{bare.column.text}=initial NAME'."
             raise bare.refusal(bare.present(rows)[0], f"is a charge, but of which species? {remedy}")
         stated.initial[next(iter(series))] = stated.initial.pop("")
-    for relative in {one.column.name for one in content.numbers if one.column.relative} & set(series):
-        charge = context.options.initial.get(relative) or stated.initial.get(relative)
-        series[relative] = times_charge(series[relative], charge, table.grid.name, context)
+    charges = {**stated.initial, **context.options.initial}
+    for relative, column in {one.column.name: one.column for one in content.numbers if one.column.relative}.items():
+        if relative in series:
+            whose = charged_species(charges, column, table.grid.name, context) if len(series) == 1 else relative
+            readings = replace(series[relative], name=whose)
+            series[relative] = times_charge(readings, charges.get(whose), table.grid.name, context)
     if len(series) == 1 and not stated.initial:
         _charge_from_header(group, series, stated, table.grid.name, context)
     if (
@@ -232,7 +241,12 @@ def _add_readings(
     values, sd, unit = numbers.take(rows[keep])
     if name != numbers.column.name and not numbers.table.is_export:  # a long table may list these among the species
         header, where = parse_header(name), numbers.table.grid.name
-        if header.role == "temperature" or kind(unit) == "temperature":
+        if kind(unit) == "temperature":
+            header = parse_header(f"{name} ({canonical(unit)})")
+            if header.role == "unused":
+                context.note(where, f"'{name}' is about an instrument, and was not used; see --rename.")
+                return
+        if header.role == "temperature":
             unit = statements.temperature_unit(values, unit, where, _UNIT_REMEDY, context)
             stated.temperature = statements.temperature(values, unit, times[keep])
             return

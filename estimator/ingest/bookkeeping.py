@@ -1,5 +1,7 @@
 """Numeric columns that are about the sampling, and would mislead as species."""
 
+import re
+
 import numpy as np
 
 from estimator.ingest import vocabulary as words
@@ -16,6 +18,10 @@ def without_bookkeeping(numbers: list[Numbers], runs: Ints, context: Context) ->
     """Leave out counts and standards, and make a steady pH a condition, provided that other readings remain."""
     measured = [one for one in numbers if one.column.role == "measured"]
     suspects = [one for one in measured if not one.column.declared and _is_bookkeeping(one)]
+    for one in measured:
+        if _is_bare_t(one) and 0 < _widest_range(one, runs) < 0.1 * np.nanmin(one.values):
+            remedy = "if it is the temperature, use --unit T=degC or --unit T=K"
+            context.note(one.table.grid.name, f"'{one.column.text}' is read as a species; {remedy}.")
     if len(suspects) == len(measured):
         return numbers
     dropped = []
@@ -38,6 +44,28 @@ def without_bookkeeping(numbers: list[Numbers], runs: Ints, context: Context) ->
     return [one for one in numbers if one not in dropped]
 
 
+def check_not_temperature(numbers: Numbers) -> None:
+    """As a plain condition, a temperature would enter a rate as a power of its degrees."""
+    column, name = numbers.column, numbers.column.name
+    if _is_bare_t(numbers) or (re.search(r" [(\[][CFK][)\]]$", name) and not column.unit):
+        name = name if name == "T" else f"'{name}'"
+        raise numbers.refusal(
+            int(np.isfinite(numbers.values).argmax()),
+            f"under '{column.text}' may be the temperature. If so, use --unit {name}=degC or --unit {name}=K; if not, "
+            f"--condition-column {name} or --measured {name}.",
+        )
+
+
+def _is_bare_t(numbers: Numbers) -> bool:
+    column = numbers.column
+    return column.name == "T" and not (column.unit or numbers.units or column.declared or "[" in column.text)
+
+
+def _widest_range(numbers: Numbers, runs: Ints) -> float:
+    groups = (numbers.present(rows) for rows in rows_by_code(runs))
+    return max((float(np.ptp(numbers.values[rows])) for rows in groups if len(rows)), default=0.0)
+
+
 def _is_bookkeeping(numbers: Numbers) -> bool:
     name, word = numbers.column.name, words.folded(numbers.column.name)
     if name == "n":  # also an amount of substance
@@ -52,7 +80,7 @@ def _settle_ph(numbers: Numbers, runs: Ints, context: Context) -> None:
         return
     where, text = numbers.table.grid.name, numbers.column.text
     groups = [present for rows in rows_by_code(runs) if len(present := numbers.present(rows))]
-    if max(np.ptp(numbers.values[rows]) for rows in groups) > _PH_WOBBLE + 1e-9:
+    if _widest_range(numbers, runs) > _PH_WOBBLE + 1e-9:
         context.note(where, f"'{text}' changes during a run, so it is kept as readings; --ignore leaves it out.")
         return
     numbers.values = numbers.values.copy()

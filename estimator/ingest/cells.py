@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimator.ingest import vocabulary as words
-from estimator.ingest.clocks import ISO_LINES, parse_moment
+from estimator.ingest.clocks import ISO_LINES, parse_moment, without_primes
 from estimator.study import Floats
 from estimator.units import is_unit, kind
 
@@ -36,6 +36,18 @@ _DIGITS = (
 )
 _NUMBER = rf"[-+]?{_DIGITS}(?:[eE][-+]?\d+)?"
 _WRITTEN = re.compile(rf"(<=?|≤)? ?({_NUMBER})(?: ?(?:±|\+/?-) ?({_NUMBER}))? ?([^\d\s.,].*)?", re.ASCII)
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--", "^*(){}")
+_EXPONENT = r"(?:\^|\*\*)(?:[-−–+]?\d+|[({][-−–+]?\d+[)}])|[⁻⁺−-]?[⁰¹²³⁴-⁹]+"
+_POWER_OF_TEN = re.compile(rf"(?<=[\d)]) ?[x×*·⋅] ?10({_EXPONENT}|[-−–+]\d+)|(?<![\d.,])10({_EXPONENT})")
+# Unicode's normal form would make these into digits and units: 41² into 412, and 41ᵈ into 41 days.
+_FOOTNOTE = re.compile(r"(?:^|[\d.,<] ?)[⁰¹²³⁴-⁹₀-₉①-⒛ªⁱⁿʰ-ʸˡ-ˣᴬ-ᶿ]")
+CONCISE = re.compile(r"(\d[.,](\d+))\((\d\d?)\)(?:[eE]([-+]?\d+))?")  # 10.02(5) is 10.02 ± 0.05
+
+
+class Shown(str):
+    """A workbook's number as text, with the format that it is shown in. Its decimal mark is always the point."""
+
+    layout = ""
 
 
 class Written(NamedTuple):
@@ -52,14 +64,24 @@ def text_of(cell: Cell) -> str:
     return cell.strip(" \t\r\n\xa0\u200b\ufeff\u3000") if isinstance(cell, str) else f"{cell:.15g}"
 
 
+def with_exponents(text: str) -> str:
+    """`5 × 10⁻³` as `5e-3`, and `10^6` as `1e6`."""
+    return _POWER_OF_TEN.sub(lambda match: ("e" + match[1] if match[1] else "1e" + match[2]).translate(_RAISED), text)
+
+
+def _in_full(concise: re.Match[str]) -> str:
+    exponent = f"e{concise[4]}" if concise[4] else ""
+    return f"{concise[1]}{exponent}±{concise[3]}e{int(concise[4] or 0) - len(concise[2])}"
+
+
 def parse_written(text: str) -> Written | None:
     """The parts of a number in any usual spelling, or None."""
-    if len(text) > 80:
+    if len(text) > 80 or _FOOTNOTE.search(text := with_exponents(" ".join(text.split()))):
         return None
-    text = " ".join(re.sub("[−–‐]", "-", unicodedata.normalize("NFKC", text.replace("’", "'"))).split())
+    text = re.sub("[−–‐]", "-", unicodedata.normalize("NFKC", text.replace("’", "'")))
     text = re.sub(r'^(?:\'|[tT] ?= ?|[tT](?=0$))|^="(.*)"$', lambda match: match[1] or "", text)
-    text = re.sub(r"(?<=\d)(?: ?[x×*·] ?10(?:\^|\*\*|(?=[-+]))|[dD](?=[-+]))([-+]?\d+)", r"e\1", text)
-    match = _WRITTEN.fullmatch(text)
+    text = CONCISE.sub(_in_full, re.sub(r"(?<=\d)[dD](?=[-+]\d)", "e", text))
+    match = _WRITTEN.fullmatch(without_primes(text))
     if not match:
         return None
     unit = (match[4] or "").replace("μ", "µ")

@@ -20,6 +20,7 @@ _CLOCK = re.compile(
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|(?P<unit>h|min))? ?(?P<zone>Z|UTC|GMT|[-+]\d\d:?\d\d)?$",
     re.IGNORECASE,
 )
+_PRIMES = re.compile(r"""(?:(\d[\d.,]*) ?['′’] ?)?(?:(\d[\d.,]*) ?(?:["″”]|['′’]{2}))?""")
 _PIECE = r"(\d+(?:\.\d+)?) ?([^\W\d]+) ?"
 
 
@@ -61,8 +62,16 @@ def parse_moment(text: str) -> Moment | None:
     return Moment(-seconds if clock["sign"] else seconds, days, pair, of_day, bool(clock["days"] or clock["sign"]))
 
 
+def without_primes(text: str) -> str:
+    """Minutes and seconds that are written as primes, with their units instead."""
+    if found := _PRIMES.fullmatch(text):
+        return " ".join(f"{number} {unit}" for number, unit in zip(found.groups(), ("min", "s"), strict=True) if number)
+    return text
+
+
 def _spelled_out(text: str) -> Moment | None:
-    """`1 h 30 min`, `1h30` and `Day 3`."""
+    """`1 h 30 min`, `1h30`, `5'30"` and `Day 3`."""
+    text = without_primes(text)
     text = re.sub(r"(?i)^(day|tag|jour|hour) (\d+)$", r"\2 \1", re.sub(r"(?<=\d)h ?([0-5]\d)$", r"h \1 min", text))
     if not re.fullmatch(f"(?:{_PIECE}){{1,4}}", text) or re.fullmatch(r"[\d.]+[A-Zm]", text):
         return None

@@ -11,9 +11,10 @@ from estimator.ingest.body import Table
 from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, TEXT
 from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column, headed_columns, names_a_run
-from estimator.ingest.headers import Role, parse_header
+from estimator.ingest.headers import Role, is_timed, parse_header
+from estimator.ingest.lookalikes import timed_reading, without_lookalikes
 from estimator.ingest.transforms import with_transforms
-from estimator.units import convertible, is_unit, kind
+from estimator.units import canonical, convertible, is_unit, kind
 
 _PLATE = re.compile(r"(?i)plate|\bwells?\b|reader|T°|cycle nr")
 _DERIVED = re.compile(r"(?i:-?(?:ln|log(?:10)?|sqrt)|1/)([^/]+)(?:/([^/]+))?|([^/]+)/([^/]+[0₀])")
@@ -34,9 +35,8 @@ def read_columns(table: Table, context: Context) -> list[Column]:
             detached = column.index > table.time
     if table.is_export:
         return checked
-    return _runs_in_headers(
-        _without_derived(_charges(_replicates(with_transforms(_time_parts(checked))))), table, context
-    )
+    checked = without_lookalikes(_time_parts(checked), table, context)
+    return _runs_in_headers(_without_derived(_charges(_replicates(with_transforms(checked)))), table, context)
 
 
 def _with_options(column: Column, table: Table, context: Context) -> Column:
@@ -50,9 +50,13 @@ def _with_options(column: Column, table: Table, context: Context) -> Column:
         role = column.role if about else new.role
         column = replace(column, text=column.text or place, name=new.name, unit=new.unit or column.unit, role=role)
         column = replace(column, scale=new.scale) if new.unit and not about else column
+        column = column if about else replace(column, given=new.text)
         names.append("" if about else new.name)
     if with_unit := context.find("--unit", options.units, [*names, "temperature" * (column.role == "temperature")]):
-        column = replace(column, unit=options.units[with_unit], scale=1.0)
+        unit = options.units[with_unit]
+        column = replace(column, unit=unit, scale=1.0, given=column.given or column.text)
+        if column.role == "measured" and parse_header(f"{column.name} ({canonical(unit)})").role == "temperature":
+            column = replace(column, role="temperature")
     declared: tuple[tuple[str, tuple[str | None, ...], Role], ...] = (
         ("--ignore", options.ignore, "unused"),
         ("--run-column", (options.run_column,), "run"),
@@ -68,6 +72,8 @@ def _with_options(column: Column, table: Table, context: Context) -> Column:
         if table.grid.transposed and column.role != "time" and kind(unit) != "time":
             unit = ""  # the corner cell, such as `Wavelength (nm)`, is about what stands below it
         return replace(column, text=column.text or place, role="time", unit=unit)
+    if is_timed(column):
+        return timed_reading(column, table)
     superseded = column.role == "time" or (column.role == "run" and options.run_column)
     return replace(column, role="unused") if superseded else column
 

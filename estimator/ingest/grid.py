@@ -17,7 +17,10 @@ MAX_CELLS = 30_000_000
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`kinds` and `plain` are as `classify` gives them. `lines` and `places` number the rows and columns for users."""
+    """`kinds` and `plain` are as `classify` gives them. `lines` and `places` number the rows and columns for users.
+
+    `formats_unknown` marks a workbook in which a cell that shows 19% cannot be told from one that shows 0.19.
+    """
 
     file: str
     sheet: str
@@ -28,6 +31,7 @@ class Grid:
     lines: Ints
     places: Ints
     transposed: bool = False
+    formats_unknown: bool = False
 
     @classmethod
     def of(

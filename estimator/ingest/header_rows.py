@@ -17,11 +17,13 @@ from estimator.units import is_unit, kind
 class Column(Header):
     """A header at its place. `declared` marks a role that the user gave, which no guess overrides.
 
+    `given` is the header as `--rename` or `--unit` changed it.
     `function` (`ln`, `-log`, `1` for a reciprocal) and `relative` (to the charge) say how readings were transformed.
     """
 
     index: int = 0
     declared: bool = False
+    given: str = ""
     function: str = ""
     relative: bool = False
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Literal
 
 from estimator.ingest import vocabulary as words
+from estimator.ingest.brackets import is_label
 from estimator.ingest.export import unescaped
 from estimator.ingest.factors import without_factor
 from estimator.ingest.vocabulary import folded
@@ -17,8 +18,10 @@ Role = Literal[
     "initial", "condition", "measured", "text", "unused",
 ]  # fmt: skip
 AMOUNTS = ("molar", "mass concentration")
+PACKED_FORMAT = re.compile(r"hhmm(?:ss)?|mmss|hh?[.,]m(?:m|in)|m(?:m|in)[.,]s(?:s|ec)", re.IGNORECASE)
 CLOCK_FORMAT = re.compile(
-    r"(?i)(?:[dmy]+[-./]){2}[dmy]+.*|\[?(?:d+[.:])?(?:h+|m+|min)\]?(?::(?:m+|min|s+|sec))+[.0fs]*"
+    r"(?i)(?:[dmy]+[-./]){2}[dmy]+.*|\[?(?:d+[.:])?(?:h+|m+|min)\]?(?::(?:m+|min|s+|sec))+[.0fs]*|"
+    + PACKED_FORMAT.pattern
 )
 
 _INITIAL = re.compile(
@@ -72,11 +75,10 @@ def parse_header(written: str) -> Header:
         return replace(parse_header(plain), text=text, scale=scale)
     if stated := re.fullmatch(r"(?i)condition(?::? |_)(?!id$|name$)(.+)", text):
         return Header(text, *split_unit(stated[1]), role="condition")
-    mark = None if text.lower().startswith("initial ") else words.RUN_MARK.search(text) or words.HEAT_MARK.search(text)
     if re.fullmatch(r"(?i:reactor|sample|flask|probe)[ _]T", text):
         return Header(text, text, role="temperature")
-    run = (mark.groupdict().get("run") or mark[0].strip(" _,()[]:-")) if mark else ""
-    rest = words.REPLICATE_MARK.sub("", text.replace(mark[0], "") if mark else text).strip(" _,") or ""
+    rest, run = (text, "") if text.lower().startswith("initial ") else _without_run(text)
+    rest = words.REPLICATE_MARK.sub("", rest).strip(" _,")
     if not text.lower().startswith("initial ") and words.SD_MARK.search(rest) and rest != "Se":
         name, unit = split_unit(words.SD_MARK.sub("", rest, count=1).strip())
         relative = re.search(r"(?i)(?<![a-z])(rsd|cv)(?![a-z])", rest)
@@ -84,6 +86,21 @@ def parse_header(written: str) -> Header:
             text, species_name(name.removeprefix("(").removesuffix(")")), "rsd" if relative else unit, "sd", run
         )
     return _with_role(Header(text, *split_unit(rest), run=run))
+
+
+def _without_run(text: str) -> tuple[str, str]:
+    """The rest of a header, and the parts of it that name a run, such as `Run 2`, `25 °C` and `pH 7`."""
+    parts = []
+    if mark := words.RUN_MARK.search(text):
+        text, parts = text.replace(mark[0], ""), [mark[0].strip(" _,()[]:-")]
+    return words.SETTING_MARK.sub("", text), " ".join(parts + words.SETTING_MARK.findall(text))
+
+
+def is_timed(header: Header) -> bool:
+    """Whether only its unit speaks of time, as in `TOS (h)`, which is the time, and `efflux (s)`, which is not."""
+    first = words.folded(header.name).partition(" ")[0]
+    named = not re.fullmatch(r"x?|t\d*", first) and kind(first) != "time"
+    return header.role == "time" and header.rank == 1 and named and kind(header.unit) == "time"
 
 
 def parse_exported(text: str) -> Header:
@@ -105,7 +122,9 @@ def _with_role(header: Header) -> Header:
     if name.upper().startswith("T°"):
         return replace(header, role="temperature", unit=header.unit or "°C")
     if measures == "temperature" or (words.TEMPERATURE.search(word) and not measures):
-        return replace(header, role="temperature")
+        if words.OF_AN_INSTRUMENT.search(word):
+            return replace(header, role="unused")
+        return header if words.OF_A_PROPERTY.search(word) else replace(header, role="temperature")
     if initial := _INITIAL.fullmatch(name):
         species = species_name(next(filter(None, initial.groups()), ""))
         return replace(header, name="" if words.VALUES[1].match(folded(species)) and len(species) > 1 else species,
@@ -135,14 +154,17 @@ def _with_time_unit(header: Header) -> Header:
     """`Time (m)`, `Time (min after mixing)` and `Days after treatment` all give their unit."""
     if _is_axis(header.name) and header.unit in ("m", "j"):
         return replace(header, unit="min" if header.unit == "m" else "d")
+    if header.name in words.DAYS_AFTER and not header.unit:
+        return replace(header, unit="d")
     phrase = re.match(r"(?i)(\w+) (?:after|since|from|post|elapsed)\b", header.unit or header.name)
     return replace(header, unit=phrase[1]) if phrase and kind(phrase[1]) == "time" else header
 
 
 def species_name(name: str) -> str:
-    """`[A]`, `c(A)` and `conc. A` all name A."""
+    """`[A]`, `c(A)` and `conc. A` all name A. `Conversion (A)` is `Conversion A`."""
+    name = re.sub(r"^((?i:conversion|conv\.?|yield)) \(([A-Z])\)$", r"\1 \2", name)
     if named := _CONCENTRATION_OF.fullmatch(name):
-        name = next(filter(None, named.groups()))
+        name = re.sub(r"^\(([^()]+)\)$", r"\1", next(filter(None, named.groups())))
     return name[1:-1].strip() if re.fullmatch(r"\[[^\[\]]+\]", name) else name
 
 
@@ -153,8 +175,8 @@ def bare_unit(text: str) -> str | None:
         inner = inner[1:-1].strip()
     if not kind(inner):
         return ""
-    if re.match(r"[^/(\[]+[(\[]|[CSHDG] ?/", inner) and not CLOCK_FORMAT.fullmatch(inner):
-        return None  # `C (mM)` is a species with its unit, not degrees times millimolar
+    if re.match(r"[^/(\[]+[(\[]|[CSHDG] ?/|\([A-Z]\)-", inner) and not CLOCK_FORMAT.fullmatch(inner):
+        return None  # `C (mM)` and `(S)-1` are species, not degrees times millimolar and a reciprocal second
     return inner if is_unit(inner) or CLOCK_FORMAT.fullmatch(inner) else None
 
 
@@ -162,11 +184,18 @@ def split_unit(text: str) -> tuple[str, str]:
     """The name and the unit in `A (mM)`, `A [mM]`, `A / mM`, `A, mM`, `A in mM` or `A_mM`."""
     alone = bare_unit(text)
     plain = alone and (kind(alone) != "other" or text[0] in "([" or CLOCK_FORMAT.fullmatch(alone))
-    if alone and plain and (re.search(r"[/°:(%]|-\d|^[mµμun]M$", text) or (text[0] == "[" and alone[0].islower())):
+    if (
+        alone
+        and plain
+        and (re.search(r"[/°:(%]|(?<!^[A-Z])-\d|^[mµμun]M$", text) or (text[0] == "[" and alone[0].islower()))
+    ):
         return "", alone
     if (at := _opening(text)) > 0:
         name, inner, spaced = text[:at].rstrip(" /,_"), text[at + 1 : -1].strip(), text[at - 1] in " /"
         inner = inner.removeprefix("in ")
+        if spaced and not _is_axis(name) and is_label(name, inner) and text[-1] == ")":
+            first, unit = split_unit(name)
+            return (f"{first} {text[at:]}", unit) if is_unit(unit) else (text, "")
         if _fits(name, inner) and (spaced or inner not in ("g", "l", "s") or _is_axis(name)):
             return name, inner
         if spaced and not kind(inner):

@@ -7,9 +7,11 @@ import numpy as np
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
+from estimator.ingest.brackets import phases
 from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import bare_unit, parse_header, species_name, split_unit, value_rank
+from estimator.ingest.lookalikes import is_summary
 from estimator.ingest.values import Labels, Numbers, label
 from estimator.units import convert, convertible, is_unit, kind
 from estimator.wording import listed
@@ -37,7 +39,12 @@ def attach_units(table: Table, columns: list[Column], numbers: list[Numbers], ti
             served = [one for one in served if one.column.name != "pH" and not one.column.relative]
             served += [one for one in numbers if one.column.role == "measured" and value_rank(one.column.name) == 0]
         for one in served:
-            one.units = one.units or labels
+            one.units = _with_units(labels, one.units) if one.units else labels
+
+
+def _with_units(usual: Labels, own: Labels) -> Labels:
+    """Each row's own unit, or else the usual one."""
+    return Labels(np.where(own.blank(), usual.codes, own.codes + len(usual.names)), usual.names + own.names)
 
 
 def attach_deviations(numbers: list[Numbers], context: Context) -> None:
@@ -95,9 +102,10 @@ def read_species(table: Table, column: Column, values: list[Numbers], context: C
     options, labels = context.options, Labels.read(table, column.index).filled_down()
     if labels.blank()[0]:
         raise table.grid.refusal(table.rows[0], column.index, "should name a species. Fill it in.")
-    names, units = [], []
+    names, units, states = [], [], phases(labels.names)
+    summaries = [text for text in labels.names if not table.is_export and is_summary(*split_unit(text))]
     for text in labels.names:
-        name, unit = (text, "") if table.is_export else split_unit(text)
+        name, unit = (text, "") if table.is_export or text in states else split_unit(text)
         name, unit = (name, unit) if name and is_unit(unit) else (text, "")
         name = name if table.is_export else species_name(name)
         renamed = context.find("--rename", options.rename, [name, text])
@@ -105,6 +113,11 @@ def read_species(table: Table, column: Column, values: list[Numbers], context: C
         ignored = context.find("--ignore", options.ignore, [name, text])
         if ignored:
             context.note(table.grid.name, f"the rows of '{text}' were not used.")
+        elif text in summaries and len(summaries) < len(labels.names) and not renamed:
+            ignored = text
+            context.note(
+                table.grid.name, f"'{text}' is no species, so it was not used; --rename '{text}=NAME' reads it."
+            )
         names.append("" if ignored else parse_header(options.rename[renamed]).name if renamed else name)
         units.append(options.units[given] if given else unit)
     for one in values if any(units) else ():

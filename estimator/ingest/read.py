@@ -1,6 +1,7 @@
 """From files or a data frame to named runs."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
@@ -171,4 +172,17 @@ def _finished(runs: list[Run], context: Context) -> tuple[Run, ...]:
             raise EstimatorError(f"'{both[0]}' is both a condition and a measured column. See --ignore and --rename.")
         temperature = options.temperature or run.temperature
         finished.append(replace(run, name=name, initial=initial, conditions=conditions, temperature=temperature))
+    _note_spellings(finished, context)
     return tuple(finished)
+
+
+def _note_spellings(runs: list[Run], context: Context) -> None:
+    """Case tells CO from Co, so names are never merged; but two that no run measures together may be one."""
+    measured = {frozenset(series.name for series in run.series) for run in runs}
+    names = [series.name for run in runs for series in run.series] + [name for run in runs for name in run.initial]
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        first = spellings.setdefault(re.sub(r"[\s_]|-(?=\w)", "", unicodedata.normalize("NFKC", name).casefold()), name)
+        if first != name and not any({first, name} <= together for together in measured):
+            remedy = f"--rename '{name}={first}'"
+            context.note("Species", f"'{first}' and '{name}' are read as two species; if they are one, use {remedy}.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
-from estimator.ingest.cells import parse_written
+from estimator.ingest.cells import parse_written, with_exponents
 from estimator.ingest.context import Context
 from estimator.ingest.headers import bare_unit, parse_header
 from estimator.ingest.values import Numbers
@@ -46,7 +46,7 @@ def from_lines(lines: list[str], where: str, context: Context) -> Stated:
                 )
                 context.note(where, f"the unit in '{line}' is used where a header gives none.")
         alone = parse_written(line)
-        settings = [("T", alone.digits, alone.unit)] if alone else _SETTING.findall(line)
+        settings = [("T", alone.digits, alone.unit)] if alone else _SETTING.findall(_plainly(line))
         for key, digits, written_unit in settings:
             if key.count("(") > key.count(")"):  # `Experiment 1 (T = 30 C)`
                 key = key.rpartition("(")[2]
@@ -66,7 +66,13 @@ def from_lines(lines: list[str], where: str, context: Context) -> Stated:
             else:
                 continue
             context.note(where, f"{name} is taken from '{line}'.")
+        if named and (charge := parse_header(named[1])).role == "initial" and charge.name not in stated.initial:
+            context.note(where, f"no charge is taken from '{line}'; --initial states one.")
     return stated
+
+
+def _plainly(line: str) -> str:
+    return with_exponents(re.sub(r"^pH[ _]?(?=[\d.,]+$)", "pH=", line))
 
 
 def constant(numbers: Numbers, rows: Ints) -> Quantity | None:

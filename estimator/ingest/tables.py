@@ -11,7 +11,7 @@ from estimator.ingest.body import COMMENT, Table, is_run_title, read_body
 from estimator.ingest.cells import CLOCK, EMPTY, GAP, NUMBER, TEXT, TIMED
 from estimator.ingest.context import Context
 from estimator.ingest.grid import Grid
-from estimator.ingest.headers import bare_unit, parse_header
+from estimator.ingest.headers import bare_unit, is_timed, parse_header
 
 _REACH = 6  # how far below its header the first reading may stand
 
@@ -98,8 +98,9 @@ def _starts(grid: Grid, context: Context) -> list[_Start]:
             columns = [column for column in columns if grid.kinds[row, column] != EMPTY]
         ranks = {column: rank for column in columns if (rank := _rank(grid, row, column, context))}
         if any(rank > 1 or parse_header(grid.text(row, column)).role == "time" for column, rank in ranks.items()):
-            ranks = {c: r for c, r in ranks.items() if r > 1 or not _is_letter(grid, row, c)}
+            ranks = {c: r for c, r in ranks.items() if r > 1 or not _is_name(grid, row, c)}
         firsts = {column: first for column in ranks if (first := _first_reading(grid, row, column))}
+        firsts = _without_timed_readings(grid, row, firsts) if len(firsts) > 1 else firsts
         several = {c: first for c, first in firsts.items() if (grid.kinds[first : first + 20, c] >= NUMBER).sum() > 1}
         if grid.transposed:
             firsts = several
@@ -109,9 +110,24 @@ def _starts(grid: Grid, context: Context) -> list[_Start]:
     return _kept_apart(grid, starts)
 
 
-def _is_letter(grid: Grid, row: int, column: int) -> bool:
+def _without_timed_readings(grid: Grid, row: int, firsts: dict[int, int]) -> dict[int, int]:
+    """A header such as `efflux (s)` is the time only if it rises, and no other column gives times with a unit."""
+    headers = {column: parse_header(grid.text(row, column)) for column in firsts}
+    plain = [column for column, header in headers.items() if not is_timed(header)]
+    timed = [column for column in firsts if column not in plain]
+    rising = [at for at in timed if not (np.diff(grid.plain[firsts[at] : firsts[at] + 3, at]) < 0).any()]
+    kept = rising or ([] if plain else timed)
+    for column in plain:
+        with_unit = headers[column].unit or bare_unit(grid.text(row + 1, column))
+        if with_unit and grid.kinds[firsts[column], column] != CLOCK:
+            kept = [at for at in kept if not grid.kinds[row : row + 3, at - 1].any()]  # a table of its own
+    return {column: first for column, first in firsts.items() if column in (*plain, *kept)}
+
+
+def _is_name(grid: Grid, row: int, column: int) -> bool:
+    """Beside a column that is headed as the time, `S` is a species, and so are `3'` and `2d` under `species`."""
     header = parse_header(grid.text(row, column))
-    return header.role == "measured" and header.rank == 1
+    return header.role in ("species", "run") or (header.role == "measured" and header.rank == 1)
 
 
 def _rank(grid: Grid, row: int, column: int, context: Context) -> int:

@@ -33,7 +33,7 @@ def text_grids(name: str, text: str, options: ReadOptions) -> Iterator[Grid]:
         separators = [declared[1]]
     else:
         separators = [","] if text.startswith(",".join(COLUMNS)) else _likely_separators(text)
-    text = _with_axis_names(text)
+    text = _with_row_names(_with_axis_names(text))
     count = text.count("\n") + (not text.endswith("\n"))
     check_cells(name, count, 2)
     for separator in separators:
@@ -54,6 +54,16 @@ def _with_axis_names(text: str) -> str:
     """Spectrometers that follow JCAMP name their axes in the preamble, and put XYDATA where the header would be."""
     x, y = (re.search(rf"(?m)^{axis}UNITS([\t,;])(.+)$", text[:10_000]) for axis in "XY")
     return re.sub(r"(?m)^XYDATA[\t,;]*$", lambda _: x[2] + x[1] + y[2], text, count=1) if x and y else text
+
+
+def _with_row_names(text: str) -> str:
+    """R's write.table begins each row with its name in quotes, and gives that column no header."""
+    header, *lines = text[:10_000].split("\n")[:-1][:50] or [""]
+    if not lines or not (found := re.fullmatch(r'"[^"]*"(?:([ \t,;])"[^"]*")+', header)):
+        return text
+    names, *rows = csv.reader([header, *lines], delimiter=found[1])
+    named = all(re.match(r'"[^"]*".', line) and re.search(f"{found[1]}[-\\d]", line) for line in lines)
+    return f'"row"{found[1]}{text}' if named and all(len(row) == len(names) + 1 for row in rows) else text
 
 
 def _likely_separators(text: str) -> list[str]:

@@ -13,7 +13,8 @@ from estimator.ingest.cells import CLOCK, EMPTY, NUMBER, TEXT, text_of
 from estimator.ingest.clocks import ISO_LINES, Moment, parse_moment
 from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column
-from estimator.ingest.headers import CLOCK_FORMAT
+from estimator.ingest.headers import CLOCK_FORMAT, PACKED_FORMAT, is_timed
+from estimator.ingest.packed import check_not_packed, hours_for_minutes, unpacked
 from estimator.ingest.values import Labels, NumberReader, Numbers, filled_down
 from estimator.study import Floats, Ints
 from estimator.units import canonical, convert, kind, parse_quantity
@@ -41,7 +42,7 @@ class Times:
         values, _, unit = numbers.take(rows)
         name = numbers.table.grid.name
         if unit and kind(unit) != "time":
-            known = "ms, s, min, h, d, week, month or year"
+            known = "ms, s, min, h, d, week, month or year, or hhmm for clock times such as 0945"
             raise numbers.refusal(rows[0], f"is in '{unit}', which is no unit of time. Give --time-unit {known}.")
         if canonical(unit) in ("week", "month", "year"):
             context.note(name, f"times are stored in days, at {convert(1.0, unit, 'd'):g} to the {canonical(unit)}.")
@@ -137,24 +138,34 @@ def read_times(
         return Times(summed), parts
     ranked = sorted(numeric, key=lambda column: (column.rank < 3, not column.unit, -column.rank))
     column = ranked[0]
-    if options.time_unit and column.unit and canonical(options.time_unit) != canonical(column.unit):
+    # `--time-unit min` cannot make minutes of 0945.
+    layout = next((unit for unit in (options.time_unit, column.unit) if unit and PACKED_FORMAT.fullmatch(unit)), "")
+    unit = layout or options.time_unit or column.unit
+    if column.unit and canonical(unit) != canonical(column.unit):
         context.note(grid.name, f"--time-unit {options.time_unit} is used, although the header says '{column.text}'.")
-    numbers = reader.read(replace(column, unit=options.time_unit or column.unit))
+    numbers = reader.read(replace(column, unit=unit))
     for below in np.flatnonzero(numbers.below)[:1]:
         raise numbers.refusal(below, "is not a time. Correct it.")
     numbers.values = filled_down(numbers.values, blank := np.isnan(numbers.values))
     if numbers.units:
         numbers.units = Labels(filled_down(numbers.units.codes, blank), numbers.units.names)
     for rival in ranked[1:]:
-        if (rival.rank, bool(rival.unit)) == (column.rank, bool(column.unit)):
+        if (rival.rank, bool(rival.unit)) == (column.rank, bool(column.unit)) or (is_timed(column) and rival.rank > 1):
             _check_same_times(numbers, reader.read(rival))
+    if layout:
+        context.note(grid.name, f"'{column.text}' is read as times in the form {layout}.")
+        of_day = None if layout[0] in "hH" and column.rank < 3 else False
+        return Times(_seconds(table, column, unpacked(numbers, layout)), None, of_day), [column]
+    if canonical(unit) in ("", "h") and not (table.is_export or options.time_unit or numbers.units):
+        check_not_packed(numbers)
     return Times(numbers) if table.is_export else _from_numbers(numbers), [column]
 
 
 def _from_parts(columns: list[Column], reader: NumberReader, context: Context) -> Numbers | None:
     """One time spread over columns such as `Day, Hour` or `min, sec`, in the smallest of their units."""
     sizes = [convert(1.0, column.unit, "s") if kind(column.unit) == "time" else 0 for column in columns]
-    if not all(sizes) or (np.diff(sizes) >= 0).any():
+    names = {words.folded(column.name) for column in columns if kind(column.name) not in ("time", "")}
+    if not all(sizes) or (np.diff(sizes) >= 0).any() or len(names) > 1:
         return None
     parts = [reader.read(column) for column in columns]
     seconds = [filled_down(part.values, np.isnan(part.values)) * size for part, size in zip(parts, sizes, strict=True)]
@@ -285,6 +296,8 @@ def _undated(table: Table, column: Column, codes: Ints, moments: list[Moment], c
     elif words.TIME_OF_DAY.search(words.folded(column.name)) and seconds.max() < DAY:
         of_day = True
     size = 1.0
+    if not any(moment.of_day for moment in moments) and hours_for_minutes(table, column, seconds, pairs, context):
+        pairs, unit, of_day = np.ones_like(pairs), "min", False
     if pairs.any() and not of_day:
         in_minutes = re.match(r"\[?m+(in)?\]?:", unit) or canonical(unit) in ("min", "s")
         in_hours = re.match(r"\[?h+\]?:", unit) or canonical(unit) == "h"

@@ -1,6 +1,7 @@
 """Readings that a file gives only as `C/C0`, `ln A` or `1/A`, turned back into what was measured."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column
 from estimator.ingest.values import Numbers
 from estimator.study import Quantity, Series
-from estimator.units import canonical, is_unit, kind
+from estimator.units import canonical, is_amount, is_unit, kind
 
 _FUNCTION = re.compile(r"(?i)(-?(?:ln|log10|log))(?=[ (\[_])[ _]?(.+)|(1) ?/ ?(.+)")
 _RATIO = re.compile(r"(.+?)(?:_?t)?/\1_?[0₀o]")
@@ -21,7 +22,7 @@ def _parsed(column: Column) -> Column | None:
     """The column under the name and unit of what was measured, if its header is a function of that."""
     argument = re.search("[0₀]", column.unit) or column.name.lower() in ("ln", "-ln", "log", "-log")
     unit = column.unit if is_unit(column.unit) and not argument else ""
-    text = words.REPLICATE_MARK.sub("", words.RUN_MARK.sub("", words.HEAT_MARK.sub("", column.text))).strip()
+    text = words.REPLICATE_MARK.sub("", words.RUN_MARK.sub("", words.SETTING_MARK.sub("", column.text))).strip()
     if unit:
         text = re.sub(rf" ?(?:/ ?{re.escape(unit)}|[(\[]{re.escape(unit)}[)\]])$", "", text)
     function = ""
@@ -42,10 +43,19 @@ def _parsed(column: Column) -> Column | None:
     return replace(column, name=name, unit=inner or unit, function=function)
 
 
+def _as_given(column: Column) -> Column | None:
+    """Renamed `dye`, a column of `C/C0` is still relative, but to the charge of the dye."""
+    if column.given in ("", column.text):
+        return _parsed(column)
+    if new := _parsed(replace(column, text=column.given)):
+        return replace(new, text=column.text)
+    return (old := _parsed(column)) and replace(old, name=column.name)
+
+
 def with_transforms(columns: list[Column]) -> list[Column]:
     """Where no column holds a species itself, the plainest function of it stands in, and the others are not used."""
     readings = [c for c in columns if c.role == "measured" or (c.role == "initial" and "/" in c.name)]
-    parsed = {c: new for c in readings if not c.declared and (new := _parsed(c))}
+    parsed = {c: new for c in readings if not c.declared and (new := _as_given(c))}
     plain = {c.name for c in readings if c not in parsed and not c.name.endswith("0")}
     others = {name for name in plain if name != "n" and not words.CONDITION.search(words.folded(name))}
     result = []
@@ -82,6 +92,20 @@ def undo_function(numbers: Numbers, context: Context) -> None:
         f"'{column.text}' is turned back into {column.name}{'/' + column.name + '0' if column.relative else ''}{ten}; "
         "--measured keeps it as written.",
     )
+
+
+def charged_species(charges: Mapping[str, Quantity], column: Column, where: str, context: Context) -> str:
+    """Whose readings a run's only column holds: the C of `C/C0` is any concentration, and names no species."""
+    if column.name not in ("C", "c") or column.name in charges or column.given or not charges:
+        return column.name
+    others = (words.CONDITION, words.REAGENT)
+    names = [name for name in charges if not any(pattern.search(words.folded(name)) for pattern in others)]
+    remedy = f"--rename '{column.text}=NAME'"
+    if len(names) == 1 and (is_amount(unit := charges[names[0]].unit) or not unit):
+        context.note(where, f"'{column.text}' is taken to be of {names[0]}, whose charge is stated; see {remedy}.")
+        return names[0]
+    context.note(where, f"if '{column.text}' is of a species whose charge is stated, say which with {remedy}.")
+    return column.name
 
 
 def times_charge(series: Series, charge: Quantity | None, where: str, context: Context) -> Series:

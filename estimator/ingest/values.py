@@ -10,12 +10,12 @@ import numpy as np
 
 from estimator.errors import EstimatorError
 from estimator.ingest.body import Table
-from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, NUMBER, SURE_DECIMAL, TEXT, parse_written, text_of
+from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, NUMBER, SURE_DECIMAL, TEXT, Shown, parse_written, text_of
 from estimator.ingest.context import Context
 from estimator.ingest.export import unescaped
 from estimator.ingest.header_rows import Column
 from estimator.study import Flags, Floats, Ints
-from estimator.units import canonical, convert, convertible
+from estimator.units import convert, convertible
 
 _OTHER = {".": ",", ",": "."}
 _PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
@@ -107,7 +107,7 @@ class NumberReader:
 
     def _first(self, column: int, pattern: re.Pattern[str], problem: str) -> EstimatorError:
         grid = self.table.grid
-        texts = (row for row in self.table.rows if isinstance(grid.cells[row, column], str))
+        texts = (row for row in self.table.rows if type(grid.cells[row, column]) is str)
         row = next(r for r in texts if grid.kinds[r, column] >= NUMBER and pattern.search("\n" + grid.cells[r, column]))
         return grid.refusal(row, column, problem)
 
@@ -162,7 +162,8 @@ class NumberReader:
         for row in np.flatnonzero((kinds >= NUMBER) & (np.isnan(numbers.values) | grouped)).tolist():
             cell = grid.cells[rows[row], at]
             if isinstance(cell, str) and (written := parse_written(text_of(cell))):
-                numbers.values[row], numbers.below[row] = self._float(written.digits, numbers, row), written.below
+                value = float(written.digits) if isinstance(cell, Shown) else self._float(written.digits, numbers, row)
+                numbers.values[row], numbers.below[row] = value, written.below
                 numbers.sd[row] = self._float(written.sd, numbers, row) if written.sd else np.nan
                 codes[row] = units.setdefault(written.unit, len(units))
         if len(units) > 1:
@@ -213,7 +214,7 @@ class NumberReader:
             return Labels(np.where(zero, 1, units.codes), units.names)
         for code, unit in list(enumerate(units.names))[1:]:
             these = units.codes == code
-            if not convertible(unit, target) and not (unit == "%" and canonical(target).endswith("%")):
+            if not convertible(unit, target) and not (unit == "%" and "%" in target):
                 raise numbers.refusal(int(these.argmax()), f"is not in {target}, the unit of its column. Correct it.")
             if unit != "%":
                 numbers.values[these] = convert(numbers.values[these], unit, target)
@@ -223,7 +224,7 @@ class NumberReader:
     def _check_thousands(self, numbers: Numbers) -> None:
         """`1,350` among 2.01 and 1.63 is a slip of the finger, not a thousand."""
         grid, other, at = self.table.grid, _OTHER[self.decimal], numbers.column.index
-        cells = [cell if isinstance(cell, str) else "" for cell in grid.cells[self.table.rows, at]]
+        cells = [cell if type(cell) is str else "" for cell in grid.cells[self.table.rows, at]]
         grouped = np.array([other in cell for cell in cells])
         doubtful = grouped & np.array([cell.count(other) == 1 and self.decimal not in cell for cell in cells])
         rest = np.abs(numbers.values[~doubtful & ~np.isnan(numbers.values)])

@@ -59,11 +59,37 @@ OF_THE_MIXTURE = _whole(
 )
 INSIDE = _within("reactor reaction rxn internal inside inner actual measured sample mixture solution innen[a-z]* tr ti")
 OUTSIDE = _within("bath jacket set set_point sp target nominal ambient room oil block mantel[a-z]* soll[a-z]* tj")
+_PROPERTY = (
+    "(?:δ|∆|delta|d)_t(?:emp[a-z]*|ad)? t_[gm] [mb]_p t[a-z]?_[-−]_t[a-z]+ rise increase change difference diff glass "
+    "melting boiling freezing cloud dew softening onset"
+)
+_INSTRUMENTS = "gc hplc lc gpc column injector injection detector fid tcd autosampler tray lamp source transfer_line"
+# Temperatures that are not the reaction's: what is measured to follow it, and the settings of an analysis.
+OF_A_PROPERTY = _within(_PROPERTY)
+OF_AN_INSTRUMENT = _within(_INSTRUMENTS)
+# After these names a bare C, F or K is a scale of temperature.
+_THERMOMETERS = _within(
+    "t[a-z]? t(?:in|out|int|internal|ext|set|rxn|react[a-z]*|sample|bath|jacket) θ reactor internal inside "
+    "thermo[a-z]+ pt100 oven furnace ^(?:reaction|actual|measured|sample|probe|mixture)$"
+)
+THERMAL = re.compile(
+    "|".join(one.pattern for one in (TEMPERATURE, OF_A_PROPERTY, OF_AN_INSTRUMENT, OUTSIDE, _THERMOMETERS))
+)
+DAYS_AFTER = ("DAT", "DAA")  # treatment, application
+WORKED_OUT = _within(
+    "(?:mass|mole?|molar|material|carbon|c)_bal(?:ance)? [a-z]*bilanz bilan selectivity selektivitat selectivite "
+    "(?:enantiomeric|diastereomeric)_(?:excess|ratio)"
+)
+INTERVAL = _within(
+    r"\d\d_%?_c_i 95_%_cl ci_\(?\d\d ci_(?:low|lower|high|upper) conf(?:idence)?_(?:int|lim)[a-z]* [lu]cl ^ci$"
+)
 # Text that says what was in the flask: rows that differ in it are never one run.
 INGREDIENT = _whole(
     "cat catalyst catalyseur catalizador kat katalysator enzyme ligand solvent solvant losungsmittel base additive "
     "buffer medium atmosphere oxidant 催化剂 触媒"
 )
+# What is dosed to destroy something else, and so is not the C of C/C0.
+REAGENT = _within("h2o2 peroxide pms pds ps persulfate o3 ozone nabh4 tio2 zno oxidant reductant adsorbent dose dosage")
 DILUTION = _whole("dil(?:ution)?(?:_factor)? verdunnung(?:sfaktor)?")
 BOOKKEEPING = _whole(
     "(?:peak_)?(?:area|height)_\\(?(?:is|istd)\\)? (?:is|istd)_(?:peak_)?(?:area|height) istd "
@@ -131,8 +157,9 @@ NOT_DETECTED = _whole(
 _MARK = r"(?:^|[\s_,(\[-]+){}[ _#.:-]*(?:\d+|(?<=[ _])[A-Z])[)\]:]?(?=$|[\s_,(\[/-])"
 RUN_MARK = re.compile(_MARK.format(_words(f"{_RUNS} sample reactor flask well probe")), re.IGNORECASE)
 REPLICATE_MARK = re.compile(_MARK.format(_words(f"{_REPLICATES} #")), re.IGNORECASE)
-HEAT_MARK = re.compile(
-    r"(?:^|[\s_,(\[]+)(?:at |@ ?|T ?= ?)?(?P<run>-?\d+(?:[.,]\d+)? ?(?:°C|℃|degC)|\d{3} ?K)[)\]]?(?!\w)"
+SETTING_MARK = re.compile(
+    r"(?:^|[\s_,(\[]+)(?:at |@ ?|T ?= ?)?"
+    r"(?P<run>-?\d+(?:[.,]\d+)? ?(?:°C|℃|degC)|\d{3} ?K|pH[ _]?=? ?(?!0$)1?\d(?:[.,]\d+)?)[)\]]?(?!\w)"
 )
 _SD = (
     r"(?:%? ?rsd|cv|s\.?d\.?|st\.? ?dev\.?|std(?:[._ ]*(?:dev|err))?\.?|standard[ _](?:deviation|error)|sem|(?-i:se|SE)"

@@ -4,6 +4,7 @@ import io
 import math
 import re
 import zipfile
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from numbers import Real
 from typing import Any
@@ -12,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimator.errors import EstimatorError
-from estimator.ingest.cells import Cell
+from estimator.ingest.cells import Cell, Shown
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source, check_size
+from estimator.ingest.formats import Formats, sheet_formats
 from estimator.ingest.grid import Grid, check_cells, rectangle
 from estimator.ingest.options import ReadOptions
 
@@ -54,9 +56,21 @@ def workbook_grids(source: Source, context: Context) -> list[Grid]:
     grids = []
     for name, rows, merged in sheets:
         cells = rectangle(source.name, [list(map(_cell, row)) for row in rows])
+        formats = sheet_formats(source.content, name, cells.shape)
+        _show(cells, formats or {})
         _spread(cells, merged or ())
-        grids.append(Grid.of(cells, np.arange(1, len(cells) + 1), options, source.name, name))
+        grid = Grid.of(cells, np.arange(1, len(cells) + 1), options, source.name, name)
+        grids.append(replace(grid, formats_unknown=formats is None))
     return grids
+
+
+def _show(cells: NDArray[Any], formats: Formats) -> None:
+    """A cell that shows 19% holds 0.19, and one into which 1:30 was typed holds an hour and a half."""
+    for place, layout in formats.items():
+        cell = cells[place]
+        if isinstance(cell, float) == (layout == "%") and cell != "":
+            cells[place] = shown = Shown(f"{100 * cell:.14g}%" if layout == "%" else cell)
+            shown.layout = layout
 
 
 def _check_unpacked(source: Source) -> None:
