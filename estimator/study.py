@@ -97,10 +97,14 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A named set of runs of one reacting system."""
+    """A named set of runs of one reacting system.
+
+    Once it is in common units, `given_units` holds the unit in which each converted species was first written.
+    """
 
     name: str
     runs: tuple[Run, ...]
+    given_units: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def readings(self) -> int:

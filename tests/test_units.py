@@ -124,3 +124,11 @@ def test_runs_that_cannot_be_analysed_together(time_unit, unit, initial, cause):
 def test_usual_units_need_no_pint():
     code = "from estimator.units import convert as c; import sys; c(1,'h','s'); c(1,'C','K'); c(1,'mM','mol/l'); "
     assert subprocess.run([sys.executable, "-c", code + "sys.exit('pint' in sys.modules)"]).returncode == 0
+
+
+def test_a_temperature_difference_converts_without_the_offset():
+    runs = (
+        Run(unit, "s", (Series.of("ΔT", unit, [1], [9]), Series.of("Tg", unit, [1], [32]))) for unit in ("degC", "degF")
+    )
+    difference, point = in_common_units(Study("", tuple(runs))).runs[1].series
+    assert (difference.values[0], point.values[0]) == pytest.approx((5, 0), abs=1e-9)

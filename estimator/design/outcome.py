@@ -102,6 +102,8 @@ def _carries_out(run: Run, planned: Experiment, plan: Suggestion) -> bool:
             stated, series = run.initial.get(curve.name) or run.conditions.get(curve.name), run.column(curve.name)
             first = series.values[series.times == 0] if series else np.empty(0)
             value = stated.value if stated else first.mean() if len(first) else np.nan
+            if (source := stated or series) and units.convertible(source.unit, curve.unit):
+                value = units.convert(value, source.unit, curve.unit)
             near = abs(value - curve.best) <= _NEAR * abs(curve.best)
         if not near:
             return False

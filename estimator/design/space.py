@@ -137,12 +137,20 @@ class _Past:
     def laws(self) -> list[Law]:
         return [one.setup.problem.law for one in self.posteriors]
 
+    def _as_given(self, species: str, charge: float, digits: int = 12) -> Quantity:
+        """A charge in the law's unit, in the unit that the runs used for the species."""
+        unit = self.laws[0].concentration_unit
+        given = self.posteriors[0].setup.study.given_units.get(species, unit)
+        given = given if units.convertible(unit, given) else unit
+        return Quantity(significant(units.convert(charge, unit, given), digits), given)
+
     def factor(self, given: str) -> Factor:
         species = dict.fromkeys(name for law in self.laws for name in law.model.species)
         conditions = dict.fromkeys(name for law in self.laws for name in law.conditions)
         name = given if given in species or given in conditions else given.removeprefix("initial ").strip()
         if name in species:
-            return Factor(name, "initial", self.laws[0].concentration_unit, self.starts.get(name, ()))
+            tried = tuple(self._as_given(name, start).value for start in self.starts.get(name, ()))
+            return Factor(name, "initial", self._as_given(name, 1.0).unit, tried)
         if name in conditions:
             stated = [run.conditions.get(name) or run.initial[name] for run in self.runs]
             kind: Kind = "condition" if name in self.runs[-1].conditions else "initial"
@@ -204,9 +212,9 @@ class _Past:
         for name, values in self.starts.items():
             measured = name in law.signals and name not in law.model.observed
             if (charge := stated_charge(law, run, name)) is not None:
-                initial[name] = Quantity(significant(charge, 12), law.concentration_unit)
+                initial[name] = self._as_given(name, charge)
             elif measured and values[-1] > 0 and name not in law.model.initial:
-                initial[name] = Quantity(significant(values[-1], 3), law.concentration_unit)
+                initial[name] = self._as_given(name, values[-1], 3)
         log = temperatures(run)
         if len(log) > 1:
             notes.append("The last run's temperature was logged; the next is planned at a constant temperature.")

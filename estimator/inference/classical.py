@@ -16,6 +16,7 @@ from estimator.inference.results import finite
 from estimator.inference.scales import write_unit
 from estimator.kinetics.law import GAS_CONSTANT, spans_temperatures, temperatures
 from estimator.kinetics.roles import Roles, infer_roles
+from estimator.kinetics.signals import is_acidity
 from estimator.kinetics.trends import charge_as_read, profile
 from estimator.study import Floats, Run, Study
 
@@ -125,9 +126,10 @@ def _constant(k: float, order: float, unit: str, decays: Sequence[_Decay]) -> st
 def _decay(run: Run, roles: Roles) -> _Decay | None:
     key = roles.reactants[0]
     start = run.initial[key].value if key in run.initial else None
+    conversions = (run.column(name) for name, kind in roles.signals.items() if kind == "conversion")
     if (series := run.column(key)) is not None:
         start, (times, values) = charge_as_read(run, series), profile(series.select(~series.below_limit))
-    elif roles.signal and roles.signal[1] == "conversion" and (series := run.column(roles.signal[0])) is not None:
+    elif (series := next(conversions, None)) is not None:
         times, converted = profile(series)
         start = start or 1.0
         values = start * (1 - converted / (100 if series.unit == "%" or converted.max() > 1.5 else 1))
@@ -238,7 +240,11 @@ def _arrhenius(decays: Sequence[_Decay], order: int) -> Iterator[Method]:
 def _time_normalisation(decays: Sequence[_Decay], roles: Roles, unit: str) -> Iterator[Method]:
     """Burés, Angew. Chem. Int. Ed. 55 (2016) 16084: against ∫ Π c^order dt, all runs lie on one straight line."""
     key = roles.reactants[0]
-    levels = {name: [_level(decay, name, roles) for decay in decays] for name in (*roles.reactants, *roles.modifiers)}
+    levels = {
+        name: [_level(decay, name, roles) for decay in decays]
+        for name in (*roles.reactants, *roles.modifiers)
+        if not is_acidity(name)
+    }
     known = {
         name: [one for one in own if one is not None]
         for name, own in levels.items()

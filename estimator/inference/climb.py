@@ -125,6 +125,27 @@ class Landscape:
             slow[active] = np.where(stuck, slow[active] + 1, 0)
         return points
 
+    def cornered(self, at: Floats, free: Flags, ties: Floats | None = None) -> Flags:
+        """The coordinates that only the edge of the search, which is no limit of the user's, keeps from a better fit.
+
+        A constant that has run off to zero or to infinity is on that edge too, but would gain nothing beyond it.
+        """
+        prior = self.problem.prior
+        free = free & (at > prior.low + 1e-5) & (at < prior.high - 1e-5)
+        edge = free & ((at < prior.box[0] + 1e-3) | (at > prior.box[1] - 1e-3))
+        if (some := edge.any(axis=1)).any():
+            gradient, matrix = self.shape(self.survey(at[some]))
+            if ties is not None:
+                gradient, matrix = (gradient[:, None] @ ties[some])[:, 0], ties[some].mT @ matrix @ ties[some]
+
+            def gain(moving: Flags) -> Floats:
+                held = matrix * moving[:, None] * moving[:, :, None]
+                steps = self._steps(gradient * moving, held, np.full((len(held), 2), 20.0))[:, 1]
+                return (steps * gradient).sum(axis=1)
+
+            edge[some] &= (gain(free[some]) - gain((free & ~edge)[some]) > 0.1)[:, None]
+        return edge
+
     def _steps(self, gradient: Floats, matrix: Floats, dampings: Floats) -> Floats:
         """Damped Newton steps, (sets, dampings, unknowns)."""
         spread = np.minimum(self.problem.prior.spread, 4.6)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from estimator.inference.remarks import assumptions, cautions
 from estimator.inference.results import Estimate, Fit, Solution, finite
 from estimator.kinetics.expression import evaluate
 from estimator.study import Floats
+from estimator.wording import listing
 
 
 def fit_from(setup: Setup, optima: Points, seed: int, notes: Sequence[str] = ()) -> Fit:
@@ -38,6 +40,12 @@ def fit_from(setup: Setup, optima: Points, seed: int, notes: Sequence[str] = ())
     estimates = _estimates(landscape, best.at[0], local, profiles)
     loose = [name for name, estimate in estimates.items() if not estimate.determined]
     warnings = describe_undetermined(problem, estimates, loose, profiles.inside)
+    if cornered := list(compress(problem.names, landscape.cornered(best.at, np.ones(best.at.shape, dtype=bool))[0])):
+        estimates = {name: replace(one, stderr=None, determined=False) for name, one in estimates.items()}
+        warnings = [
+            f"The search stopped at its edge in {listing(cornered)}, far from the size that the data suggest, so this "
+            "is not the best fit: state a prior near the value that you expect, or check the form of the law."
+        ]
 
     rivals, differing = _separate_solutions(landscape, best, found, local)
     solutions = tuple(Solution(_values(problem, at), _rss(problem, at)) for at in rivals) if differing else ()
@@ -52,7 +60,7 @@ def fit_from(setup: Setup, optima: Points, seed: int, notes: Sequence[str] = ())
         setup=setup,
         seed=seed,
         parameters=estimates,
-        derived=_formulas(problem, best.at[0], local),
+        derived=_formulas(problem, best.at[0], local, profiles.inside),
         noise_levels={
             u.name: u.scale * math.exp(level) * unbiased
             for u, level in zip(noise.unknowns, best.levels[0], strict=True)
@@ -96,13 +104,16 @@ def _estimates(landscape: Landscape, at: Floats, local: Curvature, profiles: Pro
     return estimates
 
 
-def _formulas(problem: Problem, at: Floats, local: Curvature) -> dict[str, Estimate]:
+def _formulas(problem: Problem, at: Floats, local: Curvature, acceptable: Floats) -> dict[str, Estimate]:
+    """Slopes say nothing of a constant that has run to a limit, so each formula is also tried along the profiles."""
     nudged = problem.values_by_name(np.vstack([at, at + 1e-6 * np.eye(problem.size)]))
     estimates = {}
     for label, formula in problem.scales.formulas.items():
         results = evaluate(formula, problem.law.fixed | nudged)
-        with np.errstate(invalid="ignore"):
-            stderr = local.stderr((results[1:] - results[0]) / 1e-6)
+        elsewhere = evaluate(formula, problem.law.fixed | problem.values_by_name(acceptable))
+        with np.errstate(all="ignore"):
+            roams = (np.abs(np.log10(np.abs(elsewhere / results[0]))) > 2).any()
+            stderr = None if roams else local.stderr((results[1:] - results[0]) / 1e-6)
         determined = stderr is not None and bool(stderr < 0.5 * abs(results[0]))
         estimates[label] = Estimate(finite(results[0]), stderr, problem.unit(label, _values(problem, at)), determined)
     return estimates

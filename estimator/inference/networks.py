@@ -42,7 +42,7 @@ class _Step:
 
 def worth_searching(roles: Roles) -> bool:
     count = len(roles.reactants) + len(roles.intermediates) + len(roles.products)
-    return (count >= 3 or bool(roles.intermediates)) and count <= MOST_SPECIES and roles.signal is None
+    return (count >= 3 or bool(roles.intermediates)) and count <= MOST_SPECIES and not roles.signals
 
 
 def _plausible_steps(study: Study, roles: Roles) -> list[_Step]:

@@ -20,6 +20,8 @@ from estimator.study import Floats, Ints
 TYPICAL_LEVEL = 0.02
 LOWEST_LEVEL = 1e-6  # of the largest reading; below this the solver's own error would show
 
+_FEW_BLANKS = 5
+
 
 @dataclass(frozen=True)
 class NoiseModel:
@@ -49,13 +51,25 @@ def noise_model(name: str) -> NoiseModel:
     return NOISE_MODELS[name]
 
 
+def _completed(readings: Readings) -> Floats:
+    """The stated deviations, with a column's median for a zero, and for blanks too few to tell their own level."""
+    sd = readings.sd.copy()
+    for column in np.unique(readings.column[sd > 0]):
+        own = readings.column == column
+        blank = own & np.isnan(sd)
+        sd[own & (sd == 0) | blank & (blank.sum() < _FEW_BLANKS)] = np.median(sd[own & (sd > 0)])
+    return sd
+
+
 class Noise:
     """A noise model applied to readings. Arrays of predictions are (sets, readings), of levels (sets, unknowns)."""
 
     def __init__(self, model: NoiseModel, readings: Readings, taken: Container[str] = ()) -> None:
         """No level gets a name that is `taken`, since draws hold parameters and levels side by side."""
         self.model, self.readings = model, readings
-        self.stated = (readings.sd > 0) & model.stated
+        self._stated_sd = _completed(readings) if model.stated else readings.sd
+        self.stated = (self._stated_sd > 0) & model.stated
+        self.borrowed = int((self.stated & ~(readings.sd > 0)).sum())
         if model.stated and not self.stated.any():
             raise EstimatorError(
                 "No reading has a stated standard deviation: add a column such as 'sd A', or use auto."
@@ -97,13 +111,13 @@ class Noise:
     def sd(self, levels: Floats, predicted: Floats) -> Floats:
         """The scale of each reading's noise."""
         sd = np.sqrt(np.add(*self._parts(levels, predicted, self.readings.column)))
-        return np.where(self.stated, self.readings.sd, sd) if self.model.stated else sd
+        return np.where(self.stated, self._stated_sd, sd) if self.model.stated else sd
 
     def future_sd(self, levels: Floats, predicted: Floats, column: Ints) -> Floats:
         """The scale of the noise of readings not yet taken. Stated deviations are continued by their median."""
         sd = np.sqrt(np.add(*self._parts(levels, predicted, column))) + np.zeros_like(predicted)
         for index in np.unique(self.readings.column[self.stated]):
-            sd[:, column == index] = np.median(self.readings.sd[self.stated & (self.readings.column == index)])
+            sd[:, column == index] = np.median(self._stated_sd[self.stated & (self.readings.column == index)])
         return sd
 
     def log_likelihoods(self, levels: Floats, predicted: Floats) -> Floats:

@@ -89,22 +89,23 @@ class _Walks:
         self.distance = np.minimum(np.minimum(1.2 * np.sqrt(variance), 0.4 * self.length), self.room)
         self.near, self.near_root = np.zeros((2, 2 * count))
         self.far, self.far_root = np.full((2, 2 * count), np.inf)
-        self.near_at = np.repeat(best.at, 2 * count, axis=0)
+        self.near_at, self.far_at = (np.repeat(best.at, 2 * count, axis=0) for _ in range(2))
+        self.free, self.ties = unit[self.held] == 0, unit - unit[self.held][:, :, None] * self.along[:, None, :]
         self.visited, self.owners, self.active = best, [-1], self.room > 1e-5
 
     def step(self) -> None:
         active, problem = np.flatnonzero(self.active), self.landscape.problem
-        held, along, unit = self.held[active], self.along[active], np.eye(problem.size)
+        held, along = self.held[active], self.along[active]
         ahead = self.near_at[active] + self.heading[active] * (self.distance - self.near)[active, None]
         trial = np.clip(ahead, *problem.prior.box)
         miss = (self.sign * self.distance)[active] - ((trial - self.best.at) * along).sum(axis=1)
         trial[np.arange(len(active)), held] += miss
-        ties = unit - unit[held][:, :, None] * along[:, None, :]
-        reached = self.landscape.climb(trial, 25, enough=0.003, free=unit[held] == 0, ties=ties)
+        reached = self.landscape.climb(trial, 25, enough=0.003, free=self.free[active], ties=self.ties[active])
         self.visited, self.owners = self.visited.joined(reached), [*self.owners, *held]
         root = np.sqrt(2 * np.clip(self.best.height - reached.height, 0, _UNSOLVED**2 / 2))
         fits = root < self.target
         self.far[active[~fits]], self.far_root[active[~fits]] = self.distance[active[~fits]], root[~fits]
+        self.far_at[active[~fits]] = reached.at[~fits]
         self._move(active[fits], self.distance[active[fits]], reached.at[fits], root[fits])
         if fits.any():
             # A walk can stop at a wall that only a constant stranded near zero would get it round. Any acceptable
@@ -138,5 +139,7 @@ class _Walks:
         ends, walks = np.repeat(self.best.at, len(self.held), axis=0), np.arange(len(self.held))
         # A wall at which the equations merely could not be solved is no limit.
         crossed = np.isfinite(self.far) & ((self.far_root < _UNSOLVED) | (self.near_root > 0.9 * self.target))
+        # Nor is one at which another parameter was dragged to the edge of the search.
+        crossed &= ~self.landscape.cornered(self.far_at, self.free, self.ties).any(axis=1)
         ends[walks, self.held] += self.sign * np.where(crossed, self._between(0.0), np.nan)
         return self.landscape.problem.values(ends)[walks, self.held]

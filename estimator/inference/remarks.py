@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -30,6 +31,8 @@ def assumptions(setup: Setup) -> Iterator[str]:
         yield f"Not counted, as they repeat an exact starting value: {len(setup.uncounted)} of the time-zero readings."
     if censored := int(problem.readings.below_limit.sum()):
         yield f"Counted as lying anywhere below their limit: {censored} of the readings."
+    if borrowed := setup.likelihood.borrowed:
+        yield f"Given their column's median deviation, as theirs is zero or blank: {borrowed} of the readings."
     if unused := [name for name in setup.study.columns if name not in setup.columns]:
         yield f"Measured but not used: {listing(unused)}."
 
@@ -61,6 +64,9 @@ def cautions(setup: Setup, spare: int) -> Iterator[str]:
     if lost := [label for label in model.derived if label not in problem.scales.formulas and _varies(law, label)]:
         yield f"[derived] {listing(lost)} is left out, as it needs a run's condition or an unknown Ea: use a number."
     yield from _charges_at_odds(setup)
+    for one, other in combinations(setup.study.columns, 2):
+        if one.lower() == other.lower() and not any(run.column(one) and run.column(other) for run in setup.study.runs):
+            yield f"'{one}' and '{other}' are taken as two species: if they are one, ingest again with --rename."
     sides = [{*side} & {*setup.columns} for step in model.reactions for side in (step.reactants, step.products)]
     if model.name == "reversible" and not all(sides):
         yield (

@@ -1,7 +1,7 @@
 """From the optima to the reported posterior."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from estimator.inference.derived import derive
 from estimator.inference.mixture import log_sum_exp
 from estimator.inference.priors import Prior
 from estimator.inference.problem import Problem, Setup
-from estimator.inference.results import Fit, Interval, Posterior, finite
+from estimator.inference.results import Estimate, Fit, Interval, Posterior, finite
 from estimator.inference.sampler import ENOUGH_SAMPLES, Chain, run_chain
 from estimator.inference.target import target_for
 from estimator.study import Floats
@@ -70,7 +70,7 @@ def sample_from(fit: Fit, optima: Points, rng: np.random.Generator) -> Posterior
         shares=_shares(fit, points),
         traced=traced,
         trace=trace,
-        warnings=(*_doubts(chain), *fit.warnings, *_prior_doubts(fit, points)),
+        warnings=(*_doubts(chain), *fit.warnings, *_prior_doubts(fit, points, intervals)),
     )
 
 
@@ -119,11 +119,23 @@ def _doubts(chain: Chain | None) -> Iterator[str]:
         )
 
 
-def _prior_doubts(fit: Fit, points: Floats) -> Iterator[str]:
+def _apart(estimate: Estimate, interval: Interval) -> bool:
+    pairs = (estimate.profile_high, interval.low), (interval.high, estimate.profile_low)
+    return any(lower is not None and upper is not None and lower < upper for lower, upper in pairs)
+
+
+def _prior_doubts(fit: Fit, points: Floats, intervals: Mapping[str, Interval]) -> Iterator[str]:
     problem = fit.setup.problem
     at, prior = points[:, : problem.shared], problem.prior
     far = np.abs(at.mean(axis=0) - prior.centre[: problem.shared]) > 3.5 * prior.width[: problem.shared]
     if strained := [name for name, flagged in zip(problem.names, far, strict=False) if flagged]:
         yield f"The data put {listing(strained)} far outside the prior, which lowers the evidence: state a prior."
+    if overruled := [
+        name for name, one in fit.parameters.items() if not fit.solutions and _apart(one, intervals[name])
+    ]:
+        yield (
+            f"The priors overrule the readings: the interval of {listing(overruled)} misses the profile interval. "
+            "Check the form of the law, or state priors that take in the values that `fit` gives."
+        )
     if loose := [name for name in problem.names if not fit.parameters[name].determined and not fit.solutions]:
         yield f"The interval of {listing(loose)} reflects the prior as much as the data."

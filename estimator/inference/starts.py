@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator import units
 from estimator.inference.priors import DECADE, Unknown
-from estimator.kinetics.expression import Evaluator, Number
+from estimator.kinetics.expression import ZERO, Evaluator, Number, names, substitute
 from estimator.kinetics.law import Law
 from estimator.kinetics.model import unused_name
 from estimator.kinetics.trends import profile, reads_above_zero_at_start
@@ -39,12 +39,14 @@ def _estimated(law: Law, run: Run) -> list[str]:
     ]
     # In a cycle, such as an enzyme's, every species is formed by some reaction, yet something must have been charged.
     there = {*found, *model.initial, *(name for name, quantity in run.initial.items() if quantity.value > 0)}
-    sides = [step.reactants for step in model.reactions] + [
-        step.products for step in model.reactions if step.reversible
-    ]
-    if any(there.issuperset(side) for side in sides):
-        return found
-    return found + [name for name in model.reactions[0].reactants if name in open_ and name not in found]
+    absent = dict.fromkeys(set(model.species) - there, 0.0)
+    for step in model.reactions:
+        supplied = there.issuperset(step.reactants) or (step.reversible and there.issuperset(step.products))
+        if supplied and substitute(step.rate, absent) != ZERO:
+            return found
+    first = model.reactions[0]
+    needed = first.reactants if not there.issuperset(first.reactants) else names(first.rate)
+    return found + [name for name in needed if name in open_ and name not in found]
 
 
 def concentration_scale(law: Law, runs: Sequence[Run]) -> float:

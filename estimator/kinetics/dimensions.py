@@ -25,7 +25,8 @@ _PURE_NUMBERS = {0.0, 0.25, 0.5, 100.0, *map(float, range(1, 11))}  # any other 
 class Dimension:
     """The power of each base, as an expression in the fitted orders. A base may be a fixed constant or a number.
 
-    `sure` is false where the expressions contradict each other or leave the dimension open.
+    `sure` is false where the expressions contradict each other or leave the dimension open, and where it is not linear
+    in the orders.
     """
 
     powers: Mapping[str | Expr, Expr]
@@ -68,28 +69,32 @@ def infer_dimensions(
     nodes = list(walk(*(expression for expression, _ in demands)))
     exponents = [node.args[1] for node in nodes if isinstance(node, Op) and node.op == "^"]
     exponents = list(dict.fromkeys(exponent for exponent in exponents if set(names(exponent)) <= {*fixed, *fitted}))
-    variable = [exponent for exponent in exponents if set(names(exponent)) & set(fitted)]
+    parts = {exponent: _split(exponent) for exponent in exponents if set(names(exponent)) & set(fitted)}
+    variable = list(dict.fromkeys(order for order, _, _ in parts.values()))
     # Irrational trial orders, so that no two dimensions agree by accident.
-    trial = {
-        exponent: 1 + (variable.index(exponent) + 2) ** 0.5 % 0.37
-        if exponent in variable
-        else evaluate(exponent, fixed)
-        for exponent in exponents
-    }
-    solved = _Equations(demands, known, fitted, trial)
-    shifted = {order: _Equations(demands, known, fitted, trial | {order: trial[order] + 1}) for order in variable}
+    trial = {order: 1 + (index + 2) ** 0.5 % 0.37 for index, order in enumerate(variable)}
+
+    def solve(orders: Mapping[Expr, float]) -> _Equations:
+        values = {exponent: evaluate(exponent, fixed) for exponent in exponents if exponent not in parts}
+        values |= {exponent: sign * orders[order] + offset for exponent, (order, sign, offset) in parts.items()}
+        return _Equations(demands, known, fitted, values)
+
+    solved = solve(trial)
+    shifted = {order: solve(trial | {order: trial[order] + 1}) for order in variable}
+    farther = solve({order: value + 2 for order, value in trial.items()}) if variable else solved
 
     def dimension(name: str) -> Dimension:
         form = solved.reduced({Name(name): 1.0})
         others = {order: equations.reduced({Name(name): 1.0}) for order, equations in shifted.items()}
         is_open = [base for base in form if isinstance(base, Name) and base.name in fitted]
-        powers = {}
+        powers, linear, far = {}, True, farther.reduced({Name(name): 1.0})
         for base in form.keys() - is_open:
             slopes = {order: round(other.get(base, 0.0) - form[base], 9) for order, other in others.items()}
             constant = round(form[base] - sum(slope * trial[order] for order, slope in slopes.items()), 7)
+            linear &= abs(form[base] + 2 * sum(slopes.values()) - far.get(base, 0.0)) < 1e-6
             powers[base] = constant + total(slope * order for order, slope in slopes.items())
         ordered = {base: powers[base] for base in sorted(powers, key=str) if powers[base] != ZERO}
-        return Dimension(ordered, not is_open and name not in solved.contradicted)
+        return Dimension(ordered, linear and not is_open and name not in solved.contradicted)
 
     return Dimensions(
         of={
@@ -98,6 +103,16 @@ def infer_dimensions(
         orders=frozenset(names(*variable)) & frozenset(fitted),
         contradicted=tuple(name for name in fitted if name in solved.contradicted),
     )
+
+
+def _split(exponent: Expr) -> tuple[Expr, float, float]:
+    """An exponent as sign·order + offset, so that n and n - 1 move together."""
+    match exponent:
+        case Op("+" | "-" as op, (order, Number(offset))):
+            return order, 1.0, offset if op == "+" else -offset
+        case Op("+" | "-" as op, (Number(offset), order)):
+            return order, 1.0 if op == "+" else -1.0, offset
+    return exponent, 1.0, 0.0
 
 
 def _as_form(powers: Powers) -> _Form:

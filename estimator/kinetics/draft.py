@@ -5,11 +5,13 @@ from typing import Any
 from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import Model, activation_energy, unused_name
 from estimator.kinetics.modelfile import build_model
-from estimator.kinetics.modifiers import FACTORS
+from estimator.kinetics.modifiers import factor_text
 from estimator.kinetics.parser import write_name, write_number
 from estimator.kinetics.roles import Roles
-from estimator.kinetics.signals import with_responses
+from estimator.kinetics.signals import is_peak, with_responses
 from estimator.study import Study
+
+_SIGNED: dict[str, Any] = {"min": -float("inf")}
 
 
 class Draft:
@@ -30,7 +32,7 @@ class Draft:
         """A constant that follows Arrhenius if the runs differ in temperature."""
         name = unused_name(wanted, self.study.names)
         if spans_temperatures(self.study.runs):
-            self.tables["parameters"] |= {name: {"arrhenius": True}, activation_energy(name): {"min": -float("inf")}}
+            self.tables["parameters"] |= {name: {"arrhenius": True}, activation_energy(name): _SIGNED}
         return write_name(name)
 
     def order(self, wanted: str) -> str:
@@ -57,17 +59,18 @@ class Draft:
     def products(self) -> str:
         if self.formed:
             return " + ".join(map(self.term, self.formed))
-        by_pressure = self.roles.signal is not None and self.roles.signal[1] == "pressure"
-        return f"{self.name('moles')}*{self.product}" if by_pressure else self.product
+        for kind, coefficient in (("pressure", "moles"), ("yield", "final_yield")):
+            if kind in self.roles.signals.values():
+                return f"{self.name(coefficient)}*{self.product}"
+        return self.product
 
     def add(self, equation: str, rate: str) -> None:
         for name, kind in self.roles.modifiers.items():
-            constant = (
-                self.order(f"n_{name}")
-                if kind == "order"
-                else self.name(f"{'n' if kind == 'catalyst' else 'K'}_{name}")
-            )
-            rate += "*" + FACTORS[kind].format(x=write_name(name), c=constant)
+            wanted = f"{'K' if kind in ('promoter', 'inhibitor') else 'n'}_{name}"
+            if kind == "acidity":  # 1 is first order in base, and -1 in acid
+                self.tables["parameters"][unused_name(wanted, self.study.names)] = _SIGNED | {"prior": "normal(0, 1.5)"}
+            constant = self.order(wanted) if kind == "order" else self.name(wanted)
+            rate += "*" + factor_text(self.study, name, kind, constant)
         self.reactions.append(f"{equation} ; {rate}")
 
     def overall(self, rate: str) -> None:
@@ -75,15 +78,18 @@ class Draft:
         self.add(f"{self.reactants} -> {self.products}", rate)
 
     def finish(self, name: str) -> Model:
-        column, kind = self.roles.signal or ("", "")
         key = self.roles.reactants[0]
-        if kind in ("falling", "rising"):
-            species = self.a if kind == "falling" else self.product
-            # With no charge to go by, the signal itself is the measure of concentration.
-            response = f"{self.name('response')}*" if key in self.study.names else ""
-            self.tables["observed"][column] = f"{response}{species} + {self.name('baseline')}"
-            self.tables["parameters"][unused_name("baseline", self.study.names)] = {"min": -float("inf")}
-        if kind == "conversion" and key not in self.study.names:
+        raw = {column: kind for column, kind in self.roles.signals.items() if kind in ("falling", "rising")}
+        for number, (column, kind) in enumerate(raw.items(), 1):
+            suffix, signal = str(number) * (len(raw) > 1), self.a if kind == "falling" else self.product
+            # With no charge to go by, the first signal is itself the measure of concentration.
+            if key in self.study.names or number > 1:
+                signal = f"{self.name('response' + suffix)}*{signal}"
+            if not is_peak(column):
+                signal += f" + {self.name('baseline' + suffix)}"
+                self.tables["parameters"][unused_name("baseline" + suffix, self.study.names)] = _SIGNED
+            self.tables["observed"][column] = signal
+        if "conversion" in self.roles.signals.values() and key not in self.study.names:
             self.tables["initial"][key] = 1.0
         model = build_model({"reactions": self.reactions, **self.tables}, name, self.study.names)
         return with_responses(model, self.study)

@@ -10,9 +10,22 @@ from estimator import units
 from estimator.errors import EstimatorError
 from estimator.kinetics.conditions import condition_factors
 from estimator.kinetics.dimensions import CONCENTRATION, PRESSURE
-from estimator.kinetics.expression import ONE, Expr, Name, Number, Operand, apply, derivative, names, substitute, total
+from estimator.kinetics.expression import (
+    ONE,
+    Expr,
+    Name,
+    Number,
+    Op,
+    Operand,
+    apply,
+    derivative,
+    names,
+    substitute,
+    total,
+    walk,
+)
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, Gas, Model, activation_energy
-from estimator.kinetics.signals import converted_species, is_total_pressure
+from estimator.kinetics.signals import converted_species, is_total_pressure, yielded_species
 from estimator.study import Floats, Quantity, Run, Series, Study
 
 GAS_CONSTANT = 8.314462618  # J/(mol K)
@@ -89,6 +102,10 @@ class Law:
             moles = total(Name(amount(name)) for name in model.species) + inerts
             meanings[TOTAL_PRESSURE] = moles / self.expansion * self.pressure_factor
         meanings |= {name: Name(name) * factor.value for name, factor in self.condition_factors.items()}
+        powers = (node for node in walk(*model.expressions) if isinstance(node, Op) and node.op == "^")
+        if any(TIME in names(power.args[0]) for power in powers):
+            # Weibull's rate, time^(n-1), is infinite at time zero for n < 1, though its integral is not.
+            meanings[TIME] = Name(TIME) + 1e-50
         for name in self.activated:
             distance = 1 / Name(TEMPERATURE) - 1 / (self.reference_temperature or np.nan)
             meanings[name] = Name(name) * apply(
@@ -167,11 +184,16 @@ def _signal(model: Model, study: Study, column: str) -> Expr | None:
         return Name(column)
     if is_total_pressure(column):
         return Name(TOTAL_PRESSURE)
-    if (species := converted_species(column, model.species)) is None:
-        return None
     readings = [series for run in study.runs if (series := run.column(column)) is not None]
+    if any(units.is_amount(series.unit) for series in readings):
+        return None
     percent = any(units.kind(series.unit) == "percent" or series.values.max(initial=0) > 1.5 for series in readings)
-    return (100 if percent else 1) * conversion(species or model.key_reactant)
+    if (species := converted_species(column, model.species)) is not None:
+        return (100 if percent else 1) * conversion(species or model.key_reactant)
+    species, products = yielded_species(column, model.species), [name for name in model.species if name in model.formed]
+    if species or (species is not None and len(products) == 1):
+        return (100 if percent else 1) * Name(amount(species or products[0])) / Name(charge(model.key_reactant))
+    return None
 
 
 def _concentration_unit(model: Model, study: Study, unit_of: Mapping[str, str], gauges: Sequence[str]) -> str:

@@ -4,24 +4,41 @@ from collections.abc import Collection
 
 import numpy as np
 
+from estimator.kinetics.parser import write_name, write_number
+from estimator.kinetics.signals import is_acidity
 from estimator.kinetics.trends import charge_as_read, profile
-from estimator.study import Run, Study
+from estimator.study import Floats, Run, Study
 
-# The factor on every rate, in the condition x and a fitted constant c.
-FACTORS = {
+# The factor on every rate, in the condition x, its middle value and a fitted constant c.
+_FACTORS = {
     "order": "{x}^{c}",
     "catalyst": "{x}^{c}",
+    "acidity": "10^({c}*({x} - {middle}))",
     "promoter": "(1 + {c}*{x})",
     "inhibitor": "(1/(1 + {c}*{x}))",
 }
 
 
+def factor_text(study: Study, name: str, kind: str, constant: str) -> str:
+    """The factor as it is written in a rate."""
+    values = _levels(study, name)
+    middle = write_number(round(float(values.min() + values.max()) / 2, 2))
+    return _FACTORS[kind].format(x=write_name(name), c=constant, middle=middle)
+
+
+def _levels(study: Study, name: str) -> Floats:
+    stated = [run.conditions.get(name) or run.initial.get(name) for run in study.runs]
+    return np.array([quantity.value if quantity else np.nan for quantity in stated])
+
+
 def find_modifiers(study: Study, reactants: Collection[str]) -> dict[str, str]:
-    """Each varying condition or unmeasured charge, and its key in `FACTORS`. A run without any of it decides which."""
-    found = {}
+    """Each varying condition or unmeasured charge, and its key in `_FACTORS`. A run without any of it decides which."""
+    found: dict[str, str] = {}
     for name in (name for name in study.names if name not in (*reactants, *study.columns)):
-        stated = [run.conditions.get(name) or run.initial.get(name) for run in study.runs]
-        values = np.array([quantity.value if quantity else np.nan for quantity in stated])
+        values = _levels(study, name)
+        if is_acidity(name):
+            found |= {name: "acidity"} if np.ptp(values) > 0.15 else {}
+            continue
         if not 0 <= values.min() < 0.95 * values.max():
             continue
         if values.min() > 0:

@@ -7,11 +7,21 @@ import numpy as np
 
 from estimator import units
 from estimator.errors import EstimatorError
+from estimator.kinetics.indirect import signal_kind, starts_in_proportion
 from estimator.kinetics.model import unused_name
-from estimator.kinetics.modifiers import FACTORS, find_modifiers
-from estimator.kinetics.signals import converted_species, is_instrument_signal, is_total_pressure
+from estimator.kinetics.modifiers import factor_text, find_modifiers
+from estimator.kinetics.signals import (
+    converted_species,
+    is_acidity,
+)
 from estimator.kinetics.stoichiometry import ratio_to_key
-from estimator.kinetics.trends import Course, changes, column_in_runs, course, reads_above_zero_at_start, summed_course
+from estimator.kinetics.trends import (
+    changes,
+    column_in_runs,
+    course,
+    reads_above_zero_at_start,
+    summed_course,
+)
 from estimator.study import Run, Study
 
 
@@ -20,8 +30,8 @@ class Roles:
     """The parts that the species play. The first reactant is the key one, and may be unmeasured.
 
     `ratios` holds the amount of each other species made or used per unit of it; None where that must be fitted.
-    `signal` is a column that follows the reaction without being a species: (name, "conversion" | "pressure" |
-    "falling" | "rising"). `modifiers` are the conditions that differ between runs, and the way each acts.
+    `signals` are the columns that follow the reaction without being species, each as "conversion", "yield",
+    "pressure", "falling" or "rising". `modifiers` are the conditions that differ between runs, and the way each acts.
     """
 
     reactants: tuple[str, ...]
@@ -29,7 +39,7 @@ class Roles:
     products: tuple[str, ...] = ()
     ratios: Mapping[str, float | None] = field(default_factory=dict)
     modifiers: Mapping[str, str] = field(default_factory=dict)
-    signal: tuple[str, str] | None = None
+    signals: Mapping[str, str] = field(default_factory=dict)
     seeded: bool = False
     notes: tuple[str, ...] = ()
 
@@ -40,15 +50,22 @@ def infer_roles(study: Study) -> Roles:
         dict.fromkeys(name for run in study.runs for name, charge in run.initial.items() if charge.value > 0)
     )
     unmeasured = [name for name in charged if name not in study.columns]
-    moving = {name: summed_course(study, name) for name in study.columns if changes(study, name)}
+    acidities = [name for name in study.columns if is_acidity(name)]
+    if len(acidities) == len(study.columns):
+        raise EstimatorError(
+            f"{acidities[0]} is a logarithm, which the catalogue's laws do not describe: give the concentration, "
+            "or describe the column under [observed] in a model file."
+        )
+    columns = [name for name in study.columns if name not in acidities]
+    moving = {name: summed_course(study, name) for name in columns if changes(study, name)}
     if not moving:
         raise EstimatorError(
             "The readings do not change with time beyond their scatter, so they hold no rate: "
             "run for longer or warmer, or check that the right columns were read."
         )
-    signals = {name: kind for name in moving if (kind := _signal_kind(study, name, moving[name], unmeasured))}
+    signals = {name: kind for name in moving if (kind := signal_kind(study, name, moving, unmeasured))}
     courses = {name: path for name, path in moving.items() if name not in signals}
-    middle = [name for name, path in courses.items() if _rises_and_falls(path)]
+    middle = [name for name, path in courses.items() if path.humped]
     falling = [name for name, path in courses.items() if name not in middle and path.fall > path.rise]
     rising = [name for name in courses if name not in (*middle, *falling)]
     if not falling and not unmeasured and len(middle) > 1:  # the earliest to peak may only seem to have risen
@@ -57,11 +74,11 @@ def infer_roles(study: Study) -> Roles:
             falling, middle = [first], [name for name in middle if name != first]
     falling.sort(key=lambda name: -round(courses[name].fall / _largest(study, name), 1))
     converted = (converted_species(name, unmeasured) for name, kind in signals.items() if kind == "conversion")
-    reactants = falling or [*filter(None, converted), *unmeasured][:1] or [unused_name("A", study.names)]
+    followed = (name for name in unmeasured for column in signals if starts_in_proportion(study, column, name))
+    reactants = falling or [*filter(None, converted), *followed, *unmeasured][:1] or [unused_name("A", study.names)]
     spare = [name for name in unmeasured if name not in reactants]
     if len(reactants) == 1:
         reactants += [name for name in spare if _could_be_used_up(study, name, reactants[0])][:1]
-    signal = next(iter(signals.items()), None) if not courses or "conversion" in signals.values() else None
     others = [*reactants[1:], *middle, *rising]
     roles = Roles(
         reactants=tuple(reactants),
@@ -69,36 +86,14 @@ def infer_roles(study: Study) -> Roles:
         products=tuple(rising),
         ratios={name: ratio_to_key(study, reactants[0], name, len(middle + rising) > 1) for name in others},
         modifiers=find_modifiers(study, reactants),
-        signal=signal,
+        signals={name: kind for name, kind in signals.items() if not courses or kind != "pressure"},
         seeded=bool(rising) and all(_starts_above_zero(run, rising[0]) for run in study.runs),
     )
-    return replace(roles, notes=_describe(roles, study, [name for name in study.columns if name not in moving]))
+    return replace(roles, notes=_describe(roles, study, [name for name in columns if name not in moving]))
 
 
 def _largest(study: Study, name: str) -> float:
     return float(sum(np.abs(series.values).max() for _, series in column_in_runs(study, name)))
-
-
-def _rises_and_falls(path: Course) -> bool:
-    """Only a clear hump counts: a doubtful one passes for a product, and `series` is tried on those too."""
-    larger = max(path.rise, path.fall)
-    return min(path.rise, path.fall) > np.clip(4 * path.noise, 0.2 * larger, 0.35 * larger)
-
-
-def _signal_kind(study: Study, name: str, path: Course, unmeasured: list[str]) -> str | None:
-    if converted_species(name, [other for other in study.names if other != name]) is not None:
-        return "conversion"
-    if is_total_pressure(name):
-        return "pressure"
-    if len(study.columns) == 1 and name not in (charged for run in study.runs for charged in run.initial):
-        unit = column_in_runs(study, name)[0][1].unit
-        others = {run.initial[unmeasured[0]].unit for run in study.runs if unmeasured and unmeasured[0] in run.initial}
-        # A column with a concentration's unit is a species, whatever else was charged.
-        if units.kind(unit) not in ("molar", "mass concentration") and is_instrument_signal(name, unit):
-            return "falling" if path.fall > path.rise else "rising"
-        if others - {"", unit} and path.rise > path.fall:
-            return "rising"
-    return None
 
 
 def _could_be_used_up(study: Study, name: str, key: str) -> bool:
@@ -126,16 +121,16 @@ def _describe(roles: Roles, study: Study, flat: list[str]) -> tuple[str, ...]:
     groups = {"reactant": reactants, "intermediate": roles.intermediates, "product": roles.products}
     parts = [f"{role}{'s' * (len(group) > 1)} {', '.join(group)}" for role, group in groups.items() if group]
     notes = [f"Assumed from the data: {'; '.join(parts)}."]
-    if roles.signal:
-        column, kind = roles.signal
+    for column, kind in roles.signals.items():
         meaning = {
             "conversion": f"the conversion of {roles.reactants[0]}",
+            "yield": f"the product formed per {roles.reactants[0]} charged",
             "pressure": "the total pressure of an ideal gas at constant volume, with no inerts",
         }
         notes.append(f"'{column}' is taken as {meaning.get(kind, 'a signal that is linear in the conversion')}.")
     if flat:
         notes.append(f"No change beyond the scatter in {', '.join(flat)}, which the catalogue's laws leave out.")
     for name, kind in roles.modifiers.items():
-        factor = FACTORS[kind].format(x=name, c="c")
+        factor = factor_text(study, name, kind, "c")
         notes.append(f"The runs differ in {name}, so every rate has the factor {factor}, with c fitted.")
     return tuple(notes)

@@ -9,8 +9,15 @@ from estimator.kinetics.expression import Name
 from estimator.kinetics.model import Model, Parameter, unused_name
 from estimator.study import Study
 
-_CONVERSION = re.compile(r"(?:fractional )?(?:conversion|conv\.?|umsatz)(?:[ _](?:of )?(?P<of>.+))?|X_?(?P<x>.*)", re.I)
-_SIGNAL = re.compile(r"(abs|absorbance|absorption|signal|od|intensity|fluorescence|conductivity)(?![a-z])", re.I)
+_CONVERTED = r"conversion|conv\.?|umsatz|(?:removal|degradation|decolou?ri[sz]ation)(?: efficiency)?"
+_CONVERSION = re.compile(rf"(?:fractional )?(?:{_CONVERTED})(?:[ _](?:of )?(?P<of>.+))?|X_?(?P<x>.*)", re.I)
+_YIELD = re.compile(r"(?:(?P<before>.+)[ _])?(?:yield|ausbeute)(?:[ _](?:of )?(?P<after>.+))?", re.I)
+_SIGNAL = re.compile(
+    r"(abs|absorbance|absorption|signal|od|a[ _]?\d{3}|intensity|fluorescence|conduct(ivity|ance)|(optical )?rotation)"
+    r"(?![a-z])",
+    re.I,
+)
+_PEAK = re.compile(r"(peak |hplc |gc |nmr )?(area|height|integral)(?![a-z])", re.I)
 _TOTAL_PRESSURE = re.compile(r"(total[ _]?)?pressure|p[ _]?tot(al)?|(gesamt)?druck", re.I)
 
 
@@ -18,13 +25,29 @@ def converted_species(column: str, species: Collection[str]) -> str | None:
     """For a column of conversions, the species that it names, or "" for the key reactant. Otherwise None."""
     if column in species:
         return None
-    if (named := column.rpartition(" "))[2].lower() == "conversion" and named[0] in species:
+    if (named := column.rpartition(" "))[2] and re.fullmatch(_CONVERTED, named[2], re.I) and named[0] in species:
         return named[0]
     found = _CONVERSION.fullmatch(column)
     if not found or found["x"] == "":  # a bare X is as likely a species
         return None
     name = found["of"] or found["x"] or ""
     return name if not name or name in species else None
+
+
+def yielded_species(column: str, species: Collection[str]) -> str | None:
+    """For a column of yields, the species that it names, or "" if it names none of them. Otherwise None."""
+    if column in species or not (found := _YIELD.fullmatch(column)):
+        return None
+    return next((name for name in found.groups() if name in species), "")
+
+
+def is_acidity(name: str) -> bool:
+    return name in ("pH", "ph", "PH", "pD", "pOH")
+
+
+def is_peak(column: str) -> bool:
+    """Whether the column is the size of a peak, which is in proportion to a species and has no baseline."""
+    return _PEAK.match(column) is not None
 
 
 def is_total_pressure(column: str) -> bool:

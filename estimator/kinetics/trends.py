@@ -49,6 +49,12 @@ class Course:
     peak_time: float
     noise: float
 
+    @property
+    def humped(self) -> bool:
+        """Only a clear hump counts: a doubtful one passes for a product, and `series` is tried on those too."""
+        larger = max(self.rise, self.fall)
+        return bool(min(self.rise, self.fall) > np.clip(4 * self.noise, 0.2 * larger, 0.35 * larger))
+
 
 def course(run: Run, series: Series) -> Course | None:
     """The course of a column, from its stated charge if there is one. None where there is only one time."""

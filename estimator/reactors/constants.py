@@ -69,7 +69,9 @@ def _fitted(posterior: Posterior, settings: Settings, degrees: str) -> Kinetics:
     model = problem.law.model
     read = (series for run in problem.runs for series in run.series if series.name not in model.observed)
     own = {series.name: series.unit for series in read if series.unit and series.name in model.species}
-    measures = replace(_measures(problem.law, settings, degrees), own_units=own)
+    measures = replace(
+        _measures(problem.law, settings, degrees), own_units=own, given_units=posterior.setup.study.given_units
+    )
     return Kinetics(problem.law, measures, problem.runs, posterior)
 
 
@@ -205,7 +207,9 @@ def _stated(model: Model, study: Study | None, settings: Settings, degrees: str)
             "set 'reference_temperature' in the model file or the reactor settings."
         )
     law = bind(model, _stand_in(model, measures, _conditions(model, study, settings)))
-    return Kinetics(law, measures, study.runs if study else ())
+    if study is None:
+        return Kinetics(law, measures, ())
+    return Kinetics(law, replace(measures, given_units=study.given_units), study.runs)
 
 
 def _converted_label(model: Model, name: str, quantity: Quantity, measures: Measures) -> dict[str, float]:

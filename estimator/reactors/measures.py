@@ -34,12 +34,14 @@ class Measures:
     """The units of bare numbers and of results. Volumes are in litres, and temperatures are worked in kelvin.
 
     `own_units` holds the species that were measured in another unit, which a fitted coefficient converts to.
+    A bare amount of a species in `given_units` is in that unit, as it was in the runs.
     """
 
     time_unit: str
     concentration_unit: str
     temperature_unit: str = "K"
     own_units: Mapping[str, str] = field(default_factory=dict)
+    given_units: Mapping[str, str] = field(default_factory=dict)
 
     def unit_of(self, species: str) -> str:
         return self.own_units.get(species, self.concentration_unit)
@@ -52,6 +54,8 @@ class Measures:
         return in_unit(quantity, self.time_unit, name, "time_unit")
 
     def concentration(self, quantity: Quantity, species: str, setting: str) -> float:
+        if not quantity.unit and units.convertible(given := self.given_units.get(species, ""), self.unit_of(species)):
+            quantity = Quantity(quantity.value, given)
         return in_unit(quantity, self.unit_of(species), f"{setting} {species}", "concentration_unit")
 
     def flow(self, quantity: Quantity, name: str) -> float:

@@ -1,12 +1,15 @@
 """Runs that were recorded in different units, brought to the units of the first."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
 from estimator.errors import EstimatorError
 from estimator.study import Quantity, Run, Series, Study
-from estimator.units.conversion import Value, convert, kelvin
+from estimator.units.conversion import Value, convert, convertible, kelvin
 from estimator.units.spelling import canonical, is_amount, is_response, kind
+
+_DIFFERENCE = re.compile(r"[Δ∆]|(?i:delta)|dT\b")  # of temperatures, which converts without the offset
 
 
 def in_common_units(study: Study) -> Study:
@@ -25,6 +28,8 @@ def in_common_units(study: Study) -> Study:
     def common(unit: str) -> str:
         return shared[kind(unit)] if is_amount(unit) else unit
 
+    first = columns | {name: unit for name, unit in stated.items() if not convertible(unit, columns.get(name, ""))}
+    given_units = {name: unit for name, unit in first.items() if unit != common(unit)} | {**study.given_units}
     columns = {name: common(unit) for name, unit in columns.items()}
     detected = {name for name, unit in stated.items() if is_amount(unit) and is_response(columns.get(name, ""))}
     charges = {name: common(unit) for name, unit in stated.items()}
@@ -57,25 +62,32 @@ def in_common_units(study: Study) -> Study:
         )
         for run in study.runs
     )
-    return replace(study, runs=tuple(runs))
+    return replace(study, runs=tuple(runs), given_units=given_units)
 
 
 def _percent_of_charge(run: Run) -> Run:
-    """`A (%)` with a charge of A in a concentration is the percentage that remains.
+    """`A (%)` with a charge of A in a concentration is the percentage that remains, unless it rises.
 
-    Not if it rises, as a conversion does, or if another percentage would be left on a scale of its own.
+    If it is the only such column, the percentages that start from nothing, its products, are of the same charge.
     """
-    percentages = [series for series in run.series if canonical(series.unit) == "%"]
-    scaled = {}
+    percentages = [series for series in run.series if canonical(series.unit) == "%" and len(series.values)]
+    charges = {}
     for series in percentages:
-        charge = run.initial.get(series.name)
-        if not charge or charge.value <= 0 or not is_amount(charge.unit) or not len(series.values):
-            return run
-        if series.values[series.times.argmin()] < min(series.values[series.times.argmax()], 90):
-            return run
-        size = charge.value / 100
-        scaled[series.name] = replace(series, unit=charge.unit, values=series.values * size, sd=series.sd * size)
-    return replace(run, series=tuple(scaled.get(series.name, series) for series in run.series)) if scaled else run
+        charge, first, last = (
+            run.initial.get(series.name),
+            *series.values[[series.times.argmin(), series.times.argmax()]],
+        )
+        if charge and charge.value > 0 and is_amount(charge.unit) and first >= min(last, 90):
+            charges[series.name] = charge
+    if len(charges) == 1:
+        formed = (series for series in percentages if series.values[series.times.argmin()] < 0.5 * series.values.max())
+        charges |= dict.fromkeys((series.name for series in formed), *charges.values())
+
+    def scaled(series: Series) -> Series:
+        size, unit = charges[series.name].value / 100, charges[series.name].unit
+        return replace(series, unit=unit, values=series.values * size, sd=series.sd * size)
+
+    return replace(run, series=tuple(scaled(series) if series.name in charges else series for series in run.series))
 
 
 def _first_units(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
@@ -102,6 +114,7 @@ def _converted(value: Value, source: str, target: str, run: Run, what: str) -> V
 def _series(series: Series, run: Run, time_unit: str, unit: str) -> Series:
     values = _converted(series.values, series.unit, unit, run, series.name)
     size = convert(1.0, series.unit, unit) - convert(0.0, series.unit, unit)  # a deviation has no offset
+    values = series.values * size if _DIFFERENCE.match(series.name) else values
     times = _converted(series.times, run.time_unit, time_unit, run, "time")
     return replace(series, unit=unit, times=times, values=values, sd=series.sd if size == 1 else series.sd * size)
 

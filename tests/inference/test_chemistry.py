@@ -1,5 +1,7 @@
 """Each kind of chemistry that a model file can describe, on data from closed forms or from SciPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
@@ -216,3 +218,69 @@ def test_a_condition_that_is_added_to_a_species_is_a_concentration():
     fit = estimator.fit(data, "A -> ; k*A*(excess + A)")
     assert near(fit.parameters["k"], 0.05)
     assert (fit.parameters["k"].unit, fit.warnings) == ("(mol/L)^-1 min^-1", ())
+
+
+@pytest.mark.parametrize("shape", [0.3, 0.6, 2.0])
+def test_weibulls_law_whose_rate_may_be_infinite_at_first(shape):
+    data = study(run({"A": np.exp(-((0.04 * TIMES) ** shape))}, initial={"A": 1}, sd=0.003))
+    fit = estimator.fit(data, "A -> ; n*k^n*time^(n - 1)*A")
+    assert near(fit.parameters["n"], shape)
+    assert near(fit.parameters["k"], 0.04)
+    assert fit.parameters["k"].unit == "min^-1"
+
+
+def test_growth_from_a_small_unstated_start():
+    times = np.linspace(0, 90, 12)
+    data = study(run({"X": 5 / (1 + 99 * np.exp(-0.1 * times))}, times, sd=0.01))
+    assert near(estimator.fit(data, "-> X ; mu*X*(1 - X/K)").parameters["mu"], 0.1)
+
+
+def test_an_equilibrium_constant_is_undetermined_with_its_reverse_step():
+    left = (
+        1 / (1 + 0.1 * TIMES) - 0.0002 * TIMES
+    )  # a little past the irreversible course, so the reverse step goes to zero
+    fit = estimator.fit(study(run({"A": left, "D": (1 - left) / 2}, initial={"A": 1}, sd=0.002)), "2 A <-> D")
+    assert fit.parameters["k_rev"].stderr is None
+    assert (fit.derived["K"].determined, fit.derived["K"].stderr) == (False, None)
+
+
+@pytest.mark.parametrize("first", [0.0, np.nan])
+def test_a_lone_reading_without_a_deviation_is_not_taken_as_exact(first):
+    times = np.r_[0, TIMES]
+    (read,) = run({"A": np.exp(-0.04 * times)}, times, sd=0.005).series
+
+    def start(sd):
+        data = study(Run("1", "min", (replace(read, sd=np.r_[sd, np.full(10, 0.005)]),)))
+        return estimator.fit(data, "first-order").parameters["initial A"]
+
+    assert start(first) == start(0.005)
+
+
+def test_a_bare_charge_is_in_the_unit_that_the_runs_gave_that_species():
+    def pseudo_first_order(b):
+        readings = run({"A": 50 * np.exp(-0.002 * b * TIMES)}, sd=0.1, unit="µM", name=str(b))
+        return replace(readings, initial={"A": Quantity(50, "µM"), "B": Quantity(b, "mM")})
+
+    data, asked = study(*map(pseudo_first_order, (10, 40))), {"initial": {"A": 50, "B": 20}, "conversion": 0.9}
+    posterior = estimator.sample(data, "bimolecular")
+    fitted = estimator.predict(posterior, reactor="batch", **asked)
+    stated = estimator.predict(data, "bimolecular", reactor="batch", constants={"k": 2e-6}, **asked)
+    for prediction in (fitted, stated):
+        assert prediction.to_dict()["time"]["median"] == pytest.approx(np.log(10) / 0.04, rel=0.02)
+    plan = estimator.suggest(posterior, vary={"B": (10, 40)}, times=[20])
+    assert plan.units.initial == {"A": "µM", "B": "mM"}
+    assert 10 <= plan.experiments[0].initial["B"] <= 40
+
+
+def test_an_instant_equilibrium_leaves_the_slow_step_its_profile():
+    left = np.exp(-0.06 * 2 / 3 * TIMES)
+    data = study(run({"A": left / 3, "B": 2 * left / 3, "C": 1 - left}, initial={"A": 1}, sd=0.003))
+    fit = estimator.fit(data, "A -> B, B -> A, B -> C")
+    slow = fit.parameters["k3"]
+    assert (fit.parameters["k1"].determined, slow.determined) == (False, True)
+    assert slow.profile_high - slow.profile_low == pytest.approx(4.1 * slow.stderr, rel=0.1)
+
+
+def test_names_that_differ_between_runs_in_case_alone_are_pointed_out():
+    data = study(*(run({name: np.exp(-0.05 * TIMES)}, sd=0.005, name=name * 2) for name in "Aa"))
+    assert any("'A' and 'a' are taken as two species" in warning for warning in estimator.fit(data, "A ->").warnings)

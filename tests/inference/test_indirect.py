@@ -1,0 +1,118 @@
+"""Readings that follow the reaction without being concentrations, and conditions that are no amounts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import estimator
+from estimator import EstimatorError
+from estimator.study import Quantity
+from tests.simulated import TIMES, holds, near, run, study
+
+CHARGE, TIME = np.repeat([0.5, 1.0, 2.0], len(TIMES)), np.tile(TIMES, 3)
+LEFT = 1 / (1 + 0.05 * CHARGE * TIME)  # second order
+
+
+def read(readings, stated=None, time=TIME):
+    rng = np.random.default_rng(0)
+    noisy = {header: rng.normal(exact, 0.003 * np.abs(exact).max()) for header, exact in readings.items()}
+    runs = {"run": CHARGE, **stated} if stated else {}
+    return estimator.read(pd.DataFrame({**runs, "time (min)": time, **noisy}))
+
+
+@pytest.mark.parametrize(
+    ("header", "exact"),
+    [
+        ("Peak area", 6000 * CHARGE * LEFT),
+        ("detector", 6000 * CHARGE * LEFT),
+        ("Yield (%)", 80 * (1 - LEFT)),
+        ("Removal (%)", 100 * (1 - LEFT)),
+    ],
+)
+def test_a_lone_column_follows_the_charged_species(header, exact):
+    posterior = estimator.sample(read({header: exact}, {"initial A (mM)": CHARGE}), "second-order")
+    assert holds(posterior.parameters["k"], 0.05)
+    time = estimator.predict(posterior, reactor="batch", initial={"A": 4}, conversion=0.5).to_dict()["time"]
+    assert time["median"] == pytest.approx(1 / (0.05 * 4), rel=0.05)
+
+
+def test_a_peak_that_ignores_the_charge_is_not_of_that_species():
+    data = read({"Peak area": 6000 * np.exp(-0.05 * CHARGE * TIME)}, {"initial Pd (mM)": CHARGE})
+    assert near(estimator.fit(data, "first-order").parameters["n_Pd"], 1)
+
+
+def test_a_written_model_explains_the_yield_of_a_named_product():
+    made = 100 * (1 - np.exp(-0.06 * TIME))
+    data = read({"yield R (%)": made * 2 / 3, "S yield (%)": made / 3}, {"initial A (mM)": CHARGE})
+    fit = estimator.fit(data, "A -> R, A -> S")
+    assert near(fit.parameters["k1"], 0.04)
+    assert near(fit.parameters["k2"], 0.02)
+
+
+@pytest.mark.parametrize(
+    "shapes", [{"rotation (deg)": (34, -10)}, {"angle": (34, -10)}, {"Abs 340": (0.8, 0.2), "Abs 420": (-0.35, 0.45)}]
+)
+def test_raw_signals_get_baselines(shapes):
+    readings = {header: end + swing * np.exp(-0.04 * TIMES) for header, (swing, end) in shapes.items()}
+    fit = estimator.fit(read(readings, time=TIMES), "first-order")
+    assert near(fit.parameters["k"], 0.04)
+    assert not fit.warnings
+
+
+def test_percentages_of_one_charge():
+    fit = estimator.fit(
+        read({"A (%)": 100 * LEFT, "P (%)": 100 - 100 * LEFT}, {"initial A (M)": CHARGE}), "A -> P ; k*A^2"
+    )
+    assert near(fit.parameters["k"], 0.05)
+    assert fit.parameters["k"].unit == "M^-1 min^-1"
+
+
+def at_each_ph(levels, constant):
+    return study(
+        *(
+            run(
+                {"A": np.exp(-constant(ph) * TIMES)},
+                initial={"A": 1},
+                sd=0.005,
+                name=str(ph),
+                conditions={"pH": Quantity(ph)},
+            )
+            for ph in levels
+        )
+    )
+
+
+@pytest.mark.parametrize(("levels", "order"), [((7, 8), 1), ((3, 4), -1), ((11.0, 11.4), 1)])
+def test_ph_acts_as_a_logarithm(levels, order):
+    data = at_each_ph(levels, lambda ph: 0.03 * 10 ** (order * (ph - np.mean(levels))))
+    posterior = estimator.sample(data, "first-order")
+    assert holds(posterior.parameters["k"], 0.03)
+    assert holds(posterior.parameters["n_pH"], order)
+
+
+def test_a_prior_that_overrules_the_readings_is_reported():
+    data = at_each_ph((7, 8), lambda ph: 0.01 * 10 ** (ph - 7))
+    model = 'reactions = ["A -> ; k*A*10^(n*(pH - 7))"]\n[parameters]\nn = { prior = "normal(0.1, 0.03)" }'
+    assert near(estimator.fit(data, model).parameters["n"], 1)
+    assert any("priors overrule the readings" in warning for warning in estimator.sample(data, model).warnings)
+
+
+def test_a_profile_that_only_the_edge_of_the_search_stops_is_open():
+    data = at_each_ph((8, 9, 10), lambda ph: 0.03 * 10 ** (ph - 9))  # far below any pKa
+    estimate = estimator.fit(data, "A -> ; k*A/(1 + 10^(pKa - pH))").parameters["pKa"]
+    assert (estimate.determined, estimate.profile_high) == (False, None)
+
+
+def test_a_fit_that_the_edge_of_the_search_stops_is_not_trusted():
+    data = at_each_ph((7, 8), lambda ph: 0.01 * 10 ** (ph - 7))
+    fit = estimator.fit(data, "A -> ; k*A*(pH/7)^n")  # n would be 17
+    assert not any(one.determined for one in fit.parameters.values())
+    assert any("stopped at its edge in k" in warning for warning in fit.warnings)
+
+
+def test_a_drifting_ph_is_no_species():
+    decay = np.exp(-0.04 * TIMES)
+    fit = estimator.fit(study(run({"A": 2 * decay, "pH": 5 + 2 * decay}, sd=0.005, unit="")), "first-order")
+    assert {"Assumed from the data: reactant A.", "Measured but not used: pH."} <= set(fit.assumptions)
+    with pytest.raises(EstimatorError, match="pH is a logarithm"):
+        estimator.fit(study(run({"pH": 5 + 2 * decay}, unit="")), "first-order")
