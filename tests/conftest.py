@@ -1,6 +1,7 @@
 """Fixtures for all tests: databases of both kinds, and the command line."""
 
 import io
+import sys
 import tempfile
 import uuid
 from dataclasses import dataclass
@@ -12,6 +13,12 @@ import pytest
 def _no_real_database(monkeypatch, tmp_path):
     """No test may reach the developer's own database, by ESTIMATOR_DB or by the default."""
     monkeypatch.setenv("ESTIMATOR_DB", str(tmp_path / "estimator.db"))
+
+
+@pytest.fixture(autouse=True)
+def _own_main_module(monkeypatch):
+    """Streamlit's AppTest leaves its script as `__main__`, which a later test's worker processes would then run."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
 
 
 @pytest.fixture(scope="session")
