@@ -129,7 +129,7 @@ def _beyond_reach(plan: Suggestion) -> Iterator[str]:
     if plan.goal != "model" and (stuck := [one.name for one in loose if one.remaining > _HARDLY_NARROWER]):
         yield (
             f"This plan will hardly narrow {listing(stuck)} in '{loose[0].model}'. "
-            "Aim at it as the target, widen the ranges, or measure another species."
+            f"{'Widen' if plan.target else 'Aim at it as the target, widen'} the ranges, or measure another species."
         )
 
 

@@ -154,7 +154,8 @@ class _Past:
         if name in conditions:
             stated = [run.conditions.get(name) or run.initial[name] for run in self.runs]
             kind: Kind = "condition" if name in self.runs[-1].conditions else "initial"
-            return Factor(name, kind, stated[-1].unit, tuple(one.value for one in stated))
+            unit = self.posteriors[0].setup.study.given_units.get(name, stated[-1].unit)
+            return Factor(name, kind, unit, tuple(significant(in_unit(one, unit, name), 12) for one in stated))
         if name in self.posteriors[0].setup.study.names:
             raise EstimatorError(
                 f"No model in contention depends on {name}, so its effect cannot be predicted: write it into a rate."
@@ -210,11 +211,14 @@ class _Past:
         run, law, notes = self.runs[-1], self.laws[0], []
         initial = dict(run.initial)
         for name, values in self.starts.items():
-            measured = name in law.signals and name not in law.model.observed
+            measured = law.reads(name)
             if (charge := stated_charge(law, run, name)) is not None:
                 initial[name] = self._as_given(name, charge)
             elif measured and values[-1] > 0 and name not in law.model.initial:
                 initial[name] = self._as_given(name, values[-1], 3)
+        given = self.posteriors[0].setup.study.given_units
+        for name in (name for name in initial if name in given and name not in self.starts):
+            initial[name] = Quantity(significant(in_unit(initial[name], given[name], name), 12), given[name])
         log = temperatures(run)
         if len(log) > 1:
             notes.append("The last run's temperature was logged; the next is planned at a constant temperature.")

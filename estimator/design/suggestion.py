@@ -155,7 +155,7 @@ def _repeating(search: Search, runs: tuple[Run, ...]) -> tuple[float | None, dic
     if not len(times) or not (signals := panel.signals(last, times)):
         return None, {}
     models = [one.posterior.setup.model for one in panel.contenders]
-    direct = [name for name in panel.columns if name in models[0].species and name not in models[0].observed]
+    direct = [name for name in panel.columns if panel.contenders[0].posterior.setup.problem.law.reads(name)]
     hidden = [
         name for name in models[0].species if name not in panel.columns and all(name in m.species for m in models)
     ]

@@ -110,7 +110,13 @@ def _trends(residuals: _Residuals) -> Iterator[Check]:
     stage = (np.arange(len(z)) - np.searchsorted(series, series) + 0.5) / np.bincount(series)[series] - 0.5
     parabola = stage[:, None] ** np.arange(3)
     bends = [residuals.f_test((readings.column == column)[:, None] * parabola) for column in np.unique(readings.column)]
-    finding = "The residuals follow a trend in time, so this model does not describe the data: try other rate laws."
+    # A noise level of its own lets a badly missed column look like the rest, so each is also judged alone.
+    for own in (readings.column == column for column in np.unique(readings.column) if len(readings.columns) > 1):
+        bends.append(_Residuals(readings, z[own], z[own], np.empty((own.sum(), 0))).f_test(parabola[own]))
+    finding = (
+        "The residuals follow a trend in time, so this model does not describe the data: try other rate laws, "
+        "or a `delay` if the start is slow."
+    )
     yield _check("trend", 2 * min(chance, min(bends) * len(bends)), True, finding)
 
 

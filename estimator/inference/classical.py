@@ -84,7 +84,8 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
         )
     alike, warnings = _at_one_temperature(decays)
     key = roles.reactants[0]
-    unit = next((series.unit for run in study.runs if (series := run.column(key)) is not None), "")
+    read = ((run, series) for run in study.runs if (series := run.column(key)) is not None)
+    unit = next((run.initial[key].unit if charge_as_read(run, series) else series.unit for run, series in read), "")
     integral = [_integral(alike, order, key, unit) for order in (0, 1, 2)]
     methods = [*integral, *_differential(alike, key, unit)]
     for left in dict.fromkeys((0.5, fraction)):
@@ -129,6 +130,8 @@ def _decay(run: Run, roles: Roles) -> _Decay | None:
     conversions = (run.column(name) for name, kind in roles.signals.items() if kind == "conversion")
     if (series := run.column(key)) is not None:
         start, (times, values) = charge_as_read(run, series), profile(series.select(~series.below_limit))
+        if start:  # readings that are shares of the charge become concentrations
+            start, values = run.initial[key].value, values * run.initial[key].value / start
     elif (series := next(conversions, None)) is not None:
         times, converted = profile(series)
         start = start or 1.0

@@ -35,8 +35,8 @@ def describe_undetermined(
             continue
         elif low is None and high is not None:
             warnings.append(
-                f"{name} is only bounded above (below {high:.3g}): the data do not need it, so drop it or "
-                "choose a run in which it would show."
+                f"{name} is only bounded above (below {high:.3g}): the data cannot tell it from zero, or from a change "
+                "in another constant. Drop it, give it a `min` below zero, or choose a run in which it would show."
             )
         elif high is None and low is not None:
             warnings.append(

@@ -7,12 +7,13 @@ from itertools import combinations
 import numpy as np
 
 from estimator.inference.problem import Setup
-from estimator.inference.starts import stated_charge
+from estimator.inference.starts import stated_charge, unchecked_zeros
 from estimator.kinetics.expression import Number, names
 from estimator.kinetics.law import Law, spans_temperatures
 from estimator.kinetics.model import TEMPERATURE
 from estimator.kinetics.parser import write_expression
-from estimator.kinetics.signals import detected_species
+from estimator.kinetics.signals import converted_species, detected_species, relative_species
+from estimator.kinetics.trends import charge_as_read
 from estimator.wording import listing
 
 
@@ -23,6 +24,10 @@ def assumptions(setup: Setup) -> Iterator[str]:
     for name in detected_species(setup.study, setup.model.species):
         if name in setup.columns:
             yield f"The column {name} is a detector's response, read as {write_expression(law.signals[name])}."
+    if shares := [name for name in relative_species(setup.study, law.model.species) if name not in law.model.observed]:
+        yield f"Read as a share of its own charge, or else of {law.model.key_reactant}'s: {listing(shares)}."
+    if zeros := unchecked_zeros(law, problem.runs):
+        yield f"Taken to start at zero, with no charge or time-zero reading to say otherwise: {listing(zeros)}."
     if law.activated:
         yield f"{listing(law.activated)} at the reference temperature, {law.reference_temperature:g} K."
     if problem.batch.follows_log:
@@ -75,12 +80,25 @@ def cautions(setup: Setup, spare: int) -> Iterator[str]:
         )
     if missing := [name for name in model.observed if name not in setup.study.columns]:
         yield f"[observed] names {listing(missing)}, which was not measured: check the spelling."
+    yield from _doubtful_readings(setup)
     if spare < 3:
         yield f"With so few spare readings ({spare}) the noise is barely known and the model untested: add readings."
     if not setup.likelihood.model.stated and (np.nan_to_num(problem.readings.sd) > 0).any():
         yield "The stated standard deviations are not used: choose --noise stated for that."
     if setup.noise == "constant" and len(set(problem.readings.units)) > 1:
         yield "Columns in different units share one noise level: --noise per-column weighs them fairly."
+
+
+def _doubtful_readings(setup: Setup) -> Iterator[str]:
+    problem, readings, model = setup.problem, setup.problem.readings, setup.model
+    for name, unit, largest in zip(readings.columns, readings.units, readings.scales, strict=True):
+        converted = name not in model.observed and converted_species(name, model.species) is not None
+        if converted and not unit and 1.1 < largest <= 1.5:
+            yield f"'{name}' is read as a fraction, yet reaches {largest:.3g}: if it is in percent, give it that unit."
+    if setup.noise == "proportional":
+        zero = problem.predict(problem.prior.quantiles(np.full((1, problem.size), 0.5)), 1e-3)[0] == 0
+        for index in np.flatnonzero(zero & (readings.time <= 0) & (readings.value != 0) & ~readings.below_limit)[:1]:
+            yield f"Proportional noise has no room for the blank {readings.describe(index)}: use --noise combined."
 
 
 def _varies(law: Law, label: str) -> bool:
@@ -91,8 +109,8 @@ def _charges_at_odds(setup: Setup) -> Iterator[str]:
     for run in setup.problem.runs:
         for series in (series for series in run.series if series.name not in setup.model.observed):
             first = series.values[(series.times == 0) & ~series.below_limit]
-            if series.name in run.initial and len(first):
-                charge, reading = run.initial[series.name].value, float(first.mean())
+            if (charge := charge_as_read(run, series)) is not None and len(first):
+                reading = float(first.mean())
                 if abs(charge - reading) > 0.3 * max(charge, np.abs(series.values).max()):
                     yield (
                         f"Run '{run.name}' states {series.name} = {charge:g} but reads {reading:g} at time zero: "

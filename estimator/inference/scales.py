@@ -11,10 +11,11 @@ from estimator.errors import EstimatorError
 from estimator.inference.priors import DECADE, Unknown, constrain
 from estimator.inference.readings import Readings
 from estimator.kinetics.dimensions import CONCENTRATION, PRESSURE, demands_of, infer_dimensions, known_dimensions
-from estimator.kinetics.expression import Expr, Name, Number, Op, evaluate, names, substitute, total, walk
+from estimator.kinetics.expression import ZERO, Expr, Name, Number, Op, evaluate, names, substitute, total, walk
 from estimator.kinetics.formulas import formulas
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, sums_species
 from estimator.kinetics.model import TEMPERATURE, TIME, activation_energy
+from estimator.kinetics.signals import is_transmittance
 from estimator.study import Quantity
 
 ENERGY_UNIT = "kJ/mol"
@@ -51,7 +52,7 @@ class Scales:
         for name, unit, size in zip(readings.columns, readings.units, readings.scales, strict=True):
             if name in model.observed and unit == law.concentration_unit and sums_species(model, model.observed[name]):
                 demands.append((model.observed[name], {CONCENTRATION: 1}))
-            elif name in model.observed:
+            elif name in model.observed and not is_transmittance(name):  # which is a pure number
                 self._bases[f"column {name}"] = float(size), unit
                 demands.append((model.observed[name], {f"column {name}": 1}))
         self._energies = {activation_energy(name) for name in law.activated}
@@ -102,6 +103,11 @@ class Scales:
             default = Unknown(name, True, math.exp(typical), 0.0, width, width, shift=log_size - typical)
         unknown = constrain(default, self.law.model.parameter(name))
         return unknown if names(unknown.shift) else replace(unknown, shift=Number(0.0))
+
+    def time_power(self, name: str) -> float:
+        """The power of time in a parameter's dimension, with any fitted order at 1."""
+        power = self.dimensions.of[name].powers.get(TIME, ZERO) if name in self.dimensions.of else ZERO
+        return float(evaluate(power, dict.fromkeys(names(power), 1.0)))
 
     def _base(self, base: str | Expr) -> tuple[float, str]:
         return (abs(base.value), "") if isinstance(base, Number) else self._bases[base]

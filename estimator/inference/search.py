@@ -1,6 +1,7 @@
 """The global search: screen many starts, climb from the promising ones, and keep the distinct optima."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from estimator import progress
 from estimator.errors import EstimatorError
 from estimator.inference.climb import Landscape, Points
 from estimator.inference.noise import SCALED, Noise
+from estimator.inference.priors import DECADE
 from estimator.inference.problem import Problem
 from estimator.study import Floats
 
@@ -32,7 +34,8 @@ def find_optima(problem: Problem, noise: Noise, rng: np.random.Generator) -> Poi
     hits, record = 0, -np.inf
     for attempt in range(_ROUNDS):
         progress.say(f"searching for the best fit, round {attempt + 1}")
-        screened = rough.survey(_scatter(problem, 8 * count, rng, wide=attempt % 2 == 1)).ranked()
+        starts = _scatter(problem, 8 * count, rng, wide=attempt % 2 == 1)
+        screened = rough.survey(np.vstack([starts, _at_other_speeds(problem, starts[attempt])])).ranked()
         # The best screened points crowd onto plateaus, so half of the starts are taken blind.
         blind = count // 2 + rng.permutation(max(len(screened) - count // 2, 0))[: count // 2]
         fresh = _race(rough, landscape, np.vstack([screened.at[: count // 2], screened.at[blind]]))
@@ -45,7 +48,7 @@ def find_optima(problem: Problem, noise: Noise, rng: np.random.Generator) -> Poi
         hits = hits if found.height[0] < record + _SAME_HEIGHT else 0
         record = found.height[0]
         hits += int((fresh.height > record - _SAME_HEIGHT).sum())
-        if hits >= (4 if attempt < 2 else 1 if attempt < 4 else 0):
+        if hits >= (4 if attempt < 2 else 1 if attempt < 4 else 0) and not _on_a_plateau(rough, found.at[:1]):
             break
     if not len(found):
         raise EstimatorError(
@@ -86,6 +89,24 @@ def _scatter(problem: Problem, count: int, rng: np.random.Generator, wide: bool)
     guess = problem.coordinates(np.where(np.isnan(stated), problem.values(points), stated))
     follows = (np.arange(count) % 4 == 0)[:, None] | (np.arange(problem.size) >= problem.shared)
     return np.clip(np.where(follows & ~np.isnan(stated), guess, points), low, high)
+
+
+def _at_other_speeds(problem: Problem, point: Floats) -> Floats:
+    """The point with its whole mechanism made faster or slower, by up to eight decades.
+
+    With a trace of catalyst, nothing happens until several constants are all far above their natural size, and
+    independent draws seldom are.
+    """
+    powers = [problem.scales.time_power(unknown.name) * unknown.log for unknown in problem.unknowns[: problem.shared]]
+    direction = np.pad(powers, (0, problem.size - problem.shared))
+    return np.clip(point + DECADE * np.linspace(-8, 8, 32)[:, None] * direction, *problem.prior.box)
+
+
+def _on_a_plateau(landscape: Landscape, at: Floats) -> bool:
+    """Whether the readings hardly depend on any shared parameter here, so that it is only the prior's optimum."""
+    shared = landscape.problem.shared
+    information = np.diagonal(replace(landscape, with_prior=False).shape(landscape.survey(at))[1][0])
+    return bool(shared and information[:shared].max() < 0.1)
 
 
 def _vary(rough: Landscape, leaders: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -24,8 +24,13 @@ def stated_charge(law: Law, run: Run, species: str) -> float | None:
 
 def _direct(law: Law, run: Run, species: str) -> Series | None:
     """The readings of the species itself, as opposed to a signal of the same name."""
-    series = None if species in law.model.observed else run.column(species)
+    series = run.column(species) if law.reads(species) else None
     return series if series is not None and len(series.values) else None
+
+
+def _in_proportion(law: Law, species: str) -> bool:
+    """Whether the species' column reads zero without it."""
+    return species in law.signals and substitute(law.signals[species], {species: 0.0}) == ZERO
 
 
 def _estimated(law: Law, run: Run) -> list[str]:
@@ -35,7 +40,7 @@ def _estimated(law: Law, run: Run) -> list[str]:
         name
         for name in open_
         if name not in model.formed
-        or ((series := _direct(law, run, name)) is not None and reads_above_zero_at_start(series))
+        or (_in_proportion(law, name) and (series := run.column(name)) and reads_above_zero_at_start(series))
     ]
     # In a cycle, such as an enzyme's, every species is formed by some reaction, yet something must have been charged.
     there = {*found, *model.initial, *(name for name, quantity in run.initial.items() if quantity.value > 0)}
@@ -47,6 +52,18 @@ def _estimated(law: Law, run: Run) -> list[str]:
     first = model.reactions[0]
     needed = first.reactants if not there.issuperset(first.reactants) else names(first.rate)
     return found + [name for name in needed if name in open_ and name not in found]
+
+
+def unchecked_zeros(law: Law, runs: Sequence[Run]) -> list[str]:
+    """The measured species that start at zero in some run with no charge or time-zero reading to say so."""
+    found = (
+        series.name
+        for run in runs
+        for series in run.series
+        if series.name in law.model.species and series.name in law.signals and not (series.times <= 0).any()
+        if series.name not in (*law.model.initial, *run.initial, *_estimated(law, run))
+    )
+    return list(dict.fromkeys(found))
 
 
 def concentration_scale(law: Law, runs: Sequence[Run]) -> float:

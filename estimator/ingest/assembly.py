@@ -27,7 +27,7 @@ from estimator.ingest.measured import (
 from estimator.ingest.notations import check_notation
 from estimator.ingest.stated import Stated
 from estimator.ingest.times import Times, read_times
-from estimator.ingest.transforms import charged_species, times_charge, undo_function, without_restated
+from estimator.ingest.transforms import charged_species, of_charge, undo_function, without_restated
 from estimator.ingest.values import Labels, NumberReader, Numbers
 from estimator.study import Floats, Ints, Quantity, Run, Series
 from estimator.units import canonical, convert, convertible, kind
@@ -78,6 +78,13 @@ def table_runs(table: Table, columns: list[Column], context: Context) -> list[Ru
     others = [c for c in columns if c.role in ("time", "run", "sample", "species", "text", "unused")]
     if unused := [column.text for column in others if column not in (*used, *grouping.used)]:
         context.note(where, f"not used: {listed(unused, 30)} (--measured reads a column of numbers).")
+    for column in (column for column in others if words.INGREDIENT.match(words.folded(column.name))):
+        if len(grouping.runs.names) > 1 and len({*Labels.read(table, column.index).names} - {""}) > 1:
+            context.note(
+                where,
+                f"the runs differ in '{column.text}', which no rate can name, yet the runs of a study share their "
+                "constants: put each kind in a study of its own, or its effect is credited to something else.",
+            )
     content = _Content(table, times, numbers, species, [c for c in columns if c.role == "temperature log"], above)
     groups = list(dict.fromkeys(one.column.run for one in numbers if one.column.role == "measured"))
     if stray := [one.column.text for one in numbers if one.column.run not in ("", *groups)]:
@@ -135,7 +142,9 @@ def _settled(
             as_role(one, role="condition")
             context.note(where, f"'{one.column.text}' is constant in each run, so it is a condition; see --measured.")
         elif several_times and not one.column.declared and not species:
-            context.note(where, f"'{one.column.text}' never changes but is kept as readings; see --condition-column.")
+            context.note(
+                where, f"'{one.column.text}' never changes, so analyses take it as stated; see --condition-column."
+            )
     measured = [one for one in numbers if one.column.role == "measured"]
     if species and measured:
         measured = value_columns(table, measured, context)
@@ -202,7 +211,7 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
         if relative in series:
             whose = charged_species(charges, column, table.grid.name, context) if len(series) == 1 else relative
             readings = replace(series[relative], name=whose)
-            series[relative] = times_charge(readings, charges.get(whose), table.grid.name, context)
+            series[relative] = of_charge(readings, charges.get(whose), table.grid.name, context)
     if len(series) == 1 and not stated.initial:
         _charge_from_header(group, series, stated, table.grid.name, context)
     if (

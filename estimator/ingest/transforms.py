@@ -11,7 +11,7 @@ from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column
 from estimator.ingest.values import Numbers
 from estimator.study import Quantity, Series
-from estimator.units import canonical, is_amount, is_unit, kind
+from estimator.units import RELATIVE, canonical, is_amount, is_unit, kind
 
 _FUNCTION = re.compile(r"(?i)(-?(?:ln|log10|log))(?=[ (\[_])[ _]?(.+)|(1) ?/ ?(.+)")
 _RATIO = re.compile(r"(.+?)(?:_?t)?/\1_?[0₀o]")
@@ -108,14 +108,15 @@ def charged_species(charges: Mapping[str, Quantity], column: Column, where: str,
     return column.name
 
 
-def times_charge(series: Series, charge: Quantity | None, where: str, context: Context) -> Series:
-    """Readings relative to the charge, in the charge's unit."""
+def of_charge(series: Series, charge: Quantity | None, where: str, context: Context) -> Series:
+    """Readings marked as relative to the charge. They are not multiplied by it, since their noise does not grow so."""
     if charge is None or charge.value <= 0:
-        context.note(where, f"{series.name} is relative to its start; --initial would make it a concentration.")
+        context.note(where, f"{series.name} is relative to its start; --initial would say what that was.")
         return series
-    context.note(where, f"{series.name} is given relative to its charge, so it is multiplied by that.")
-    size = charge.value / (100 if series.unit == "%" else 1)
-    return replace(series, unit=charge.unit, values=series.values * size, sd=series.sd * size)
+    context.note(where, f"{series.name} is read as a share of its charge.")
+    if series.unit == "%" and not charge.unit:  # a bare charge would pass for a percentage
+        return replace(series, unit=RELATIVE, values=series.values / 100, sd=series.sd / 100)
+    return replace(series, unit=series.unit or RELATIVE)
 
 
 def without_restated(numbers: list[Numbers], context: Context) -> list[Numbers]:

@@ -8,7 +8,8 @@ from estimator.kinetics.modelfile import build_model
 from estimator.kinetics.modifiers import factor_text
 from estimator.kinetics.parser import write_name, write_number
 from estimator.kinetics.roles import Roles
-from estimator.kinetics.signals import is_peak, with_responses
+from estimator.kinetics.signals import is_peak, is_transmittance, with_responses
+from estimator.kinetics.trends import column_in_runs
 from estimator.study import Study
 
 _SIGNED: dict[str, Any] = {"min": -float("inf")}
@@ -81,13 +82,17 @@ class Draft:
         key = self.roles.reactants[0]
         raw = {column: kind for column, kind in self.roles.signals.items() if kind in ("falling", "rising")}
         for number, (column, kind) in enumerate(raw.items(), 1):
-            suffix, signal = str(number) * (len(raw) > 1), self.a if kind == "falling" else self.product
+            suffix = str(number) * (len(raw) > 1)
+            signal = self.a if (kind == "falling") != is_transmittance(column) else self.product
             # With no charge to go by, the first signal is itself the measure of concentration.
             if key in self.study.names or number > 1:
                 signal = f"{self.name('response' + suffix)}*{signal}"
             if not is_peak(column):
                 signal += f" + {self.name('baseline' + suffix)}"
                 self.tables["parameters"][unused_name("baseline" + suffix, self.study.names)] = _SIGNED
+            if is_transmittance(column):  # Beer and Lambert's law
+                largest = max(series.values.max() for _, series in column_in_runs(self.study, column))
+                signal = f"{100 if largest > 1.5 else 1}*10^(-({signal}))"
             self.tables["observed"][column] = signal
         if "conversion" in self.roles.signals.values() and key not in self.study.names:
             self.tables["initial"][key] = 1.0

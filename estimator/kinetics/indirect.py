@@ -10,6 +10,7 @@ from estimator.kinetics.signals import (
     is_instrument_signal,
     is_peak,
     is_total_pressure,
+    relative_species,
     yielded_species,
 )
 from estimator.kinetics.trends import Course, column_in_runs, profile, rough_noise
@@ -33,7 +34,7 @@ def signal_kind(study: Study, name: str, moving: Mapping[str, Course], unmeasure
     kind = "rising" if name in rising else "falling"
     if all(_is_raw(study, other) and (len(moving) == 1 or not one.humped) for other, one in moving.items()):
         return kind
-    if len(moving) > 1 or not unmeasured:
+    if len(moving) > 1 or not unmeasured or relative_species(study, (name, *unmeasured)):
         return None
     if kind == "rising":
         return kind if is_peak(name) or charged[unmeasured[0]].unit not in ("", unit) else None

@@ -25,7 +25,7 @@ from estimator.kinetics.expression import (
     walk,
 )
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, Gas, Model, activation_energy
-from estimator.kinetics.signals import converted_species, is_total_pressure, yielded_species
+from estimator.kinetics.signals import converted_species, is_total_pressure, relative_species, yielded_species
 from estimator.study import Floats, Quantity, Run, Series, Study
 
 GAS_CONSTANT = 8.314462618  # J/(mol K)
@@ -69,14 +69,14 @@ class Law:
 
     `activated` lists the constants that follow Arrhenius about `reference_temperature`. `signals` gives each column
     that the model explains as an expression. A partial pressure is its concentration times `pressure_factor`.
-    `condition_factors` bring conditions from the runs' units to the law's.
+    `conditions` have the runs' units, and `condition_factors` bring them from those to the law's.
     """
 
     model: Model
     concentration_unit: str
     time_unit: str
     signals: Mapping[str, Expr]
-    conditions: tuple[str, ...]
+    conditions: Mapping[str, str]
     reference_temperature: float | None
     activated: tuple[str, ...]
     pressure_unit: str
@@ -123,6 +123,10 @@ class Law:
         warming = Name(TEMPERATURE) / Name(FIRST_TEMPERATURE)
         return (now + gas.inerts * start) / ((1 + gas.inerts) * start) * warming / gas.pressure_ratio
 
+    def reads(self, species: str) -> bool:
+        """Whether a column holds the species' own concentration, as opposed to a signal of the same name."""
+        return self.signals.get(species) == Name(species)
+
     def expand(self, expression: Expr) -> Expr:
         """The expression with Arrhenius factors, pressures and fixed values written out."""
         return substitute(substitute(expression, self._meanings), self.fixed)
@@ -144,7 +148,8 @@ def bind(model: Model, study: Study) -> Law:
         unit_of[name] for name, signal in signals.items() if {TOTAL_PRESSURE, *model.pressures} & {*names(signal)}
     ]
     sums = [unit_of[name] for name in signals if name in model.observed and sums_species(model, signals[name])]
-    unit = _concentration_unit(model, study, {name: unit_of[name] for name in signals}, gauges + sums)
+    direct = {name: unit_of[name] for name, signal in signals.items() if signal == Name(name)}
+    unit = _concentration_unit(model, study, direct, gauges + sums)
     pressure_unit, pressure_factor = _pressure(model, unit, gauges)
     spans = spans_temperatures(study.runs)
     marked = [name for name, parameter in model.parameters.items() if parameter.arrhenius]
@@ -157,7 +162,7 @@ def bind(model: Model, study: Study) -> Law:
         concentration_unit=unit,
         time_unit=study.runs[0].time_unit,
         signals=signals,
-        conditions=tuple(conditions),
+        conditions=conditions,
         reference_temperature=model.reference_temperature or (round(float(1 / np.mean(known)), 2) if known else None),
         activated=tuple(name for name in marked if spans or _states_energy(model, name, bool(known))),
         pressure_unit=pressure_unit,
@@ -180,6 +185,9 @@ def _states_energy(model: Model, constant: str, has_temperature: bool) -> bool:
 def _signal(model: Model, study: Study, column: str) -> Expr | None:
     if column in model.observed:
         return model.observed[column]
+    if whole := relative_species(study, model.species).get(column):
+        charged = all(column in run.initial and run.initial[column].value > 0 for run in study.runs)
+        return whole * Name(column) / Name(charge(column if charged else model.key_reactant))
     if column in model.species or column in model.pressures:
         return Name(column)
     if is_total_pressure(column):

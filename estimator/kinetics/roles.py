@@ -10,10 +10,7 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.indirect import signal_kind, starts_in_proportion
 from estimator.kinetics.model import unused_name
 from estimator.kinetics.modifiers import factor_text, find_modifiers
-from estimator.kinetics.signals import (
-    converted_species,
-    is_acidity,
-)
+from estimator.kinetics.signals import converted_species, is_acidity, is_transmittance
 from estimator.kinetics.stoichiometry import ratio_to_key
 from estimator.kinetics.trends import (
     changes,
@@ -102,7 +99,13 @@ def _could_be_used_up(study: Study, name: str, key: str) -> bool:
     for run in study.runs:
         path = max((path for series in run.series if (path := course(run, series))), key=lambda p: p.fall, default=None)
         charge, series = run.initial.get(name), run.column(key) or next(iter(run.series), None)
-        if charge is None or series is None or not units.convertible(charge.unit or series.unit, series.unit):
+        if charge is None or series is None:
+            return False
+        if (own := run.initial.get(key)) and own.unit != series.unit:  # the readings are on a scale of their own
+            if charge.unit != own.unit or charge.value < 0.3 * own.value - 0.05 * largest:
+                return False
+            continue
+        if not units.convertible(charge.unit or series.unit, series.unit):
             return False
         if path and charge.value < 0.8 * max(path.fall, path.rise) - 0.05 * largest:
             return False
@@ -127,10 +130,13 @@ def _describe(roles: Roles, study: Study, flat: list[str]) -> tuple[str, ...]:
             "yield": f"the product formed per {roles.reactants[0]} charged",
             "pressure": "the total pressure of an ideal gas at constant volume, with no inerts",
         }
-        notes.append(f"'{column}' is taken as {meaning.get(kind, 'a signal that is linear in the conversion')}.")
+        linear = f"a signal {'whose logarithm' if is_transmittance(column) else 'that'} is linear in the conversion"
+        notes.append(f"'{column}' is taken as {meaning.get(kind, linear)}.")
     if flat:
         notes.append(f"No change beyond the scatter in {', '.join(flat)}, which the catalogue's laws leave out.")
     for name, kind in roles.modifiers.items():
         factor = factor_text(study, name, kind, "c")
-        notes.append(f"The runs differ in {name}, so every rate has the factor {factor}, with c fitted.")
+        notes.append(
+            f"The runs differ in {name}: unless a law has a place for it, rates get a factor {factor}, with c fitted."
+        )
     return tuple(notes)

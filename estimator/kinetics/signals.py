@@ -13,7 +13,8 @@ _CONVERTED = r"conversion|conv\.?|umsatz|(?:removal|degradation|decolou?ri[sz]at
 _CONVERSION = re.compile(rf"(?:fractional )?(?:{_CONVERTED})(?:[ _](?:of )?(?P<of>.+))?|X_?(?P<x>.*)", re.I)
 _YIELD = re.compile(r"(?:(?P<before>.+)[ _])?(?:yield|ausbeute)(?:[ _](?:of )?(?P<after>.+))?", re.I)
 _SIGNAL = re.compile(
-    r"(abs|absorbance|absorption|signal|od|a[ _]?\d{3}|intensity|fluorescence|conduct(ivity|ance)|(optical )?rotation)"
+    r"(abs|absorbance|absorption|signal|od|transmittance|transmission|a[ _]?\d{3}|intensity|fluorescence|"
+    r"conduct(ivity|ance)|(optical )?rotation)"
     r"(?![a-z])",
     re.I,
 )
@@ -45,6 +46,10 @@ def is_acidity(name: str) -> bool:
     return name in ("pH", "ph", "PH", "pD", "pOH")
 
 
+def is_transmittance(column: str) -> bool:
+    return column.lower().startswith(("transmittance", "transmission"))
+
+
 def is_peak(column: str) -> bool:
     """Whether the column is the size of a peak, which is in proportion to a species and has no baseline."""
     return _PEAK.match(column) is not None
@@ -59,16 +64,32 @@ def is_instrument_signal(column: str, unit: str) -> bool:
     return _SIGNAL.match(column) is not None or unit in ("AU", "mAU", "Abs")
 
 
-def detected_species(study: Study, species: Collection[str]) -> dict[str, str]:
-    """Those of the species that are read in a detector's unit, with that unit, if any is charged as an amount.
-
-    With no such charge, the detector's unit is the only measure of concentration, and serves as one.
-    """
+def _charged_as_amount(study: Study, species: Collection[str]) -> bool:
     charges = (charge for run in study.runs for name, charge in run.initial.items() if name in species)
-    if not any(units.is_amount(charge.unit) and charge.value > 0 for charge in charges):
+    return any(units.is_amount(charge.unit) and charge.value > 0 for charge in charges)
+
+
+def _units_read(study: Study, species: Collection[str]) -> dict[str, str]:
+    return {series.name: series.unit for run in study.runs for series in run.series if series.name in species}
+
+
+def detected_species(study: Study, species: Collection[str]) -> dict[str, str]:
+    """Those of the species that need a response, as they are read in a detector's unit, with that unit.
+
+    Where nothing is charged or read as an amount, the first of them is the measure of concentration, and needs none.
+    """
+    read = _units_read(study, species)
+    detected = [(name, unit) for name, unit in read.items() if units.is_response(unit)]
+    measured = _charged_as_amount(study, species) or any(map(units.is_amount, read.values()))
+    return dict(detected if measured else detected[1:])
+
+
+def relative_species(study: Study, species: Collection[str]) -> dict[str, float]:
+    """Those of the species that are read as a share of a charge, with what the whole charge reads."""
+    read = _units_read(study, species)
+    if not _charged_as_amount(study, species) and units.RELATIVE not in read.values():
         return {}
-    read = (series for run in study.runs for series in run.series if series.name in species)
-    return {series.name: series.unit for series in read if units.is_response(series.unit)}
+    return {name: whole for name, unit in read.items() if (whole := units.whole_charge(unit))}
 
 
 def with_responses(model: Model, study: Study) -> Model:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from estimator.kinetics.signals import detected_species
+from estimator.kinetics.signals import detected_species, relative_species
 from estimator.kinetics.trends import column_in_runs, profile
 from estimator.study import Study
 
@@ -12,6 +12,10 @@ def ratio_to_key(study: Study, key: str, name: str, several: bool) -> float | No
     """The change in `name` per unit of `key`, if it agrees with a simple stoichiometry."""
     if name not in study.columns or detected_species(study, (key, name)):  # a response hides the ratio
         return 1.0
+    if name in relative_species(study, (key, name)):
+        charged = any(run.initial[name].value > 0 for run in study.runs if name in run.initial)
+        if charged or key not in study.columns:  # no column beside it is on the same scale
+            return None
     if key not in study.columns:
         return None if several or _ends_away_from_charge(study, key, name) else 1.0
     pairs = []

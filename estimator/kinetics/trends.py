@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy import special
 
+from estimator import units
 from estimator.study import Floats, Run, Series, Study
 
 
@@ -16,8 +17,11 @@ def profile(series: Series) -> tuple[Floats, Floats]:
 
 def charge_as_read(run: Run, series: Series) -> float | None:
     """What the column's stated charge would read, unless there is none or the column is a detector's response."""
-    charge = run.initial.get(series.name)
-    return charge.value if charge and (charge.unit == series.unit or not series.unit or not charge.unit) else None
+    if (charge := run.initial.get(series.name)) is None:
+        return None
+    if charge.unit != series.unit and (whole := units.whole_charge(series.unit)):
+        return whole * (charge.value > 0)
+    return charge.value if charge.unit == series.unit or not series.unit or not charge.unit else None
 
 
 def rough_noise(series: Series) -> float:

@@ -53,7 +53,7 @@ def conditions(kinetics: Kinetics, settings: Settings, notes: Notes) -> dict[str
     for name in law.conditions:
         stated = (one for run in kinetics.runs if (one := run.conditions.get(name) or run.initial.get(name)))
         first = next(stated, None) or given[name]
-        found[name] = in_unit(given.get(name, first), first.unit, name)
+        found[name] = in_unit(kinetics.measures.as_meant(given.get(name, first), name), first.unit, name)
         if name not in given:
             notes.assumptions.append(f"{name} is {first}, as in the first run.")
     if found and settings.feed:

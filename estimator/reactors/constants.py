@@ -67,7 +67,7 @@ def kinetics_for(
 def _fitted(posterior: Posterior, settings: Settings, degrees: str) -> Kinetics:
     problem = posterior.setup.problem
     model = problem.law.model
-    read = (series for run in problem.runs for series in run.series if series.name not in model.observed)
+    read = (series for run in problem.runs for series in run.series if problem.law.reads(series.name))
     own = {series.name: series.unit for series in read if series.unit and series.name in model.species}
     measures = replace(
         _measures(problem.law, settings, degrees), own_units=own, given_units=posterior.setup.study.given_units

@@ -53,10 +53,13 @@ class Measures:
     def time(self, quantity: Quantity, name: str) -> float:
         return in_unit(quantity, self.time_unit, name, "time_unit")
 
+    def as_meant(self, quantity: Quantity, species: str) -> Quantity:
+        return Quantity(quantity.value, quantity.unit or self.given_units.get(species, ""))
+
     def concentration(self, quantity: Quantity, species: str, setting: str) -> float:
-        if not quantity.unit and units.convertible(given := self.given_units.get(species, ""), self.unit_of(species)):
-            quantity = Quantity(quantity.value, given)
-        return in_unit(quantity, self.unit_of(species), f"{setting} {species}", "concentration_unit")
+        return in_unit(
+            self.as_meant(quantity, species), self.unit_of(species), f"{setting} {species}", "concentration_unit"
+        )
 
     def flow(self, quantity: Quantity, name: str) -> float:
         return in_unit(quantity, self.time_unit and self.flow_unit, name, "time_unit")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from estimator import units
 from estimator.errors import EstimatorError
 from estimator.kinetics.expression import ONE, ZERO, Evaluator, Expr, Name, names, substitute
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, amount, charge
@@ -78,7 +79,9 @@ class Batch:
         self.schedule = Schedule.of(times, logs if follow_log else None)
         self.system = _system(law, follow_log, frozenset(names(*outputs)) - {TIME})
         first = np.array([np.interp(0.0, *log.T) for log in logs])
-        self.conditions = {name: np.array([_condition(run, name) for run in runs]) for name in law.conditions}
+        self.conditions = {
+            name: np.array([_condition(run, name, law.conditions[name]) for run in runs]) for name in law.conditions
+        }
         self.conditions |= {TEMPERATURE: first, FIRST_TEMPERATURE: first}
         self._delay, self._outputs = Evaluator([law.expand(delay)]), Evaluator(outputs)
         self._run = self.schedule.run_of_point
@@ -112,7 +115,7 @@ def _needs_kelvin(law: Law) -> bool:
     return bool(law.activated or TEMPERATURE in used or (by_pressure and molar))
 
 
-def _condition(run: Run, name: str) -> float:
+def _condition(run: Run, name: str, unit: str) -> float:
     if (stated := run.conditions.get(name) or run.initial.get(name)) is None:
         raise EstimatorError(f"The model uses '{name}', which run '{run.name}' does not state: give it for every run.")
-    return stated.value
+    return units.convert(stated.value, stated.unit, unit) if units.convertible(stated.unit, unit) else stated.value

@@ -2,9 +2,10 @@
 
 from estimator.units.common import in_common_units
 from estimator.units.conversion import convert, convertible, kelvin, parse_quantity
-from estimator.units.spelling import Kind, canonical, is_amount, is_response, is_unit, kind
+from estimator.units.spelling import RELATIVE, Kind, canonical, is_amount, is_response, is_unit, kind, whole_charge
 
 __all__ = [
+    "RELATIVE",
     "Kind",
     "canonical",
     "convert",
@@ -16,4 +17,5 @@ __all__ = [
     "kelvin",
     "kind",
     "parse_quantity",
+    "whole_charge",
 ]

@@ -7,7 +7,8 @@ from dataclasses import replace
 from estimator.errors import EstimatorError
 from estimator.study import Quantity, Run, Series, Study
 from estimator.units.conversion import Value, convert, convertible, kelvin
-from estimator.units.spelling import canonical, is_amount, is_response, kind
+from estimator.units.spelling import RELATIVE, canonical, is_amount, is_response, kind, whole_charge
+from estimator.units.stated import with_stated_amounts
 
 _DIFFERENCE = re.compile(r"[Δ∆]|(?i:delta)|dT\b")  # of temperatures, which converts without the offset
 
@@ -16,11 +17,11 @@ def in_common_units(study: Study) -> Study:
     """The study with one unit for time, for each column, charge and condition, and for each kind of concentration.
 
     Each is the first that the study uses. Temperatures are in kelvin. A charge is in the unit of its species' column,
-    unless that column is a detector's response.
+    unless that column is a detector's response or a share of a charge.
     """
     if not study.runs:
         return study
-    study = replace(study, runs=tuple(map(_percent_of_charge, study.runs)))
+    study = with_stated_amounts(study)
     columns = _first_units((series.name, series.unit) for run in study.runs for series in run.series)
     stated = _first_units((name, q.unit) for run in study.runs for name, q in run.initial.items() if kind(q.unit))
     shared = _first_units((kind(unit), unit) for unit in (*columns.values(), *stated.values()))
@@ -31,7 +32,8 @@ def in_common_units(study: Study) -> Study:
     first = columns | {name: unit for name, unit in stated.items() if not convertible(unit, columns.get(name, ""))}
     given_units = {name: unit for name, unit in first.items() if unit != common(unit)} | {**study.given_units}
     columns = {name: common(unit) for name, unit in columns.items()}
-    detected = {name for name, unit in stated.items() if is_amount(unit) and is_response(columns.get(name, ""))}
+    detected = {name for name, unit in stated.items() if is_amount(unit) and _is_indirect(study, name)}
+    detected |= {name for name, unit in columns.items() if unit == RELATIVE}
     charges = {name: common(unit) for name, unit in stated.items()}
     charges |= {name: unit for name, unit in columns.items() if unit and name not in detected}
     conditions = _first_units((name, q.unit) for run in study.runs for name, q in run.conditions.items())
@@ -65,29 +67,14 @@ def in_common_units(study: Study) -> Study:
     return replace(study, runs=tuple(runs), given_units=given_units)
 
 
-def _percent_of_charge(run: Run) -> Run:
-    """`A (%)` with a charge of A in a concentration is the percentage that remains, unless it rises.
-
-    If it is the only such column, the percentages that start from nothing, its products, are of the same charge.
-    """
-    percentages = [series for series in run.series if canonical(series.unit) == "%" and len(series.values)]
-    charges = {}
-    for series in percentages:
-        charge, first, last = (
-            run.initial.get(series.name),
-            *series.values[[series.times.argmin(), series.times.argmax()]],
-        )
-        if charge and charge.value > 0 and is_amount(charge.unit) and first >= min(last, 90):
-            charges[series.name] = charge
-    if len(charges) == 1:
-        formed = (series for series in percentages if series.values[series.times.argmin()] < 0.5 * series.values.max())
-        charges |= dict.fromkeys((series.name for series in formed), *charges.values())
-
-    def scaled(series: Series) -> Series:
-        size, unit = charges[series.name].value / 100, charges[series.name].unit
-        return replace(series, unit=unit, values=series.values * size, sd=series.sd * size)
-
-    return replace(run, series=tuple(scaled(series) if series.name in charges else series for series in run.series))
+def _is_indirect(study: Study, name: str) -> bool:
+    """Whether a charged species is read as a response, or as a percentage. One that rises may be its conversion."""
+    for run in study.runs:
+        if (series := run.column(name)) is not None and len(series.values):
+            first, last = series.values[[series.times.argmin(), series.times.argmax()]]
+            rises = name in run.initial and run.initial[name].value > 0 and first < min(last, 90)
+            return is_response(series.unit) or bool(whole_charge(series.unit) and not rises)
+    return False
 
 
 def _first_units(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:

@@ -23,6 +23,7 @@ _PERCENTS = ("%", "mol%", "wt%", "vol%", "area%")
 _PHYSICAL = "L dL mL µL m dm cm mm µm nm J kJ MJ cal kcal W kW mW V mV µV mA µA pA mS µS Hz rpm cP Da kDa AU mAU"
 # Never converted to another kind: ppm may be by mass or by mole, and counts belong to one detector.
 OPAQUE = (*_PERCENTS, *_PARTS, "a.u.", "counts", "cps", "RFU", "RLU", "OD", "equiv", "Bq", "NTU", "°", "mdeg")
+RELATIVE = "relative"  # the unit of C/C0
 _RESPONSE = re.compile(
     r"(?i:(?:peak |hplc |gc )?(?:area|height|integral|intensity|signal|abs\.?|absorbance)|a\.? ?u\.?|counts|cps)"
     r"|(?:[mµμu]?AU|[mµμu]V|pA)(?:[ *·.×x]{0,3}(?:s|sec|min))?|R[FL]U|OD\d*"
@@ -179,6 +180,11 @@ def absolute_unit(unit: str) -> str:
     """For a gauge pressure, such as `barg` or `kPa (g)`, the unit that it counts in. Otherwise empty."""
     gauge = re.fullmatch(r"(?i)(.+?)[ -]?(?:g|gauge|ü|\((?:g|gauge|ü)\))", unit.strip())
     return gauge[1] if gauge and kind(gauge[1]) == "pressure" else ""
+
+
+def whole_charge(unit: str) -> float | None:
+    """What the whole of a charge reads in a unit that may be relative to it; None for any other unit."""
+    return {RELATIVE: 1.0, "%": 100.0, "mol%": 100.0, "area%": 100.0}.get(canonical(unit))
 
 
 def is_response(unit: str) -> bool:

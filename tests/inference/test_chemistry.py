@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
+from scipy.special import lambertw
 
 import estimator
 from estimator.study import Quantity, Run, Series
-from tests.simulated import GAS_CONSTANT, TIMES, holds, near, parallel, run, study
+from tests.simulated import GAS_CONSTANT, TIMES, holds, near, parallel, run, series, study
 
 
 def arrhenius(kelvin, k=0.05, energy=70.0, reference=310.0):
@@ -284,3 +285,48 @@ def test_an_instant_equilibrium_leaves_the_slow_step_its_profile():
 def test_names_that_differ_between_runs_in_case_alone_are_pointed_out():
     data = study(*(run({name: np.exp(-0.05 * TIMES)}, sd=0.005, name=name * 2) for name in "Aa"))
     assert any("'A' and 'a' are taken as two species" in warning for warning in estimator.fit(data, "A ->").warnings)
+
+
+def enzyme_runs(measured):
+    """Michaelis and Menten's integrated law: kcat = 50 /min, Km = 40 µM and 5 nM of enzyme."""
+    times = 20 * TIMES
+    for charge in (20, 60, 200):
+        left = 40 * lambertw(charge / 40 * np.exp((charge - 0.25 * times) / 40)).real
+        readings = run(
+            {measured: left if measured == "S" else charge - left}, times, sd=0.5, unit="µM", name=str(charge)
+        )
+        yield replace(readings, initial={"S": Quantity(charge, "µM"), "E": Quantity(5, "nM")})
+
+
+@pytest.mark.parametrize("measured", ["S", "P"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_trace_of_enzyme_needs_several_constants_far_from_their_natural_size(measured, seed):
+    fit = estimator.fit(study(*enzyme_runs(measured)), "E + S <-> ES, ES -> E + P ; kcat*ES", seed=seed)
+    assert fit.parameters["kcat"].value == pytest.approx(50, rel=0.05)
+    assert fit.rss < 2 * 30 * 0.5**2
+
+
+def test_a_bare_charge_that_only_a_rate_names_keeps_its_unit_too():
+    posterior = estimator.sample(study(*enzyme_runs("S")), "S -> P ; kcat*E*S/(Km + S)")
+    prediction = estimator.predict(posterior, reactor="batch", initial={"S": 100, "E": 10}, conversion=0.9)
+    assert prediction.to_dict()["time"]["median"] == pytest.approx((90 + 40 * np.log(10)) / 0.5, rel=0.03)
+    plan = estimator.suggest(posterior, vary={"E": (1, 20)}, times=[100])
+    assert plan.units.initial["E"] == "nM"
+    assert plan.experiments[0].information_gain > 0.1
+
+
+def test_a_column_with_a_noise_level_of_its_own_cannot_hide_a_misfit():
+    exact = series()
+    data = study(run(exact | {"R": 2.5 * exact["R"]}, initial={"A": 2}, sd=0.01))
+    checks = estimator.fit(data, "A -> R -> S", noise="per-column").checks
+    assert next(check for check in checks if check.name == "trend").finding
+
+
+def test_a_zero_start_that_nothing_shows_and_a_blank_off_zero_are_pointed_out():
+    made = 2 * (1 - np.exp(-0.06 * TIMES))
+    late = estimator.fit(study(run({"R": made}, initial={"A": 2}, sd=0.01)), "A -> R")
+    assert any(note.startswith("Taken to start at zero") and note.endswith(": R.") for note in late.assumptions)
+    blank = study(run({"R": np.r_[0.004, made]}, np.r_[0, TIMES], initial={"A": 2}))
+    fit = estimator.fit(blank, "A -> R", noise="proportional")
+    assert not any(note.startswith("Taken to start") for note in fit.assumptions)
+    assert any("no room for the blank R = 0.004" in warning for warning in fit.warnings)

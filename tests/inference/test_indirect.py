@@ -1,13 +1,18 @@
 """Readings that follow the reaction without being concentrations, and conditions that are no amounts."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import curve_fit
 
 import estimator
 from estimator import EstimatorError
 from estimator.study import Quantity
 from tests.simulated import TIMES, holds, near, run, study
+
+pytestmark = pytest.mark.filterwarnings("ignore:The data frame")  # the reader's notes
 
 CHARGE, TIME = np.repeat([0.5, 1.0, 2.0], len(TIMES)), np.tile(TIMES, 3)
 LEFT = 1 / (1 + 0.05 * CHARGE * TIME)  # second order
@@ -27,6 +32,10 @@ def read(readings, stated=None, time=TIME):
         ("detector", 6000 * CHARGE * LEFT),
         ("Yield (%)", 80 * (1 - LEFT)),
         ("Removal (%)", 100 * (1 - LEFT)),
+        ("A (area%)", 100 * LEFT),
+        ("P (%)", 90 * (1 - LEFT)),
+        ("C/C0", LEFT),
+        ("transmittance (%)", 100 * 10 ** -(0.4 * CHARGE * LEFT + 0.05)),
     ],
 )
 def test_a_lone_column_follows_the_charged_species(header, exact):
@@ -65,6 +74,39 @@ def test_percentages_of_one_charge():
     )
     assert near(fit.parameters["k"], 0.05)
     assert fit.parameters["k"].unit == "M^-1 min^-1"
+
+
+@pytest.mark.parametrize(("header", "whole"), [("A (%)", 100), ("C/C0", 1)])
+def test_shares_of_a_charge_are_fitted_on_their_own_scale(header, whole):
+    data = read({header: whole * np.exp(-0.05 * TIME)}, {"initial A (mM)": CHARGE**3})
+    shares = np.concatenate([one.series[0].values for one in data.runs]) / whole
+    (k,), ((variance,),) = curve_fit(lambda time, k: np.exp(-k * time), TIME, shares, [0.04])
+    posterior = estimator.sample(data, "first-order", noise="constant")
+    estimate = posterior.fit.parameters["k"]
+    assert (estimate.value, estimate.stderr) == pytest.approx((k, variance**0.5), rel=1e-3)
+    sheet = pd.read_csv(io.StringIO(estimator.suggest(posterior, vary={"A": (1, 4)}, times=[5, 10, 20]).run_sheet))
+    (again,) = estimator.read(sheet.fillna(pd.DataFrame({sheet.columns[2]: whole * np.array([0.8, 0.6, 0.4])}))).runs
+    assert (again.series[0].unit, again.initial["A"].unit) == (data.runs[0].series[0].unit, "mM")
+
+
+def test_a_column_that_never_changes_can_be_named_in_a_rate():
+    columns = {"run": CHARGE, "time (min)": TIME, "Pd (mM)": 0.01 * CHARGE}
+    left = np.random.default_rng(0).normal(np.exp(-0.05 * CHARGE * TIME), 0.003)
+    data = estimator.read(pd.DataFrame({**columns, "A (mM)": left}))
+    assert near(estimator.fit(data, "A -> ; k*A*Pd").parameters["k"], 5)
+    planned = run({"A": np.exp(-0.2 * TIMES)}, initial={"Pd": 0.04}, sd=0.003, unit="mM", name="planned")
+    assert near(estimator.fit(study(*data.runs, planned), "first-order").parameters["n_Pd"], 1)
+
+
+def test_equivalents_count_the_charged_reactant():
+    left = CHARGE / (2 * np.exp(0.05 * CHARGE * TIME) - 1)  # A + B with twice as much B
+    data = read({"A (M)": left}, {"initial A (M)": CHARGE, "initial B (equiv)": 2})
+    assert near(estimator.fit(data, "bimolecular").parameters["k"], 0.05)
+
+
+def test_a_conversion_well_above_one_may_be_in_percent():
+    fit = estimator.fit(read({"conversion": 0.02 * TIMES}, time=TIMES), "zero-order")
+    assert any("read as a fraction, yet reaches 1.2" in warning for warning in fit.warnings)
 
 
 def at_each_ph(levels, constant):

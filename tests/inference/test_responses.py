@@ -7,7 +7,7 @@ import pytest
 import estimator
 from estimator import units
 from estimator.errors import EstimatorError
-from tests.simulated import near
+from tests.simulated import near, run, series, study
 
 TIMES = np.arange(5.0, 90, 7)
 
@@ -57,6 +57,13 @@ def test_the_next_charge_is_a_concentration_and_its_readings_are_areas():
 def test_without_a_charge_the_area_is_the_measure():
     frame = pd.DataFrame({"time (min)": TIMES, "A (area)": np.round(5000 * np.exp(-0.03 * TIMES))})
     assert set(estimator.fit(estimator.read(frame), "first-order").parameters) == {"k", "initial A"}
+
+
+def test_without_a_charge_responses_are_relative_to_the_first():
+    exact = series()
+    areas = {"A": 500 * exact["A"], "R": 1250 * exact["R"], "S": 300 * exact["S"]}
+    fit = estimator.fit(study(run(areas, sd=4, unit="area")), "series")
+    assert all(near(fit.parameters[name], x) for name, x in {"k2": 0.05, "response_R": 2.5, "response_S": 0.6}.items())
 
 
 def test_a_mass_concentration_is_no_response():

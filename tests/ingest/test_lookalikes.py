@@ -88,7 +88,7 @@ def test_a_unit_in_brackets_stays_one(header):
             "pH is",
         ),
         ("t,A,pH 1,pH 2|0,9,7,7|1,7,5,6", "f[] A[] 0:9 1:7; pH 1[] 0:7 1:5; pH 2[] 0:7 1:6", ""),
-        ("t,C/C0,initial dye (mM)|0,1,4|1,.5,4", "f[] dye[mM] 0:4 1:2; initial dye=4 mM", "taken to be of dye"),
+        ("t,C/C0,initial dye (mM)|0,1,4|1,.5,4", "f[] dye[relative] 0:1 1:0.5; initial dye=4 mM", "taken to be of dye"),
         ("t,C/C0,initial H2O2 (mM)|0,1,4|1,.5,4", "f[] C[] 0:1 1:0.5; initial H2O2=4 mM", "--rename 'C/C0=NAME'"),
         ("t,N|0,10⁶|1,10^5|2,2×10⁴|3,10⁻²", "f[] N[] 0:1000000 1:100000 2:20000 3:0.01", ""),
         ("t,A|0,2 mol L⁻¹|1,1 mol L⁻¹", "f[] A[mol L-1] 0:2 1:1", ""),
@@ -140,12 +140,17 @@ def test_a_footnote_mark_never_joins_its_number(cell):
         ("t,A,ee|0,9,99|1,7,98", "", {"measured": ("ee",)}, "f[] A[] 0:9 1:7; ee[] 0:99 1:98"),
         ("t,A,Tm (K)|0,9,300|1,7,300", "", {"rename": {"Tm (K)": "temperature"}}, "f[] A[] 0:9 1:7; T=300 K"),
         ("t,P (barg)|0,2|1,1", "", {"units": {"P (barg)": "bar"}}, "f[] P[bar] 0:2 1:1"),
-        ("t,C/C0|0,1|1,.5", "", {"initial": {"dye": Quantity(4, "mM")}}, "f[] dye[mM] 0:4 1:2; initial dye=4 mM"),
+        (
+            "t,C/C0|0,1|1,.5",
+            "",
+            {"initial": {"dye": Quantity(4, "mM")}},
+            "f[] dye[relative] 0:1 1:0.5; initial dye=4 mM",
+        ),
         (
             "t,C/C0,initial A,initial B|0,1,4,6|1,.5,4,6",
             "",
             {"rename": {"C/C0": "B"}},
-            "f[] B[] 0:6 1:3; initial A=4; initial B=6",
+            "f[] B[relative] 0:1 1:0.5; initial A=4; initial B=6",
         ),
     ],
 )

@@ -48,7 +48,7 @@ def test_factors_and_functions_are_undone_with_a_note(header, unit, value):
         ("t/10^3 s,A|0,9|2,8", "f[s] A[] 0:9 2000:8", "1000 s"),
         ("t,A|min,10^-3 M|0,5|5,4", "f[min] A[M] 0:0.005 5:0.004", "0.001 M"),
         ("t,10^3 [A]/M,sd|0,5,1|5,4,1", "f[] A[M] 0:0.005±0.001 5:0.004±0.001", "0.001 M"),
-        ("t,C/C0,C0 (mg/L)|0,1,20|5,.8,20", "f[] C[mg/L] 0:20 5:16; initial C=20 mg/L", "multiplied"),
+        ("t,C/C0,C0 (mg/L)|0,1,20|5,.8,20", "f[] C[relative] 0:1 5:0.8; initial C=20 mg/L", "share of its charge"),
         ("t,C/C0,ln(C/C0)|0,1,0|5,.5,-.69", "f[] C[] 0:1 5:0.5", "ln(C/C0)"),
         ("t,C/C0,pH|0,1,7|5,.5,7", "f[] C[] 0:1 5:0.5; pH=7", "relative"),
         ("t,Conc (M),ln[A]|0,1,0|5,.5,-.69", "f[] Conc[M] 0:1 5:0.5", "restates"),
@@ -110,12 +110,21 @@ def test_refuses(text, remedy):
 def test_options_settle_factors_and_charges():
     assert summary(lines("t,[A] x 10^-3 (M)|0,5|5,4", units={"A": "mM"})) == "f[] A[mM] 0:5 5:4"
     relative = lines("t,A/A0|0,1|5,.5", initial={"A": parse_quantity("4 mM")})
-    assert summary(relative) == "f[] A[mM] 0:4 5:2; initial A=4 mM"
+    assert summary(relative) == "f[] A[relative] 0:1 5:0.5; initial A=4 mM"
     assert "although" in " ".join(lines("t (min),A|0,5|5,4", time_unit="h").notes)
 
 
 def test_percent_remaining_is_of_the_charge_but_a_conversion_is_not():
     (run,) = in_common_units(Study("s", lines("t,A (%),initial A (M)|0,100,2|5,40,2").runs)).runs
-    assert (run.series[0].unit, list(run.series[0].values)) == ("M", pytest.approx([2, 0.8]))
+    assert (run.series[0].unit, list(run.series[0].values)) == ("%", [100, 40])
+    assert (run.initial["A"].value, run.initial["A"].unit) == (2, "M")
     with pytest.raises(EstimatorError):
         in_common_units(Study("s", lines("t,A (%),initial A (M)|0,0,2|5,60,2").runs))
+
+
+def test_runs_that_differ_in_a_catalyst_are_pointed_out():
+    def notes(second):
+        return " ".join(lines(f"run,t,A,catalyst|1,0,2,Pd|1,5,1,Pd|2,0,2,{second}|2,5,1.5,{second}").notes)
+
+    assert "the runs differ in 'catalyst'" in notes("Pt")
+    assert "differ" not in notes("Pd")
