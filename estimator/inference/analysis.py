@@ -107,7 +107,10 @@ def resolve_alone(model: ModelText, study: Study) -> tuple[Model, list[str]]:
     roles = infer_roles(study)
     if roles.intermediates and roles.reactants[0] in study.columns and CATALOGUE[model.text.strip().lower()].overall:
         roles = replace(roles, intermediates=(), products=())  # one step cannot explain them, but can the reactant
-    return resolve(model, study, roles), list(roles.notes)
+    built = resolve(model, study, roles)
+    if built.name == "free-radical":  # which chooses its monomer and initiator by itself
+        return built, [f"Assumed from the data: monomer {built.key_reactant}."]
+    return built, list(roles.notes)
 
 
 def _in_catalogue(model: ModelText) -> bool:

@@ -8,7 +8,10 @@ import numpy as np
 from estimator.inference.forecast import forecast
 from estimator.inference.problem import Problem
 from estimator.inference.results import Estimate, Solution
-from estimator.study import Floats
+from estimator.kinetics.expression import names
+from estimator.kinetics.law import temperatures
+from estimator.kinetics.model import TEMPERATURE, activation_energy
+from estimator.study import Floats, Quantity
 from estimator.wording import listing
 
 
@@ -23,6 +26,12 @@ def describe_undetermined(
             explained.update(members)
             remedy = _telling_species(problem, members, values) or "fix one of them, or merge them into one constant"
             warnings.append(f"Only {formula} is determined, not {listing(members)} separately: {remedy}.")
+    for members, one, other in _confounded(problem, loose):
+        explained.update(members)
+        warnings.append(
+            f"The runs change {one} and {other} together, so their effects cannot be told apart and {listing(members)} "
+            "stay open: add a run that changes one without the other."
+        )
     for name in loose:
         estimate, unknown = estimates[name], problem.unknowns[problem.names.index(name)]
         low, high = estimate.profile_low, estimate.profile_high
@@ -68,6 +77,26 @@ def _combinations(
     for width, members, formula in sorted((float(np.ptp(np.log(each))), who, text) for who, text, each in candidates):
         if width < min(1.5, min(roaming[name] for name in members) / 4):
             yield members, formula
+
+
+def _confounded(problem: Problem, loose: Sequence[str]) -> Iterator[tuple[list[str], str, str]]:
+    """Pairs of conditions that move in step from run to run, and the loose constants of the rates they share."""
+    law, runs = problem.law, problem.runs
+    levels = {
+        name: np.array([(run.conditions.get(name) or run.initial.get(name, Quantity(0))).value for run in runs])
+        for name in law.conditions
+    }
+    if law.activated and all(len(temperatures(run)) for run in runs):
+        levels[TEMPERATURE] = np.array([temperatures(run).mean() for run in runs])
+    scaled = {name: np.log(each) if each.min() > 0 else each for name, each in levels.items() if np.ptp(each) > 0}
+    rates = [{*names(step.rate)} for step in law.model.reactions]
+    for rate in rates:
+        if activated := rate.intersection(law.activated):
+            rate |= {TEMPERATURE, *map(activation_energy, activated)}
+    for one, other in itertools.combinations(scaled, 2):
+        members = [name for name in loose if any({one, other, name} <= rate for rate in rates)]
+        if len(members) > 1 and abs(np.asarray(np.corrcoef(scaled[one], scaled[other]))[0, 1]) > 0.97:
+            yield members, one, other
 
 
 def _telling_species(problem: Problem, members: Sequence[str], values: Mapping[str, Floats]) -> str | None:

@@ -3,9 +3,11 @@
 import re
 from dataclasses import replace
 
+from estimator import units
 from estimator.kinetics.draft import Draft
 from estimator.kinetics.model import unused_name
 from estimator.kinetics.parser import write_name
+from estimator.study import Study
 
 UNSTATED_INITIATOR = "initiator_left"
 _INITIATOR = re.compile(r"I2?0?|init(iator)?.*|AIBN|BPO|KPS|APS|.*perox.*|.*persul.*", re.I)
@@ -33,14 +35,24 @@ def free_radical(law: Draft) -> None:
     modifiers = {name: kind for name, kind in roles.modifiers.items() if name not in (monomer, initiator)}
     law.roles, law.a = replace(roles, reactants=(monomer,), modifiers=modifiers), write_name(monomer)
     k, decay = law.constant("k"), law.constant("kd")
-    if initiator == UNSTATED_INITIATOR:  # the share that is left: its charge is then part of k
-        law.tables["initial"][initiator] = 1.0
-        law.tables["parameters"].setdefault(unused_name("k", law.study.names), {})["unit"] = (
-            f"1/{runs[0].time_unit or 'time'}"
-        )
+    loading = f"*{write_name(initiator)}^0.5" if _is_loading(law.study, initiator, monomer) else ""
+    per_start = ""
+    if loading or initiator == UNSTATED_INITIATOR:  # only the share that is left is followed
+        initiator, start = UNSTATED_INITIATOR, unused_name("initiator_start", law.study.names)
+        law.tables["initial"][initiator], law.tables["parameters"][start] = start, 1.0
+        per_start = f"/{start}^0.5"
     elif any(initiator in run.conditions for run in runs):
         law.tables["initial"][unused_name("I", law.study.names)] = write_name(initiator)
         initiator = unused_name("I", law.study.names)
     product = law.product if law.formed else law.name("P")
-    law.add(f"{law.a} -> {product}", f"{k}*{law.a}*{write_name(initiator)}^0.5")
+    law.add(f"{law.a} -> {product}", f"{k}*{law.a}{loading}*{write_name(initiator)}^0.5{per_start}")
     law.reactions.append(f"{write_name(initiator)} -> ; {decay}*{write_name(initiator)}")
+
+
+def _is_loading(study: Study, initiator: str, monomer: str) -> bool:
+    """Whether the initiator is stated in a unit, such as wt%, that does not convert to the monomer's."""
+    unit_of = {name: one.unit for run in study.runs for name, one in (*run.initial.items(), *run.conditions.items())}
+    unit_of |= {one.name: one.unit for run in study.runs for one in run.series if units.is_amount(one.unit)}
+    if initiator in study.columns or not (own := unit_of.get(initiator)):
+        return False
+    return not (units.is_amount(own) and units.convertible(own, unit_of.get(monomer) or own))

@@ -10,7 +10,7 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.indirect import signal_kind, starts_in_proportion
 from estimator.kinetics.model import unused_name
 from estimator.kinetics.modifiers import factor_text, find_modifiers
-from estimator.kinetics.signals import converted_species, is_acidity, is_transmittance
+from estimator.kinetics.signals import converted_species, is_acidity, is_catalyst, is_transmittance
 from estimator.kinetics.stoichiometry import ratio_to_key
 from estimator.kinetics.trends import (
     changes,
@@ -43,10 +43,9 @@ class Roles:
 
 def infer_roles(study: Study) -> Roles:
     """The roles in a study whose runs are in common units."""
-    charged = list(
-        dict.fromkeys(name for run in study.runs for name, charge in run.initial.items() if charge.value > 0)
-    )
-    unmeasured = [name for name in charged if name not in study.columns]
+    charged = {name: one.unit for run in study.runs for name, one in run.initial.items() if one.value > 0}
+    unmeasured = [name for name in charged if name not in study.columns and not is_catalyst(name)]
+    unmeasured.sort(key=lambda name: bool(charged[name]) and not units.is_amount(charged[name]))  # loadings come last
     acidities = [name for name in study.columns if is_acidity(name)]
     if len(acidities) == len(study.columns):
         raise EstimatorError(
@@ -71,7 +70,8 @@ def infer_roles(study: Study) -> Roles:
             falling, middle = [first], [name for name in middle if name != first]
     falling.sort(key=lambda name: -round(courses[name].fall / _largest(study, name), 1))
     converted = (converted_species(name, unmeasured) for name, kind in signals.items() if kind == "conversion")
-    followed = (name for name in unmeasured for column in signals if starts_in_proportion(study, column, name))
+    absolute = [name for name, kind in signals.items() if kind not in ("conversion", "yield")]
+    followed = (name for name in unmeasured for column in absolute if starts_in_proportion(study, column, name))
     reactants = falling or [*filter(None, converted), *followed, *unmeasured][:1] or [unused_name("A", study.names)]
     spare = [name for name in unmeasured if name not in reactants]
     if len(reactants) == 1:

@@ -46,6 +46,10 @@ def is_acidity(name: str) -> bool:
     return name in ("pH", "ph", "PH", "pD", "pOH")
 
 
+def is_catalyst(name: str) -> bool:
+    return name.lower() in ("cat", "cat.") or name.lower().startswith(("catalys", "katalys"))
+
+
 def is_transmittance(column: str) -> bool:
     return column.lower().startswith(("transmittance", "transmission"))
 

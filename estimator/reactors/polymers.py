@@ -83,8 +83,8 @@ def _free_radical(kinetics: Kinetics, given: PolymerSettings, case: Case) -> Che
         kinetics.posterior and model.name == "free-radical" and case.key in model.initial
     ):
         raise EstimatorError(
-            "Chain length needs the charges of monomer and initiator, which the runs do not state: give both in one "
-            "unit, as in `estimator ingest ... --initial 'M=8 mol/L' --initial 'I=0.01 mol/L'`."
+            "Chain length needs the concentrations of monomer and initiator, which the runs do not state: give both in "
+            "one unit, as in `estimator ingest ... --initial 'M=8 mol/L' --initial 'I=0.01 mol/L'`."
         )
     asked = {
         "'efficiency' (the share of the initiator's radicals that start a chain, often 0.3 to 0.8)": given.efficiency,

@@ -158,3 +158,47 @@ def test_a_drifting_ph_is_no_species():
     assert {"Assumed from the data: reactant A.", "Measured but not used: pH."} <= set(fit.assumptions)
     with pytest.raises(EstimatorError, match="pH is a logarithm"):
         estimator.fit(study(run({"pH": 5 + 2 * decay}, unit="")), "first-order")
+
+
+@pytest.mark.parametrize(
+    ("stated", "reactant"),
+    [
+        ({"initial catalyst (mM)": CHARGE}, "A"),
+        ({"initial Pd (mol%)": CHARGE, "initial bromide (M)": 0.1}, "bromide"),
+    ],
+)
+def test_a_conversion_is_not_that_of_the_catalyst(stated, reactant):
+    fit = estimator.fit(read({"conversion": 1 - np.exp(-0.05 * CHARGE * TIME)}, stated), "first-order")
+    assert f"'conversion' is taken as the conversion of {reactant}." in fit.assumptions
+    assert near(fit.parameters["k"], 0.05)
+
+
+@pytest.mark.parametrize(("loadings", "confounded"), [((1, 1, 4), True), ((4, 4, 1), True), ((1, 4, 1), False)])
+def test_conditions_that_change_together_are_named(loadings, confounded):
+    loading, celsius = (np.repeat(levels, len(TIMES)) for levels in (loadings, (30, 30, 45)))
+    k = 0.02 * loading * np.exp(-60e3 / 8.314 * (1 / (celsius + 273.15) - 1 / 313))
+    data = read({"A (M)": np.exp(-k * TIME)}, {"catalyst (mol%)": loading, "temperature (degC)": celsius})
+    warnings = " ".join(estimator.fit(data, "first-order").warnings)
+    assert ("The runs change catalyst and temperature together" in warnings) == confounded
+    assert "Drop it" not in warnings
+
+
+@pytest.mark.parametrize(
+    ("stated", "unit"),
+    [
+        ({"initial AIBN (wt%)": CHARGE, "initial MMA (M)": 5}, "wt%^-0.5 min^-1"),
+        ({"AIBN (wt%)": CHARGE, "initial MMA (M)": 5}, "wt%^-0.5 min^-1"),
+        ({"initial AIBN (g/L)": CHARGE, "initial MMA (M)": 5}, "(g/L)^-0.5 min^-1"),
+        ({"initial AIBN (mM)": CHARGE, "initial MMA (M)": 5}, "mM^-0.5 min^-1"),
+        ({"initial MMA (M)": CHARGE}, "min^-1"),
+    ],
+)
+def test_an_initiator_keeps_the_unit_that_it_was_stated_in(stated, unit):
+    initiator = CHARGE if len(stated) > 1 else 1
+    converted = 1 - np.exp(-2 * 0.03 * np.sqrt(initiator) / 0.02 * (1 - np.exp(-0.02 * TIME / 2)))
+    data = read({"conversion": converted}, stated)
+    fit = estimator.fit(data, "free-radical")
+    assert near(fit.parameters["k"], 0.03)
+    assert near(fit.parameters["kd"], 0.02)
+    assert fit.parameters["k"].unit == unit
+    assert fit.assumptions[0] == "Assumed from the data: monomer MMA."
