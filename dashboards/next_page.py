@@ -42,7 +42,7 @@ def _start(place: Place, request: Request, options: Options) -> None:
 
 def show(place: Place) -> None:
     record, request = shown_record(place), comparisons.request_of(place)
-    last = stored_options(record.request) if record else Options()
+    last = stored_options(record) if record else Options()
     with st.container():
         # Planning brings the comparison up to date too, so one button is enough.
         compared = comparisons.current(place, quiet=True) if record else None

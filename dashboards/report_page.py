@@ -26,7 +26,7 @@ def show(place: Place) -> None:
     if kept is None or (request := comparisons.request_of(place)) is None:
         return
     record = shown_record(place)
-    options = replace(stored_options(record.request) if record else Options(), seed=request.seed)
+    options = replace(stored_options(record) if record else Options(), seed=request.seed)
     key = repr((request, options, place.revision, sum(each.kind == learning.KIND for each in place.results)))
     if report := work.outcome(place, "report", key):
         ui.say("The report is ready: one HTML file that opens offline, and prints to PDF from a browser.", "answer")

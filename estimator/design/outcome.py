@@ -50,6 +50,8 @@ class Outcome:
                 f"Run '{self.run}' did NOT fall where any model predicted ({count}). "
                 "Check the run and its stated conditions, then compare again with other rate laws."
             )
+        if shown.inside < self.readings / 2:
+            count = f"{count}, but they stray together, as the constants' uncertainty allows"
         but = f", but not where {listing(missed, 'or')} did" if missed else ""
         names = listing([f"'{one.model}'" for one in held])
         return f"Run '{self.run}' fell where {names} predicted{but} ({count}). Compare again to use it."

@@ -1,6 +1,6 @@
 """Noisy runs from a model and its constants, to rehearse with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from estimator.kinetics.expression import evaluate
 from estimator.kinetics.law import Law, bind
 from estimator.kinetics.model import Model, activation_energy
 from estimator.kinetics.roles import Roles
-from estimator.kinetics.signals import converted_species, is_total_pressure
+from estimator.kinetics.signals import converted_species, is_acidity, is_total_pressure
 from estimator.solver.batch import Batch
 from estimator.study import Floats, Quantity, Run, Series, Study
 from estimator.wording import did_you_mean, listing
@@ -53,7 +53,7 @@ def blank_run(model: ModelText, run: Run, times: Floats, measure: Sequence[str] 
 def simulate(model: ModelText, constants: Mapping[str, float], blank: Study, noise: Noise, seed: int) -> Study:
     """The runs of `blank` with simulated readings in place of their own."""
     study = units.in_common_units(blank)
-    law = _law(_built(model, study), constants, study)
+    law = _law(_built(model, study, constants), constants, study)
     for name in (*study.columns, *noise.sd, *noise.limit):
         if name and name not in law.signals:
             known = (*law.model.species, *law.model.observed) if name in study.columns else study.columns
@@ -65,10 +65,13 @@ def simulate(model: ModelText, constants: Mapping[str, float], blank: Study, noi
     return Study(blank.name, tuple(replace(run, temperature=given.temperature) for run, given in as_given))
 
 
-def _built(model: ModelText, study: Study) -> Model:
+def _built(model: ModelText, study: Study, constants: Collection[str] = ()) -> Model:
     """A catalogue law is written for the species charged and those measured, with R and S for what is lacking."""
     name = model.text.strip().lower()
     charged = list(dict.fromkeys(one for run in study.runs for one, charge in run.initial.items() if charge.value > 0))
+    factors = [one for one in study.names if f"n_{one}" in constants and name != "power-law"]
+    modifiers = {one: "order" for one in factors if not is_acidity(one)}
+    charged = [one for one in charged if one not in modifiers]
     reactants = tuple(charged[: 2 if name in ("bimolecular", "power-law") else 1]) or ("A",)
     read = [one for one in study.columns if not is_total_pressure(one) and converted_species(one, reactants) is None]
     formed = [one for one in dict.fromkeys((*charged, *read)) if one not in reactants]
@@ -77,7 +80,7 @@ def _built(model: ModelText, study: Study) -> Model:
         formed = sorted(formed + spare) if formed == ["S"] else formed + spare
     middle = tuple(formed[:-1]) if name == "series" else ()
     ratios = dict.fromkeys((*reactants[1:], *formed), 1.0)
-    roles = Roles(reactants, middle, tuple(formed[len(middle) :]), ratios, seeded=len(charged) > 1)
+    roles = Roles(reactants, middle, tuple(formed[len(middle) :]), ratios, modifiers, seeded=len(charged) > 1)
     # The catalogue writes its laws for the measured species, so it is shown a run that measures them all.
     every = Run("all", "", tuple(Series.of(one, "", [0], [0]) for one in (*reactants, *formed)))
     return resolve(model, replace(study, runs=(every, *study.runs)) if name in CATALOGUE else study, roles)
@@ -87,7 +90,10 @@ def _law(model: Model, constants: Mapping[str, float], study: Study) -> Law:
     marked = [name for name, parameter in model.parameters.items() if parameter.arrhenius]
     known = [*model.constants, *map(activation_energy, marked)]
     if unknown := [name for name in constants if name not in known]:
-        raise EstimatorError(f"The model has no constant '{unknown[0]}'. {did_you_mean(unknown[0], known)}")
+        raise EstimatorError(
+            f"The model has no constant '{unknown[0]}'. {did_you_mean(unknown[0], known)} "
+            "For a law as it was fitted to a study, give the `model_file` from that result's JSON."
+        )
     fixed = {name: replace(model.parameter(name), value=value) for name, value in constants.items()}
     law = bind(replace(model, parameters={**model.parameters, **fixed}), study)
     if law.activated and not model.reference_temperature:

@@ -216,6 +216,8 @@ class _Past:
                 initial[name] = self._as_given(name, charge)
             elif measured and values[-1] > 0 and name not in law.model.initial:
                 initial[name] = self._as_given(name, values[-1], 3)
+                if _is_whole(initial[name]):  # nobody can charge 103% of a charge, so it stays an estimate
+                    del initial[name]
         given = self.posteriors[0].setup.study.given_units
         for name in (name for name in initial if name in given and name not in self.starts):
             initial[name] = Quantity(significant(in_unit(initial[name], given[name], name), 12), given[name])
@@ -255,10 +257,15 @@ class _Past:
         }
         if hidden:
             notes.append(
-                f"The charge of {listing(list(hidden))} is neither stated nor measured. It is taken to be the same as "
+                f"The charge of {listing(list(hidden))} is not stated. It is taken to be the same as "
                 "in the last run, and what is learnt of it counts in the gain: state it if you know it."
             )
         return notes
+
+
+def _is_whole(start: Quantity) -> bool:
+    whole = units.whole_charge(start.unit)
+    return whole is not None and start.value > 0.8 * whole
 
 
 def _knows_temperature(law: Law, runs: Sequence[Run]) -> bool:

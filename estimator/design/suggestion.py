@@ -21,7 +21,9 @@ from estimator.errors import EstimatorError
 from estimator.inference.analysis import one_thread
 from estimator.inference.preparation import generator
 from estimator.inference.results import Comparison, Posterior
+from estimator.inference.scales import Scales
 from estimator.kinetics.expression import evaluate
+from estimator.kinetics.parser import parse_expression
 from estimator.study import Floats, Run
 
 _MOST_EXTRA_SPECIES = 8
@@ -190,4 +192,14 @@ def _shrinkage(panel: Panel, signals: list[Floats], target: str | None) -> Itera
         interval = known.get(name)
         if interval and interval.median is not None and interval.low is not None and interval.high is not None:
             median, low, high = interval.median, interval.low, interval.high  # the very figures that compare prints
-        yield Shrinkage(one.name, name, interval.unit if interval else None, median, low, high, remaining)
+        unit = interval.unit if interval else _unit_of(posterior, name)
+        yield Shrinkage(one.name, name, unit, median, low, high, remaining)
+
+
+def _unit_of(posterior: Posterior, formula: str) -> str | None:
+    """The unit of a formula in the constants that the user wrote."""
+    problem, law = posterior.setup.problem, posterior.setup.problem.law
+    expression = problem.scales.formulas.get(formula) or parse_expression(formula, law.fitted)
+    with_formula = replace(law, model=replace(law.model, derived={formula: expression}))
+    medians = {name: float(np.median(posterior.draws[name])) for name in law.fitted}
+    return Scales(with_formula, problem.readings, 1.0).unit(formula, medians)

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from estimator import units
 from estimator.errors import EstimatorError
 from estimator.kinetics.expression import ZERO, evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, charge
 from estimator.kinetics.model import TEMPERATURE, TIME
+from estimator.kinetics.signals import is_catalyst
 from estimator.reactors import charging, thermal
 from estimator.reactors.case import DELAY, Case, Feed
 from estimator.reactors.constants import Kinetics
@@ -48,7 +50,7 @@ def assemble(kinetics: Kinetics, settings: Settings, notes: Notes) -> tuple[Case
         volume=volume,
         flow=flow,
         expands=expands(kinetics, settings, settings.reactor),
-        activity=_activity(kinetics, settings),
+        activity=_activity(kinetics, settings, values),
         feed=feed,
         heat=thermal.heat_of(kinetics, settings),
     )
@@ -135,12 +137,14 @@ def _key(kinetics: Kinetics, settings: Settings, starts: Mapping[str, Any], feed
     raise EstimatorError(f"There is no {name} to convert: charge or feed some, as in --initial {name}=1.")
 
 
-def _activity(kinetics: Kinetics, settings: Settings) -> float | None:
+def _activity(kinetics: Kinetics, settings: Settings, values: Mapping[str, Any]) -> float | None:
     if (catalyst := settings.catalyst) is None:
         return None
     loading, measures = measured(catalyst.loading, "g/L", "catalyst.loading"), kinetics.measures
     if catalyst.loading_in_runs and not catalyst.rate_unit:
-        return loading / measured(catalyst.loading_in_runs, "g/L", "catalyst.loading_in_runs")
+        in_runs = measured(catalyst.loading_in_runs, "g/L", "catalyst.loading_in_runs")
+        _check_named_loading(kinetics, in_runs, values)
+        return loading / in_runs
     if catalyst.loading_in_runs or not catalyst.rate_unit or kinetics.posterior:
         raise EstimatorError(
             "[catalyst] needs one of 'loading_in_runs', for constants fitted at that loading, and 'rate_unit', for "
@@ -149,6 +153,20 @@ def _activity(kinetics: Kinetics, settings: Settings) -> float | None:
     size, amount = measures.per_litre("A rate per mass of catalyst")
     one = replace(catalyst.loading, value=1.0, unit=catalyst.rate_unit)
     return measured(one, f"{amount}/(g s)", "catalyst.rate_unit") * loading * measures.seconds("[catalyst]") / size
+
+
+def _check_named_loading(kinetics: Kinetics, in_runs: float, values: Mapping[str, Any]) -> None:
+    """Where the rates name the catalyst, they must be taken at the loading that [catalyst] scales from."""
+    for name in kinetics.law.conditions:
+        stated = [one for run in kinetics.runs if (one := run.conditions.get(name) or run.initial.get(name))]
+        if not stated or not units.convertible(stated[0].unit, "g/L"):
+            continue
+        used, *tried = (units.convert(one, stated[0].unit, "g/L") for one in (values[name], *(q.value for q in stated)))
+        if (is_catalyst(name) or np.isclose(tried, in_runs).any()) and not np.isclose(used, in_runs):
+            raise EstimatorError(
+                f"The rates are taken at {name} = {used:g} g/L, but [catalyst] scales them from {in_runs:g} g/L: "
+                f"give --condition '{name}={in_runs:g} g/L', or leave out [catalyst] to follow the fitted law."
+            )
 
 
 def _check(case: Case, settings: Settings, notes: Notes) -> None:

@@ -1,6 +1,7 @@
 """Where the constants come from: the draws of a posterior, or the user's own statement, which needs no runs."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from estimator import units
@@ -10,7 +11,8 @@ from estimator.inference.readings import Readings
 from estimator.inference.results import Posterior
 from estimator.inference.scales import ENERGY_UNIT, Scales
 from estimator.kinetics.catalogue import CATALOGUE
-from estimator.kinetics.expression import ZERO, names
+from estimator.kinetics.dimensions import CONCENTRATION
+from estimator.kinetics.expression import ONE, ZERO, names
 from estimator.kinetics.law import Law, bind, spans_temperatures
 from estimator.kinetics.model import Model, Parameter, activation_energy
 from estimator.kinetics.modelfile import write_model
@@ -59,7 +61,8 @@ def kinetics_for(
         )
     measures = _measures(bind(written, study), settings, degrees)
     if settings.constants or reference:
-        fixed = _with_values(written, _in_law_units(written, settings.constants, measures))
+        conditions = _conditions(written, study, settings)
+        fixed = _with_values(written, _in_law_units(written, settings.constants, measures, conditions))
         model = ModelText(write_model(fixed), written.name)
     return _fitted(sample(model), settings, degrees)
 
@@ -68,11 +71,27 @@ def _fitted(posterior: Posterior, settings: Settings, degrees: str) -> Kinetics:
     problem = posterior.setup.problem
     model = problem.law.model
     read = (series for run in problem.runs for series in run.series if problem.law.reads(series.name))
+    _check_relative_scale(posterior, settings)
     own = {series.name: series.unit for series in read if series.unit and series.name in model.species}
     measures = replace(
         _measures(problem.law, settings, degrees), own_units=own, given_units=posterior.setup.study.given_units
     )
     return Kinetics(problem.law, measures, problem.runs, posterior)
+
+
+def _check_relative_scale(posterior: Posterior, settings: Settings) -> None:
+    """Runs that state no charge fix no concentration. A unit can be named all the same if no constant depends on it."""
+    problem, model = posterior.setup.problem, posterior.setup.model
+    key = model.key_reactant
+    if model.initial.get(key) != ONE or key in posterior.setup.study.names:
+        return
+    dimensions = problem.scales.dimensions.of
+    scaled = [name for name in problem.law.fitted if name in dimensions and CONCENTRATION in dimensions[name].powers]
+    if scaled and (settings.concentration_unit or settings.initial.get(key, Quantity(1.0)).unit):
+        raise EstimatorError(
+            f"The runs state no charge of {key}, so {scaled[0]} holds for no known concentration: state their charge, "
+            f"as in `estimator correct STUDY RUN --initial '{key}=1 mol/L'`, or give a bare multiple of it."
+        )
 
 
 def _temperature_unit(study: Study | None) -> str:
@@ -157,12 +176,14 @@ def _stand_in(model: Model, measures: Measures, conditions: Mapping[str, Quantit
     return Study("", (Run("", measures.time_unit, (series,), {}, conditions, temperature),))
 
 
-def _in_law_units(model: Model, constants: Mapping[str, Quantity], measures: Measures) -> dict[str, float]:
+def _in_law_units(
+    model: Model, constants: Mapping[str, Quantity], measures: Measures, conditions: Mapping[str, Quantity]
+) -> dict[str, float]:
     values = {name: quantity.value for name, quantity in constants.items()}
     if not any(quantity.unit for quantity in constants.values()):
         return values
     free = replace(model, parameters={}, observed={}, derived={})
-    study = _stand_in(free, measures, {})
+    study = _stand_in(free, measures, {name: one for name, one in conditions.items() if name not in constants})
     scales = Scales(bind(free, study), Readings.of(study.runs, study.columns), 1.0)
     orders = {name: model.parameter(name).value for name in model.constants}
     known = {name: float("nan") if value is None else value for name, value in orders.items()} | values
@@ -195,9 +216,11 @@ def _stated(model: Model, study: Study | None, settings: Settings, degrees: str)
     times = (symbol for unit in hints for symbol, _ in powers(unit) or () if symbol in SECONDS)
     measures = Measures(time_unit or next(times, ""), concentration_unit or _charged_unit(model, settings), degrees)
 
-    values = _in_law_units(model, settings.constants, measures)
+    conditions = _conditions(model, study, settings)
+    values = _in_law_units(model, settings.constants, measures, conditions)
     for name in labelled.keys() - values.keys():
-        values |= _converted_label(model, name, labelled[name], measures)
+        with suppress(EstimatorError):  # in a model file a unit may be any label, which leaves the value as it is
+            values |= _in_law_units(model, {name: labelled[name]}, measures, conditions)
     model = replace(_with_values(model, values), observed={}, derived={})
     activated = [name for name in model.constants if model.parameter(name).arrhenius]
     activated = [name for name in activated if model.parameter(activation_energy(name)).value is not None]
@@ -210,14 +233,6 @@ def _stated(model: Model, study: Study | None, settings: Settings, degrees: str)
     if study is None:
         return Kinetics(law, measures, ())
     return Kinetics(law, replace(measures, given_units=study.given_units), study.runs)
-
-
-def _converted_label(model: Model, name: str, quantity: Quantity, measures: Measures) -> dict[str, float]:
-    """In a model file a unit may be any label, so one that does not convert leaves the value as it is."""
-    try:
-        return _in_law_units(model, {name: quantity}, measures)
-    except EstimatorError:
-        return {}
 
 
 def _bound(model: Model, study: Study | None) -> Law | None:

@@ -88,9 +88,14 @@ class Measures:
         for amount in ("mol", "g"):
             if units.convertible(self.concentration_unit, f"{amount}/L"):
                 return units.convert(1.0, self.concentration_unit, f"{amount}/L"), amount
+        remedy = (
+            "state the runs' charges and readings in such a unit, or state the constants and charges without a study"
+            if self.concentration_unit
+            else "give the runs such a unit, or set 'concentration_unit'"
+        )
         raise EstimatorError(
             f"{needed_by} needs concentrations in moles or mass per volume, and the kinetics are in "
-            f"{self.concentration_unit or 'bare numbers'}: give the runs such a unit, or set 'concentration_unit'."
+            f"{self.concentration_unit or 'bare numbers'}: {remedy}."
         )
 
 

@@ -13,7 +13,7 @@ from estimator.store import names
 from estimator.store.results import StoredResult
 from estimator.workflows.reuse import Kept, compute_or_reuse, latest_record
 from estimator.workflows.saved_models import list_models, tidied
-from estimator.workflows.studies import load_study
+from estimator.workflows.studies import list_results, load_study
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Request:
 def request_for(
     db: str | None, study: str, models: Sequence[ModelText] = (), noise: str = "auto", seed: int = DEFAULT_SEED
 ) -> Request:
-    """A request in which the names of the study's saved models are replaced by their text."""
+    """A request in which the names of saved models, and of networks that were found, are replaced by their text."""
     saved = _saved_models(db, study)
     for model in models:  # results know a model by its name, so one name must not stand for two texts
         if model.name in saved and tidied(model.text) != saved[model.name].text:
@@ -43,7 +43,19 @@ def request_for(
                 f"'{model.name}' is both a file and a saved model, and they differ. "
                 f"Write './{model.name}' for the file, or save it again with `estimator model save --replace`."
             )
-    return Request(tuple(saved.get(model.name or names.normal(model.text), model) for model in models), noise, seed)
+    named = tuple(saved.get(model.name or names.normal(model.text), model) for model in models)
+    return Request(tuple(_found_network(db, study, model) for model in named), noise, seed)
+
+
+def _found_network(db: str | None, study: str, model: ModelText) -> ModelText:
+    """The network of that name in the newest comparison that has one; otherwise the model as it is."""
+    name = model.text.strip()
+    if not model.name and name.split()[:1] == ["network"]:
+        for record in reversed(list_results(db, study)):
+            for rival in record.summary["models"] if record.kind == "compare" else ():
+                if rival["model"] == name and rival.get("model_file"):
+                    return ModelText(rival["model_file"], name)
+    return model
 
 
 def last_request(db: str | None, study: str) -> Request:

@@ -1,19 +1,20 @@
 """Suggest the next runs of a stored study, and judge them when they come in."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any
 
 from pydantic import TypeAdapter
 
 from estimator import units
 from estimator.design.options import Options
 from estimator.design.outcome import Outcome, check_run
-from estimator.design.results import Suggestion
+from estimator.design.results import Suggestion, Units
 from estimator.errors import EstimatorError
 from estimator.inference.analysis import ModelText
 from estimator.inference.results import Comparison
-from estimator.study import Study
+from estimator.kinetics.model import TEMPERATURE
+from estimator.store.results import StoredResult
+from estimator.study import Quantity, Study
 from estimator.workflows.analysis import Request, compare_study, last_request, request_for
 from estimator.workflows.reuse import Kept, compute_or_reuse, find, reopen
 from estimator.workflows.run_sheets import plan
@@ -46,11 +47,33 @@ def suggest_study(db: str | None, study: str, options: Options, request: Request
     )
 
 
-def stored_options(request: Mapping[str, Any]) -> Options:
-    """The options of a stored suggestion."""
-    stored = request["options"]
-    return TypeAdapter(Options).validate_python(
-        stored | {"vary": {one: stored["vary"][one] for one in stored["order"]}}
+def stored_options(record: StoredResult) -> Options:
+    """The options of a stored suggestion. If the runs have changed, bare numbers keep the units that they had."""
+    stored = record.request["options"]
+    ordered = stored | {"vary": {one: stored["vary"][one] for one in stored["order"]}}
+    options = TypeAdapter(Options).validate_python(ordered)
+    return _with_units(options, Units(**record.summary["units"])) if record.out_of_date else options
+
+
+def _with_units(options: Options, of: Units) -> Options:
+    settable = {**of.conditions, **of.initial}
+
+    def united(quantity: Quantity, unit: str) -> Quantity:
+        return Quantity(quantity.value, quantity.unit or unit)
+
+    def setting(name: str, quantity: Quantity) -> Quantity:
+        own = settable.get(name, settable.get(name.removeprefix("initial ").strip(), ""))
+        return united(quantity, of.temperature if name.lower() == TEMPERATURE else own)
+
+    columns = of.columns | ({"": min(of.columns.values())} if len({*of.columns.values()}) == 1 else {})
+    return replace(
+        options,
+        vary={name: (setting(name, low), setting(name, high)) for name, (low, high) in options.vary.items()},
+        hold={name: setting(name, one) for name, one in options.hold.items()},
+        times=tuple(united(one, of.time) for one in options.times),
+        duration=options.duration and united(options.duration, of.time),
+        gap=options.gap and united(options.gap, of.time),
+        limit={name: united(one, columns.get(name, "")) for name, one in options.limit.items()},
     )
 
 

@@ -40,7 +40,7 @@ def make_report(db: str | None, study: str, request: Request, options: Options |
     records = list_results(db, study)
     if options is None:
         earlier = [record for record in records if record.kind == KIND]
-        options = stored_options(earlier[-1].request) if earlier else Options()
+        options = stored_options(earlier[-1]) if earlier else Options()
     plan: Suggestion | str
     try:
         planned = suggest_study(db, study, options, request)

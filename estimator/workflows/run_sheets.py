@@ -19,6 +19,7 @@ from estimator.inference.results import Comparison, Posterior
 from estimator.ingest import Source, read_sources
 from estimator.ingest.export import csv_field, csv_header
 from estimator.study import Run, Study
+from estimator.wording import listing
 
 
 def plan(
@@ -112,6 +113,10 @@ def simulate(
             raise EstimatorError(f"Give the times in s, min, h or d, not in '{unit}'.")
         heat = None if temperature is None else quantity(temperature)
         stated = quantities(initial, "the charges"), quantities(conditions, "the conditions")
+        if len(mixed := {units.canonical(one.unit) for one in stated[0].values() if units.is_amount(one.unit)}) > 1:
+            raise EstimatorError(
+                f"The charges are in {listing(sorted(mixed))}, which leaves the constants' units in doubt: use one."
+            )
         moments = np.sort([in_unit(time, unit, "The times") for time in given])
         columns = [measure] if isinstance(measure, str) else measure or ()
         one = simulation.blank_run(model, Run(run or "simulated", unit, (), *stated, heat), moments, columns)

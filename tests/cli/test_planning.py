@@ -91,3 +91,17 @@ def test_mistakes_end_in_one_line(cli, study, arguments, words):
     outcome = cli(*arguments, status=1)
     assert not outcome.out
     assert words in outcome.err.splitlines()[-1]
+
+
+def test_a_report_keeps_the_units_that_the_last_suggestion_was_asked_in(cli, study):
+    hours = [time / 3600 for time in (20, 60, 120, 300)]
+    rows = [
+        f"{time},{1000 * (10**-0.4 + 0.002 * 3600 * time) ** -2.5 + error}"
+        for time, error in zip(hours, (60, -90, 30, -40), strict=True)
+    ]
+    Path("second.csv").write_text("\n".join(["time (h),A (mM)", *rows]))
+    cli("ingest", "second.csv", "--study", study, "--initial", "A=10000")
+    cli("suggest", study, *MODELS, "--vary", "A=1:20", "--times", "36,360")
+    cli("exclude", study, "simulated", "--reason", "leak")
+    cli("report", study, "--output", "report.html")
+    assert "initial A = 20000 mM, sampled at 0.01 and 0.1 h" in Path("report.html").read_text(encoding="utf-8")

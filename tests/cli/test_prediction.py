@@ -84,3 +84,13 @@ def test_mistakes_end_in_one_line(cli):
     ):
         failed = cli("predict", *STATED, *extra, status=1)
         assert message in failed.err and failed.err.count("\n") == 1
+
+
+def test_a_network_that_was_found_can_be_named(cli):
+    scheme = ("--model", "A -> B ; 0.2*A\nA -> ; 0.1*A\nB -> ; 0.05*B", "--measure", "A", "--measure", "B")
+    Path("runs.csv").write_text(cli("simulate", *scheme, "--initial", "A=1", "--times", "1,2,3,5,8,12,20,30,50").out)
+    cli("ingest", "runs.csv", "--study", "s")
+    assert "no model 'network'" in cli("predict", "s", "--model", "network", "--maximise", "B", status=1).err
+    cli("compare", "s")
+    result = json.loads(cli("predict", "s", "--model", "network", "--maximise", "B", "--json").out)
+    assert result["time"]["median"] == approx(np.log(0.3 / 0.05) / 0.25, rel=0.05)

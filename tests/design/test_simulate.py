@@ -65,3 +65,14 @@ def test_catalogue_laws_keep_their_species_whatever_is_measured():
     logistic = 1.1 / (1 + 0.1 * np.exp(1.1 * TIMES))
     assert readings("autocatalytic", {"k": 1}, "A", R=0.1) == pytest.approx(logistic, abs=1e-6)
     assert readings("first-order", {"k": 1}, "conversion") == pytest.approx(1 - np.exp(-TIMES), abs=1e-6)
+
+
+def test_a_catalogue_law_takes_an_order_in_a_condition():
+    stated = {"initial": {"A": 1}, "conditions": {"Pd": 4}, "times": TIMES, "sd": 0}
+    (run,) = estimator.simulate("first-order", {"k": 0.1, "n_Pd": 0.5}, **stated).runs
+    assert run.column("A").values == pytest.approx(np.exp(-0.2 * TIMES), abs=1e-6)
+
+
+def test_charges_in_two_units_leave_a_constant_in_doubt():
+    with pytest.raises(EstimatorError, match="M and mM"):
+        estimator.simulate("bimolecular", {"k": 0.1}, initial={"A": "100 mM", "B": "1 M"}, times=TIMES)

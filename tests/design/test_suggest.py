@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import estimator
@@ -193,3 +194,18 @@ def test_a_range_of_many_decades_still_gives_the_closed_form():
     assert np.ptp(np.array(curve.gain)[large] - np.log2(np.array(curve.values)[large])) < 0.05
     assert curve.values[1] < 1
     assert curve.gain[0] < 0.01
+
+
+def test_a_percentage_of_the_charge_is_not_stated_as_a_charge():
+    times = np.array([2, 4, 8, 12, 20, 30])
+    left = np.random.default_rng(0).normal(103 * np.exp(-0.1 * times), 0.5)
+    study = estimator.read(pd.DataFrame({"time (d)": times, "API (%)": left}))
+    plan = estimator.suggest(estimator.sample(study, "first-order"), samples=3)
+    assert plan.run_sheet.splitlines()[0] == "run,time (d),API (%)"
+
+
+def test_a_target_formula_has_its_unit():
+    stated = {"initial": {"A": "2 mM"}, "times": "2,5,10,15,20,25,30,40 min", "measure": ["A"]}
+    study = estimator.simulate("saturation", {"vmax": 0.1, "Km": 0.5}, **stated)
+    plan = estimator.suggest(estimator.sample(study, "saturation"), target="vmax/Km", times=[5, 10])
+    assert (plan.shrinkage[0].name, plan.shrinkage[0].unit) == ("vmax/Km", "min^-1")

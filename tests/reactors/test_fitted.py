@@ -184,3 +184,29 @@ def test_conversions_alone_give_only_relative_concentrations():
     study = estimator.read(pd.DataFrame({"time (min)": TIMES, "conversion": converted}))
     result = estimator.predict(study, "second-order", initial={"A": 0.5}, conversion=0.5, noise="constant")
     assert any("0.5 means 0.5 times that charge" in warning for warning in result.warnings)
+
+
+def test_a_catalyst_that_the_rates_name_is_counted_once():
+    study = study_of(*(first_order(0.02 * level, **{"initial Pd (g/L)": level}) for level in (2, 5)))
+    posterior = estimator.sample(study, "A -> R ; k*Pd*A", noise="constant")
+    bed = {"reactor": "pfr", "conversion": 0.9, "catalyst": {"loading": "500 g/L", "loading_in_runs": "5 g/L"}}
+    result = estimator.predict(posterior, conditions={"Pd": 5}, **bed)
+    assert limits(result.time) == quantiles(np.log(10) / (500 * draws_of(posterior, result)["k"]))
+    for conditions in ({}, {"Pd": 500}):
+        with pytest.raises(EstimatorError, match="scales them from 5 g/L"):
+            estimator.predict(posterior, conditions=conditions, **bed)
+
+
+def test_a_constant_beside_a_condition_takes_a_unit():
+    study = study_of(first_order(0.1, **{"initial E (nM)": 4}))
+    result = estimator.predict(study, "A -> R ; k*E*A", constants={"k": "1500 1/(µM h)"}, conversion=0.5)
+    assert result.time.median == approx(np.log(2) / 0.1)
+
+
+def test_runs_with_no_charge_lend_no_concentration():
+    converted = np.random.default_rng(0).normal(1 - np.exp(-0.1 * TIMES), 0.005)
+    study = estimator.read(pd.DataFrame({"time (min)": TIMES, "conversion": converted}))
+    asked = {"conversion": 0.5, "initial": {"A": "2 M"}, "concentration_unit": "mM"}
+    assert estimator.predict(study, "first-order", **asked).time.median == approx(np.log(2) / 0.1, rel=0.02)
+    with pytest.raises(EstimatorError, match="k holds for no known concentration"):
+        estimator.predict(study, "second-order", **asked)
