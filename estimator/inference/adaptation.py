@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from estimator.errors import EstimatorError
 from estimator.inference.mixture import Mixture
 from estimator.inference.target import Target
 from estimator.study import Floats
@@ -26,6 +27,8 @@ def adapt(target: Target, rng: np.random.Generator) -> tuple[Mixture, Floats, Fl
         if np.isfinite(ratios).sum() < count // 8 and attempt < _ROUNDS - 1:
             proposal = proposal.widened(0.4)
             continue
+        if not np.isfinite(ratios).any():
+            raise EstimatorError("The equations cannot be solved around the best fit: bound the constants.")
         weights = np.exp(ratios - ratios.max())
         efficiency = weights.sum() ** 2 / (weights**2).sum() / count
         # The heaviest weights are cut down to one level, so that a few lucky draws cannot take the fit over.

@@ -14,6 +14,7 @@ from estimator.inference.networks import MOST_SPECIES, worth_searching
 from estimator.inference.preparation import Field, Prepared, generator, prepare
 from estimator.inference.results import Comparison, Fit, Posterior, Rival
 from estimator.inference.sampling import sample_from
+from estimator.inference.search import surpassing
 from estimator.inference.verdict import rank, ranking_doubts, verdict
 from estimator.kinetics.catalogue import CATALOGUE, catalogue_model, suitable
 from estimator.kinetics.model import Model
@@ -131,9 +132,13 @@ def _alone(study: Study, model: ModelText, noise: str, seed: int) -> tuple[Prepa
 
 
 def _posterior(prepared: Prepared, seed: int, notes: Sequence[str] = ()) -> Posterior:
-    return sample_from(
-        fit_from(prepared.setup, prepared.optima, seed, notes), prepared.optima, generator(seed, "sample")
-    )
+    setup, optima = prepared.setup, prepared.optima
+    for _ in range(3):  # the sampler may stumble on a better optimum
+        posterior = sample_from(fit_from(setup, optima, seed, notes), optima, generator(seed, "sample"))
+        if (better := surpassing(setup.problem, setup.likelihood, optima, posterior.draws)) is None:
+            break
+        optima = better
+    return posterior
 
 
 def _contest(field: Field, seed: int) -> tuple[list[Rival], dict[str, str]]:

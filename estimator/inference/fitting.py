@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from estimator import progress
+from estimator.errors import EstimatorError
 from estimator.inference.adequacy import check_fit
 from estimator.inference.climb import Landscape, Points, sufficient_tolerance
 from estimator.inference.identifiability import describe_solutions, describe_undetermined
@@ -28,6 +29,8 @@ def fit_from(setup: Setup, optima: Points, seed: int, notes: Sequence[str] = ())
     progress.say("refining the fit")
     found = Landscape(problem, noise, with_prior=False).climb(optima.at, 100, enough=1e-5).ranked()
     for _ in range(3):  # a profile may stumble on a better optimum
+        if not len(found):
+            raise EstimatorError("The equations cannot be solved accurately at the best fit: bound the constants.")
         best = polish(landscape, landscape.climb(found.at[:1], 20, enough=1e-6).joined(found[:1]).ranked()[:1])
         progress.say("profiling the likelihood")
         profiles = profile(

@@ -1,6 +1,7 @@
 """A model, readings and a noise model, joined into a function of dimensionless coordinates."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -73,9 +74,7 @@ class Problem:
         self.unknowns = (*map(self.scales.unknown, self.law.fitted), *self.starts.unknowns)
         self.names = tuple(unknown.name for unknown in self.unknowns)
         self.prior = Prior.of(self.unknowns)
-        times, self._point = self.readings.schedule
-        signals = [self.law.signals[name] for name in columns]
-        self.batch = Batch(self.law, self.runs, times, signals, self.scales.concentration)
+        self._schedule()
         self._log = np.array([unknown.log for unknown in self.unknowns], dtype=bool)
         self._scale = np.array([unknown.scale for unknown in self.unknowns])
         self._shifted = [index for index, unknown in enumerate(self.unknowns) if unknown.shift != ZERO]
@@ -83,6 +82,19 @@ class Problem:
         # Runs are independent, so one perturbed solve gives the slope for one estimated start of every run.
         self.slot = np.array([*range(self.shared), *(self.shared + slot for slot in self.starts.slots)], dtype=np.int64)
         self.owner = np.array([unknown.run for unknown in self.starts.unknowns], dtype=np.int64)
+
+    def _schedule(self) -> None:
+        times, self._point = self.readings.schedule
+        signals = [self.law.signals[name] for name in self.readings.columns]
+        self.batch = Batch(self.law, self.runs, times, signals, self.scales.concentration)
+
+    def opening(self, share: float) -> "Problem":
+        """The same coordinates and prior, with only the earliest share of each run's times, and at least four."""
+        ends = np.array([own[: max(round(share * len(own)), 4)].max(initial=0) for own in self.readings.schedule[0]])
+        early = copy(self)
+        early.readings = self.readings.select(self.readings.time <= ends[self.readings.run])
+        early._schedule()
+        return early
 
     @property
     def size(self) -> int:

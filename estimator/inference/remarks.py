@@ -79,7 +79,7 @@ def cautions(setup: Setup, spare: int) -> Iterator[str]:
             "reaction, each of which would give another k: measure both sides, or start a run from the product."
         )
     if missing := [name for name in model.observed if name not in setup.study.columns]:
-        yield f"[observed] names {listing(missing)}, which was not measured: check the spelling."
+        yield f"[observed] names {listing(missing)}, which was not measured: check the spelling, or ingest --measured."
     yield from _doubtful_readings(setup)
     if spare < 3:
         yield f"With so few spare readings ({spare}) the noise is barely known and the model untested: add readings."

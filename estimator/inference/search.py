@@ -1,6 +1,7 @@
 """The global search: screen many starts, climb from the promising ones, and keep the distinct optima."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -39,6 +40,8 @@ def find_optima(problem: Problem, noise: Noise, rng: np.random.Generator) -> Poi
         # The best screened points crowd onto plateaus, so half of the starts are taken blind.
         blind = count // 2 + rng.permutation(max(len(screened) - count // 2, 0))[: count // 2]
         fresh = _race(rough, landscape, np.vstack([screened.at[: count // 2], screened.at[blind]]))
+        if problem.batch.system.regrowing:
+            fresh = fresh.joined(_race(rough, landscape, _from_the_start(problem, starts[:count])))
         found = found.joined(fresh).ranked()
         if not len(found):
             continue
@@ -62,6 +65,16 @@ def settle(problem: Problem, noise: Noise, at: Floats) -> Points:
     """The distinct optima of the posterior that these points lead to."""
     landscape = Landscape(problem, noise, with_prior=True)
     return distinct(landscape, landscape.climb(at, 150).ranked())
+
+
+def surpassing(problem: Problem, noise: Noise, optima: Points, draws: Mapping[str, Floats]) -> Points | None:
+    """New optima, if posterior draws lie clearly higher than the best one known."""
+    if not problem.size:
+        return None
+    points = problem.coordinates(np.column_stack([draws[name][:32] for name in problem.names]))
+    highest = Landscape(problem, noise, with_prior=True).survey(points).ranked()[:4]
+    higher = highest[highest.height > optima.height[0] + 2]
+    return settle(problem, noise, np.vstack([higher.at, optima.at])) if len(higher) else None
 
 
 def _race(rough: Landscape, landscape: Landscape, starts: Floats) -> Points:
@@ -100,6 +113,15 @@ def _at_other_speeds(problem: Problem, point: Floats) -> Floats:
     powers = [problem.scales.time_power(unknown.name) * unknown.log for unknown in problem.unknowns[: problem.shared]]
     direction = np.pad(powers, (0, problem.size - problem.shared))
     return np.clip(point + DECADE * np.linspace(-8, 8, 32)[:, None] * direction, *problem.prior.box)
+
+
+def _from_the_start(problem: Problem, points: Floats) -> Floats:
+    """The points fitted to ever more of each run. An oscillation has a false optimum for each slip of one cycle."""
+    for share in (1 / 16, 1 / 8, 1 / 4, 1 / 2):
+        early = problem.opening(share)
+        landscape = Landscape(early, Noise(SCALED, early.readings), with_prior=True, tolerance=1e-5)
+        points = landscape.climb(points, 15, enough=0.01).at
+    return points
 
 
 def _on_a_plateau(landscape: Landscape, at: Floats) -> bool:

@@ -13,6 +13,7 @@ from estimator.kinetics.modifiers import factor_text, find_modifiers
 from estimator.kinetics.signals import converted_species, is_acidity, is_catalyst, is_transmittance
 from estimator.kinetics.stoichiometry import ratio_to_key
 from estimator.kinetics.trends import (
+    Course,
     changes,
     column_in_runs,
     course,
@@ -62,6 +63,8 @@ def infer_roles(study: Study) -> Roles:
     signals = {name: kind for name in moving if (kind := signal_kind(study, name, moving, unmeasured))}
     courses = {name: path for name, path in moving.items() if name not in signals}
     middle = [name for name, path in courses.items() if path.humped]
+    if any(name in charged and path.fall > path.rise for name, path in courses.items()):
+        middle = [name for name, path in courses.items() if name in middle or _rose_unseen(study, name, path)]
     falling = [name for name, path in courses.items() if name not in middle and path.fall > path.rise]
     rising = [name for name in courses if name not in (*middle, *falling)]
     if not falling and not unmeasured and len(middle) > 1:  # the earliest to peak may only seem to have risen
@@ -87,6 +90,12 @@ def infer_roles(study: Study) -> Roles:
         seeded=bool(rising) and all(_starts_above_zero(run, rising[0]) for run in study.runs),
     )
     return replace(roles, notes=_describe(roles, study, [name for name in columns if name not in moving]))
+
+
+def _rose_unseen(study: Study, name: str, path: Course) -> bool:
+    """Whether a column that mostly falls, and that nobody charged, was still rising when it was first read."""
+    late = all(series.times.min() > 0 and name not in run.initial for run, series in column_in_runs(study, name))
+    return late and path.fall > path.rise > max(0.03 * path.fall, 3 * path.noise)
 
 
 def _largest(study: Study, name: str) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from estimator import units
 from estimator.errors import EstimatorError
-from estimator.kinetics.expression import ONE, ZERO, Evaluator, Expr, Name, names, substitute
+from estimator.kinetics.expression import ONE, ZERO, Evaluator, Expr, Name, Op, names, substitute, walk
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, amount, charge
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE
 from estimator.kinetics.trends import profile
@@ -29,7 +29,7 @@ def _in_states(law: Law, expression: Expr) -> Expr:
 
 
 @lru_cache(maxsize=256)
-def _system(law: Law, follow_log: bool, needed: frozenset[str]) -> System:
+def _system(law: Law, follow_log: bool, needed: frozenset[str], magnified: frozenset[str]) -> System:
     def rewrite(rate: Expr) -> Expr:
         rate = _in_states(law, rate * law.expansion)
         return substitute(rate, {TEMPERATURE: logged(Name(TIME))}) if follow_log else rate
@@ -43,7 +43,7 @@ def _system(law: Law, follow_log: bool, needed: frozenset[str]) -> System:
     used |= {name for step in law.model.reactions if step.reversible for name in step.products}
     states = tuple(name for name in (*law.model.species, *map(extent, range(len(fluxes))), TIME) if name in used)
     fluxes = [replace(flux, products=tuple(name for name in flux.products if name in used)) for flux in fluxes]
-    return System(states or law.model.species, (*fluxes, Flux(ONE, {TIME: ONE})))
+    return System(states or law.model.species, (*fluxes, Flux(ONE, {TIME: ONE})), magnified)
 
 
 def _temperature_log(run: Run) -> Floats:
@@ -77,7 +77,8 @@ class Batch:
         follow_log = TEMPERATURE in needs and any(len(log) > 1 for log in logs)
         self.law, self.scale, self.follows_log = law, scale, follow_log
         self.schedule = Schedule.of(times, logs if follow_log else None)
-        self.system = _system(law, follow_log, frozenset(names(*outputs)) - {TIME})
+        logarithms = (node for node in walk(*outputs) if isinstance(node, Op) and node.op == "log")
+        self.system = _system(law, follow_log, frozenset(names(*outputs)) - {TIME}, frozenset(names(*logarithms)))
         first = np.array([np.interp(0.0, *log.T) for log in logs])
         self.conditions = {
             name: np.array([_condition(run, name, law.conditions[name]) for run in runs]) for name in law.conditions

@@ -86,14 +86,14 @@ def _advance(size: int, watched: Flags, registers: Floats, work: Floats, clock: 
 
 
 @compiled
-def _prepare(size: int, tolerance: float, registers: Floats, work: Floats, clock: Floats) -> None:
+def _prepare(size: int, tolerance: float, depths: Floats, registers: Floats, work: Floats, clock: Floats) -> None:
     """Set each state's absolute tolerance from its own size so far, so that units do not matter."""
     for i in range(size):
         state = get(work, Y * size + i)
         peak = larger(get(work, PEAK * size + i), magnitude(state))
         put(work, PEAK * size + i, peak)
         put(registers, 2 * size + i, state)
-        put(registers, 3 * size + i, tolerance * (0.01 * peak + 0.001 * get(work, SCALE * size + i)))
+        put(registers, 3 * size + i, tolerance * depths[i] * (0.01 * peak + 0.001 * get(work, SCALE * size + i)))
     wanted = smaller(get(clock, NEXT_STEP), get(clock, LONGEST))
     put(clock, STEP, smaller(wanted, get(clock, END) - get(clock, NOW)))
 
@@ -125,6 +125,7 @@ def march(
     entries: Ints,
     filled: Flags,
     watched: Flags,
+    depths: Floats,
     inputs: Floats,
     states: Floats,
     scales: Floats,
@@ -181,7 +182,7 @@ def march(
         if busy == 0:
             return set_aside
 
-        _prepare(size, tolerance, registers, work, clock)
+        _prepare(size, tolerance, depths, registers, work, clock)
         if stiff:
             stiff_step(size, slopes, jacobian, entries, filled, registers, work, clock, log, spans)
         else:

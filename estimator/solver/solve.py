@@ -94,7 +94,7 @@ def solve(
     out = np.full((size, sets, len(schedule.times)), np.nan)
     rows = kernel.aligned(CLOCK_ROWS + tapes.registers + (MATRIX + size) * size)
     arguments = (
-        *(tapes.slopes, tapes.jacobian, tapes.entries, tapes.filled, tapes.watched),
+        *(tapes.slopes, tapes.jacobian, tapes.entries, tapes.filled, tapes.watched, system.depths),
         *(inputs, states, scales, starts, queue),
         *(schedule.times, schedule.offsets, schedule.log, schedule.log_offsets, schedule.longest_step),
         *(rows[CLOCK_ROWS : CLOCK_ROWS + tapes.registers], rows[CLOCK_ROWS + tapes.registers :], rows[:CLOCK_ROWS]),

@@ -9,9 +9,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 
+import numpy as np
+
 from estimator.kinetics.expression import ONE, ZERO, Expr, Name, Number, Op, apply, names, substitute, total, walk
+from estimator.study import Floats
 
 _DEEPEST = 4  # empty pools in a row that a supply is followed through, which bounds the tape
+_TRACE = 1e-14  # follows a state through about 18 decades
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,30 @@ def logged(time: Expr) -> Expr:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Autonomous equations: where they depend on time, time is a state with a flux of one."""
+    """Autonomous equations: where they depend on time, time is a state with a flux of one.
+
+    `magnified` states matter however little is left of them, as when their logarithm is read.
+    """
 
     states: tuple[str, ...]
     fluxes: tuple[Flux, ...]
+    magnified: frozenset[str] = frozenset()
+
+    @cached_property
+    def regrowing(self) -> tuple[str, ...]:
+        """The states that can dwindle and then multiply again from what is left, as cells and prey do."""
+
+        def regrows(state: str) -> bool:
+            own = [flux for flux in self.fluxes if state in flux.change]
+            ways = [(_sign(flux.change[state] * flux.rate, ""), _sign(flux.rate, state) == 0) for flux in own]
+            return any(way in (-1, None) for way, _ in ways) and any(way in (1, None) and fed for way, fed in ways)
+
+        return tuple(filter(regrows, self.states))
+
+    @cached_property
+    def depths(self) -> Floats:
+        """The factor on each state's absolute tolerance."""
+        return np.array([_TRACE if name in (*self.magnified, *self.regrowing) else 1.0 for name in self.states])
 
     @cached_property
     def _limits(self) -> list[tuple[list[str], list[str]]]:

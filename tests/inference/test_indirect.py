@@ -10,7 +10,7 @@ from scipy.optimize import curve_fit
 import estimator
 from estimator import EstimatorError
 from estimator.study import Quantity
-from tests.simulated import TIMES, holds, near, run, study
+from tests.simulated import TIMES, holds, near, run, series, study
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data frame")  # the reader's notes
 
@@ -202,3 +202,10 @@ def test_an_initiator_keeps_the_unit_that_it_was_stated_in(stated, unit):
     assert near(fit.parameters["kd"], 0.02)
     assert fit.parameters["k"].unit == unit
     assert fit.assumptions[0] == "Assumed from the data: monomer MMA."
+
+
+def test_an_intermediate_first_read_just_before_its_peak():
+    times = np.arange(3, 40, 1.5)
+    exact = {name: values for name, values in series(0.3, 0.15, 1, times).items() if name != "S"}
+    fit = estimator.fit(study(run(exact, times, {"A": 1}, sd=0.004)), "series")
+    assert near(fit.parameters["k2"], 0.15)
