@@ -47,6 +47,14 @@ class Place:
         """A widget's key, so that what was entered for one study does not turn up in another."""
         return f"{name}-{self.entry.id}"
 
+    @cached_property
+    def units(self) -> int:
+        """Goes into the key of a field for bare numbers, whose meaning changes with the first run's units."""
+        for run in self.data.study.runs[:1]:
+            stated = (one.unit for one in (*run.initial.values(), *run.conditions.values()))
+            return hash((run.time_unit, *(series.unit for series in run.series), *stated))
+        return 0
+
     def record(self, kind: str, key: Callable[[StoredResult], str] = lambda record: record.key) -> StoredResult | None:
         """The result to show: of the request that the address names, else of any; up to date if possible; newest."""
         pinned = st.query_params.get(kind, "")

@@ -78,7 +78,7 @@ def _ask_ranges(
 
 def ask(place: Place, best: Posterior, last: Options, seed: int) -> Options | None:
     """The options once the button is pressed. The fields start from `last`."""
-    key = place.key(str(hash(repr(last))))
+    key = place.key(f"{hash(repr(last))}-{place.units}-{best.setup.problem.law.concentration_unit}")
     ranges = _ask_ranges(place, best, last, key)
     unit = f" ({ui.literal(time_unit)})" if (time_unit := best.setup.problem.law.time_unit) else ""
 

@@ -30,7 +30,7 @@ loading_in_runs = "5 g/L"
 
 
 def _text(place: Place, label: str, example: str = "", width: int = 170, **more: Any) -> str | None:
-    key = place.key(f"reactor-{label}")
+    key = place.key(f"reactor-{label}-{place.units}")
     typed = st.text_input(label, key=key, placeholder=example, width=width, persist_state="session", **more)
     return (typed or "").strip() or None
 

@@ -33,7 +33,10 @@ def show(place: Place) -> None:
         elif not work.running(place, KIND):
             ui.say("Describe the reactor, and press Predict.", "answer")
     with st.container(border=True), ui.mistakes_shown():
-        _ask(place, compared)
+        changed = _ask(place, compared)
+        if result and changed:
+            with top:
+                ui.warn(["The fields have changed since this answer: press Predict to bring it up to date."])
     if result:
         _details(place, result)
     ui.say(_CAUTION, "small")
@@ -44,7 +47,8 @@ def _job_key(compared: Kept[Comparison] | None) -> tuple[str | None, int | None]
     return st.query_params.get(KIND), compared.record.number if compared else None
 
 
-def _ask(place: Place, compared: Kept[Comparison] | None) -> None:
+def _ask(place: Place, compared: Kept[Comparison] | None) -> bool:
+    """Draw the form, and say whether it differs from what was last predicted."""
     fitted = {one.name: one.posterior for one in (compared.result.models if compared else ()) if one.posterior}
     key = place.key(f"reactor-model-{hash(tuple(fitted))}")
     name = st.selectbox("Model", [*fitted, _OWN], key=key, persist_state="session", width=476)
@@ -57,9 +61,14 @@ def _ask(place: Place, compared: Kept[Comparison] | None) -> None:
             ).strip()
     species = fitted[name].setup.model.species if name in fitted else place.data.study.names
     read = reactor_form.ask(place, species, "free-radical" in (name, typed))
+    asked = place.key("reactor-asked")
     if not st.button("Predict", type="primary"):
-        return
+        try:
+            return asked in st.session_state and st.session_state[asked] != (name, typed, repr(read()))
+        except EstimatorError:  # half filled in
+            return asked in st.session_state
     settings = read()
+    st.session_state[asked] = name, typed, repr(settings)
     if compared and name in fitted:
         job, source = partial(predict_compared, DB, compared.record, name, settings), [compared.record.number, name]
     elif typed:
@@ -68,6 +77,7 @@ def _ask(place: Place, compared: Kept[Comparison] | None) -> None:
         raise EstimatorError("There is no model yet: type one, such as first-order, or compare models first.")
     pin(KIND, request_key(KIND, {"model": source, "settings": repr(settings)}))
     work.start(place, KIND, _job_key(compared), "Predicting the reactor", job, returns=True)
+    return False
 
 
 def _headline(result: Prediction) -> None:

@@ -1,5 +1,6 @@
 """The textbook methods, as a cross-check: straight lines that a chemist can judge by eye. They give no error bars."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,8 @@ from estimator.kinetics.law import GAS_CONSTANT, spans_temperatures, temperature
 from estimator.kinetics.roles import Roles, infer_roles
 from estimator.kinetics.signals import is_acidity
 from estimator.kinetics.trends import charge_as_read, profile
-from estimator.study import Floats, Run, Study
+from estimator.study import Floats, Quantity, Run, Study
+from estimator.wording import listing
 
 _LOWEST = 0.03  # of a run's first reading: transforms blow up the noise of anything smaller
 
@@ -82,23 +84,35 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
         raise EstimatorError(
             "The textbook methods need a reactant, or its conversion, read at three times or more in a run."
         )
-    alike, warnings = _at_one_temperature(decays)
+    as_warm, warnings = _at_one_temperature(decays)
+    levels = Counter(_levels(decay.run, roles) for decay in as_warm for _ in decay.times)
+    usual = levels.most_common(1)[0][0]
+    alike = [decay for decay in as_warm if _levels(decay.run, roles) == usual]
+    if any(_levels(decay.run, roles) != usual for decay in decays):
+        at = listing([f"{name} = {level}" for name, level in zip(roles.modifiers, usual, strict=True)])
+        warnings.append(f"Only time normalisation uses the runs that are not at {at}.")
+        decays = [decay for decay in decays if _levels(decay.run, roles) == usual]
     key = roles.reactants[0]
     read = ((run, series) for run in study.runs if (series := run.column(key)) is not None)
     unit = next((run.initial[key].unit if charge_as_read(run, series) else series.unit for run, series in read), "")
+    unit = unit or next((run.initial[key].unit for run in study.runs if key in run.initial), "")
     integral = [_integral(alike, order, key, unit) for order in (0, 1, 2)]
     methods = [*integral, *_differential(alike, key, unit)]
     for left in dict.fromkeys((0.5, fraction)):
         methods += _fractional_life(alike, left, key, unit)
     methods += _parallel(alike, roles, integral[1].values["k"], unit)
     methods += _arrhenius(decays, int(np.argmax([method.values["r_squared"] for method in integral])))
-    methods += _time_normalisation(alike, roles, unit)
+    methods += _time_normalisation(as_warm, roles, unit)
     if max(method.values["r_squared"] for method in integral) < 0.97:
         warnings.append(
             "No integral plot is straight, so the reaction may be reversible, delayed or of a changing order, "
             "or the readings noisy. These figures may then be far off: use `compare`."
         )
     return Classical(tuple(methods), roles.notes[:1], tuple(warnings))
+
+
+def _levels(run: Run, roles: Roles) -> tuple[Quantity | None, ...]:
+    return tuple(run.conditions.get(name) or run.initial.get(name) for name in roles.modifiers)
 
 
 def _at_one_temperature(decays: list[_Decay]) -> tuple[list[_Decay], list[str]]:

@@ -89,8 +89,8 @@ def _check_relative_scale(posterior: Posterior, settings: Settings) -> None:
     scaled = [name for name in problem.law.fitted if name in dimensions and CONCENTRATION in dimensions[name].powers]
     if scaled and (settings.concentration_unit or settings.initial.get(key, Quantity(1.0)).unit):
         raise EstimatorError(
-            f"The runs state no charge of {key}, so {scaled[0]} holds for no known concentration: state their charge, "
-            f"as in `estimator correct STUDY RUN --initial '{key}=1 mol/L'`, or give a bare multiple of it."
+            f"The runs state no charge of {key}, so {scaled[0]} holds for no known concentration: correct the runs "
+            "to state their charge, or give a bare multiple of it."
         )
 
 

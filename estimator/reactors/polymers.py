@@ -84,7 +84,7 @@ def _free_radical(kinetics: Kinetics, given: PolymerSettings, case: Case) -> Che
     ):
         raise EstimatorError(
             "Chain length needs the concentrations of monomer and initiator, which the runs do not state: give both in "
-            "one unit, as in `estimator ingest ... --initial 'M=8 mol/L' --initial 'I=0.01 mol/L'`."
+            "one unit with --initial, such as 'M=8 mol/L' and 'I=0.01 mol/L', when you ingest or correct the runs."
         )
     asked = {
         "'efficiency' (the share of the initiator's radicals that start a chain, often 0.3 to 0.8)": given.efficiency,

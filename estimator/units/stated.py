@@ -10,9 +10,14 @@ from estimator.units.spelling import canonical, is_amount
 
 def with_stated_amounts(study: Study) -> Study:
     """The study with constant columns as charges or conditions, and equivalents as concentrations."""
-    constant = [name for name in study.columns if _is_constant(study, name)]
-    constant = constant if len(constant) < len(study.columns) else []
+    constant = constant_columns(study)
     return replace(study, runs=tuple(_without_equivalents(_restated(run, constant)) for run in study.runs))
+
+
+def constant_columns(study: Study) -> list[str]:
+    """The columns that state an amount and measure nothing."""
+    constant = [name for name in study.columns if _is_constant(study, name)]
+    return constant if len(constant) < len(study.columns) else []
 
 
 def _is_constant(study: Study, name: str) -> bool:
@@ -20,7 +25,7 @@ def _is_constant(study: Study, name: str) -> bool:
     read = []
     for run in study.runs:
         series = run.column(name)
-        if (series is None) != (name in (*run.initial, *run.conditions)):  # each run has it in just one of the ways
+        if series is None and name not in (*run.initial, *run.conditions):
             return False
         read += [series] if series else []
     if any(len(np.unique(series.values)) != 1 or series.below_limit.any() for series in read):
@@ -29,12 +34,18 @@ def _is_constant(study: Study, name: str) -> bool:
 
 
 def _restated(run: Run, constant: list[str]) -> Run:
-    stated = {one.name: Quantity(float(one.values[0]), one.unit) for one in run.series if one.name in constant}
+    """A charge or condition of the same name, as a correction leaves one, overrides the column."""
+    initial, conditions = dict(run.initial), dict(run.conditions)
+    stated = {}
+    for one in (one for one in run.series if one.name in constant):
+        charge, condition = initial.pop(one.name, None), conditions.pop(one.name, None)
+        given = condition or charge or Quantity(float(one.values[0]))
+        stated[one.name] = Quantity(given.value, given.unit or one.unit)
     return replace(
         run,
         series=tuple(series for series in run.series if series.name not in stated),
-        initial={**run.initial, **{name: one for name, one in stated.items() if is_amount(one.unit)}},
-        conditions={**run.conditions, **{name: one for name, one in stated.items() if not is_amount(one.unit)}},
+        initial={**initial, **{name: one for name, one in stated.items() if is_amount(one.unit)}},
+        conditions={**conditions, **{name: one for name, one in stated.items() if not is_amount(one.unit)}},
     )
 
 

@@ -11,8 +11,9 @@ from estimator.errors import EstimatorError
 from estimator.store import history, names, runs, studies
 from estimator.store.database import transaction
 from estimator.store.records import Correction, Exclusion, StoredRun, StoredStudy
-from estimator.study import Ints, Quantity, Series
+from estimator.study import Ints, Quantity, Series, Study
 from estimator.units import kelvin, kind
+from estimator.units.stated import constant_columns
 from estimator.wording import counted, listed
 from estimator.workflows.runs import unit_warnings
 from estimator.workflows.selection import WHOLE_RUN, Selection, pick, with_unit
@@ -189,14 +190,18 @@ def _checked(stored: StoredStudy, run: StoredRun, correction: Correction) -> Cor
         raise EstimatorError(f"'{correction.name}' cannot name a species or a condition. Choose another name.")
     elif correction.kind == "initial" and value.value < 0:
         raise EstimatorError(f"A charge cannot be negative: {correction.name} = {value}. Check the sign.")
-    elif correction.kind == "condition" and correction.name in stored.complete.columns:
+    elif correction.kind == "condition" and correction.name in _measured(stored.complete):
         raise EstimatorError(f"'{correction.name}' is measured, so it is no condition. Use --initial for its charge.")
     return replace(correction, value=value)
+
+
+def _measured(study: Study) -> set[str]:
+    return {*study.columns} - {*constant_columns(study)}
 
 
 def _unit_in(run: StoredRun, correction: Correction) -> str | None:
     """The unit that the run uses for this quantity, if it has it."""
     held = correction.value_in(run.complete)
-    if held is None and correction.kind == "initial":
+    if held is None and correction.kind != "temperature":
         held = run.complete.column(correction.name)
     return held.unit if held else None

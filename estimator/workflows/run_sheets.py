@@ -27,13 +27,17 @@ def plan(
 ) -> Suggestion:
     """The suggestion, with its run sheet."""
     planned = suggestion.suggest(result, options, temperature_unit, taken)
-    return replace(planned, run_sheet=run_sheet(planned))
+    given = (result.best if isinstance(result, Comparison) else result).setup.study.given_units
+    return replace(planned, run_sheet=_run_sheet(planned, given))
 
 
-def run_sheet(planned: Suggestion) -> str:
-    """A clean run file with a row for each sample, in which only the readings are blank."""
+def _run_sheet(planned: Suggestion, given_units: Mapping[str, str]) -> str:
+    """A clean run file with a row for each sample. Only the readings are blank, in the units that the runs used."""
     of, heated = planned.units, planned.experiments[0].temperature is not None
-    headers = ["run", csv_header("time", of.time), *(csv_header(name, unit) for name, unit in of.columns.items())]
+    headers = ["run", csv_header("time", of.time)]
+    for name, unit in of.columns.items():
+        own = given_units.get(name, unit)
+        headers.append(csv_header(name, own if units.convertible(own, unit) else unit))
     headers += [csv_header(f"initial {name}", unit) for name, unit in of.initial.items()]
     headers += [csv_header(f"condition {name}", unit) for name, unit in of.conditions.items()]
     headers += [csv_header("temperature", of.temperature)] * heated

@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import estimator
@@ -105,3 +107,26 @@ def test_a_report_keeps_the_units_that_the_last_suggestion_was_asked_in(cli, stu
     cli("exclude", study, "simulated", "--reason", "leak")
     cli("report", study, "--output", "report.html")
     assert "initial A = 20000 mM, sampled at 0.01 and 0.1 h" in Path("report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("option", ["--initial", "--condition"])
+def test_a_loading_that_was_read_as_a_column_can_be_corrected(cli, option):
+    rng = np.random.default_rng(0)
+    rows = [
+        f"r{level},{time},{written},{rng.normal(np.exp(-0.01 * level * time), 0.003):.4f}"
+        for level, written in ((1, 1), (2, 2), (4, 40))
+        for time in (0, 5, 10, 20, 40, 60)
+    ]
+    Path("runs.csv").write_text("\n".join(["run,time (min),Pd (mol%),A (M)", *rows]))
+    cli("ingest", "runs.csv", "--study", "s")
+    cli("correct", "s", "r4", option, "Pd=4")
+    found = json.loads(cli("fit", "s", "--model", "first-order", "--json").out)["parameters"]
+    assert (found["k"]["value"], found["n_Pd"]["value"]) == pytest.approx((0.01, 1), rel=0.03)
+
+
+def test_a_sheet_asks_for_each_column_in_its_own_unit():
+    times = np.arange(1, 9.0)
+    left = np.random.default_rng(0).normal(np.exp(-0.2 * times), 0.005, (2, 8))
+    data = estimator.read(pd.DataFrame({"time (min)": times, "A (mM)": left[0], "R (µM)": 1000 * (1 - left[1])}))
+    plan = estimator.suggest(estimator.sample(data, "first-order"), times=[2, 5])
+    assert plan.run_sheet.startswith("run,time (min),A (mM),R (µM),initial A (mM)")

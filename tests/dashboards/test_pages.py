@@ -281,3 +281,22 @@ def test_a_run_is_corrected_and_a_study_is_deleted_only_by_its_name(visit, sqlit
         labelled(app.button, "Delete the study").click()
         open_tab(app, "Rename or delete")
         assert len(list_studies(sqlite_db)) == left
+
+
+def test_a_prediction_says_when_its_fields_have_changed(visit, compared, asked, monkeypatch):
+    app = visit("reactor", study="s")
+    labelled(app.button, "Predict").click().run()
+    result = asked[0]()
+    monkeypatch.setattr(work, "outcome", lambda *_: result)
+    assert not notes(app.run(), "warning")
+    labelled(app.text_input, "Conversion").set_value("0.5")
+    assert "fields have changed" in notes(app.run(), "warning")[0]
+
+
+def test_a_bare_number_does_not_outlive_its_unit(visit, sqlite_db):
+    store(sqlite_db, "s", decay({"low": 1}))
+    store(sqlite_db, "s", decay({"molar": 3}).replace("mM", "M"))
+    app = visit("reactor", study="s")
+    assert labelled(labelled(app.text_input, "Initial").set_value("A=500").run().text_input, "Initial").value == "A=500"
+    editing.exclude(sqlite_db, "s", "low", "spilt")
+    assert not labelled(app.run().text_input, "Initial").value

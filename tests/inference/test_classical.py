@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from estimator import EstimatorError
 from estimator.inference.classical import classical
+from estimator.study import Quantity
 from tests.simulated import GAS_CONSTANT, TIMES, parallel, run, study, textbook
 
 DENSE = np.linspace(0, 60, 200)
@@ -42,3 +45,19 @@ def test_without_a_reactant_there_is_nothing_to_plot():
 
 def test_a_reaction_that_no_order_describes_is_flagged():
     assert "No integral plot is straight" in classical(study(run({"A": 1 + np.exp(-0.2 * TIMES)}))).warnings[0]
+
+
+def test_runs_at_other_loadings_are_not_pooled():
+    runs = [
+        run({"A": np.exp(-0.01 * level * DENSE)}, DENSE, name=str(level), conditions={"Pd": Quantity(level)})
+        for level in (1, 2, 4)
+    ]
+    result = classical(study(*runs)).to_dict()
+    assert [result["methods"]["integral order 1"][name] for name in ("k", "r_squared")] == pytest.approx([0.01, 1])
+    assert result["methods"]["vtna"]["order in Pd"] == 1
+    assert result["warnings"] == ["Only time normalisation uses the runs that are not at Pd = 1."]
+
+
+def test_a_conversion_takes_the_unit_of_its_charge():
+    converted = replace(run({"conversion": 1 - 1 / (1 + 0.1 * TIMES)}, unit=""), initial={"A": Quantity(0.1, "M")})
+    assert "k = 1 M^-1 min^-1" in classical(study(converted)).to_dict()["methods"]["integral order 2"]["finding"]
