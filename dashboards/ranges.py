@@ -12,7 +12,7 @@ from estimator.errors import EstimatorError
 from estimator.inference.results import Posterior
 from estimator.kinetics.law import temperatures
 from estimator.kinetics.model import TEMPERATURE
-from estimator.study import Quantity
+from estimator.study import Quantity, stated_in
 from estimator.workflows.editing import stated
 
 from . import entries, ui
@@ -34,7 +34,7 @@ def _offered(place: Place, best: Posterior) -> tuple[dict[str, _Range], list[str
     law, runs = best.setup.problem.law, best.setup.problem.runs
     ranges = {name: _Range(f"initial {name}", law.concentration_unit) for name in law.model.species}
     for name in (*law.model.species, *law.conditions):
-        if used := [one for run in runs if (one := run.conditions.get(name) or run.initial.get(name))]:
+        if used := [one for run in runs if (one := stated_in(run, name))]:
             low, high = min(one.value for one in used), max(one.value for one in used)
             label, unit = (ranges[name].label if name in ranges else name), used[-1].unit
             ranges[name] = _Range(label, unit, *((low, high) if low < high else (None, None)))

@@ -95,6 +95,11 @@ class Run:
         return digest.hexdigest()
 
 
+def stated_in(run: Run, name: str) -> Quantity | None:
+    """The run's condition of that name, or else its charge: a rate may name either."""
+    return run.conditions.get(name) or run.initial.get(name)
+
+
 @dataclass(frozen=True, eq=False)
 class Study:
     """A named set of runs of one reacting system.

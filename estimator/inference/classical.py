@@ -19,7 +19,7 @@ from estimator.kinetics.law import GAS_CONSTANT, spans_temperatures, temperature
 from estimator.kinetics.roles import Roles, infer_roles
 from estimator.kinetics.signals import is_acidity
 from estimator.kinetics.trends import charge_as_read, profile
-from estimator.study import Floats, Quantity, Run, Study
+from estimator.study import Floats, Quantity, Run, Study, stated_in
 from estimator.wording import listing
 
 _LOWEST = 0.03  # of a run's first reading: transforms blow up the noise of anything smaller
@@ -112,7 +112,7 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
 
 
 def _levels(run: Run, roles: Roles) -> tuple[Quantity | None, ...]:
-    return tuple(run.conditions.get(name) or run.initial.get(name) for name in roles.modifiers)
+    return tuple(stated_in(run, name) for name in roles.modifiers)
 
 
 def _at_one_temperature(decays: list[_Decay]) -> tuple[list[_Decay], list[str]]:
@@ -308,7 +308,7 @@ def _level(decay: _Decay, name: str, roles: Roles) -> Floats | None:
     """A reactant or catalyst at the decay's times: measured, from the mass balance, or constant."""
     if name == roles.reactants[0]:
         return decay.values
-    stated = decay.run.conditions.get(name) or decay.run.initial.get(name)
+    stated = stated_in(decay.run, name)
     if (series := decay.run.column(name)) is not None and not stated:
         level = np.interp(decay.times, *profile(series))
     elif stated:

@@ -28,9 +28,9 @@ def fit_from(setup: Setup, optima: Points, seed: int, notes: Sequence[str] = ())
     landscape = Landscape(problem, noise, with_prior=False, tolerance=1e-10)
     progress.say("refining the fit")
     found = Landscape(problem, noise, with_prior=False).climb(optima.at, 100, enough=1e-5).ranked()
+    if not len(found):
+        raise EstimatorError("The equations cannot be solved accurately at the best fit: bound the constants.")
     for _ in range(3):  # a profile may stumble on a better optimum
-        if not len(found):
-            raise EstimatorError("The equations cannot be solved accurately at the best fit: bound the constants.")
         best = polish(landscape, landscape.climb(found.at[:1], 20, enough=1e-6).joined(found[:1]).ranked()[:1])
         progress.say("profiling the likelihood")
         profiles = profile(

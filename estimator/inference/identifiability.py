@@ -11,7 +11,7 @@ from estimator.inference.results import Estimate, Solution
 from estimator.kinetics.expression import names
 from estimator.kinetics.law import temperatures
 from estimator.kinetics.model import TEMPERATURE, activation_energy
-from estimator.study import Floats, Quantity
+from estimator.study import Floats
 from estimator.wording import listing
 
 
@@ -82,10 +82,7 @@ def _combinations(
 def _confounded(problem: Problem, loose: Sequence[str]) -> Iterator[tuple[list[str], str, str]]:
     """Pairs of conditions that move in step from run to run, and the loose constants of the rates they share."""
     law, runs = problem.law, problem.runs
-    levels = {
-        name: np.array([(run.conditions.get(name) or run.initial.get(name, Quantity(0))).value for run in runs])
-        for name in law.conditions
-    }
+    levels = {name: problem.batch.conditions[name] for name in law.conditions}
     if law.activated and all(len(temperatures(run)) for run in runs):
         levels[TEMPERATURE] = np.array([temperatures(run).mean() for run in runs])
     scaled = {name: np.log(each) if each.min() > 0 else each for name, each in levels.items() if np.ptp(each) > 0}

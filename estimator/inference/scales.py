@@ -16,7 +16,7 @@ from estimator.kinetics.formulas import formulas
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, sums_species
 from estimator.kinetics.model import TEMPERATURE, TIME, activation_energy
 from estimator.kinetics.signals import is_transmittance
-from estimator.study import Quantity
+from estimator.study import Quantity, stated_in
 
 ENERGY_UNIT = "kJ/mol"
 
@@ -38,9 +38,7 @@ class Scales:
         }
         known = known_dimensions(model)
         for name in law.conditions:
-            stated = [
-                quantity for run in readings.runs if (quantity := run.conditions.get(name) or run.initial.get(name))
-            ]
+            stated = [quantity for run in readings.runs if (quantity := stated_in(run, name))]
             sizes = [abs(quantity.value) for quantity in stated if quantity.value] or [1.0]
             one = law.condition_factors.get(name, Quantity(1.0, stated[0].unit if stated else ""))
             self._bases[f"condition {name}"] = float(np.exp(np.mean(np.log(sizes)))) * one.value, one.unit

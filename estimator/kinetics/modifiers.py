@@ -7,7 +7,7 @@ import numpy as np
 from estimator.kinetics.parser import write_name, write_number
 from estimator.kinetics.signals import is_acidity
 from estimator.kinetics.trends import charge_as_read, profile
-from estimator.study import Floats, Run, Study
+from estimator.study import Floats, Run, Study, stated_in
 
 # The factor on every rate, in the condition x, its middle value and a fitted constant c.
 _FACTORS = {
@@ -27,7 +27,7 @@ def factor_text(study: Study, name: str, kind: str, constant: str) -> str:
 
 
 def _levels(study: Study, name: str) -> Floats:
-    stated = [run.conditions.get(name) or run.initial.get(name) for run in study.runs]
+    stated = [stated_in(run, name) for run in study.runs]
     return np.array([quantity.value if quantity else np.nan for quantity in stated])
 
 

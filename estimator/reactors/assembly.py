@@ -18,7 +18,7 @@ from estimator.reactors.case import DELAY, Case, Feed
 from estimator.reactors.constants import Kinetics
 from estimator.reactors.measures import Notes, in_unit, measured
 from estimator.reactors.settings import Settings
-from estimator.study import Floats
+from estimator.study import Floats, stated_in
 
 DRAWS = 2000
 _FEWEST_DRAWS = 200
@@ -158,7 +158,7 @@ def _activity(kinetics: Kinetics, settings: Settings, values: Mapping[str, Any])
 def _check_named_loading(kinetics: Kinetics, in_runs: float, values: Mapping[str, Any]) -> None:
     """Where the rates name the catalyst, they must be taken at the loading that [catalyst] scales from."""
     for name in kinetics.law.conditions:
-        stated = [one for run in kinetics.runs if (one := run.conditions.get(name) or run.initial.get(name))]
+        stated = [one for run in kinetics.runs if (one := stated_in(run, name))]
         if not stated or not units.convertible(stated[0].unit, "g/L"):
             continue
         used, *tried = (units.convert(one, stated[0].unit, "g/L") for one in (values[name], *(q.value for q in stated)))

@@ -7,9 +7,9 @@ import numpy as np
 
 from estimator.inference.forecast import forecast, starting_values
 from estimator.inference.results import Interval, Posterior
-from estimator.kinetics.expression import ONE, Name, names
+from estimator.kinetics.expression import Name, names
 from estimator.kinetics.law import conversion
-from estimator.reactors.constants import Kinetics
+from estimator.reactors.constants import Kinetics, is_relative
 from estimator.reactors.measures import Measures, Notes, measured
 from estimator.reactors.outlets import Outlet
 from estimator.reactors.results import Tube
@@ -40,8 +40,7 @@ def extrapolations(kinetics: Kinetics, outlet: Outlet, kelvin: tuple[float, floa
     if known and (kelvin[0] < known[0] - WOBBLE or kelvin[1] > known[1] + WOBBLE):
         here, there = (" to ".join(dict.fromkeys(map(measures.degrees, span))) for span in (kelvin, known))
         yield f"Extrapolation: the reactor is at {here}, and the runs were at {there}: {_REMEDY}."
-    relative = case.law.model.initial.get(case.key) == ONE and case.key not in kinetics.posterior.setup.study.names
-    if relative and case.scale != 1:
+    if is_relative(kinetics.posterior, case.key) and case.scale != 1:
         yield (
             f"The runs state no charge of {case.key}, so its concentration is relative to theirs: {case.scale:g} means "
             f"{case.scale:g} times that charge. To work in real units, give the runs their charge."

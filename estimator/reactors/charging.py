@@ -17,7 +17,7 @@ from estimator.reactors.case import INERTS, PRESSURE_RATIO
 from estimator.reactors.constants import Kinetics
 from estimator.reactors.measures import Notes, in_unit, measured
 from estimator.reactors.settings import GasSettings, Settings
-from estimator.study import Quantity
+from estimator.study import Quantity, stated_in
 from estimator.wording import did_you_mean, listing
 
 
@@ -51,7 +51,7 @@ def conditions(kinetics: Kinetics, settings: Settings, notes: Notes) -> dict[str
             raise EstimatorError(f"The model uses no condition '{name}'. {did_you_mean(name, law.conditions)}")
     given |= settings.conditions
     for name in law.conditions:
-        stated = (one for run in kinetics.runs if (one := run.conditions.get(name) or run.initial.get(name)))
+        stated = (one for run in kinetics.runs if (one := stated_in(run, name)))
         first = next(stated, None) or given[name]
         found[name] = in_unit(kinetics.measures.as_meant(given.get(name, first), name), first.unit, name)
         if name not in given:

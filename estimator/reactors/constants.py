@@ -68,10 +68,10 @@ def kinetics_for(
 
 
 def _fitted(posterior: Posterior, settings: Settings, degrees: str) -> Kinetics:
+    _check_relative_scale(posterior, settings)
     problem = posterior.setup.problem
     model = problem.law.model
     read = (series for run in problem.runs for series in run.series if problem.law.reads(series.name))
-    _check_relative_scale(posterior, settings)
     own = {series.name: series.unit for series in read if series.unit and series.name in model.species}
     measures = replace(
         _measures(problem.law, settings, degrees), own_units=own, given_units=posterior.setup.study.given_units
@@ -79,11 +79,15 @@ def _fitted(posterior: Posterior, settings: Settings, degrees: str) -> Kinetics:
     return Kinetics(problem.law, measures, problem.runs, posterior)
 
 
+def is_relative(posterior: Posterior, species: str) -> bool:
+    """Whether the species is counted in multiples of a charge that the runs do not state."""
+    return posterior.setup.model.initial.get(species) == ONE and species not in posterior.setup.study.names
+
+
 def _check_relative_scale(posterior: Posterior, settings: Settings) -> None:
     """Runs that state no charge fix no concentration. A unit can be named all the same if no constant depends on it."""
-    problem, model = posterior.setup.problem, posterior.setup.model
-    key = model.key_reactant
-    if model.initial.get(key) != ONE or key in posterior.setup.study.names:
+    problem, key = posterior.setup.problem, posterior.setup.model.key_reactant
+    if not is_relative(posterior, key):
         return
     dimensions = problem.scales.dimensions.of
     scaled = [name for name in problem.law.fitted if name in dimensions and CONCENTRATION in dimensions[name].powers]

@@ -16,7 +16,7 @@ from estimator.kinetics.trends import profile
 from estimator.solver.reacting import extent, reaction_fluxes
 from estimator.solver.solve import TOLERANCE, Schedule, solve
 from estimator.solver.system import Flux, System, logged
-from estimator.study import Floats, Run, Series
+from estimator.study import Floats, Run, Series, stated_in
 
 
 def _in_states(law: Law, expression: Expr) -> Expr:
@@ -117,6 +117,6 @@ def _needs_kelvin(law: Law) -> bool:
 
 
 def _condition(run: Run, name: str, unit: str) -> float:
-    if (stated := run.conditions.get(name) or run.initial.get(name)) is None:
+    if (stated := stated_in(run, name)) is None:
         raise EstimatorError(f"The model uses '{name}', which run '{run.name}' does not state: give it for every run.")
     return units.convert(stated.value, stated.unit, unit) if units.convertible(stated.unit, unit) else stated.value

@@ -55,7 +55,7 @@ def test_many_cycles_of_predator_and_prey(seed):
     assert [fit.parameters[name].value for name in "abc"] == pytest.approx(truth, rel=0.05)
 
 
-def test_the_fit_follows_the_sampler_to_a_better_optimum():
+def test_draws_above_the_known_optimum_lead_to_a_better_one():
     data, truth = cycles(0)
     good, _ = analysis._alone(data, analysis.ModelText(PREY), "constant", 0)
     problem, noise = good.setup.problem, good.setup.likelihood

@@ -112,7 +112,7 @@ def test_an_undetermined_decay_constant_is_asked_for():
 def test_runs_with_no_charges_size_a_reactor_but_give_no_chain_length():
     result = estimator.predict(radical_runs(0.004, [0.01]), "free-radical", time=200, noise="constant")
     assert result.conversion.median == approx(1 - np.exp(-2 * (1 - np.exp(-0.4))), abs=0.01)
-    assert result.polymer is None and any("concentrations of monomer and" in one for one in result.warnings)
+    assert result.polymer is None and any("concentrations of monomer and initiator" in one for one in result.warnings)
 
 
 def test_polymer_laws_are_not_tried_unasked():
