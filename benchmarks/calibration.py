@@ -19,9 +19,9 @@ import numpy as np
 from scipy import special, stats
 
 import estimator
-from estimator.inference.priors import Prior
+from estimator.data.study import Floats, Quantity, Run, Series, Study
 from estimator.inference.results import Posterior
-from estimator.study import Floats, Quantity, Run, Series, Study
+from estimator.statistics.priors import Prior
 
 Truth = Mapping[str, float]
 Curves = Callable[[Truth, float, float, Floats], dict[str, Floats]]  # constants, charge, kelvin, times
@@ -106,7 +106,7 @@ def simulate(scenario: Scenario, rng: np.random.Generator) -> tuple[Study, dict[
             series = Series.of(name, "mol/L", scenario.times, np.maximum(values, scenario.limit))
             columns.append(replace(series, below_limit=values < scenario.limit))
         initial = {} if "initial A" in truth else {"A": Quantity(charge, "mol/L")}
-        runs.append(Run(str(number), "min", tuple(columns), initial, temperature=Quantity(kelvin, "K")))
+        runs.append(Run(str(number), "min", tuple(columns), initial=initial, temperature=Quantity(kelvin, "K")))
     return Study("simulated", tuple(runs)), truth
 
 
@@ -179,7 +179,7 @@ def model_choice(studies: int) -> tuple[Floats, Floats]:
         if law == "saturation":
             exact = km * special.wrightomega(np.log(1 / km) + (1 - (0.5 + km * np.log(2)) / half_life * TEN) / km)
         series = Series.of("A", "mol/L", TEN, rng.normal(exact, 0.015 * np.exp(rng.normal(0, 0.5))))
-        study = Study("simulated", (Run("1", "min", (series,), {"A": Quantity(1.0, "mol/L")}),))
+        study = Study("simulated", (Run("1", "min", (series,), initial={"A": Quantity(1.0, "mol/L")}),))
         for rival in estimator.compare(study, RIVALS, seed=number).models:
             probabilities.append(rival.probability)
             true.append(rival.name == law)

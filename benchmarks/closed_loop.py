@@ -15,9 +15,9 @@ import numpy as np
 
 import estimator
 from benchmarks.rehearsal import mean_text, quick_comparison, rate_text
+from estimator.data.study import Study
 from estimator.inference.analysis import ModelText, resolve
 from estimator.inference.results import Comparison
-from estimator.study import Study
 
 SAMPLES, MOST, DECIDED = 6, 20, 0.95
 YARDSTICK = 6  # runs of the doubling series, after the pilot, that set each scenario's precision

@@ -11,7 +11,7 @@ import numpy as np
 
 import estimator
 from benchmarks.rehearsal import mean_text, quick_comparison, rate_text
-from estimator.study import Quantity, Run, Series, Study
+from estimator.data.study import Quantity, Run, Series, Study
 
 G = "(1 + t3*x1 + t4*x2)"
 DENOMINATORS = {

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.linalg import expm
 
 import estimator
+from estimator.data.study import Quantity, Run, Series, Study
 from estimator.ingest import ReadOptions, Source, export_csv, read_sources
-from estimator.study import Quantity, Run, Series, Study
 from estimator.workflows.batch import analyse_studies
 from estimator.workflows.runs import ingest_runs
 
@@ -42,7 +42,9 @@ def network(species: int, reactions: int) -> tuple[Study, str]:
     for charged in (0, species // 3, 2 * species // 3):
         table = rng.normal([expm(matrix * time)[:, charged] for time in times], 0.002).T
         series = tuple(Series.of(f"S{i}", "", times, row) for i, row in enumerate(table))
-        runs.append(Run(str(charged), "min", series, {f"S{i}": Quantity(float(i == charged)) for i in range(species)}))
+        runs.append(
+            Run(str(charged), "min", series, initial={f"S{i}": Quantity(float(i == charged)) for i in range(species)})
+        )
     return Study("simulated", tuple(runs)), "\n".join(f"S{source} -> S{product}" for source, product in sorted(steps))
 
 

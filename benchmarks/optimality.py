@@ -16,9 +16,9 @@ from scipy import special
 
 import estimator
 from benchmarks.rehearsal import quick_comparison
+from estimator.data.study import Quantity, Run, Series, Study
 from estimator.inference.forecast import forecast, noise_levels
 from estimator.inference.results import Comparison
-from estimator.study import Quantity, Run, Series, Study
 
 TEXTBOOK = Study(
     "Levenspiel", (Run("1", "s", (Series.of("A", "mol/L", [0, 20, 40, 60, 120, 180, 300], [10, 8, 6, 5, 3, 2, 1]),)),)
@@ -153,7 +153,7 @@ class Reference:
         setup, draws = self.rivals[index].posterior.setup, self.draws[index]
         chosen = {name: Quantity(value) for name, value in zip(self.options["vary"], setting, strict=True)}
         heat = chosen.pop("temperature", None)
-        run = Run("next", "", (), {**setup.problem.runs[-1].initial, **chosen}, temperature=heat)
+        run = Run("next", "", (), initial={**setup.problem.runs[-1].initial, **chosen}, temperature=heat)
         mean = np.hstack(forecast(setup.problem, draws, [run], [times], setup.columns, 1e-6))
         column = np.repeat(np.arange(len(setup.columns)), len(times))
         return mean, setup.likelihood.future_sd(noise_levels(setup, draws), mean, column)
@@ -268,7 +268,7 @@ def box_lucas(seed: int) -> tuple[float, ...]:
     model = f"reactions = {SERIES.splitlines()}\n[parameters]\n{priors}"
     # Readings long after the end set the noise and nothing else, so the two new samples stand alone.
     late = Series("B", "", np.full(2, 200.0), np.zeros(2), np.zeros(2, bool), np.full(2, 1e-4))
-    posterior = estimator.sample(Study("late", (Run("1", "", (late,), {"A": Quantity(1)}),)), model, seed=seed)
+    posterior = estimator.sample(Study("late", (Run("1", "", (late,), initial={"A": Quantity(1)}),)), model, seed=seed)
     return estimator.suggest(posterior, hold={"A": 1}, samples=2, duration=20, gap=0.1, seed=seed).experiments[0].times
 
 

@@ -5,12 +5,12 @@ from dataclasses import fields
 import numpy as np
 from scipy import special, stats
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Study
 from estimator.inference.analysis import ModelText, one_thread, resolve
-from estimator.inference.preparation import generator, prepare
-from estimator.inference.results import Comparison, Fit, Posterior, Rival
-from estimator.inference.sampling import KEPT_DRAWS, explore, in_user_units
-from estimator.study import Study
+from estimator.inference.mcmc.posterior import KEPT_DRAWS, explore, in_user_units
+from estimator.inference.results import Comparison, Fit, Posterior, RankedModel
+from estimator.inference.selection.candidates import generator, prepare
 
 
 def _bare(kind: type, **given: object) -> object:
@@ -22,15 +22,17 @@ def quick_comparison(study: Study, models: list[str], noise: str, seed: int, dra
     study = units.in_common_units(study)
     posteriors = []
     with one_thread():
-        field = prepare(study, [resolve(ModelText(text), study) for text in models], noise, seed)
-        for one in field.ready:
+        candidates = prepare(study, [resolve(ModelText(text), study) for text in models], noise, seed)
+        for one in candidates.ready:
             chain, points = explore(one.setup, one.optima, generator(seed, "sample"))
             found = {"draws": in_user_units(one.setup, points[:draws]), "log_evidence": chain.evidence.log}
             fit = _bare(Fit, setup=one.setup)
             posteriors.append(_bare(Posterior, fit=fit, parameters={}, derived={}, converged=chain.converged, **found))
     posteriors = sorted((one for one in posteriors if np.isfinite(one.log_evidence)), key=lambda p: -p.log_evidence)
     shares = special.softmax([one.log_evidence for one in posteriors])
-    rivals = tuple(Rival(one.name, float(share), True, one) for one, share in zip(posteriors, shares, strict=True))
+    rivals = tuple(
+        RankedModel(one.name, float(share), True, one) for one, share in zip(posteriors, shares, strict=True)
+    )
     return _bare(Comparison, models=rivals)
 
 

@@ -15,7 +15,7 @@ from scipy.integrate import odeint
 from scipy.optimize import least_squares
 
 import estimator
-from estimator.study import Floats, Quantity, Run, Series, Study
+from estimator.data.study import Floats, Quantity, Run, Series, Study
 
 TIMES = np.geomspace(1e-4, 1e4, 25)
 CHARGES = (1.0, 3.0)
@@ -77,7 +77,12 @@ def trial(number: int) -> tuple[float, float]:
     for charge, table in zip(CHARGES, data, strict=True):
         series = tuple(Series.of(f"S{name}", "", TIMES, row) for name, row in zip(network.measured, table, strict=True))
         runs.append(
-            Run(str(charge), "s", series, {f"S{name}": Quantity(charge * (name == 0)) for name in range(network.size)})
+            Run(
+                str(charge),
+                "s",
+                series,
+                initial={f"S{name}": Quantity(charge * (name == 0)) for name in range(network.size)},
+            )
         )
     began = time.process_time()
     fit = estimator.fit(Study("random", tuple(runs)), network.text, noise="constant", seed=number)

@@ -23,13 +23,13 @@ import roadrunner
 from scipy.integrate import odeint
 
 import estimator
+from estimator.data.study import Floats, Study
 from estimator.examples import EXAMPLES
 from estimator.inference.analysis import one_thread
-from estimator.kinetics.modelfile import parse_model
-from estimator.solver.reacting import reaction_fluxes
+from estimator.kinetics.model_file import parse_model
+from estimator.simulation.balances import reaction_fluxes
 from estimator.solver.solve import Schedule, solve
 from estimator.solver.system import System
-from estimator.study import Floats, Study
 
 SETS = 128
 PINENE_OPTIMUM = 19.8722

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
+from estimator.classical.methods import classical
 from estimator.errors import EstimatorError
-from estimator.inference.classical import classical
 from estimator.inference.results import Comparison
 from estimator.report import fit_figures, fitted, prose, tables, text
 from estimator.report.run_figures import thinning_note

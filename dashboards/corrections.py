@@ -7,9 +7,9 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from estimator.data.units import parse_quantity
 from estimator.errors import EstimatorError
 from estimator.ingest import ReadOptions
-from estimator.units import parse_quantity
 
 from .entries import pairs, quantities, several, whole_numbers
 from .wording import FIELDS

@@ -2,9 +2,9 @@
 
 import re
 
+from estimator.data.study import Quantity
+from estimator.data.units import parse_quantity
 from estimator.errors import EstimatorError
-from estimator.study import Quantity
-from estimator.units import parse_quantity
 
 
 def several(text: str) -> tuple[str, ...]:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from estimator.data.study import Quantity
 from estimator.errors import EstimatorError
 from estimator.report.run_figures import runs_figure, thinning_note
 from estimator.store.records import StoredRun
-from estimator.study import Quantity
 from estimator.wording import counted
 from estimator.workflows import editing
 from estimator.workflows.descriptions import excluded_flags, exclusions_table

@@ -7,17 +7,17 @@ import contextlib
 
 import streamlit as st
 
+from estimator.catalogue.laws import CATALOGUE, suitable
+from estimator.data.interpretation.roles import infer_roles
+from estimator.data.study import Study
+from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
 from estimator.inference.analysis import ModelText, resolve
-from estimator.inference.noise import NOISE_MODELS
-from estimator.kinetics.catalogue import CATALOGUE, suitable
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
-from estimator.kinetics.modelfile import parse_model, write_model
-from estimator.kinetics.roles import infer_roles
+from estimator.kinetics.model_file import parse_model, write_model
 from estimator.report.text import Table
-from estimator.study import Study
-from estimator.units import in_common_units
+from estimator.statistics.likelihood.noise import NOISE_MODELS
 from estimator.workflows import saved_models
 from estimator.workflows.analysis import Request
 

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Quantity
 from estimator.design.options import GOALS, MOST_RUNS, MOST_SAMPLES, Options
 from estimator.design.space import design_space
 from estimator.errors import EstimatorError
 from estimator.inference.results import Posterior
-from estimator.kinetics.law import temperatures
 from estimator.kinetics.model import TEMPERATURE
-from estimator.study import Quantity, stated_in
 from estimator.workflows.editing import stated
 
 from . import entries, ui
@@ -34,13 +33,13 @@ def _offered(place: Place, best: Posterior) -> tuple[dict[str, _Range], list[str
     law, runs = best.setup.problem.law, best.setup.problem.runs
     ranges = {name: _Range(f"initial {name}", law.concentration_unit) for name in law.model.species}
     for name in (*law.model.species, *law.conditions):
-        if used := [one for run in runs if (one := stated_in(run, name))]:
+        if used := [one for run in runs if (one := run.stated(name))]:
             low, high = min(one.value for one in used), max(one.value for one in used)
             label, unit = (ranges[name].label if name in ranges else name), used[-1].unit
             ranges[name] = _Range(label, unit, *((low, high) if low < high else (None, None)))
     if law.activated:
         unit = next((run.temperature.unit for run in place.data.study.runs if run.temperature), "") or "K"
-        means = [units.convert(float(log.mean()), "K", unit) for run in runs if len(log := temperatures(run))]
+        means = [units.convert(float(log.mean()), "K", unit) for run in runs if len(log := run.temperatures)]
         ranges[TEMPERATURE] = _Range(TEMPERATURE, unit, float(round(min(means))), float(round(max(means))))
     unasked = design_space([best], Options(), "")[0].factors
     ranges |= {one.name: _Range(one.label, one.unit, one.low, one.high) for one in unasked}

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
+from estimator.data.units import in_common_units
 from estimator.ingest import export_csv
 from estimator.report import run_figures
-from estimator.units import in_common_units
 from estimator.workflows import descriptions
 from estimator.workflows.runs import unit_warnings
 

@@ -4,12 +4,12 @@ from typing import Literal
 
 import streamlit as st
 
+from estimator.data.study import Quantity
+from estimator.data.units import parse_quantity
 from estimator.errors import EstimatorError
 from estimator.report.text import Table
 from estimator.store import names
 from estimator.store.records import Correction, StoredRun
-from estimator.study import Quantity
-from estimator.units import parse_quantity
 from estimator.workflows import editing, studies
 from estimator.workflows.descriptions import utc
 

@@ -4,11 +4,11 @@ from pathlib import PurePath
 
 import streamlit as st
 
+from estimator.data.study import Study
 from estimator.ingest import Reading, ReadOptions, Source, read_sources
 from estimator.report import tables
 from estimator.report.run_figures import representative, runs_figure, thinning_note
 from estimator.report.style import Palette
-from estimator.study import Study
 from estimator.wording import counted
 from estimator.workflows.planning import check_runs
 from estimator.workflows.runs import ingest_runs

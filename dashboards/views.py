@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
+from estimator.data.study import Run
 from estimator.kinetics.model import Model
 from estimator.report.run_figures import MOST_PANELS, representative
 from estimator.report.scheme import scheme
 from estimator.report.typeset import rate_laws
-from estimator.study import Run
 
 from . import ui
 from .place import Place

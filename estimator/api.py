@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from estimator.data.study import Study
 from estimator.design.options import Amount, Options, Span, by_column, quantities, quantity
 from estimator.design.results import Suggestion
 from estimator.errors import EstimatorError
@@ -13,7 +14,6 @@ from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.ingest import ReadOptions, read_frame, read_sources, sources
-from estimator.study import Study
 from estimator.workflows import run_sheets
 from estimator.workflows.model_files import model_text
 from estimator.workflows.text_files import read_text

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimator.study import Quantity, Run, Series, Study
+from estimator.data.study import Quantity, Run, Series, Study
 
 TIMES = np.array([1, 2, 4, 7, 10, 15, 20, 30, 45, 60.0])
 GAS_CONSTANT = 8.314462618
@@ -13,7 +13,7 @@ def run(columns, times=TIMES, initial=None, *, sd=0.0, seed=0, name="1", unit="m
     rng = np.random.default_rng([seed, *name.encode()])
     series = tuple(Series.of(key, unit, times, rng.normal(exact, sd)) for key, exact in columns.items())
     charges = {key: Quantity(value, unit) for key, value in (initial or {}).items()}
-    return Run(name, "min", series, charges, **{"temperature": kelvin and Quantity(kelvin, "K")} | more)
+    return Run(name, "min", series, initial=charges, **{"temperature": kelvin and Quantity(kelvin, "K")} | more)
 
 
 def study(*runs):
@@ -24,7 +24,7 @@ def textbook(initial=None, concentration=1.0, time=1.0, units=("mol/L", "s")):
     """The run in Levenspiel's Chemical Reaction Engineering, with its numbers scaled into other units."""
     times, values = np.array([0, 20, 40, 60, 120, 180, 300]), np.array([10, 8, 6, 5, 3, 2, 1])
     charges = {"A": Quantity(initial * concentration, units[0])} if initial else {}
-    return study(Run("1", units[1], (Series.of("A", units[0], times * time, values * concentration),), charges))
+    return study(Run("1", units[1], (Series.of("A", units[0], times * time, values * concentration),), initial=charges))
 
 
 def parallel(k1=0.04, k2=0.02, charge=2.0, times=TIMES):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from estimator.kinetics.modelfile import parse_model
+from estimator.kinetics.model_file import parse_model
 
 ROOT = Path(__file__).parents[1]
 

@@ -4,9 +4,9 @@ import sys
 import numpy as np
 import pytest
 
+from estimator.data.study import Quantity, Run, Series, Study
+from estimator.data.units import canonical, convert, convertible, in_common_units, kelvin, kind, parse_quantity
 from estimator.errors import EstimatorError
-from estimator.study import Quantity, Run, Series, Study
-from estimator.units import canonical, convert, convertible, in_common_units, kelvin, kind, parse_quantity
 
 
 @pytest.mark.parametrize(
@@ -90,11 +90,23 @@ def test_quantities():
 
 
 def test_common_units():
-    first = Run("1", "min", (Series.of("A", "mol/l", [1], [2]), Series.of("B", "mM", [1], [500])),
-                {"B": Quantity(100), "X": Quantity(3)}, {"P": Quantity(1, "bar")}, Quantity(25, "°C"))  # fmt: skip
+    first = Run(
+        "1",
+        "min",
+        (Series.of("A", "mol/l", [1], [2]), Series.of("B", "mM", [1], [500])),
+        initial={"B": Quantity(100), "X": Quantity(3)},
+        conditions={"P": Quantity(1, "bar")},
+        temperature=Quantity(25, "°C"),
+    )
     noisy = Series("A", "µM", np.array([120.0]), np.array([3e6]), np.array([True]), np.array([1e5]))
-    second = Run("2", "s", (noisy,), {"A": Quantity(4e6), "X": Quantity(5, "mM")}, {"P": Quantity(50, "kPa")},
-                 Series.of("temperature", "degC", [60], [30]))  # fmt: skip
+    second = Run(
+        "2",
+        "s",
+        (noisy,),
+        initial={"A": Quantity(4e6), "X": Quantity(5, "mM")},
+        conditions={"P": Quantity(50, "kPa")},
+        temperature=Series.of("temperature", "degC", [60], [30]),
+    )
     study = in_common_units(Study("s", (first, second)))
     one, two = study.runs
     assert (one.series[1].unit, one.series[1].values[0]) == ("mol/L", 0.5)
@@ -115,14 +127,14 @@ def test_common_units():
 def test_runs_that_cannot_be_analysed_together(time_unit, unit, initial, cause):
     runs = (
         Run("1", "s", (Series.of("A", "M", [0], [1]),)),
-        Run("2", time_unit, (Series.of("A", unit, [0], [1]),), initial),
+        Run("2", time_unit, (Series.of("A", unit, [0], [1]),), initial=initial),
     )
     with pytest.raises(EstimatorError, match=f"Run '2', {cause}"):
         in_common_units(Study("s", runs))
 
 
 def test_usual_units_need_no_pint():
-    code = "from estimator.units import convert as c; import sys; c(1,'h','s'); c(1,'C','K'); c(1,'mM','mol/l'); "
+    code = "from estimator.data.units import convert as c; import sys; c(1,'h','s'); c(1,'C','K'); c(1,'mM','mol/l'); "
     assert subprocess.run([sys.executable, "-c", code + "sys.exit('pint' in sys.modules)"]).returncode == 0
 
 

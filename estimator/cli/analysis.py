@@ -72,6 +72,6 @@ def classical(
 
 def catalogue() -> None:
     """List the built-in rate laws."""
-    from estimator.kinetics.catalogue import CATALOGUE
+    from estimator.catalogue.laws import CATALOGUE
 
     show_table(["name", "law"], [(name, entry.summary) for name, entry in CATALOGUE.items()])

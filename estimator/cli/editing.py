@@ -9,8 +9,8 @@ from estimator.cli.common import Db, StudyName, Yes, confirm, show, warn
 from estimator.errors import EstimatorError
 
 if TYPE_CHECKING:
+    from estimator.data.study import Quantity
     from estimator.store.records import Correction
-    from estimator.study import Quantity
     from estimator.workflows.editing import Edited
     from estimator.workflows.selection import Selection
 
@@ -115,7 +115,7 @@ def _report(edited: "Edited") -> None:
 
 
 def _selection(species: str | None, time: str | None, replicate: int | None) -> "Selection":
-    from estimator.units import parse_quantity
+    from estimator.data.units import parse_quantity
     from estimator.workflows.selection import Selection
 
     if time is None or ":" not in time:
@@ -137,6 +137,6 @@ def _assignment(kind: Literal["initial", "condition"], text: str) -> "Correction
 
 
 def _value(text: str) -> "Quantity | None":
-    from estimator.units import parse_quantity
+    from estimator.data.units import parse_quantity
 
     return None if text.strip().lower() == "none" else parse_quantity(text)

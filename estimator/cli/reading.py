@@ -48,8 +48,8 @@ def ingest(
 
     A COLUMN is its header, its name without the unit, or 'column 3'. Options that name one can be repeated.
     """
+    from estimator.data.units import parse_quantity
     from estimator.ingest import ReadOptions, read_sources, sources
-    from estimator.units import parse_quantity
     from estimator.workflows.runs import ingest_runs
 
     def quantities(flag: str, given: Several, bare: bool = False) -> dict[str, Any]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from estimator.classical.methods import Classical
 from estimator.cli.common import show, show_table
-from estimator.inference.classical import Classical
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.report import text
 from estimator.wording import percent

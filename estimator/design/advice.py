@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from estimator.data.study import Floats
 from estimator.design.results import GainCurve, Shrinkage, Suggestion
 from estimator.design.rounding import written
 from estimator.design.search import Search
 from estimator.inference.results import Comparison, Posterior
-from estimator.study import Floats
 from estimator.wording import listing, percent
 
 SETTLED = 0.99

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from estimator.study import Floats, Ints
+from estimator.data.study import Floats, Ints
 
 _SMALLEST_GROUP = 8
 _GROUPS = (1, 4, 16, 64)

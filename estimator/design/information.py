@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator.data.study import Floats
 from estimator.design.density import Mixtures, Outcomes, Scatter, blend, blended, grouped
 from estimator.design.panel import Contender
-from estimator.inference.verdict import DECISIVE
-from estimator.study import Floats
+from estimator.inference.selection.ranking import DECISIVE
 
 BITS = 1 / math.log(2)
 _MOST_DIRECTIONS = 32

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import integrate, stats
 
+from estimator.data.study import Floats, Quantity
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
 from estimator.inference.forecast import noise_levels
-from estimator.inference.problem import Setup
 from estimator.inference.results import Posterior
-from estimator.study import Floats, Quantity
+from estimator.statistics.problem import Setup
 from estimator.wording import did_you_mean
 
 # The information of a reading that is censored below a limit (Tobit), by the prediction's height above the limit.

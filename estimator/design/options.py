@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
+from estimator.data.study import Quantity
+from estimator.data.units import parse_quantity
 from estimator.errors import EstimatorError
-from estimator.study import Quantity
-from estimator.units import parse_quantity
 
 GOALS = ("both", "model", "parameters")
 MOST_RUNS = 12

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
+from estimator.data.readings import Readings
+from estimator.data.study import Floats, Quantity, Run, Study
 from estimator.design.instrument import Instrument
 from estimator.design.panel import Contender, Panel, contenders_of
 from estimator.design.results import Experiment, Suggestion
 from estimator.inference.analysis import one_thread
-from estimator.inference.preparation import generator
-from estimator.inference.readings import Readings
 from estimator.inference.results import Comparison
-from estimator.study import Floats, Quantity, Run, Study
+from estimator.inference.selection.candidates import generator
 from estimator.wording import listing
 
 SURPRISING = 0.01
@@ -77,9 +77,9 @@ def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> Outcome | N
         run.name,
         run.time_unit,
         (),
-        charges | dict(run.initial),
-        conditions | dict(run.conditions),
-        run.temperature or (Quantity(heat, "K") if heat else None),
+        initial=charges | dict(run.initial),
+        conditions=conditions | dict(run.conditions),
+        temperature=run.temperature or (Quantity(heat, "K") if heat else None),
     )
     imposed = frozenset(curve.name for curve in planned.curves)
     with one_thread():

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from estimator.data.study import Floats, Run
 from estimator.design.instrument import Instrument, noise_ratios
 from estimator.design.schedule import condensed
 from estimator.errors import EstimatorError
 from estimator.inference.forecast import noise_levels, starting_values
-from estimator.inference.preparation import generator
 from estimator.inference.results import Comparison, Posterior
-from estimator.inference.starts import stated_charge
-from estimator.kinetics.expression import Name, evaluate, names
-from estimator.kinetics.parser import parse_expression
-from estimator.solver.batch import Batch
-from estimator.study import Floats, Run
+from estimator.inference.selection.candidates import generator
+from estimator.kinetics.expressions.parser import parse_expression
+from estimator.kinetics.expressions.tree import Name, evaluate, names
+from estimator.simulation.initial_conditions import stated_charge
+from estimator.simulation.simulator import Batch
 from estimator.wording import did_you_mean
 
 MOST_CONTENDERS = 8

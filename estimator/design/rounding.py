@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimator.study import Floats
+from estimator.data.study import Floats
 
 
 def significant(value: float, digits: int = 2) -> float:

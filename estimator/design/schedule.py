@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Floats, Quantity, Run
 from estimator.design.options import Options
 from estimator.design.rounding import significant, step_below, tidy, to_step, written
 from estimator.errors import EstimatorError
-from estimator.study import Floats, Quantity, Run
 
 MOST_PLACED = 24  # beyond this, a run is a trace and where each sample falls hardly matters
 _MOST_GROUPS = 40

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator import progress
+from estimator.data.study import Floats, Run
 from estimator.design.information import BITS, Gain, entropy, expected_gain
 from estimator.design.panel import Panel
 from estimator.design.schedule import Timetable
 from estimator.design.space import Space
 from estimator.design.timing import Approximation, best_times
 from estimator.errors import EstimatorError
-from estimator.study import Floats, Run
 
 Setting = tuple[float, ...]
 

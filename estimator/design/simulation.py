@@ -5,20 +5,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from estimator import units
+from estimator.catalogue.laws import CATALOGUE
+from estimator.data import units
+from estimator.data.interpretation.column_names import converted_species, is_acidity, is_total_pressure
+from estimator.data.interpretation.roles import Roles
+from estimator.data.study import Floats, Quantity, Run, Series, Study
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
 from estimator.inference.analysis import ModelText, resolve
-from estimator.inference.preparation import generator
-from estimator.inference.starts import stated_charge
-from estimator.kinetics.catalogue import CATALOGUE
-from estimator.kinetics.expression import evaluate
+from estimator.inference.selection.candidates import generator
+from estimator.kinetics.expressions.tree import evaluate
 from estimator.kinetics.law import Law, bind
 from estimator.kinetics.model import Model, activation_energy
-from estimator.kinetics.roles import Roles
-from estimator.kinetics.signals import converted_species, is_acidity, is_total_pressure
-from estimator.solver.batch import Batch
-from estimator.study import Floats, Quantity, Run, Series, Study
+from estimator.simulation.initial_conditions import stated_charge
+from estimator.simulation.simulator import Batch
 from estimator.wording import did_you_mean, listing
 
 DEFAULT_NOISE = 0.01  # of each column's largest value

@@ -6,18 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Quantity, Run
 from estimator.design.options import Options
 from estimator.design.rounding import significant, step_below, to_step, written
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
 from estimator.inference.forecast import starting_values
 from estimator.inference.results import Posterior
-from estimator.inference.starts import stated_charge
-from estimator.kinetics.expression import Op, names, walk
-from estimator.kinetics.law import Law, spans_temperatures, temperatures
+from estimator.kinetics.expressions.tree import Op, names, walk
+from estimator.kinetics.law import Law, spans_temperatures
 from estimator.kinetics.model import TEMPERATURE
-from estimator.study import Quantity, Run
+from estimator.simulation.initial_conditions import stated_charge
 from estimator.wording import did_you_mean, listing
 
 Kind = Literal["initial", "condition", "temperature"]
@@ -197,7 +197,7 @@ class _Past:
                 f"The effect of temperature is not known for {listing(blind)}: add a run at another temperature and "
                 "mark the constants `arrhenius = true`, or state each activation energy or its prior in the model."
             )
-        kelvins = [float(log.mean()) for run in self.runs if len(log := temperatures(run))]
+        kelvins = [float(log.mean()) for run in self.runs if len(log := run.temperatures)]
         unit = self.temperature_unit or units.canonical(ends[-1].unit)
         if not unit:  # a comparison keeps kelvin only, so the scale that puts the numbers near the runs is meant
             middle = np.mean([end.value for end in ends])
@@ -221,11 +221,13 @@ class _Past:
         given = self.posteriors[0].setup.study.given_units
         for name in (name for name in initial if name in given and name not in self.starts):
             initial[name] = Quantity(significant(in_unit(initial[name], given[name], name), 12), given[name])
-        log = temperatures(run)
+        log = run.temperatures
         if len(log) > 1:
             notes.append("The last run's temperature was logged; the next is planned at a constant temperature.")
         temperature = Quantity(round(float(log.mean()), 2), "K") if len(log) else None
-        return Run("next", run.time_unit, (), initial, dict(run.conditions), temperature), notes
+        return Run(
+            "next", run.time_unit, (), initial=initial, conditions=dict(run.conditions), temperature=temperature
+        ), notes
 
     def unchanged(self, space: Space) -> list[str]:
         """What is neither varied nor held."""

@@ -6,7 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from estimator import progress, units
+from estimator import progress
+from estimator.data import units
+from estimator.data.study import Floats, Run
 from estimator.design import advice
 from estimator.design.information import Gain, remaining_widths
 from estimator.design.instrument import detection_limits
@@ -19,12 +21,11 @@ from estimator.design.search import Candidate, Search
 from estimator.design.space import Space, design_space
 from estimator.errors import EstimatorError
 from estimator.inference.analysis import one_thread
-from estimator.inference.preparation import generator
 from estimator.inference.results import Comparison, Posterior
-from estimator.inference.scales import Scales
-from estimator.kinetics.expression import evaluate
-from estimator.kinetics.parser import parse_expression
-from estimator.study import Floats, Run
+from estimator.inference.selection.candidates import generator
+from estimator.kinetics.expressions.parser import parse_expression
+from estimator.kinetics.expressions.tree import evaluate
+from estimator.statistics.scales import Scales
 
 _MOST_EXTRA_SPECIES = 8
 

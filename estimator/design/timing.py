@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from estimator.data.study import Floats, Ints
 from estimator.design.information import standard_scores
 from estimator.design.panel import Contender
 from estimator.design.schedule import Timetable
-from estimator.study import Floats, Ints
 
 _MOST_MODELS = 4
 _PASSES = 4

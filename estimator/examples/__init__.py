@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from importlib.resources import files
 
-from estimator.study import Quantity
+from estimator.data.study import Quantity
 
 
 @dataclass(frozen=True)

@@ -6,23 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from estimator import progress, units
+from estimator import progress
+from estimator.catalogue.laws import CATALOGUE, catalogue_model, suitable
+from estimator.data import units
+from estimator.data.interpretation.column_names import with_responses
+from estimator.data.interpretation.roles import Roles, infer_roles
+from estimator.data.study import Study
 from estimator.errors import EstimatorError
-from estimator.inference.finalists import step_probabilities, with_networks
-from estimator.inference.fitting import fit_from
-from estimator.inference.networks import MOST_SPECIES, worth_searching
-from estimator.inference.preparation import Field, Prepared, generator, prepare
-from estimator.inference.results import Comparison, Fit, Posterior, Rival
-from estimator.inference.sampling import sample_from
-from estimator.inference.search import surpassing
-from estimator.inference.verdict import rank, ranking_doubts, verdict
-from estimator.kinetics.catalogue import CATALOGUE, catalogue_model, suitable
+from estimator.inference.mcmc.posterior import sample_from
+from estimator.inference.optimize.global_search import surpassing
+from estimator.inference.optimize.maximum_likelihood import fit_from
+from estimator.inference.results import Comparison, Fit, Posterior, RankedModel
+from estimator.inference.selection.candidates import Candidate, Candidates, generator, prepare
+from estimator.inference.selection.network_finalists import step_probabilities, with_networks
+from estimator.inference.selection.network_search import MOST_SPECIES, worth_searching
+from estimator.inference.selection.ranking import rank, ranking_doubts, verdict
 from estimator.kinetics.model import Model
-from estimator.kinetics.modelfile import is_model_file, parse_model
+from estimator.kinetics.model_file import is_model_file, parse_model
 from estimator.kinetics.reactions import ARROW
-from estimator.kinetics.roles import Roles, infer_roles
-from estimator.kinetics.signals import with_responses
-from estimator.study import Study
 from estimator.wording import did_you_mean
 
 DEFAULT_SEED = 0
@@ -44,15 +45,15 @@ def one_thread() -> threadpool_limits:
 def fit(study: Study, model: ModelText, noise: str = "auto", seed: int = DEFAULT_SEED) -> Fit:
     """The best values of one model's constants."""
     with one_thread():
-        prepared, notes = _alone(study, model, noise, seed)
-        return fit_from(prepared.setup, prepared.optima, seed, notes)
+        candidate, notes = _alone(study, model, noise, seed)
+        return fit_from(candidate.setup, candidate.optima, seed, notes)
 
 
 def sample(study: Study, model: ModelText, noise: str = "auto", seed: int = DEFAULT_SEED) -> Posterior:
     """The posterior and the evidence of one model."""
     with one_thread():
-        prepared, notes = _alone(study, model, noise, seed)
-        return _posterior(prepared, seed, notes)
+        candidate, notes = _alone(study, model, noise, seed)
+        return _posterior(candidate, seed, notes)
 
 
 def compare(
@@ -65,23 +66,23 @@ def compare(
     built = _named_apart([resolve(model, study, roles) for model in dict.fromkeys(chosen)])
     notes, tried = list(roles.notes if roles else ()), 0
     with one_thread():
-        field = prepare(study, built, noise, seed)
+        candidates = prepare(study, built, noise, seed)
         if roles and not models and worth_searching(roles):
-            field, tried = with_networks(field, roles, noise, seed)
+            candidates, tried = with_networks(candidates, roles, noise, seed)
         elif roles and not models and len(study.columns) > MOST_SPECIES:
             notes.append(f"Networks are searched for up to {MOST_SPECIES} species: write the likely schemes as models.")
-        rivals, failures = _contest(field, seed)
+        rivals, failures = _contest(candidates, seed)
     assert rivals[0].posterior is not None
     return Comparison(
-        models=(*rivals, *(Rival(name, None, False, None, error) for name, error in failures.items())),
-        noise=field.ready[0].setup.noise,
+        models=(*rivals, *(RankedModel(name, None, False, None, error) for name, error in failures.items())),
+        noise=candidates.ready[0].setup.noise,
         seed=seed,
         verdict=verdict(rivals),
         schemes_tried=tried,
         steps=step_probabilities(rivals) if tried else {},
-        assumptions=(*notes, *field.notes, *rivals[0].posterior.fit.assumptions),
+        assumptions=(*notes, *candidates.notes, *rivals[0].posterior.fit.assumptions),
         warnings=(
-            *field.warnings,
+            *candidates.warnings,
             *ranking_doubts(rivals),
             *(f"{name} could not be fitted. {error}" for name, error in failures.items()),
             *rivals[0].posterior.warnings,
@@ -124,15 +125,15 @@ def _in_common_units(study: Study) -> Study:
     return units.in_common_units(study)
 
 
-def _alone(study: Study, model: ModelText, noise: str, seed: int) -> tuple[Prepared, list[str]]:
+def _alone(study: Study, model: ModelText, noise: str, seed: int) -> tuple[Candidate, list[str]]:
     study = _in_common_units(study)
     resolved, notes = resolve_alone(model, study)
-    field = prepare(study, [resolved], noise, seed)
-    return field.ready[0], notes + field.notes
+    candidates = prepare(study, [resolved], noise, seed)
+    return candidates.ready[0], notes + candidates.notes
 
 
-def _posterior(prepared: Prepared, seed: int, notes: Sequence[str] = ()) -> Posterior:
-    setup, optima = prepared.setup, prepared.optima
+def _posterior(candidate: Candidate, seed: int, notes: Sequence[str] = ()) -> Posterior:
+    setup, optima = candidate.setup, candidate.optima
     for _ in range(3):  # the sampler may stumble on a better optimum
         posterior = sample_from(fit_from(setup, optima, seed, notes), optima, generator(seed, "sample"))
         if (better := surpassing(setup.problem, setup.likelihood, optima, posterior.draws)) is None:
@@ -141,13 +142,13 @@ def _posterior(prepared: Prepared, seed: int, notes: Sequence[str] = ()) -> Post
     return posterior
 
 
-def _contest(field: Field, seed: int) -> tuple[list[Rival], dict[str, str]]:
-    posteriors, failures = [], dict(field.failures)
-    for number, prepared in enumerate(field.ready, 1):
-        name = prepared.setup.model.name
+def _contest(candidates: Candidates, seed: int) -> tuple[list[RankedModel], dict[str, str]]:
+    posteriors, failures = [], dict(candidates.failures)
+    for number, candidate in enumerate(candidates.ready, 1):
+        name = candidate.setup.model.name
         try:
-            with progress.about(f"{name} ({number} of {len(field.ready)})"):
-                posterior = _posterior(prepared, seed)
+            with progress.about(f"{name} ({number} of {len(candidates.ready)})"):
+                posterior = _posterior(candidate, seed)
             if posterior.log_evidence is None:
                 raise EstimatorError("Its evidence could not be computed: bound its constants, or simplify it.")
             posteriors.append(posterior)

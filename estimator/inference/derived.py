@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from estimator.data.study import Floats
 from estimator.inference.forecast import forecast
-from estimator.inference.problem import Problem
 from estimator.inference.results import Interval
-from estimator.kinetics.expression import Expr, Name, evaluate
+from estimator.kinetics.expressions.tree import Expr, Name, evaluate
 from estimator.kinetics.law import amount, charge, conversion
-from estimator.solver.reacting import extent
-from estimator.study import Floats
+from estimator.simulation.balances import extent
+from estimator.statistics.problem import Problem
 
 _DRAWS = 1000
 _CONVERSIONS = {"half-life": 0.5, "time to 90% conversion": 0.9}

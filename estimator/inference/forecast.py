@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from estimator.inference.problem import Problem, Setup
-from estimator.inference.starts import stated_charge
-from estimator.kinetics.expression import Expr, Name
-from estimator.solver.batch import Batch
-from estimator.study import Floats, Run
+from estimator.data.study import Floats, Run
+from estimator.kinetics.expressions.tree import Expr, Name
+from estimator.simulation.initial_conditions import stated_charge
+from estimator.simulation.simulator import Batch
+from estimator.statistics.problem import Problem, Setup
 
 
 def starting_values(problem: Problem, values: Mapping[str, Any], runs: Sequence[Run]) -> dict[str, Floats]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from estimator.inference.problem import Setup
-from estimator.inference.stored import StoredArray
-from estimator.kinetics.modelfile import write_model
-from estimator.study import Floats
+from estimator.data.study import Floats
+from estimator.kinetics.model_file import write_model
+from estimator.statistics.problem import Setup
+from estimator.statistics.serialisation import StoredArray
 
 
 def finite(value: float | None) -> float | None:
@@ -192,7 +192,7 @@ class Posterior:
 
 
 @dataclass(frozen=True, eq=False)
-class Rival:
+class RankedModel:
     """One row of a comparison. A model that failed has no posterior and no probability, but an `error`."""
 
     name: str
@@ -212,7 +212,7 @@ class Rival:
 class Comparison:
     """Models ranked by evidence, best first. `steps` holds each step's probability where networks were searched."""
 
-    models: tuple[Rival, ...]
+    models: tuple[RankedModel, ...]
     noise: str
     seed: int
     verdict: str

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimator.data.study import Floats, Ints, Quantity, Run, Series
+from estimator.data.units import canonical, convert, convertible, kind
 from estimator.ingest import stated as statements
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
@@ -29,8 +31,6 @@ from estimator.ingest.stated import Stated
 from estimator.ingest.times import Times, read_times
 from estimator.ingest.transforms import charged_species, of_charge, undo_function, without_restated
 from estimator.ingest.values import Labels, NumberReader, Numbers
-from estimator.study import Floats, Ints, Quantity, Run, Series
-from estimator.units import canonical, convert, convertible, kind
 from estimator.wording import counted, listed
 
 _NUMERIC = ("measured", "sd", "temperature", "initial", "condition")
@@ -223,7 +223,14 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
         context.note(
             table.grid.name, "time starts again within a run: read as replicates. A run column keeps runs apart."
         )
-    return Run(name, unit, tuple(series.values()), stated.initial, stated.conditions, stated.temperature)
+    return Run(
+        name,
+        unit,
+        tuple(series.values()),
+        initial=stated.initial,
+        conditions=stated.conditions,
+        temperature=stated.temperature,
+    )
 
 
 def _charge_from_header(header: str, series: dict[str, Series], stated: Stated, where: str, context: Context) -> None:

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from estimator.data.study import Flags, Ints
 from estimator.ingest import vocabulary as words
 from estimator.ingest.cells import CLOCK, EMPTY, GAP, NOT_DETECTED, NUMBER, TEXT
 from estimator.ingest.clocks import parse_moment
 from estimator.ingest.export import COLUMNS
 from estimator.ingest.grid import Grid
 from estimator.ingest.headers import bare_unit, parse_header
-from estimator.study import Flags, Ints
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)|//|[%!*;]\s")
 _UNSPLIT = re.compile(r"\d[\d.]*[\s,;]+[-<]?\d[-\d.,;\seE]*")

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
+from estimator.data.study import Ints
 from estimator.ingest import vocabulary as words
 from estimator.ingest.context import Context
 from estimator.ingest.grouping import constant_within, rows_by_code
 from estimator.ingest.measured import as_role
 from estimator.ingest.values import Numbers
-from estimator.study import Ints
 
 _PH_WOBBLE = 0.3  # a wider range within a run is a drift that the model may have to explain
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from estimator.data.units import is_response, is_unit
 from estimator.ingest import vocabulary as words
-from estimator.units import is_response, is_unit
 
 # A lone capital is a unit only after the name of what that unit measures. M and V need no such name.
 _MEASURES = {

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from estimator.data.study import Floats
 from estimator.ingest.cells import EMPTY, NUMBER, SURE_DECIMAL, TEXT, Kinds, classify
 from estimator.ingest.grid import check_cells
 from estimator.ingest.headers import parse_header
 from estimator.ingest.options import ReadOptions
-from estimator.study import Floats
 
 Classified = tuple[NDArray[Any], Kinds, Floats]
 

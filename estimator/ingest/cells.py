@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from estimator.data.study import Floats
+from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
 from estimator.ingest.clocks import ISO_LINES, parse_moment, without_primes
-from estimator.study import Floats
-from estimator.units import is_unit, kind
 
 Cell = str | float
 Kinds = NDArray[np.uint8]

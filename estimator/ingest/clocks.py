@@ -4,8 +4,8 @@ import re
 from datetime import date
 from typing import NamedTuple
 
+from estimator.data.units import convert, kind
 from estimator.ingest.vocabulary import folded
-from estimator.units import convert, kind
 
 ISO_LINES = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?\n)+")
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator.data.units import canonical, convertible, is_unit, kind
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
@@ -14,7 +15,6 @@ from estimator.ingest.header_rows import Column, headed_columns, names_a_run
 from estimator.ingest.headers import Role, is_timed, parse_header
 from estimator.ingest.lookalikes import timed_reading, without_lookalikes
 from estimator.ingest.transforms import with_transforms
-from estimator.units import canonical, convertible, is_unit, kind
 
 _PLATE = re.compile(r"(?i)plate|\bwells?\b|reader|T°|cycle nr")
 _DERIVED = re.compile(r"(?i:-?(?:ln|log(?:10)?|sqrt)|1/)([^/]+)(?:/([^/]+))?|([^/]+)/([^/]+[0₀])")

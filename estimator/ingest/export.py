@@ -7,7 +7,7 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from estimator.study import Quantity, Run, Series, Study
+from estimator.data.study import Quantity, Run, Series, Study
 
 COLUMNS = ("run", "time", "time_unit", "species", "value", "unit", "qualifier")
 _FORMULA = re.compile(r"['\s]*[=+\-@]|'*[\t\r]")

@@ -3,7 +3,7 @@
 import math
 import re
 
-from estimator.units.spelling import is_unit, measure
+from estimator.data.units.spelling import is_unit, measure
 
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−", "0123456789-+-")
 _POWER = (

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from estimator.data.study import Floats, Ints
 from estimator.errors import EstimatorError
 from estimator.ingest.cells import Cell, Kinds, classify, text_of
 from estimator.ingest.options import ReadOptions
-from estimator.study import Floats, Ints
 
 MAX_CELLS = 30_000_000
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator.data.study import Floats, Ints
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
@@ -12,7 +13,6 @@ from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import value_rank
 from estimator.ingest.restarts import split_at_restarts
 from estimator.ingest.values import Labels, Numbers, filled_down
-from estimator.study import Floats, Ints
 
 _DEGREES_APART = 2.0  # temperatures closer than this are one bath, wandering
 

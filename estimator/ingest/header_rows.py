@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
 from estimator.ingest.cells import parse_written
 from estimator.ingest.headers import AMOUNTS, Header, Role, bare_unit, parse_exported, parse_header, value_rank
-from estimator.units import is_unit, kind
 
 
 @dataclass(frozen=True)

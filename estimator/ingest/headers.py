@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
+from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
 from estimator.ingest.brackets import is_label
 from estimator.ingest.export import unescaped
 from estimator.ingest.factors import without_factor
 from estimator.ingest.vocabulary import folded
-from estimator.units import is_unit, kind
 
 Role = Literal[
     "time", "time unit", "run", "sample", "species", "unit", "qualifier", "sd", "temperature", "temperature log",

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
 from estimator.ingest.brackets import phases
 from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import is_timed
-from estimator.units import is_unit, kind
 
 _BOUND = re.compile(r"(?i)(.+?)[ _.,(]+(?:low(?:er)?|upper|high|min|max|range|ci)\)?")
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator.data.units import convert, convertible, is_unit, kind
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
@@ -13,7 +14,6 @@ from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import bare_unit, parse_header, species_name, split_unit, value_rank
 from estimator.ingest.lookalikes import is_summary
 from estimator.ingest.values import Labels, Numbers, label
-from estimator.units import convert, convertible, is_unit, kind
 from estimator.wording import listed
 
 

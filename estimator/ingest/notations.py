@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator.data.units import convert
+from estimator.data.units.spelling import absolute_unit
 from estimator.ingest.cells import CONCISE, NUMBER, Shown
 from estimator.ingest.context import Context
 from estimator.ingest.values import Numbers
-from estimator.units import convert
-from estimator.units.spelling import absolute_unit
 
 _WHOLE = 1.5  # fractions scatter above 1, but not this far
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from estimator.study import Quantity
+from estimator.data.study import Quantity
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
+from estimator.data.study import Flags, Floats
+from estimator.data.units import canonical
 from estimator.ingest.body import Table
 from estimator.ingest.context import Context
 from estimator.ingest.header_rows import Column
 from estimator.ingest.values import Numbers
-from estimator.study import Flags, Floats
-from estimator.units import canonical
 
 _MINUTES_FIRST = re.compile(r"(?i)\[?m+(?:in)?\]?:s")
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from estimator import progress
+from estimator.data.study import Run
 from estimator.errors import EstimatorError
 from estimator.ingest.body import Table, is_run_title
 from estimator.ingest.cells import NUMBER, TEXT
@@ -26,7 +27,6 @@ from estimator.ingest.stated import from_lines, temperature_unit
 from estimator.ingest.tables import find_tables
 from estimator.ingest.text import text_grids
 from estimator.ingest.workbook import frame_grid, is_workbook, workbook_grids
-from estimator.study import Run
 from estimator.wording import listed
 
 _DEFAULT_SHEET = re.compile(r"(?i)(sheet|tabelle|feuille?|hoja|foglio|blad|planilha|лист|工作表|シート) ?\d+")

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from estimator.data.study import Run, Series
 from estimator.ingest.files import Source
-from estimator.study import Run, Series
 from estimator.wording import counted
 
 _SHOWN_RUNS = 50

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from estimator.data.study import Floats, Ints
 from estimator.ingest.values import Labels
-from estimator.study import Floats, Ints
 
 
 def split_at_restarts(runs: Labels, groups: list[Ints], times: Floats, readings: list[Floats]) -> Labels | None:

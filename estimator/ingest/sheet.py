@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimator.data.study import Run, Series
+from estimator.data.units import convert
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.assembly import table_runs
@@ -16,8 +18,6 @@ from estimator.ingest.grid import shortened
 from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import parse_header, value_rank
 from estimator.ingest.stated import from_lines
-from estimator.study import Run, Series
-from estimator.units import convert
 from estimator.wording import listed
 
 _SHOWN_STRETCHES = 20

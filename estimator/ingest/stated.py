@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from estimator.data.study import Floats, Ints, Quantity, Series
+from estimator.data.units import kelvin, kind
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.cells import parse_written, with_exponents
 from estimator.ingest.context import Context
 from estimator.ingest.headers import bare_unit, parse_header
 from estimator.ingest.values import Numbers
-from estimator.study import Floats, Ints, Quantity, Series
-from estimator.units import kelvin, kind
 
 _SETTING = re.compile(
     r"(?:^|(?<=[,;:] )|(?<=\())([^,;:=]+?) ?(?:[:=]|,(?= [-\d])) ?"  # the key

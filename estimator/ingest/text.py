@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from estimator.data.study import Ints
 from estimator.errors import EstimatorError
 from estimator.ingest.aligned import split_aligned
 from estimator.ingest.cells import EMPTY, NUMBER, TEXT, classify
 from estimator.ingest.export import COLUMNS
 from estimator.ingest.grid import Grid, check_cells, rectangle
 from estimator.ingest.options import ReadOptions
-from estimator.study import Ints
 
 # Spaces and commas also occur inside cells, so they have to do clearly better.
 _SEPARATORS = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.9, " ": 0.6}

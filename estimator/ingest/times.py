@@ -6,6 +6,8 @@ from datetime import date
 
 import numpy as np
 
+from estimator.data.study import Floats, Ints
+from estimator.data.units import canonical, convert, kind, parse_quantity
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.body import Table
@@ -16,8 +18,6 @@ from estimator.ingest.header_rows import Column
 from estimator.ingest.headers import CLOCK_FORMAT, PACKED_FORMAT, is_timed
 from estimator.ingest.packed import check_not_packed, hours_for_minutes, unpacked
 from estimator.ingest.values import Labels, NumberReader, Numbers, filled_down
-from estimator.study import Floats, Ints
-from estimator.units import canonical, convert, kind, parse_quantity
 from estimator.wording import listed
 
 DAY = 86400.0

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator.data.study import Flags, Floats, Ints
+from estimator.data.units import convert, convertible
 from estimator.errors import EstimatorError
 from estimator.ingest.body import Table
 from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, NUMBER, SURE_DECIMAL, TEXT, Shown, parse_written, text_of
 from estimator.ingest.context import Context
 from estimator.ingest.export import unescaped
 from estimator.ingest.header_rows import Column
-from estimator.study import Flags, Floats, Ints
-from estimator.units import convert, convertible
 
 _OTHER = {".": ",", ",": "."}
 _PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Quantity
 from estimator.kinetics.dimensions import demands_of, infer_dimensions, known_dimensions
-from estimator.kinetics.expression import ONE, Number
+from estimator.kinetics.expressions.tree import ONE, Number
 from estimator.kinetics.model import Model
-from estimator.study import Quantity
 
 
 def condition_factors(model: Model, given: Mapping[str, str], wanted: Mapping[str, str]) -> dict[str, Quantity]:

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from estimator.kinetics.expression import ZERO, Expr, Name, Number, Op, evaluate, names, total, walk
+from estimator.kinetics.expressions.tree import ZERO, Expr, Name, Number, Op, evaluate, names, total, walk
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, Model
 
 CONCENTRATION = "concentration"

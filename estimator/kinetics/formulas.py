@@ -2,7 +2,7 @@
 
 import itertools
 
-from estimator.kinetics.expression import Expr, Name, Op, apply, names, substitute
+from estimator.kinetics.expressions.tree import Expr, Name, Op, apply, names, substitute
 from estimator.kinetics.law import GAS_CONSTANT, Law
 from estimator.kinetics.model import activation_energy
 

@@ -6,11 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
+from estimator.data.interpretation.column_names import (
+    converted_species,
+    is_total_pressure,
+    relative_species,
+    yielded_species,
+)
+from estimator.data.study import Protocol, Quantity, Study
 from estimator.errors import EstimatorError
 from estimator.kinetics.conditions import condition_factors
 from estimator.kinetics.dimensions import CONCENTRATION, PRESSURE
-from estimator.kinetics.expression import (
+from estimator.kinetics.expressions.tree import (
     ONE,
     Expr,
     Name,
@@ -25,8 +32,6 @@ from estimator.kinetics.expression import (
     walk,
 )
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, Gas, Model, activation_energy
-from estimator.kinetics.signals import converted_species, is_total_pressure, relative_species, yielded_species
-from estimator.study import Floats, Quantity, Run, Series, Study
 
 GAS_CONSTANT = 8.314462618  # J/(mol K)
 
@@ -47,16 +52,9 @@ def conversion(species: str) -> Expr:
     return 1 - Name(amount(species)) / Name(charge(species))
 
 
-def temperatures(run: Run) -> Floats:
-    """The run's temperature readings in kelvin: none, one, or its log."""
-    if run.temperature is None:
-        return np.empty(0)
-    return run.temperature.values if isinstance(run.temperature, Series) else np.array([run.temperature.value])
-
-
-def spans_temperatures(runs: Sequence[Run]) -> bool:
+def spans_temperatures(runs: Sequence[Protocol]) -> bool:
     """Whether the runs differ by more than a thermostat's wobble: 1 K between runs, or 2 K within one."""
-    logs = [log for run in runs if len(log := temperatures(run))]
+    logs = [log for run in runs if len(log := run.temperatures)]
     if not logs:
         return False
     drift = max(float(np.ptp(np.percentile(log, [2, 98]))) for log in logs)
@@ -153,7 +151,7 @@ def bind(model: Model, study: Study) -> Law:
     pressure_unit, pressure_factor = _pressure(model, unit, gauges)
     spans = spans_temperatures(study.runs)
     marked = [name for name, parameter in model.parameters.items() if parameter.arrhenius]
-    known = [1 / log.mean() for run in study.runs if len(log := temperatures(run))]
+    known = [1 / log.mean() for run in study.runs if len(log := run.temperatures)]
     stated = {name: one.unit for run in study.runs for name, one in (*run.initial.items(), *run.conditions.items())}
     conditions = {name: stated[name] for name in model.constants if name in stated and name not in model.parameters}
     own_units = {CONCENTRATION: unit, PRESSURE: pressure_unit, TIME: study.runs[0].time_unit}

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from estimator.kinetics.expression import ONE, ZERO, Expr, Name, names
-from estimator.kinetics.parser import write_expression, write_name
+from estimator.kinetics.expressions.parser import write_expression, write_name
+from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, names
 
 TIME = "time"
 TEMPERATURE = "temperature"

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimator.errors import EstimatorError
 from estimator.inference.results import Interval
-from estimator.kinetics.expression import names
+from estimator.kinetics.expressions.tree import names
 from estimator.kinetics.law import charge
 from estimator.kinetics.model import TIME
 from estimator.reactors import polymers, sizing, steady

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
+from estimator.data.interpretation.column_names import is_catalyst
+from estimator.data.study import Floats
 from estimator.errors import EstimatorError
-from estimator.kinetics.expression import ZERO, evaluate, names
+from estimator.kinetics.expressions.tree import ZERO, evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, charge
 from estimator.kinetics.model import TEMPERATURE, TIME
-from estimator.kinetics.signals import is_catalyst
 from estimator.reactors import charging, thermal
 from estimator.reactors.case import DELAY, Case, Feed
 from estimator.reactors.constants import Kinetics
 from estimator.reactors.measures import Notes, in_unit, measured
 from estimator.reactors.settings import Settings
-from estimator.study import Floats, stated_in
 
 DRAWS = 2000
 _FEWEST_DRAWS = 200
@@ -158,7 +158,7 @@ def _activity(kinetics: Kinetics, settings: Settings, values: Mapping[str, Any])
 def _check_named_loading(kinetics: Kinetics, in_runs: float, values: Mapping[str, Any]) -> None:
     """Where the rates name the catalyst, they must be taken at the loading that [catalyst] scales from."""
     for name in kinetics.law.conditions:
-        stated = [one for run in kinetics.runs if (one := stated_in(run, name))]
+        stated = [one for run in kinetics.runs if (one := run.stated(name))]
         if not stated or not units.convertible(stated[0].unit, "g/L"):
             continue
         used, *tried = (units.convert(one, stated[0].unit, "g/L") for one in (values[name], *(q.value for q in stated)))

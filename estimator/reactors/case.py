@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from estimator.kinetics.expression import ONE, Evaluator, Expr, Name, apply, substitute, total
+from estimator.data.study import Floats, Ints
+from estimator.kinetics.expressions.tree import ONE, Evaluator, Expr, Name, apply, substitute, total
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, charge
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE
 from estimator.reactors.settings import Reactor
-from estimator.solver.reacting import extent, reaction_fluxes
+from estimator.simulation.balances import extent, reaction_fluxes
 from estimator.solver.system import Flux
-from estimator.study import Floats, Ints
 
 INERTS = "\0inerts"  # in the unit of the species' states
 PRESSURE_RATIO = "\0pressure ratio"

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from estimator.data.study import Floats, Quantity
 from estimator.inference.forecast import forecast, starting_values
 from estimator.inference.results import Interval, Posterior
-from estimator.kinetics.expression import Name, names
+from estimator.kinetics.expressions.tree import Name, names
 from estimator.kinetics.law import conversion
 from estimator.reactors.constants import Kinetics, is_relative
 from estimator.reactors.measures import Measures, Notes, measured
@@ -15,7 +16,6 @@ from estimator.reactors.outlets import Outlet
 from estimator.reactors.results import Tube
 from estimator.reactors.settings import TubeSettings
 from estimator.reactors.thermal import WOBBLE, known_temperatures
-from estimator.study import Floats, Quantity
 
 SLENDER, TURBULENT = 100, 10_000  # the least L/D and Reynolds number for plug flow
 _MARGIN = 1.15  # the factor by which a value may lie outside the runs' range without remark

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
+from estimator.data.interpretation.trends import profile
+from estimator.data.study import Quantity
 from estimator.errors import EstimatorError
 from estimator.inference.forecast import starting_values
-from estimator.inference.starts import stated_charge
-from estimator.kinetics.expression import evaluate, names
+from estimator.kinetics.expressions.tree import evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, GAS_CONSTANT
 from estimator.kinetics.model import TIME, Gas
-from estimator.kinetics.trends import profile
 from estimator.reactors.case import INERTS, PRESSURE_RATIO
 from estimator.reactors.constants import Kinetics
 from estimator.reactors.measures import Notes, in_unit, measured
 from estimator.reactors.settings import GasSettings, Settings
-from estimator.study import Quantity, stated_in
+from estimator.simulation.initial_conditions import stated_charge
 from estimator.wording import did_you_mean, listing
 
 
@@ -51,7 +51,7 @@ def conditions(kinetics: Kinetics, settings: Settings, notes: Notes) -> dict[str
             raise EstimatorError(f"The model uses no condition '{name}'. {did_you_mean(name, law.conditions)}")
     given |= settings.conditions
     for name in law.conditions:
-        stated = (one for run in kinetics.runs if (one := stated_in(run, name)))
+        stated = (one for run in kinetics.runs if (one := run.stated(name)))
         first = next(stated, None) or given[name]
         found[name] = in_unit(kinetics.measures.as_meant(given.get(name, first), name), first.unit, name)
         if name not in given:

@@ -4,23 +4,23 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from estimator import units
+from estimator.catalogue.laws import CATALOGUE
+from estimator.data import units
+from estimator.data.interpretation.roles import Roles
+from estimator.data.readings import Readings
+from estimator.data.study import Quantity, Run, Series, Study
+from estimator.data.units.spelling import SECONDS, powers
 from estimator.errors import EstimatorError
 from estimator.inference.analysis import ModelText, resolve, resolve_alone
-from estimator.inference.readings import Readings
 from estimator.inference.results import Posterior
-from estimator.inference.scales import ENERGY_UNIT, Scales
-from estimator.kinetics.catalogue import CATALOGUE
 from estimator.kinetics.dimensions import CONCENTRATION
-from estimator.kinetics.expression import ONE, ZERO, names
+from estimator.kinetics.expressions.tree import ONE, ZERO, names
 from estimator.kinetics.law import Law, bind, spans_temperatures
 from estimator.kinetics.model import Model, Parameter, activation_energy
-from estimator.kinetics.modelfile import write_model
-from estimator.kinetics.roles import Roles
+from estimator.kinetics.model_file import write_model
 from estimator.reactors.measures import Measures, in_unit
 from estimator.reactors.settings import Settings
-from estimator.study import Quantity, Run, Series, Study
-from estimator.units.spelling import SECONDS, powers
+from estimator.statistics.scales import ENERGY_UNIT, Scales
 from estimator.wording import did_you_mean, listing
 
 
@@ -134,7 +134,7 @@ def _resolved(model: ModelText, study: Study | None, settings: Settings) -> Mode
         roles = Roles(first + second)
     known = roles.reactants if name in CATALOGUE else (*charged, *settings.conditions)
     charges = {one: Quantity(settings.initial[one].value if one in settings.initial else 1.0) for one in known}
-    return resolve(model, Study("", (Run("", "", (), charges),)), roles)
+    return resolve(model, Study("", (Run("", "", (), initial=charges),)), roles)
 
 
 def _with_values(model: Model, values: Mapping[str, float]) -> Model:
@@ -177,7 +177,9 @@ def _stand_in(model: Model, measures: Measures, conditions: Mapping[str, Quantit
     """A made-up run that gives a model its units. Its readings are never used."""
     series = Series.of(model.key_reactant, measures.concentration_unit, [0, 1], [1, 0])
     temperature = Quantity(model.reference_temperature, "K") if model.reference_temperature else None
-    return Study("", (Run("", measures.time_unit, (series,), {}, conditions, temperature),))
+    return Study(
+        "", (Run("", measures.time_unit, (series,), initial={}, conditions=conditions, temperature=temperature),)
+    )
 
 
 def _in_law_units(

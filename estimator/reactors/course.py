@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator.kinetics.expression import ONE, Expr, Name, Number, apply
+from estimator.data.study import Floats, Ints
+from estimator.kinetics.expressions.tree import ONE, Expr, Name, Number, apply
 from estimator.kinetics.law import FIRST_TEMPERATURE
 from estimator.kinetics.model import TEMPERATURE, TIME
 from estimator.reactors.case import DELAY, Case
 from estimator.solver.solve import Schedule, solve
 from estimator.solver.system import Flux, System
-from estimator.study import Floats, Ints
 
 _SPAN = "\0span"
 _MAX_STEPS = 8000

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator.data.study import Floats
 from estimator.errors import EstimatorError
 from estimator.inference.results import Interval
 from estimator.reactors import sizing
@@ -11,7 +12,6 @@ from estimator.reactors.case import Case
 from estimator.reactors.measures import Notes
 from estimator.reactors.sizing import Outcome, Vessel
 from estimator.reactors.tank import Cascade
-from estimator.study import Floats
 from estimator.wording import percent
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Floats, Ints
 from estimator.inference.results import Interval
 from estimator.reactors import charging, outlets
 from estimator.reactors.case import Case
@@ -15,7 +16,6 @@ from estimator.reactors.results import Peak
 from estimator.reactors.settings import Settings, StartupSettings
 from estimator.reactors.sizing import hottest
 from estimator.reactors.tank import Tank
-from estimator.study import Floats, Ints
 from estimator.wording import percent
 
 At = Callable[[Ints, Floats, Floats], Floats]

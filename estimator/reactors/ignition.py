@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from estimator.kinetics.expression import ZERO, Evaluator
+from estimator.data.study import Flags, Floats, Ints
+from estimator.kinetics.expressions.tree import ZERO, Evaluator
 from estimator.reactors import steady
 from estimator.reactors.sizing import summit
 from estimator.reactors.tank import Tank, pick
-from estimator.study import Flags, Floats, Ints
 
 _POINTS = 141
 _MARGIN = 100.0  # K beyond any possible steady state, within which turning points are still looked for

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Quantity
 from estimator.errors import EstimatorError
-from estimator.study import Quantity
 
 _COLDEST_BARE = 150.0  # K; a lower number with no unit was surely meant in °C
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Floats, Ints
 from estimator.inference.results import Interval
-from estimator.kinetics.expression import Evaluator
+from estimator.kinetics.expressions.tree import Evaluator
 from estimator.reactors.case import Case
 from estimator.reactors.measures import Measures
 from estimator.reactors.results import Band, Curves
 from estimator.reactors.sizing import Outcome, vessel_for
-from estimator.study import Floats, Ints
 
 _DRAWS_IN_BANDS = 300
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator.catalogue.polymer import UNSTATED_INITIATOR
+from estimator.data.study import Floats, Ints
 from estimator.errors import EstimatorError
 from estimator.inference.results import Interval
-from estimator.kinetics.expression import names
-from estimator.kinetics.polymer_laws import UNSTATED_INITIATOR
+from estimator.kinetics.expressions.tree import names
 from estimator.reactors.case import Case
 from estimator.reactors.charging import known_species
 from estimator.reactors.constants import Kinetics
@@ -22,7 +23,6 @@ from estimator.reactors.results import Band, Distribution, Polymer
 from estimator.reactors.settings import PolymerSettings, Settings
 from estimator.reactors.sizing import Vessel
 from estimator.reactors.tank import Cascade
-from estimator.study import Floats, Ints
 from estimator.wording import listing
 
 _SLICES = np.unique(np.r_[np.linspace(0, 1, 301), np.geomspace(1e-6, 1, 200)])

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from estimator import progress, units
+from estimator import progress
+from estimator.data import units
+from estimator.data.study import Floats
 from estimator.errors import EstimatorError
 from estimator.inference.analysis import one_thread
 from estimator.inference.results import Interval
@@ -23,7 +25,6 @@ from estimator.reactors.results import Optimum, Prediction
 from estimator.reactors.settings import Settings
 from estimator.reactors.sizing import Outcome, Vessel
 from estimator.reactors.tank import Cascade
-from estimator.study import Floats
 
 
 def predict(kinetics: Kinetics, settings: Settings) -> Prediction:

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from estimator.data.study import Flags, Floats
 from estimator.inference.results import Interval, finite
-from estimator.study import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 
+from estimator.data.study import Quantity
+from estimator.data.units import kind, parse_quantity
 from estimator.errors import EstimatorError
-from estimator.study import Quantity
-from estimator.units import kind, parse_quantity
 from estimator.wording import did_you_mean
 
 MAX_SETTINGS_CHARACTERS = 20_000

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import elementwise
 
+from estimator.data.study import Floats, Ints
 from estimator.reactors import steady
 from estimator.reactors.case import Case
 from estimator.reactors.course import Course
 from estimator.reactors.tank import Cascade
-from estimator.study import Floats, Ints
 
 Vessel = Course | Cascade
 Measure = Callable[[Floats, Ints, Floats], Floats]  # of states, rows and times

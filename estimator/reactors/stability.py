@@ -5,7 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Flags, Floats, Ints
 from estimator.inference.results import Interval
 from estimator.reactors import steady
 from estimator.reactors.ignition import Sweep, sweep
@@ -13,7 +14,6 @@ from estimator.reactors.measures import Measures, Notes
 from estimator.reactors.outlets import Outlet, in_degrees, temperature
 from estimator.reactors.results import Band, Eigenvalue, HeatCurves, Pattern, SteadyState, Turning
 from estimator.reactors.tank import Tank
-from estimator.study import Flags, Floats, Ints
 from estimator.wording import percent
 
 _VOTERS = 51  # draws that decide how each stretch of the S-curve is drawn

@@ -7,10 +7,10 @@ can be missed. For a network the same scans, reaction by reaction, give Newton's
 import numpy as np
 from scipy.special import expit
 
-from estimator.kinetics.expression import ZERO, Evaluator
+from estimator.data.study import Floats, Ints
+from estimator.kinetics.expressions.tree import ZERO, Evaluator
 from estimator.kinetics.model import TEMPERATURE
 from estimator.reactors.tank import Tank, Values, pick
-from estimator.study import Floats, Ints
 
 LONGEST = 1e10  # paces, beyond which a conversion counts as out of reach
 

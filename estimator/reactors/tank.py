@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from estimator.kinetics.expression import (
+from estimator.data.study import Floats, Ints
+from estimator.kinetics.expressions.tree import (
     ONE,
     ZERO,
     Evaluator,
@@ -27,7 +28,6 @@ from estimator.kinetics.model import TEMPERATURE
 from estimator.reactors.case import Case
 from estimator.reactors.course import Stretched
 from estimator.solver.system import Flux, System
-from estimator.study import Floats, Ints
 
 SPACE_TIME = "\0space time"
 TRACE = 1e-14  # of the key reactant's feed: the level at which a reactant counts as used up

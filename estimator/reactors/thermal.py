@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
 from estimator.errors import EstimatorError
-from estimator.kinetics.expression import Op, names, walk
-from estimator.kinetics.law import spans_temperatures, temperatures
+from estimator.kinetics.expressions.tree import Op, names, walk
+from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import TEMPERATURE, Reaction, activation_energy
 from estimator.reactors.case import Heat
 from estimator.reactors.constants import Kinetics
@@ -18,7 +18,7 @@ WOBBLE = 1.0  # K by which a thermostat may differ and still be at the same temp
 
 def known_temperatures(kinetics: Kinetics) -> tuple[float, float] | None:
     """The range in which the constants were fitted or stated."""
-    logs = [log for run in kinetics.runs if len(log := temperatures(run))] if kinetics.posterior else []
+    logs = [log for run in kinetics.runs if len(log := run.temperatures)] if kinetics.posterior else []
     if logs:
         return float(min(map(np.min, logs))), float(max(map(np.max, logs)))
     reference = kinetics.law.reference_temperature
@@ -34,7 +34,7 @@ def temperature_of(kinetics: Kinetics, settings: Settings, notes: Notes) -> floa
     if settings.heat:
         _require_energies(kinetics, "A heat balance needs", notes)
     if settings.temperature is None:
-        first = next((log for run in kinetics.runs if len(log := temperatures(run))), None)
+        first = next((log for run in kinetics.runs if len(log := run.temperatures)), None)
         usual = law.reference_temperature if first is None else float(first.mean())
         if usual is None and (settings.heat or _needs_temperature(kinetics, settings)):
             raise EstimatorError("This reactor needs a temperature: give it, as in --temperature '80 degC'.")

@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from estimator.design.results import Suggestion
 from estimator.inference.results import Comparison
-from estimator.kinetics.modelfile import write_model
+from estimator.kinetics.model_file import write_model
 from estimator.report import (
     fit_figures,
     fitted,

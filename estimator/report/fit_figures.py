@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from plotly.graph_objects import Figure
 
-from estimator.inference.classical import Method
+from estimator.classical.methods import Method
+from estimator.data.study import Floats, Ints
 from estimator.inference.results import Posterior
 from estimator.report import fitted, style
 from estimator.report.run_figures import across, add_readings, by_unit, run_title
 from estimator.report.style import Palette, Panels, axis_title, plain
-from estimator.study import Floats, Ints
 
 FITS_CAPTION = "Lines are posterior medians. Bands are 95% intervals of the curve itself, without the noise."
 _MOST_RESIDUALS = 2000

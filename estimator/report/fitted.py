@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator.data.readings import Readings
+from estimator.data.study import Floats, Run
 from estimator.inference.forecast import forecast, noise_levels
-from estimator.inference.readings import Readings
 from estimator.inference.results import Comparison, Posterior
-from estimator.study import Floats, Run
 
 _DRAWS = 500
 _SHARES_OF_A_RUN = np.r_[0, np.geomspace(0.001, 0.02, 8, endpoint=False), np.linspace(0.02, 1, 80)]

@@ -11,11 +11,11 @@ from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import spearmanr
 
+from estimator.data.study import Floats
+from estimator.inference.mcmc.posterior import KEPT_DRAWS, prior_draws
 from estimator.inference.results import Posterior
-from estimator.inference.sampling import KEPT_DRAWS, prior_draws
 from estimator.report import style
 from estimator.report.style import NEUTRAL, Panels, plain
-from estimator.study import Floats
 
 MOST_IN_CORNER = 6
 MOST_CONSTANTS = 12

@@ -5,11 +5,11 @@ from importlib.metadata import version
 from markupsafe import Markup
 
 from estimator import __version__
-from estimator.inference.noise import NOISE_MODELS
+from estimator.inference.mcmc.metropolis_hastings import ENOUGH_SAMPLES, LARGEST_R_HAT
 from estimator.inference.results import Comparison, Posterior
-from estimator.inference.sampler import ENOUGH_SAMPLES, LARGEST_R_HAT
-from estimator.inference.verdict import LEADING
+from estimator.inference.selection.ranking import LEADING
 from estimator.report import markup, text
+from estimator.statistics.likelihood.noise import NOISE_MODELS
 from estimator.wording import counted, listing, percent
 
 RANKING_NOTE = (

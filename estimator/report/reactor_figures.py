@@ -3,11 +3,11 @@
 import numpy as np
 from plotly.graph_objects import Figure
 
+from estimator.data.study import Floats
 from estimator.reactors.results import Band, Curves, HeatCurves, Prediction
 from estimator.report import style
 from estimator.report.reactor_text import REACTORS, reactor_name, time_name
 from estimator.report.style import Palette, Panels, axis_title, plain
-from estimator.study import Floats
 
 SIDE_BY_SIDE_CAPTION = "The same feed in each reactor. Dots mark the duty that was asked for."
 HEAT_CAPTION = (

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from plotly.graph_objects import Figure
 
+from estimator.data.study import Flags, Run, Series, Study
 from estimator.report import style
 from estimator.report.style import Palette, Panels, axis_title, plain
-from estimator.study import Flags, Run, Series, Study
 
 MOST_PANELS = 12
 MOST_POINTS = 800  # of one column in one run

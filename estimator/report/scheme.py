@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from estimator.kinetics.expression import ONE, Expr, names
+from estimator.kinetics.expressions.parser import write_expression
+from estimator.kinetics.expressions.tree import ONE, Expr, names
 from estimator.kinetics.model import Model, Reaction
-from estimator.kinetics.parser import write_expression
 from estimator.report.style import GREY, Palette, shortened
 from estimator.report.typeset import split_symbol
 

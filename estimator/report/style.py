@@ -15,7 +15,7 @@ import numpy as np
 from plotly.graph_objects import Figure
 from scipy.ndimage import median_filter
 
-from estimator.study import Floats, Ints, Study
+from estimator.data.study import Floats, Ints, Study
 
 # Okabe and Ito's colours for colour-blind readers, less black and yellow; then two of Paul Tol's.
 COLOURS = ("#1F83C4", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933", "#8C7BD9")

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from estimator.data.study import Quantity, Run, Series
 from estimator.design.results import Suggestion
 from estimator.inference.results import Comparison, Interval, Posterior
 from estimator.report import text
 from estimator.report.text import UNKNOWN, Table
-from estimator.study import Quantity, Run, Series
 from estimator.wording import percent
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 
 from markupsafe import Markup, escape
 
-from estimator.kinetics.expression import ONE, Expr, Name, Number, Op
+from estimator.kinetics.expressions.parser import write_number
+from estimator.kinetics.expressions.tree import ONE, Expr, Name, Number, Op
 from estimator.kinetics.model import TEMPERATURE, TIME, Model, Reaction
-from estimator.kinetics.parser import write_number
 
 _SUBSCRIPTED = re.compile(r"([^\W\d_]{1,8})_(.+)|([^\W\d_])(\d\w*)|([kKvV])(max|cat|obs|app|eq|[a-zA-Z])")
 _BINDING = {"+": 1, "-": 1, "neg": 1, "*": 2, "/": 3, "^": 4}

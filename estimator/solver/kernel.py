@@ -1,4 +1,4 @@
-"""The compiled driver: marches many trajectories, `WIDTH` at a time, each with its own step size.
+"""The compiled driver: integrates many trajectories, `WIDTH` at a time, each with its own step size.
 
 A lane that finishes or fails takes the next trajectory from the queue. One that turns out stiff is set aside where it
 stands, and a second pass carries it on with the stiff method.
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from estimator.data.study import Flags, Floats, Ints
 from estimator.solver.lanes import WIDTH, get, if_positive, larger, magnitude, put, root, smaller, spread
 from estimator.solver.machine import OPTIONS, compiled
 from estimator.solver.steppers import (
@@ -36,11 +37,10 @@ from estimator.solver.steppers import (
     explicit_step,
     stiff_step,
 )
-from estimator.study import Flags, Floats, Ints
 
 WAITING, STIFF, DONE, FAILED = range(4)
 
-# Columns of `seats`, which says what each lane is working on, and of `queue`, which holds each trajectory's progress.
+# Columns of `in_lane`, which says what each lane is working on, and of `queue`, which holds each trajectory's progress.
 TRAJECTORY, POINT, LAST_POINT, STEPS, STIFF_STEPS = range(5)
 STATUS, REACHED = range(2)
 
@@ -109,14 +109,14 @@ def _cached(function: Callable[..., int]) -> Any:
 
 
 def needs_compiling() -> bool:
-    if march.overloads:
+    if integrate.overloads:
         return False
-    folder = march.stats.cache_path
-    return folder is None or not any(Path(folder).glob(f"kernel.{march.py_func.__qualname__}-*.nbc"))
+    folder = integrate.stats.cache_path
+    return folder is None or not any(Path(folder).glob(f"kernel.{integrate.py_func.__qualname__}-*.nbc"))
 
 
 @_cached
-def march(
+def integrate(
     stiff: bool,
     tolerance: float,
     max_steps: int,
@@ -139,7 +139,7 @@ def march(
     registers: Floats,
     work: Floats,
     clock: Floats,
-    seats: Ints,
+    in_lane: Ints,
     spans: Ints,
     out: Floats,
 ) -> int:
@@ -151,10 +151,10 @@ def march(
     size, runs, count = len(states), len(offsets) - 1, len(starts)
     queued, busy, set_aside = 0, 0, 0
     for lane in range(WIDTH):
-        seats[lane, TRAJECTORY] = -1
+        in_lane[lane, TRAJECTORY] = -1
     while True:
         for lane in range(WIDTH if queued < count else 0):
-            while seats[lane, TRAJECTORY] < 0 and queued < count:
+            while in_lane[lane, TRAJECTORY] < 0 and queued < count:
                 trajectory, run = queued, queued % runs
                 queued += 1
                 if queue[trajectory, STATUS] != (STIFF if stiff else WAITING):
@@ -168,8 +168,8 @@ def march(
                     queue[trajectory, STATUS] = DONE
                     continue
                 busy += 1
-                seats[lane, TRAJECTORY], seats[lane, POINT], seats[lane, LAST_POINT] = trajectory, point, last
-                seats[lane, STEPS], seats[lane, STIFF_STEPS] = 0, 0
+                in_lane[lane, TRAJECTORY], in_lane[lane, POINT], in_lane[lane, LAST_POINT] = trajectory, point, last
+                in_lane[lane, STEPS], in_lane[lane, STIFF_STEPS] = 0, 0
                 spans[lane, 0], spans[lane, 1] = log_offsets[run], log_offsets[run + 1]
                 clock[NOW, lane], clock[DUE, lane], clock[TAKEN, lane] = starts[trajectory], times[point], 1.0
                 clock[END, lane] = times[point] if stiff and last - offsets[run] < _FEW_POINTS else times[last]
@@ -190,11 +190,16 @@ def march(
         _judge(size, stiff, tolerance, watched, registers, work, clock)
 
         for lane in range(WIDTH):
-            trajectory = seats[lane, TRAJECTORY]
+            trajectory = in_lane[lane, TRAJECTORY]
             if trajectory < 0:
                 continue
-            now, step, point, last = clock[NOW, lane], clock[STEP, lane], seats[lane, POINT], seats[lane, LAST_POINT]
-            seats[lane, STEPS] += 1
+            now, step, point, last = (
+                clock[NOW, lane],
+                clock[STEP, lane],
+                in_lane[lane, POINT],
+                in_lane[lane, LAST_POINT],
+            )
+            in_lane[lane, STEPS] += 1
             if clock[TAKEN, lane] > 0:
                 reached = clock[END, lane] if step >= clock[END, lane] - now else now + step
                 if clock[DUE, lane] <= reached:
@@ -209,27 +214,27 @@ def march(
                             gone = watched[i] and value < registers[3 * size + i, lane]
                             out[i, layer, point] = 0.0 if gone else value
                         point += 1
-                    seats[lane, POINT], clock[DUE, lane] = point, times[min(point, last)]
+                    in_lane[lane, POINT], clock[DUE, lane] = point, times[min(point, last)]
                     if reached == clock[END, lane]:
                         clock[END, lane] = clock[DUE, lane]
                 if point > last:
                     queue[trajectory, STATUS] = DONE
-                    seats[lane, TRAJECTORY] = -1
+                    in_lane[lane, TRAJECTORY] = -1
                     busy -= 1
                     continue
                 # Stability rather than accuracy limits these steps, and many more of them lie ahead.
                 if not stiff and clock[STIFFNESS, lane] > 4.0 and times[last] - now > 60 * step:
-                    seats[lane, STIFF_STEPS] += 1
+                    in_lane[lane, STIFF_STEPS] += 1
             # A step may be too short to move the clock, as when a negative order runs its reactant out.
-            stalled = seats[lane, STEPS] > max_steps or not clock[NEXT_STEP, lane] > 1e-26 * abs(now) + 1e-100
-            if stalled or seats[lane, STIFF_STEPS] > 5:
+            stalled = in_lane[lane, STEPS] > max_steps or not clock[NEXT_STEP, lane] > 1e-26 * abs(now) + 1e-100
+            if stalled or in_lane[lane, STIFF_STEPS] > 5:
                 queue[trajectory, STATUS] = FAILED if stiff else STIFF
                 queue[trajectory, REACHED] = point - offsets[trajectory % runs]
                 starts[trajectory] = now + step * clock[TAKEN, lane]
                 for i in range(size):
                     value = work[(NEW if clock[TAKEN, lane] > 0 else Y) * size + i, lane]
                     states[i, trajectory] = max(value, 0.0) if watched[i] else value
-                seats[lane, TRAJECTORY] = -1
+                in_lane[lane, TRAJECTORY] = -1
                 busy -= 1
                 set_aside += 1
         _advance(size, watched, registers, work, clock)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from estimator.data.study import Floats, Ints
 from estimator.solver.lanes import (
     WIDTH,
     Lanes,
@@ -21,7 +22,6 @@ from estimator.solver.lanes import (
     spread,
 )
 from estimator.solver.tape import CODES
-from estimator.study import Floats, Ints
 
 # Compiled code allocates nothing, so it needs no reference counts, which would cost more than a short tape does.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}

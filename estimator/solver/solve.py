@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from estimator import progress
+from estimator.data.study import Floats, Ints
 from estimator.solver import kernel
 from estimator.solver.lanes import WIDTH
 from estimator.solver.steppers import CLOCK_ROWS, MATRIX
 from estimator.solver.system import System
 from estimator.solver.tape import compile_tapes
-from estimator.study import Floats, Ints
 
 TOLERANCE = 1e-8
 
@@ -102,6 +102,6 @@ def solve(
     )
     if kernel.needs_compiling():
         progress.say("compiling the solver, once for this installation (about 10 seconds)")
-    if stiff or kernel.march(False, float(tolerance), max_steps // 3, *arguments):
-        kernel.march(True, float(tolerance), max_steps, *arguments)
+    if stiff or kernel.integrate(False, float(tolerance), max_steps // 3, *arguments):
+        kernel.integrate(True, float(tolerance), max_steps, *arguments)
     return out

@@ -7,9 +7,9 @@ y(t + sh) = y + s(D1 + (1 - s)(D2 + s(D3 + (1 - s) D4))) in `work`, whose rows a
 
 import numpy as np
 
+from estimator.data.study import Flags, Floats, Ints
 from estimator.solver.lanes import get, put, spread
 from estimator.solver.machine import compiled, run
-from estimator.study import Flags, Floats, Ints
 
 # Blocks of `work`. The stages take seven; the matrix of the stiff method takes one for each state, after all others.
 Y, NEW, ERROR, PEAK, SCALE, D2, D3, D4, STAGE = range(9)

@@ -11,8 +11,8 @@ from functools import cache, cached_property, reduce
 
 import numpy as np
 
-from estimator.kinetics.expression import ONE, ZERO, Expr, Name, Number, Op, apply, names, substitute, total, walk
-from estimator.study import Floats
+from estimator.data.study import Floats
+from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, Number, Op, apply, names, substitute, total, walk
 
 _DEEPEST = 4  # empty pools in a row that a supply is followed through, which bounds the tape
 _TRACE = 1e-14  # follows a state through about 18 decades

@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from estimator.kinetics.expression import ZERO, Evaluator, Expr, Name, Number, Op, apply, derivatives, walk
+from estimator.data.study import Flags, Ints
+from estimator.kinetics.expressions.tree import ZERO, Evaluator, Expr, Name, Number, Op, apply, derivatives, walk
 from estimator.solver.system import System, floor, present
-from estimator.study import Flags, Ints
 
 OPERATIONS = ("*", "+", "-", "/", "neg", "copy", "max", "min", "if", "ratio", "sqrt", "exp", "log", "^")
 OPERATIONS_ON_LOG = ("logged", "logged slope")

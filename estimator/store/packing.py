@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from estimator.data.study import Quantity, Run, Series
 from estimator.store.records import Correction, Exclusion, StoredRun
-from estimator.study import Quantity, Run, Series
 
 Json = dict[str, Any]
 
@@ -41,7 +41,9 @@ def unpack_run(name: str, layout: Json, numbers: bytes) -> Run:
     temperature = columns.pop() if layout["temperature"] == "log" else _unpack_quantity(layout["temperature"])
     initial = {species: Quantity(*value) for species, value in layout["initial"].items()}
     conditions = {condition: Quantity(*value) for condition, value in layout["conditions"].items()}
-    return Run(name, layout["time_unit"], tuple(columns), initial, conditions, temperature)
+    return Run(
+        name, layout["time_unit"], tuple(columns), initial=initial, conditions=conditions, temperature=temperature
+    )
 
 
 def pack_state(run: StoredRun) -> Json:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from estimator.study import Flags, Quantity, Run, Series, Study
+from estimator.data.study import Flags, Quantity, Run, Series, Study
 
 
 @dataclass(frozen=True)

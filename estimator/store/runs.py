@@ -6,11 +6,11 @@ from itertools import count
 
 from sqlalchemy import Connection, bindparam
 
+from estimator.data.study import Run
 from estimator.errors import EstimatorError
 from estimator.store import history, names, packing, tables
 from estimator.store.records import Origin, StoredRun, StoredStudy
 from estimator.store.studies import renew_totals
-from estimator.study import Run
 
 
 def get_run(stored: StoredStudy, name: str) -> StoredRun:

@@ -7,11 +7,11 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
+from estimator.data.study import Study
 from estimator.errors import EstimatorError
 from estimator.store import history, names, packing, tables
 from estimator.store.location import shown
 from estimator.store.records import Origin, StoredRun, StoredStudy
-from estimator.study import Study
 
 _VERSIONS_PER_QUERY = 900  # older SQLite takes at most 999 parameters
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from estimator import __version__, progress
+from estimator.data.study import Study
 from estimator.errors import EstimatorError
 from estimator.inference import analysis
 from estimator.store.records import StoredStudy
-from estimator.study import Study
 from estimator.workflows.analysis import Request, last_request
 from estimator.workflows.pools import Pool, open_pool
 from estimator.workflows.reuse import encode, keep, latest_record

@@ -6,11 +6,11 @@ from datetime import datetime
 
 import numpy as np
 
+from estimator.data.study import Quantity
 from estimator.report import tables
 from estimator.report.run_figures import Excluded
 from estimator.report.text import Table
 from estimator.store.records import Exclusion, StoredRun, StoredStudy
-from estimator.study import Quantity
 from estimator.wording import counted, listing
 from estimator.workflows.editing import stated
 

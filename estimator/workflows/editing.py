@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sqlalchemy import Connection
 
+from estimator.data.study import Ints, Quantity, Series, Study
+from estimator.data.units import kelvin, kind
+from estimator.data.units.stated import constant_columns
 from estimator.errors import EstimatorError
 from estimator.store import history, names, runs, studies
 from estimator.store.database import transaction
 from estimator.store.records import Correction, Exclusion, StoredRun, StoredStudy
-from estimator.study import Ints, Quantity, Series, Study
-from estimator.units import kelvin, kind
-from estimator.units.stated import constant_columns
 from estimator.wording import counted, listed
 from estimator.workflows.runs import unit_warnings
 from estimator.workflows.selection import WHOLE_RUN, Selection, pick, with_unit

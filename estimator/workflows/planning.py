@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from pydantic import TypeAdapter
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Quantity, Study
 from estimator.design.options import Options
 from estimator.design.outcome import Outcome, check_run
 from estimator.design.results import Suggestion, Units
@@ -14,7 +15,6 @@ from estimator.inference.analysis import ModelText
 from estimator.inference.results import Comparison
 from estimator.kinetics.model import TEMPERATURE
 from estimator.store.results import StoredResult
-from estimator.study import Quantity, Study
 from estimator.workflows.analysis import Request, compare_study, last_request, request_for
 from estimator.workflows.reuse import Kept, compute_or_reuse, find, reopen
 from estimator.workflows.run_sheets import plan

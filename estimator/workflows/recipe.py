@@ -4,11 +4,11 @@ import re
 import shlex
 from collections.abc import Iterator
 
+from estimator.catalogue.laws import CATALOGUE
+from estimator.data.study import Quantity
 from estimator.design.options import Options
 from estimator.ingest import export_csv
-from estimator.kinetics.catalogue import CATALOGUE
 from estimator.store.records import StoredStudy
-from estimator.study import Quantity
 from estimator.workflows.analysis import Request
 
 _MOST_ATTACHED_READINGS = 100_000

@@ -11,12 +11,12 @@ from typing import Any, Generic, Protocol, TypeVar
 from pydantic import TypeAdapter
 
 from estimator import __version__, progress
+from estimator.data.study import Study
+from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
 from estimator.store import results
 from estimator.store.database import transaction
 from estimator.store.records import StoredStudy
-from estimator.study import Study
-from estimator.units import in_common_units
 from estimator.workflows.studies import marked, opened
 
 _LARGEST_STATE = 2**30

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator import units
+from estimator.data import units
+from estimator.data.study import Run, Study
 from estimator.design import simulation, suggestion
 from estimator.design.options import Amount, Options, by_column, quantities, quantity, time_list
 from estimator.design.results import Suggestion
@@ -18,7 +19,6 @@ from estimator.inference.analysis import ModelText
 from estimator.inference.results import Comparison, Posterior
 from estimator.ingest import Source, read_sources
 from estimator.ingest.export import csv_field, csv_header
-from estimator.study import Run, Study
 from estimator.wording import listing
 
 
@@ -123,7 +123,8 @@ def simulate(
             )
         moments = np.sort([in_unit(time, unit, "The times") for time in given])
         columns = [measure] if isinstance(measure, str) else measure or ()
-        one = simulation.blank_run(model, Run(run or "simulated", unit, (), *stated, heat), moments, columns)
+        recipe = Run(run or "simulated", unit, (), initial=stated[0], conditions=stated[1], temperature=heat)
+        one = simulation.blank_run(model, recipe, moments, columns)
         blank = Study("simulated", (one,))
     noise = simulation.Noise(quantities(by_column(sd), "sd"), relative_sd, quantities(by_column(limit), "the limits"))
     return simulation.simulate(model, {name: value.value for name, value in values.items()}, blank, noise, seed)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
+from estimator.data.study import Run, Study
+from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
 from estimator.ingest import Reading, Source
 from estimator.store import files, history, names, studies
 from estimator.store.database import peek, transaction
 from estimator.store.records import Origin, StoredRun, StoredStudy
 from estimator.store.runs import add_runs
-from estimator.study import Run, Study
-from estimator.units import in_common_units
 from estimator.wording import counted, listed
 
 

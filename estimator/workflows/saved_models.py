@@ -25,8 +25,8 @@ def tidied(text: str) -> str:
 
 def save_model(db: str | None, study: str, name: str, text: str, *, replace: bool = False) -> None:
     """Save inline reactions or the content of a model file. The history keeps each text."""
-    from estimator.kinetics.catalogue import CATALOGUE
-    from estimator.kinetics.modelfile import parse_model
+    from estimator.catalogue.laws import CATALOGUE
+    from estimator.kinetics.model_file import parse_model
 
     name, text = names.checked(name, "model"), tidied(text)
     if name.lower() in CATALOGUE:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator.data.study import Ints, Quantity, Series
+from estimator.data.units import convert
 from estimator.errors import EstimatorError
 from estimator.store import names
 from estimator.store.records import StoredRun, StoredStudy
-from estimator.study import Ints, Quantity, Series
-from estimator.units import convert
 
 _SIX_DIGITS = 5e-6  # a time copied from a printed table still finds its reading
 

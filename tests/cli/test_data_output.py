@@ -10,7 +10,7 @@ import pytest
 
 from estimator import __version__, progress
 from estimator.cli import common, main
-from estimator.study import Run, Series
+from estimator.data.study import Run, Series
 from tests.store.samples import ingest, make_run
 
 ESTIMATOR = [sys.executable, "-c", "from estimator.cli import main; main()"]

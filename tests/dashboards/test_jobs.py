@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from estimator import progress
-from estimator.units import parse_quantity
+from estimator.data.units import parse_quantity
 from estimator.workflows.jobs import Jobs
 
 

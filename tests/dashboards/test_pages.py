@@ -9,8 +9,8 @@ from estimator.dashboards import entries, shell, ui, work
 from estimator.dashboards.wording import FIELDS, for_the_page
 from streamlit.testing.v1 import AppTest
 
+from estimator.data.study import Quantity
 from estimator.ingest import ReadOptions
-from estimator.study import Quantity
 from estimator.workflows import editing
 from estimator.workflows.analysis import ModelText, Request, compare_study
 from estimator.workflows.examples import store_example

@@ -5,7 +5,7 @@ import pytest
 
 import estimator
 from benchmarks.optimality import TEXTBOOK
-from estimator.study import Study
+from estimator.data.study import Study
 
 
 def _with_stated_sd(study, sd):

@@ -9,10 +9,10 @@ import pytest
 
 import estimator
 from benchmarks.optimality import ARRHENIUS, SHORT, TEXTBOOK
+from estimator.data.study import Study
 from estimator.design.options import Options
 from estimator.design.outcome import check_run
 from estimator.errors import EstimatorError
-from estimator.study import Study
 
 
 def said(plan):

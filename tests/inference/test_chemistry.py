@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import estimator
-from estimator.study import Quantity, Run, Series
+from estimator.data.study import Quantity, Run, Series
 from tests.simulated import GAS_CONSTANT, TIMES, holds, near, parallel, run, series, study
 
 
@@ -88,7 +88,9 @@ def test_an_unmeasured_second_reactant_gives_both_orders():
 
 def test_a_signal_with_an_unknown_response_after_a_delay():
     absorbance = 0.4 * 2 * (1 - np.exp(-0.08 * np.maximum(TIMES - 3, 0))) + 0.1
-    data = study(Run("1", "min", run({"absorbance": absorbance}, sd=0.003, unit="AU").series, {"A": Quantity(2, "mM")}))
+    data = study(
+        Run("1", "min", run({"absorbance": absorbance}, sd=0.003, unit="AU").series, initial={"A": Quantity(2, "mM")})
+    )
     fit = estimator.fit(data, 'reactions = ["A -> R"]\ndelay = "t0"\n[observed]\nabsorbance = "eps*R + baseline"')
     for name, truth in {"k": 0.08, "t0": 3, "eps": 0.4, "baseline": 0.1}.items():
         assert near(fit.parameters[name], truth)
@@ -97,14 +99,14 @@ def test_a_signal_with_an_unknown_response_after_a_delay():
 
 def test_the_catalogue_takes_a_signal_for_what_it_is():
     readings = run({"absorbance": 0.9 * np.exp(-0.08 * TIMES) + 0.1}, sd=0.003, unit="")
-    fit = estimator.fit(study(Run("1", "min", readings.series, {"A": Quantity(2, "mM")})), "first-order")
+    fit = estimator.fit(study(Run("1", "min", readings.series, initial={"A": Quantity(2, "mM")})), "first-order")
     assert near(fit.parameters["k"], 0.08)
 
 
 @pytest.mark.parametrize(("unit", "whole"), [("%", 100), ("", 1)])
 def test_conversion_is_a_measurement(unit, whole):
     column = Series.of("conversion", unit, TIMES, whole * 0.1 * TIMES / (1 + 0.1 * TIMES))
-    fit = estimator.fit(study(Run("1", "min", (column,), {"A": Quantity(2, "mol/L")})), "second-order")
+    fit = estimator.fit(study(Run("1", "min", (column,), initial={"A": Quantity(2, "mol/L")})), "second-order")
     assert fit.values == pytest.approx({"k": 0.05}, rel=1e-5)
 
 
@@ -119,7 +121,7 @@ def test_rates_in_partial_pressures_with_inerts():
     per_molar = GAS_CONSTANT * 500 / 100  # bar per mol/L
     left = 0.02 * np.exp(-0.001 * per_molar * TIMES)
     column = Series.of("total pressure", "bar", TIMES, per_molar * (left + 2 * (0.02 - left) + 0.5 * 0.02))
-    data = study(Run("1", "min", (column,), {"A": Quantity(0.02, "mol/L")}, temperature=Quantity(500, "K")))
+    data = study(Run("1", "min", (column,), initial={"A": Quantity(0.02, "mol/L")}, temperature=Quantity(500, "K")))
     k = estimator.fit(data, 'reactions = ["A -> 2 R ; k*p_A"]\n[gas]\ninerts = 0.5').parameters["k"]
     assert (k.value, k.unit) == (pytest.approx(0.001, rel=1e-5), "(mol/L) bar^-1 min^-1")
 

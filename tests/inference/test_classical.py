@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from estimator import EstimatorError
-from estimator.inference.classical import classical
-from estimator.study import Quantity
+from estimator.classical.methods import classical
+from estimator.data.study import Quantity
 from tests.simulated import GAS_CONSTANT, TIMES, parallel, run, study, textbook
 
 DENSE = np.linspace(0, 60, 200)

@@ -6,10 +6,10 @@ from scipy import optimize, stats
 
 import estimator
 from benchmarks import search
+from estimator.data.study import Quantity, Run, Series
 from estimator.examples import EXAMPLES
 from estimator.inference import analysis
-from estimator.inference.adequacy import check_fit
-from estimator.study import Quantity, Run, Series
+from estimator.inference.diagnostics.residual_tests import check_fit
 from tests.simulated import TIMES, near, parallel, run, series, study, textbook
 
 
@@ -90,7 +90,9 @@ def test_rows_may_repeat_come_in_any_order_and_differ_between_runs():
 
 
 def test_runs_in_other_units_are_converted():
-    other = Run("2", "s", (Series.of("A", "mM", TIMES * 60, 500 * np.exp(-0.05 * TIMES)),), {"A": Quantity(0.5, "M")})
+    other = Run(
+        "2", "s", (Series.of("A", "mM", TIMES * 60, 500 * np.exp(-0.05 * TIMES)),), initial={"A": Quantity(0.5, "M")}
+    )
     fit = estimator.fit(study(run({"A": 2 * np.exp(-0.05 * TIMES)}, initial={"A": 2}), other), "nth-order")
     assert list(fit.values.values()) == pytest.approx([0.05, 1], rel=1e-5)
 
@@ -144,11 +146,11 @@ def test_series_puts_its_steps_in_order_before_the_intermediate_has_fallen(measu
 
 def test_a_fit_is_described_even_if_its_optimum_solves_at_some_tolerances_only(monkeypatch):
     data = study(run(parallel(), initial={"A": 2}, sd=0.01))
-    prepared, _ = analysis._alone(data, analysis.ModelText("parallel"), "constant", 0)
-    problem, at = prepared.setup.problem, prepared.optima.at[0]
+    candidate, _ = analysis._alone(data, analysis.ModelText("parallel"), "constant", 0)
+    problem, at = candidate.setup.problem, candidate.optima.at[0]
     expected, predict = problem.predict_optimum(at), problem.predict
     monkeypatch.setattr(problem, "predict", lambda at, tol=1e-8: predict(at, tol) * (np.nan if tol < 1e-7 else 1))
     assert problem.predict_optimum(at) == pytest.approx(expected, rel=1e-5)
     assert np.isfinite(
-        [check.p_value for check in check_fit(problem, prepared.setup.likelihood, at, np.array([-5.0]))]
+        [check.p_value for check in check_fit(problem, candidate.setup.likelihood, at, np.array([-5.0]))]
     ).all()

@@ -9,7 +9,7 @@ from scipy.optimize import curve_fit
 
 import estimator
 from estimator import EstimatorError
-from estimator.study import Quantity
+from estimator.data.study import Quantity
 from tests.simulated import TIMES, holds, near, run, series, study
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data frame")  # the reader's notes

@@ -7,8 +7,8 @@ from scipy.optimize import curve_fit
 
 import estimator
 from estimator.inference import analysis
-from estimator.inference.preparation import Prepared
-from estimator.inference.search import settle
+from estimator.inference.optimize.global_search import settle
+from estimator.inference.selection.candidates import Candidate
 from tests.simulated import holds, run, study
 
 PREY = "X -> 2 X ; a*X\nX + Y -> 2 Y ; b*X*Y\nY -> ; c*Y"
@@ -60,8 +60,8 @@ def test_draws_above_the_known_optimum_lead_to_a_better_one():
     good, _ = analysis._alone(data, analysis.ModelText(PREY), "constant", 0)
     problem, noise = good.setup.problem, good.setup.likelihood
     wrong = settle(problem, noise, good.optima.at[:1] + 1.5)
-    assert wrong.height[0] < good.optima.height[0] - 50
-    draws = analysis._posterior(Prepared(good.setup, good.optima), 0).draws
+    assert wrong.log_density[0] < good.optima.log_density[0] - 50
+    draws = analysis._posterior(Candidate(good.setup, good.optima), 0).draws
     found = analysis.surpassing(problem, noise, wrong, draws)
     assert problem.values(found.at)[0] == pytest.approx(truth, rel=0.05)
     assert analysis.surpassing(problem, noise, found, draws) is None

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import estimator
-from estimator import units
+from estimator.data import units
 from estimator.errors import EstimatorError
 from tests.simulated import near, run, series, study
 

@@ -9,9 +9,10 @@ from scipy import signal, special, stats
 
 import estimator
 from benchmarks import calibration
-from estimator.inference import sampler, target
-from estimator.inference.convergence import autocorrelation_time, normal_scores, r_hat
-from estimator.inference.mixture import Mixture
+from estimator.inference.mcmc import metropolis_hastings as sampler
+from estimator.inference.mcmc import target
+from estimator.inference.mcmc.convergence import autocorrelation_time, normal_scores, r_hat
+from estimator.inference.mcmc.mixture import Mixture
 from tests.simulated import TIMES, holds, run, study, textbook
 
 TEN = np.log(10)
@@ -106,7 +107,7 @@ def known_target(log_density, guess):
         return Mixture(np.ones(len(points)) / len(points), points, guess.scales[[0] * len(points)], guess.tails)
 
     return SimpleNamespace(
-        log_density=log_density, guess=guess, sampled=guess.means[0], effort=1e6, dear=False, patches=patches
+        log_density=log_density, guess=guess, sampled=guess.means[0], effort=1e6, expensive=False, patches=patches
     )
 
 

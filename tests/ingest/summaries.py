@@ -2,8 +2,8 @@
 
 import math
 
+from estimator.data.study import Series
 from estimator.ingest import ReadOptions, Source, read_sources
-from estimator.study import Series
 
 
 def read(content, name="f.csv", **options):

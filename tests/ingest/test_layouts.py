@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
+from estimator.data.study import Study
+from estimator.data.units import parse_quantity
 from estimator.errors import EstimatorError
 from estimator.ingest import export_csv
-from estimator.study import Study
-from estimator.units import parse_quantity
 from tests.ingest.summaries import read, summary
 
 _CASE = re.compile(r"^=== ([^|\n]+?)(?: \| ([^\n]+))?\n(.*?)^--- (reads|refuses)\n(.*?)\n(?====|\Z)", re.S | re.M)

@@ -2,10 +2,10 @@
 
 import pytest
 
+from estimator.data.study import Quantity, Study
+from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
 from estimator.ingest import Source, export_csv, read_sources
-from estimator.study import Quantity, Study
-from estimator.units import in_common_units
 from tests.ingest.summaries import read, summary
 
 

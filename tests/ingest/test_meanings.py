@@ -4,9 +4,9 @@ import math
 
 import pytest
 
+from estimator.data.study import Study
+from estimator.data.units import in_common_units, parse_quantity
 from estimator.errors import EstimatorError
-from estimator.study import Study
-from estimator.units import in_common_units, parse_quantity
 from tests.ingest.summaries import read, summary
 
 

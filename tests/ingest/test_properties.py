@@ -8,9 +8,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from estimator.data.study import Quantity, Run, Series, Study
 from estimator.errors import EstimatorError
 from estimator.ingest import export_csv
-from estimator.study import Quantity, Run, Series, Study
 from tests.ingest.summaries import read
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
@@ -43,7 +43,14 @@ def runs(draw, name):
     )
     conditions = {key: value for key, value in draw(stated).items() if key not in columns}
     time_unit = draw(st.sampled_from(["s", "min", "h", "d", ""]))
-    return Run(name, time_unit, tuple(draw(series(one)) for one in columns), draw(stated), conditions, temperature)
+    return Run(
+        name,
+        time_unit,
+        tuple(draw(series(one)) for one in columns),
+        initial=draw(stated),
+        conditions=conditions,
+        temperature=temperature,
+    )
 
 
 studies = st.lists(names, min_size=1, max_size=3, unique=True).flatmap(lambda all_: st.tuples(*map(runs, all_)))

@@ -1,9 +1,9 @@
 import pytest
 
 from estimator import EstimatorError
-from estimator.kinetics.expression import Name
-from estimator.kinetics.modelfile import parse_model, write_model
-from estimator.kinetics.parser import write_name
+from estimator.kinetics.expressions.parser import write_name
+from estimator.kinetics.expressions.tree import Name
+from estimator.kinetics.model_file import parse_model, write_model
 
 FULL = """
 reactions = ["A + 2 B -> R ; k1*A*B^n", "R <-> S ; k2*(R - S/K)", "S -> ; k3*S", "A -> 0.5 W + y*[2-butanol]"]

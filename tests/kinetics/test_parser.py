@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from estimator import EstimatorError
-from estimator.kinetics.expression import Name, Number, Op, derivative, evaluate, names
-from estimator.kinetics.parser import MAX_CHARACTERS, MAX_NESTING, parse_expression, write_expression
+from estimator.kinetics.expressions.parser import MAX_CHARACTERS, MAX_NESTING, parse_expression, write_expression
+from estimator.kinetics.expressions.tree import Name, Number, Op, derivative, evaluate, names
 
 seeded = settings(derandomize=True, max_examples=300, deadline=None, database=None)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from estimator import EstimatorError
-from estimator.kinetics.catalogue import suitable
-from estimator.kinetics.roles import infer_roles
+from estimator.catalogue.laws import suitable
+from estimator.data.interpretation.roles import infer_roles
 from tests.simulated import TIMES, parallel, run, series, study
 
 DECAY = 2 * np.exp(-0.05 * TIMES)

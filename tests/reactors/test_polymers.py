@@ -9,8 +9,8 @@ from scipy.special import gammaln
 
 import estimator
 from estimator import EstimatorError
-from estimator.kinetics.catalogue import suitable
-from estimator.kinetics.roles import Roles
+from estimator.catalogue.laws import suitable
+from estimator.data.interpretation.roles import Roles
 
 RADICAL = {"constants": {"k": 5e-4, "kd": 1e-6}, "initial": {"M": 8, "I": 0.01}}
 

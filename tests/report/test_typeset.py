@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from estimator.kinetics.modelfile import parse_model
+from estimator.kinetics.model_file import parse_model
 from estimator.report.scheme import scheme_svg
 from estimator.report.style import Palette
 from estimator.report.typeset import formula, rate_laws

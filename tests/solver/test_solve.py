@@ -3,10 +3,10 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.special import wrightomega
 
-from estimator.kinetics.expression import ONE, Name, evaluate
-from estimator.kinetics.modelfile import parse_model
-from estimator.kinetics.parser import parse_expression
-from estimator.solver.reacting import reaction_fluxes
+from estimator.kinetics.expressions.parser import parse_expression
+from estimator.kinetics.expressions.tree import ONE, Name, evaluate
+from estimator.kinetics.model_file import parse_model
+from estimator.simulation.balances import reaction_fluxes
 from estimator.solver.solve import Schedule, solve
 from estimator.solver.system import Flux, System, logged
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from estimator.data.study import Quantity, Run, Series
 from estimator.ingest import Reading, Source
 from estimator.store import results
 from estimator.store.database import transaction
-from estimator.study import Quantity, Run, Series
 from estimator.workflows.runs import ingest_runs
 
 
@@ -13,7 +13,9 @@ def make_run(name, start=10.0, time_unit="min", unit="mol/L"):
     """A and R at 0, 10, 10 and 30."""
     times, left = [0, 10, 10, 30], start * np.array([1, 0.6, 0.5, 0.2])
     series = (Series.of("A", unit, times, left), Series.of("R", unit, times, start - left))
-    return Run(name, time_unit, series, {"A": Quantity(start, unit)}, {}, Quantity(40, "degC"))
+    return Run(
+        name, time_unit, series, initial={"A": Quantity(start, unit)}, conditions={}, temperature=Quantity(40, "degC")
+    )
 
 
 def ingest(db, *runs, study="s", file="runs.csv", content=None, **options):

@@ -1,11 +1,11 @@
 import pytest
 from sqlalchemy import select
 
+from estimator.data.study import Quantity
 from estimator.errors import EstimatorError
 from estimator.store import tables
 from estimator.store.database import transaction
 from estimator.store.records import Correction
-from estimator.study import Quantity
 from estimator.workflows import editing, saved_models
 from estimator.workflows.selection import Selection
 from estimator.workflows.studies import list_changes, list_studies, load_study

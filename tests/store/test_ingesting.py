@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from sqlalchemy import inspect
 
+from estimator.data.study import Quantity, Run, Series, Study
 from estimator.errors import EstimatorError
 from estimator.store import tables
 from estimator.store.database import transaction
 from estimator.store.engines import begin
 from estimator.store.location import locate
-from estimator.study import Quantity, Run, Series, Study
 from estimator.workflows import editing
 from estimator.workflows.studies import list_changes, list_files, list_studies, load_study, original_file
 from tests.store.samples import ingest, make_run
@@ -27,7 +27,14 @@ def test_every_bit_of_a_run_comes_back(db):
     odd = Series("α-pinene", "µM", np.array([3.0, 0, 3, 1]), values, values < 0.1, np.array([np.nan, 0, 1, np.nan]))
     log = Series.of("temperature", "degC", [0, 5], [20, 31.5])
     initial = {"Z": Quantity(np.float64(1 / 3), "M"), "B": Quantity(np.int64(2), "M")}
-    run = Run("'; DROP TABLE runs; -- %s", "h", (odd, Series.of("NA", "", [1], [2])), initial, {"pH": Quantity(7)}, log)
+    run = Run(
+        "'; DROP TABLE runs; -- %s",
+        "h",
+        (odd, Series.of("NA", "", [1], [2])),
+        initial=initial,
+        conditions={"pH": Quantity(7)},
+        temperature=log,
+    )
     ingest(db, run)
     (back,) = load_study(db, "s").study.runs
     assert (back.name, back.fingerprint(), list(back.initial)) == (run.name, run.fingerprint(), ["Z", "B"])

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from estimator.study import Quantity
+from estimator.data.study import Quantity
 from estimator.workflows.studies import list_changes, list_results, load_study, original_file
 
 RUNS = """\

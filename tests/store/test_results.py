@@ -3,11 +3,11 @@ import pytest
 from sqlalchemy import event
 
 from estimator import __version__
+from estimator.data.study import Quantity
 from estimator.errors import EstimatorError
 from estimator.store import results, studies
 from estimator.store.database import transaction
 from estimator.store.records import Correction
-from estimator.study import Quantity
 from estimator.workflows import editing
 from estimator.workflows.selection import Selection
 from estimator.workflows.studies import list_results, load_study

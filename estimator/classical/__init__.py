@@ -1,0 +1,1 @@
+"""The textbook's graphical methods, as a cross-check."""

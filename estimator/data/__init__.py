@@ -1,0 +1,1 @@
+"""Runs as they were given, what was done to them, their units, and what their columns mean."""

@@ -1,0 +1,123 @@
+"""What the readings say before any model is fitted: how noisy they are, where they start and which way they go."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from scipy import special
+
+from estimator.data import units
+from estimator.data.study import Floats, Run, Series, Study
+
+
+def profile(series: Series) -> tuple[Floats, Floats]:
+    """The distinct times and the mean reading at each. A reading below a limit counts as zero."""
+    times, where = np.unique(series.times, return_inverse=True)
+    return times, np.bincount(where, np.where(series.below_limit, 0.0, series.values)) / np.bincount(where)
+
+
+def charge_as_read(run: Run, series: Series) -> float | None:
+    """What the column's stated charge would read, unless there is none or the column is a detector's response."""
+    if (charge := run.initial.get(series.name)) is None:
+        return None
+    if charge.unit != series.unit and (whole := units.whole_charge(series.unit)):
+        return whole * (charge.value > 0)
+    return charge.value if charge.unit == series.unit or not series.unit or not charge.unit else None
+
+
+def rough_noise(series: Series) -> float:
+    """The scatter about a parabola through neighbouring readings; too large rather than too small, or infinite."""
+    times, values = profile(series)
+    if len(times) < 4:
+        return np.inf
+    windows = np.lib.stride_tricks.sliding_window_view(times / np.ptp(times), 4)
+    weights = 1 / (windows[:, :, None] - windows[:, None, :] + np.eye(4)).prod(axis=2)
+    third_differences = (weights * np.lib.stride_tricks.sliding_window_view(values, 4)).sum(axis=1)
+    return float(1.48 * np.median(np.abs(third_differences) / np.linalg.norm(weights, axis=1)))
+
+
+def reads_above_zero_at_start(series: Series) -> bool:
+    """Whether the time-zero reading exceeds three times the scatter, held between 2 and 10% of the largest reading."""
+    times, values = profile(series)
+    if not len(times) or times[0] > 0:
+        return False
+    largest = np.abs(values).max()
+    return bool(values[0] > np.clip(3 * rough_noise(series), 0.02 * largest, 0.1 * largest))
+
+
+@dataclass(frozen=True)
+class Course:
+    """How a column moves in one run: its `rise` to the peak and its `fall` after it."""
+
+    rise: float
+    fall: float
+    peak_time: float
+    noise: float
+
+    @property
+    def humped(self) -> bool:
+        """Only a clear hump counts: a doubtful one passes for a product, and `series` is tried on those too."""
+        larger = max(self.rise, self.fall)
+        return bool(min(self.rise, self.fall) > np.clip(4 * self.noise, 0.2 * larger, 0.35 * larger))
+
+
+def course(run: Run, series: Series) -> Course | None:
+    """The course of a column, from its stated charge if there is one. None where there is only one time."""
+    times, values = profile(series)
+    noise = rough_noise(series)
+    if (charge := charge_as_read(run, series)) is not None and len(times) and times[0] > 0:
+        times, values = np.r_[0.0, times], np.r_[charge, values]
+    if len(times) < 2:
+        return None
+    if len(times) > 30:  # in a dense trace the extremes are noise, so average it down
+        times, values = (np.array([part.mean() for part in np.array_split(whole, 20)]) for whole in (times, values))
+        noise /= np.sqrt(len(series.times) / 20)
+    peak = int(values.argmax())
+    return Course(values[peak] - values[0], values[peak] - values[-1], times[peak], noise)
+
+
+def column_in_runs(study: Study, name: str) -> list[tuple[Run, Series]]:
+    """The column in each run; where no run has two times, all runs as one."""
+    found = [(run, series) for run in study.runs if (series := run.column(name)) is not None and len(series.times)]
+    if len(found) < 2 or any(course(run, series) for run, series in found):
+        return found
+    times, values = np.hstack([profile(series) for _, series in found])
+    return [(found[0][0], Series.of(name, found[0][1].unit, times, values))]
+
+
+def summed_course(study: Study, name: str) -> Course:
+    paths = [path for run, series in column_in_runs(study, name) if (path := course(run, series))]
+    return Course(*np.sum([astuple(path) for path in paths], axis=0).tolist())
+
+
+def changes(study: Study, name: str) -> bool:
+    """Whether the column moves by a good part of its size, or by more than its scatter (an F test of a parabola)."""
+    explained = left = 0.0
+    used = spare = 0
+    for run, series in column_in_runs(study, name):
+        if (path := course(run, series)) is None:
+            continue
+        scale = max(np.abs(other.values).max(initial=0) for other in run.series if other.unit == series.unit)
+        times, values = profile(series)
+        if max(path.rise, path.fall) > (0.3 if len(times) > 4 else 0.03) * scale:
+            return True
+        if len(times) > 2 and np.ptp(values) > 0:
+            rank, degree = np.linspace(-1, 1, len(times)), min(2, len(times) - 2)
+            smooth = np.polyval(np.polyfit(rank, values, degree), rank)
+            explained, left = explained + smooth.var() * len(times), left + ((values - smooth) ** 2).sum()
+            used, spare = used + degree, spare + len(times) - degree - 1
+    return explained > 0 and special.fdtrc(used, spare, explained / used / (left / spare + 1e-12 * explained)) < 0.02
+
+
+def earliness(study: Study, name: str) -> float:
+    """The mean share of its whole change that a column has made: higher for an early step than for a late one."""
+    made = whole = 0.0
+    for _, series in column_in_runs(study, name):
+        _, values = profile(series)
+        made, whole = made + values.mean() - values[0], whole + values[-1] - values[0]
+    return made / whole if whole else 0.0
+
+
+def recedes(study: Study, name: str) -> bool:
+    """Whether a column that rose may have begun to fall again."""
+    path = summed_course(study, name)
+    return path.fall > 0.05 * path.rise

@@ -1,0 +1,146 @@
+"""Protocols, runs and studies: frozen values that hold readings and units as they were given."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number and its unit, which is empty where none was given."""
+
+    value: float
+    unit: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.value:g} {self.unit}".strip()
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The readings of one measured column in one run, in the order of the file. Times may repeat.
+
+    The arrays have one entry per reading. Where `below_limit` is set, `values` holds the limit. `sd` is the stated
+    standard deviation in the unit of the values, and NaN where none was stated.
+    """
+
+    name: str
+    unit: str
+    times: Floats
+    values: Floats
+    below_limit: Flags
+    sd: Floats
+
+    @classmethod
+    def of(cls, name: str, unit: str, times: object, values: object) -> "Series":
+        """Plain readings: none below a limit, and no stated standard deviation."""
+        readings = np.array(values, dtype=float)
+        size = len(readings)
+        return cls(name, unit, np.array(times, dtype=float), readings, np.zeros(size, bool), np.full(size, np.nan))
+
+    def select(self, keep: Flags | Ints) -> "Series":
+        """The readings that `keep` picks."""
+        return replace(
+            self, times=self.times[keep], values=self.values[keep], below_limit=self.below_limit[keep], sd=self.sd[keep]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Protocol:
+    """What is done to a run, apart from reading it: the recipe of one that was done, is planned or is simulated.
+
+    `time_unit` is `s`, `min`, `h`, `d` or empty. `initial` holds the stated charges by species, and `conditions` the
+    other constants of the run, such as a catalyst loading. `temperature` is a constant, or a log where it varied.
+    """
+
+    name: str
+    time_unit: str
+    _: KW_ONLY
+    initial: Mapping[str, Quantity] = field(default_factory=dict)
+    conditions: Mapping[str, Quantity] = field(default_factory=dict)
+    temperature: Quantity | Series | None = None
+
+    def stated(self, name: str) -> Quantity | None:
+        """The condition of that name, or else the charge: a rate may name either."""
+        return self.conditions.get(name) or self.initial.get(name)
+
+    @property
+    def temperatures(self) -> Floats:
+        """None, one, or those of the log; in kelvin once the run is in common units."""
+        if self.temperature is None:
+            return np.empty(0)
+        if isinstance(self.temperature, Series):
+            return self.temperature.values
+        return np.array([self.temperature.value])
+
+
+@dataclass(frozen=True, eq=False)
+class Run(Protocol):
+    """One experiment: its protocol and its readings."""
+
+    series: tuple[Series, ...]
+
+    @property
+    def readings(self) -> int:
+        return sum(len(series.values) for series in self.series)
+
+    def column(self, name: str) -> Series | None:
+        """The readings of that name, if the run has any."""
+        return next((series for series in self.series if series.name == name), None)
+
+    def fingerprint(self) -> str:
+        """A hash of all that the run holds but its name. Stored results rely on it, so it never changes."""
+        digest = hashlib.sha256()
+
+        def add(*parts: object) -> None:
+            digest.update(json.dumps(parts).encode())
+
+        log = [self.temperature] if isinstance(self.temperature, Series) else []
+        constant = {"": self.temperature} if isinstance(self.temperature, Quantity) else {}
+        add(self.time_unit, len(log))
+        for stated in (self.initial, self.conditions, constant):
+            add(*sorted((name, float(quantity.value), quantity.unit) for name, quantity in stated.items()))
+        for series in (*self.series, *log):
+            add(series.name, series.unit, len(series.values))
+            for array in (series.times, series.values, series.below_limit, np.nan_to_num(series.sd, nan=-1.0)):
+                digest.update((np.asarray(array, dtype="<f8") + 0.0).tobytes())  # adding zero turns -0.0 into 0.0
+        return digest.hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A named set of runs of one reacting system.
+
+    Once it is in common units, `given_units` holds the unit in which each converted species was first written.
+    """
+
+    name: str
+    runs: tuple[Run, ...]
+    given_units: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def readings(self) -> int:
+        return sum(run.readings for run in self.runs)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The measured columns, in order of first appearance."""
+        return tuple(dict.fromkeys(series.name for run in self.runs for series in run.series))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every name that the data give a meaning: measured columns, charged species and conditions."""
+        stated = (name for run in self.runs for name in (*run.initial, *run.conditions))
+        return tuple(dict.fromkeys((*self.columns, *stated)))
+
+    def fingerprint(self) -> str:
+        """A hash of the runs, their names and their order."""
+        return hashlib.sha256(json.dumps([(run.name, run.fingerprint()) for run in self.runs]).encode()).hexdigest()

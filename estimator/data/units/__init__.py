@@ -1,0 +1,21 @@
+"""Units, used only at the edges: reading their spellings, converting, and putting a study in common units."""
+
+from estimator.data.units.common import in_common_units
+from estimator.data.units.conversion import convert, convertible, kelvin, parse_quantity
+from estimator.data.units.spelling import RELATIVE, Kind, canonical, is_amount, is_response, is_unit, kind, whole_charge
+
+__all__ = [
+    "RELATIVE",
+    "Kind",
+    "canonical",
+    "convert",
+    "convertible",
+    "in_common_units",
+    "is_amount",
+    "is_response",
+    "is_unit",
+    "kelvin",
+    "kind",
+    "parse_quantity",
+    "whole_charge",
+]

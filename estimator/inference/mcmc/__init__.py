@@ -1,0 +1,1 @@
+"""The posterior and the evidence, by Markov chain Monte Carlo."""

@@ -1,0 +1,1 @@
+"""The best values: global search, local optimisation, standard errors and profiles."""

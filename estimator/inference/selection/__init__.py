@@ -1,0 +1,1 @@
+"""Choosing among models: the candidates, the network search and the ranking."""

@@ -1,0 +1,177 @@
+"""The search for a reaction network among the measured species.
+
+One model holds every plausible step, and a scheme is that model with the other steps' constants held near zero. All
+schemes one change away are then fitted in one batch, and scored by BIC with a further cost for each step.
+"""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimator import progress
+from estimator.catalogue.draft import Draft
+from estimator.data.interpretation.roles import Roles
+from estimator.data.study import Floats, Study
+from estimator.inference.optimize.levenberg_marquardt import Objective
+from estimator.inference.selection.candidates import generator
+from estimator.kinetics.expressions.parser import write_name
+from estimator.kinetics.expressions.tree import ONE, Number, Op, names, walk
+from estimator.kinetics.model import Model, Reaction
+from estimator.kinetics.reactions import MAX_REACTIONS
+from estimator.statistics.problem import Problem, Setup
+
+MOST_SPECIES = 8
+FINALISTS = 5
+
+_STEP_COST = 2.0  # in log evidence: BIC alone is too lenient when the best of many possible steps is picked
+_NEIGHBOURS = 150
+
+Scheme = frozenset[int]
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A mass-action step; with no product, a loss to something unmeasured. `squared` makes it second order."""
+
+    reactants: tuple[str, ...]
+    product: str | None
+    squared: bool = False
+
+
+def worth_searching(roles: Roles) -> bool:
+    count = len(roles.reactants) + len(roles.intermediates) + len(roles.products)
+    return (count >= 3 or bool(roles.intermediates)) and count <= MOST_SPECIES and not roles.signals
+
+
+def _plausible_steps(study: Study, roles: Roles) -> list[_Step]:
+    formed = [*roles.intermediates, *roles.products]
+    species = [*roles.reactants, *formed]
+    # A step back into a reactant would hide that its start has to be estimated, unless it is the only reactant.
+    targets = [
+        *formed,
+        None,
+        *(roles.reactants if len(roles.reactants) == 1 and roles.reactants[0] in study.columns else ()),
+    ]
+    active = [*roles.reactants, *roles.intermediates]
+    single = [_Step((source,), target) for source in species for target in targets if source != target]
+    pairs = [pair for pair in itertools.combinations(species, 2) if pair[0] in roles.reactants and pair[1] in active]
+    pairs += [(name, name) for name in active]
+    double = [_Step(pair, target) for pair in pairs for target in formed if target not in pair]
+    squared = [_Step((source,), target, True) for source in roles.reactants for target in (*formed, None)]
+    return (single + squared + double)[: MAX_REACTIONS // 2]
+
+
+def _model(study: Study, roles: Roles, steps: Iterable[_Step], name: str) -> Model:
+    draft = Draft(study, roles)
+    for number, step in enumerate(steps, 1):
+        written = [write_name(one) for one in step.reactants]
+        second_order = step.squared or (len(written) == 2 and written[0] == written[1])
+        rate = f"{written[0]}^2" if second_order else "*".join(written)
+        equation = f"{' + '.join(written)} -> {write_name(step.product) if step.product else ''}"
+        draft.add(equation, f"{draft.constant(f'k{number}')}*{rate}")
+    return draft.finish(name)
+
+
+def describe_step(step: Reaction) -> str:
+    """A step's equation, and what sets its rate apart from mass action."""
+    orders = [node.args[1] for node in walk(step.rate) if isinstance(node, Op) and node.op == "^"]
+    if orders == [Number(2.0)] and list(step.reactants.values()) == [ONE]:
+        return f"{step.equation} (second order)"
+    return step.equation
+
+
+def search_networks(roles: Roles, like: Setup, seed: int) -> tuple[list[Model], set[Scheme]]:
+    """The best few schemes, and all that were fitted. `like` supplies the readings and the noise model."""
+    study = like.study
+    steps = _plausible_steps(study, roles)
+    whole = Setup(study, _model(study, roles, steps, "all steps"), like.noise, like.columns, like.uncounted)
+    objective = Objective(whole.problem, whole.likelihood, with_prior=False, tolerance=1e-6)
+    fitted = _Fitted(objective, steps, roles)
+    rng = generator(seed, "networks")
+    key, formed = roles.reactants[0], [*roles.intermediates, *roles.products]
+    first = roles.reactants if len(roles.reactants) == 2 else (key,)
+    star = [_Step(first, name) for name in formed]
+    chain = [_Step(first, formed[0]), *(_Step((source,), target) for source, target in itertools.pairwise(formed))]
+    hub = [_Step(first, formed[0]), *(_Step((formed[0],), target) for target in formed[1:])]
+    for beginning in (star, chain, hub):
+        scheme = frozenset(steps.index(step) for step in beginning if step in steps)
+        fitted.add([scheme] * 6, None, rng)
+        visited: set[Scheme] = set()
+        while scheme not in visited and len(visited) < 25:
+            visited.add(scheme)
+            progress.say(f"searching reaction networks, {len(fitted.scores)} tried")
+            near = _neighbours(scheme, steps)
+            new = [one for one in near if one not in fitted.scores and fitted.complete(one)]
+            fitted.add([new[index] for index in rng.permutation(len(new))[:_NEIGHBOURS]], scheme, rng)
+            scheme = max((one for one in (scheme, *near) if one in fitted.scores), key=fitted.scores.__getitem__)
+    ranked = sorted(filter(fitted.complete, fitted.scores), key=lambda one: -fitted.scores[one])
+    close = [one for one in ranked if fitted.scores[one] > fitted.scores[ranked[0]] - 10]
+    # A scheme whose extra step the data never use is the smaller scheme over again, and would only split its share.
+    best = [one for one in close if all(fitted.gain(one, one - {step}) > 1 for step in one)][:FINALISTS] or close[:1]
+    models = [_model(study, roles, (steps[index] for index in sorted(one)), "") for one in best]
+    return [replace(model, name=", ".join(map(describe_step, model.reactions))) for model in models], set(ranked)
+
+
+def _neighbours(scheme: Scheme, steps: Sequence[_Step]) -> list[Scheme]:
+    """The schemes with a step added, dropped, or replaced by one that shares an end with it."""
+    absent = [index for index in range(len(steps)) if index not in scheme]
+    changed = [scheme | {index} for index in absent] + [scheme - {index} for index in sorted(scheme)]
+    for old, new in itertools.product(sorted(scheme), absent):
+        if steps[old].product == steps[new].product or steps[old].reactants == steps[new].reactants:
+            changed.append(scheme - {old} | {new})
+    return [one for one in changed if one]
+
+
+class _Fitted:
+    """The score and best coordinates of every scheme fitted so far."""
+
+    def __init__(self, objective: Objective, steps: Sequence[_Step], roles: Roles) -> None:
+        self.objective, self.steps, self.roles = objective, steps, roles
+        self.scores: dict[Scheme, float] = {}
+        self.points: dict[Scheme, Floats] = {}
+        self._heights: dict[Scheme, float] = {}
+        self._step_of = _step_of_each_unknown(objective.problem)
+
+    def complete(self, scheme: Scheme) -> bool:
+        """Whether every reactant is used, and everything else can be reached from the reactants."""
+        steps, reached = [self.steps[index] for index in scheme], {*self.roles.reactants}
+        for _ in steps:
+            reached |= {step.product for step in steps if step.product and reached.issuperset(step.reactants)}
+        used = {name for step in steps for name in step.reactants}
+        return reached.issuperset((*self.roles.intermediates, *self.roles.products)) and used.issuperset(
+            self.roles.reactants
+        )
+
+    def gain(self, scheme: Scheme, smaller: Scheme) -> float:
+        """How much higher the log likelihood of `scheme` is."""
+        return self._heights[scheme] - (self._heights.get(smaller, -np.inf) if self.complete(smaller) else -np.inf)
+
+    def add(self, schemes: Sequence[Scheme], parent: Scheme | None, rng: np.random.Generator) -> None:
+        if not schemes:
+            return
+        problem, step_of = self.objective.problem, self._step_of
+        free = np.array([(step_of < 0) | np.isin(step_of, list(scheme)) for scheme in schemes])
+        starts = problem.prior.centre + rng.normal(0, 0.15, free.shape) * problem.prior.spread * (step_of >= 0)
+        if parent is not None:
+            kept = (step_of < 0) | np.isin(step_of, list(parent))
+            starts = np.where(
+                kept,
+                np.maximum(self.points[parent], problem.prior.centre - 2 * problem.prior.spread),
+                starts - 0.3 * problem.prior.spread,
+            )
+        is_constant = np.array([unknown.log for unknown in problem.unknowns])
+        starts = np.where(free, starts, np.where(is_constant, problem.prior.box[0], 0.0))
+        reached = self.objective.maximize(starts, 30, enough=0.02, free=free)
+        for scheme, own, at, height in zip(schemes, free, reached.at, reached.log_density, strict=True):
+            score = height - 0.5 * own.sum() * np.log(len(problem.readings)) - _STEP_COST * len(scheme)
+            if score >= self.scores.get(scheme, -np.inf):
+                self.scores[scheme], self.points[scheme], self._heights[scheme] = score, at, height
+
+
+def _step_of_each_unknown(problem: Problem) -> Floats:
+    """The step that a constant or its activation energy belongs to; -1 for what all steps share."""
+    uses = [set(names(problem.law.expand(step.rate))) for step in problem.law.model.reactions]
+    owners = [[index for index, used in enumerate(uses) if name in used] for name in problem.names]
+    return np.array([own[0] if len(own) == 1 else -1 for own in owners])

@@ -1,0 +1,1 @@
+"""Arithmetic expressions: their trees, and the grammar that reads and writes them."""

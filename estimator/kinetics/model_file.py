@@ -1,0 +1,185 @@
+"""Models from the text of a model file or from inline reactions, and back to a model file."""
+
+import json
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import asdict
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from estimator.errors import EstimatorError
+from estimator.kinetics.expressions.parser import parse_expression, write_expression
+from estimator.kinetics.expressions.tree import Expr, Name, Number, names, substitute
+from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Parameter, activation_energy
+from estimator.kinetics.reactions import parse_reactions
+from estimator.wording import did_you_mean
+
+MAX_MODEL_CHARACTERS = 100_000
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class _Parameter(_Table):
+    value: float | None = None
+    min: Annotated[float, Field(allow_inf_nan=True)] | None = None
+    max: Annotated[float, Field(allow_inf_nan=True)] | None = None
+    start: float | None = None
+    prior: str | None = None
+    arrhenius: bool = False
+    unit: str | None = None
+
+
+class _Gas(_Table):
+    constant: Literal["volume", "pressure"] = "volume"
+    inerts: Annotated[float, Field(ge=0)] | str = 0.0
+    pressure_ratio: Annotated[float, Field(gt=0)] | str = 1.0
+    pressure_unit: str | None = None
+
+
+def _fixed_if_bare(entry: Any) -> Any:
+    return entry if isinstance(entry, dict) else {"value": entry}
+
+
+class _File(_Table):
+    name: str | None = None
+    reactions: list[str]
+    delay: float | str | None = None
+    reference_temperature: Annotated[float, Field(gt=0)] | None = None
+    parameters: dict[str, Annotated[_Parameter, BeforeValidator(_fixed_if_bare)]] = {}
+    initial: dict[str, Annotated[float, Field(ge=0)] | str] = {}
+    observed: dict[str, str] = {}
+    derived: dict[str, str] = {}
+    gas: _Gas | None = None
+
+
+def is_model_file(text: str) -> bool:
+    return re.search(r"^\s*(reactions?\s*=[^>]|\[(parameters|initial|observed|gas)\])", text, re.MULTILINE) is not None
+
+
+def parse_model(text: str, name: str | None = None, known: Collection[str] = ()) -> Model:
+    """Read a model file's text or inline reactions. `known` holds the names in the data."""
+    if len(text) > MAX_MODEL_CHARACTERS:
+        raise EstimatorError(f"A model may have {MAX_MODEL_CHARACTERS:,} characters; this one has {len(text):,}.")
+    if not is_model_file(text):
+        return build_model(
+            {"reactions": [text]}, name or ", ".join(filter(None, map(str.strip, text.splitlines()))), known
+        )
+    try:
+        content = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise EstimatorError(f"The model file is not valid TOML: {error}. Reactions go in double quotes.") from None
+    return build_model(content, name, known)
+
+
+def build_model(content: Mapping[str, Any], name: str | None, known: Collection[str] = ()) -> Model:
+    """A model from the tables of a model file. The file's own `name` comes before the one given."""
+    try:
+        file = _File.model_validate(content)
+    except ValidationError as error:
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        place = ".".join(str(part) for part in faults[0]["loc"][:3] if not re.search("float|^str$", str(part)))
+        reason = "there is no such setting" if faults[0]["type"] == "extra_forbidden" else faults[0]["msg"].lower()
+        raise EstimatorError(f"In the model file, '{place}' is wrong: {reason}. See docs/models.md.") from None
+    in_data, known = known, [*known, *file.initial, *file.parameters]
+    reactions, equilibria = parse_reactions(file.reactions, known, {*in_data} - {*file.parameters})
+    species = [name for reaction in reactions for name in reaction.change]
+    vocabulary = [*known, *species, *(f"p_{name}" for name in species)]
+
+    def read(entry: float | str) -> Expr:
+        return parse_expression(entry, vocabulary) if isinstance(entry, str) else Number(entry)
+
+    gas = file.gas
+    model = Model(
+        name=file.name or name or ", ".join(reaction.equation for reaction in reactions),
+        reactions=reactions,
+        parameters={key: Parameter(**entry.model_dump()) for key, entry in file.parameters.items()},
+        initial={key: read(entry) for key, entry in file.initial.items()},
+        observed={key: read(entry) for key, entry in file.observed.items()},
+        derived=equilibria | {key: read(entry) for key, entry in file.derived.items()},
+        delay=None if file.delay is None else read(file.delay),
+        gas=Gas(gas.constant, read(gas.inerts), read(gas.pressure_ratio), gas.pressure_unit) if gas else None,
+        reference_temperature=file.reference_temperature,
+    )
+    _check(model)
+    return model
+
+
+def _check(model: Model) -> None:
+    energies = [activation_energy(name) for name, parameter in model.parameters.items() if parameter.arrhenius]
+    allowed = [*model.constants, *energies]
+    for name, parameter in model.parameters.items():
+        if name in model.species:
+            raise EstimatorError(f"'{name}' is a species, not a parameter: give its starting value under [initial].")
+        if name not in allowed:
+            raise EstimatorError(
+                f"[parameters] names '{name}', which the model never uses. {did_you_mean(name, allowed)}"
+            )
+        low = 0.0 if parameter.min is None else parameter.min
+        high = float("inf") if parameter.max is None else parameter.max
+        if parameter.value is None and not low < high:
+            raise EstimatorError(f"The range of '{name}' is empty, from {low:g} to {high:g}: set min below max.")
+        if parameter.start is not None and not low <= parameter.start <= high:
+            raise EstimatorError(f"The start of '{name}' lies outside its range, {low:g} to {high:g}: change either.")
+    used = names(*(reaction.rate for reaction in model.reactions), *model.observed.values())
+    reacting = [name for reaction in model.reactions for name in reaction.change]
+    for name in model.initial:
+        if name in (TIME, TEMPERATURE):
+            raise EstimatorError(f"[initial] names '{name}', which is no species: state it with the runs instead.")
+        if name not in reacting and name not in used and not model.gas:
+            raise EstimatorError(
+                f"[initial] names '{name}', which the model never uses. {did_you_mean(name, reacting)}"
+            )
+    settled = {f"The starting value of {name}": start for name, start in model.initial.items()}
+    settled |= {"The delay": model.delay} if model.delay else {}
+    settled |= {"The ratio of inerts": model.gas.inerts} if model.gas else {}
+    if model.gas:  # this alone may change with time
+        settled["The pressure ratio"] = substitute(model.gas.pressure_ratio, {TIME: Name(TEMPERATURE)})
+    for step in model.reactions:
+        settled |= {f"The coefficient of {name} in {step.equation}": change for name, change in step.change.items()}
+    for what, expression in settled.items():
+        for name in (name for name in names(expression) if name not in (*model.constants, TEMPERATURE)):
+            kind = "" if name == TIME else "the species "
+            raise EstimatorError(f"{what} cannot depend on {kind}{name}: use numbers, parameters and run conditions.")
+    for label, expression in model.derived.items():
+        for name in (name for name in names(expression) if name not in allowed):
+            raise EstimatorError(
+                f"[derived] {label} uses '{name}', which is no parameter. {did_you_mean(name, allowed)}"
+            )
+
+
+def write_model(model: Model) -> str:
+    """The model file that `parse_model` reads back as this model."""
+
+    def entry(key: str, value: object) -> str:
+        return f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _toml(key)} = {_toml(value)}"
+
+    def stated(values: Mapping[str, object]) -> list[str]:
+        return [entry(key, value) for key, value in values.items() if value is not None and value is not False]
+
+    lines = [entry("name", model.name), "reactions = [", *(f"    {_toml(str(step))}," for step in model.reactions), "]"]
+    lines += stated({"delay": model.delay, "reference_temperature": model.reference_temperature})
+    tables = {
+        "parameters": [
+            f"{_toml(name)} = {{ {', '.join(stated(asdict(parameter)))} }}"
+            for name, parameter in model.parameters.items()
+        ],
+        "initial": stated(model.initial),
+        "observed": stated({name: write_expression(signal) for name, signal in model.observed.items()}),
+        "derived": stated({name: write_expression(formula) for name, formula in model.derived.items()}),
+        "gas": stated(vars(model.gas)) if model.gas else [],
+    }
+    for title, rows in tables.items():
+        lines += ["", f"[{title}]", *rows] if rows else []
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, Expr):
+        value = value.value if isinstance(value, Number) else write_expression(value)
+    if isinstance(value, float):
+        return repr(float(value))
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,46 @@
+"""The words for each finding. The TOML files here map codes to templates, which `str.format` syntax fills.
+
+Beside the usual formats, `{names:and}` and `{names:or}` list a value, `{names:quoted}` lists it in quotes,
+`{parts:join, }` joins it with what follows `join`, `{number:percent}` never rounds to a certainty, and `{items:s}`
+is the plural ending for a count or a list. A value that is itself a finding reads as its own template; None is blank.
+"""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from string import Formatter
+from typing import Any
+
+from estimator.findings import Finding
+from estimator.wording import listing, percent
+
+
+@cache
+def templates() -> dict[str, str]:
+    sources = (entry.read_text("utf-8") for entry in files(__name__).iterdir() if entry.name.endswith(".toml"))
+    return {code: template for source in sources for code, template in tomllib.loads(source).items()}
+
+
+def sentence(finding: Finding) -> str:
+    return _Formatter().vformat(templates()[finding.code], (), finding.values).strip()
+
+
+class _Formatter(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if value is None:
+            return ""
+        if isinstance(value, dict):
+            return sentence(Finding(**value))
+        if format_spec == "percent":
+            return percent(value)
+        if format_spec == "s":
+            count = len(value) if isinstance(value, list) else value
+            return "" if count == 1 else "s"
+        if not isinstance(value, list):
+            return format(value, format_spec)
+        items = [self.format_field(item, "") for item in value]
+        if format_spec == "quoted":
+            return listing([f"'{item}'" for item in items])
+        if format_spec.startswith("join"):
+            return format_spec.removeprefix("join").join(items)
+        return listing(items, format_spec)

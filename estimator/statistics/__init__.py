@@ -1,0 +1,1 @@
+"""The statistical model: parameters and priors, what is observed, and the likelihood."""

@@ -1,0 +1,1 @@
+"""How readings scatter about their predictions."""
