@@ -15,8 +15,8 @@ import numpy as np
 
 import estimator
 from benchmarks.rehearsal import mean_text, quick_comparison, rate_text
+from estimator.catalogue.resolve import ModelText, resolve
 from estimator.data.study import Study
-from estimator.inference.analysis import ModelText, resolve
 from estimator.inference.results import Comparison
 
 SAMPLES, MOST, DECIDED = 6, 20, 0.95

@@ -5,9 +5,10 @@ from dataclasses import fields
 import numpy as np
 from scipy import special, stats
 
+from estimator.catalogue.resolve import ModelText, resolve
 from estimator.data import units
 from estimator.data.study import Study
-from estimator.inference.analysis import ModelText, one_thread, resolve
+from estimator.inference.analysis import one_thread
 from estimator.inference.mcmc.posterior import KEPT_DRAWS, explore, in_user_units
 from estimator.inference.results import Comparison, Fit, Posterior, RankedModel
 from estimator.inference.selection.candidates import generator, prepare

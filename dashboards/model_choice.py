@@ -8,11 +8,11 @@ import contextlib
 import streamlit as st
 
 from estimator.catalogue.laws import CATALOGUE, suitable
+from estimator.catalogue.resolve import ModelText, resolve
 from estimator.data.interpretation.roles import infer_roles
 from estimator.data.study import Study
 from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
-from estimator.inference.analysis import ModelText, resolve
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import parse_model, write_model

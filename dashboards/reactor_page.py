@@ -6,8 +6,8 @@ from functools import partial
 
 import streamlit as st
 
+from estimator.catalogue.resolve import ModelText
 from estimator.errors import EstimatorError
-from estimator.inference.analysis import ModelText
 from estimator.inference.results import Comparison
 from estimator.reactors.results import Prediction
 from estimator.report import reactor_figures, reactor_text

@@ -8,7 +8,7 @@ import typer
 from estimator.errors import EstimatorError
 
 if TYPE_CHECKING:
-    from estimator.inference.analysis import ModelText
+    from estimator.catalogue.resolve import ModelText
     from estimator.workflows.analysis import Request
 
 

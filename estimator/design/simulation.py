@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from estimator.catalogue.laws import CATALOGUE
+from estimator.catalogue.resolve import ModelText, resolve
 from estimator.data import units
 from estimator.data.interpretation.column_names import converted_species, is_acidity, is_total_pressure
 from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Floats, Quantity, Run, Series, Study
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
-from estimator.inference.analysis import ModelText, resolve
 from estimator.inference.selection.candidates import generator
 from estimator.kinetics.expressions.tree import evaluate
 from estimator.kinetics.law import Law, bind

@@ -1,16 +1,16 @@
 """The three analyses: fit one model, sample one model, compare several."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from estimator import progress
-from estimator.catalogue.laws import CATALOGUE, catalogue_model, suitable
+from estimator.catalogue.laws import suitable
+from estimator.catalogue.resolve import ModelText, in_catalogue, resolve, resolve_alone
 from estimator.data import units
-from estimator.data.interpretation.column_names import with_responses
-from estimator.data.interpretation.roles import Roles, infer_roles
+from estimator.data.interpretation.roles import infer_roles
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
 from estimator.inference.mcmc.posterior import sample_from
@@ -22,19 +22,8 @@ from estimator.inference.selection.network_finalists import step_probabilities, 
 from estimator.inference.selection.network_search import MOST_SPECIES, worth_searching
 from estimator.inference.selection.ranking import rank, ranking_doubts, verdict
 from estimator.kinetics.model import Model
-from estimator.kinetics.model_file import is_model_file, parse_model
-from estimator.kinetics.reactions import ARROW
-from estimator.wording import did_you_mean
 
 DEFAULT_SEED = 0
-
-
-@dataclass(frozen=True)
-class ModelText:
-    """A catalogue name, inline reactions or the text of a model file. It is never taken for a path."""
-
-    text: str
-    name: str | None = None
 
 
 def one_thread() -> threadpool_limits:
@@ -61,7 +50,7 @@ def compare(
 ) -> Comparison:
     """Rank the models; with none given, the catalogue's that suit the data and the best networks found."""
     study = _in_common_units(study)
-    roles = infer_roles(study) if not models or any(map(_in_catalogue, models)) else None
+    roles = infer_roles(study) if not models or any(map(in_catalogue, models)) else None
     chosen = [ModelText(name) for name in suitable(roles)] if roles and not models else models
     built = _named_apart([resolve(model, study, roles) for model in dict.fromkeys(chosen)])
     notes, tried = list(roles.notes if roles else ()), 0
@@ -88,35 +77,6 @@ def compare(
             *rivals[0].posterior.warnings,
         ),
     )
-
-
-def resolve(model: ModelText, study: Study, roles: Roles | None = None) -> Model:
-    """The model that a text stands for, in a study whose runs are in common units."""
-    if _in_catalogue(model):
-        return catalogue_model(model.text.strip().lower(), study, roles or infer_roles(study))
-    if not ARROW.search(model.text) and not is_model_file(model.text) and len(model.text.split()) < 3:
-        raise EstimatorError(
-            f"There is no model '{model.text[:60]}'. {did_you_mean(model.text, CATALOGUE)} "
-            "A model can also be a model file, or reactions such as 'A -> B ; k*A'."
-        )
-    return with_responses(parse_model(model.text, model.name, study.names), study)
-
-
-def resolve_alone(model: ModelText, study: Study) -> tuple[Model, list[str]]:
-    """As `resolve` for a model with no rivals, and what was assumed for it."""
-    if not _in_catalogue(model):
-        return resolve(model, study), []
-    roles = infer_roles(study)
-    if roles.intermediates and roles.reactants[0] in study.columns and CATALOGUE[model.text.strip().lower()].overall:
-        roles = replace(roles, intermediates=(), products=())  # one step cannot explain them, but can the reactant
-    built = resolve(model, study, roles)
-    if built.name == "free-radical":  # which chooses its monomer and initiator by itself
-        return built, [f"Assumed from the data: monomer {built.key_reactant}."]
-    return built, list(roles.notes)
-
-
-def _in_catalogue(model: ModelText) -> bool:
-    return model.text.strip().lower() in CATALOGUE
 
 
 def _in_common_units(study: Study) -> Study:

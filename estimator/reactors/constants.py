@@ -5,13 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from estimator.catalogue.laws import CATALOGUE
+from estimator.catalogue.resolve import ModelText, resolve, resolve_alone
 from estimator.data import units
 from estimator.data.interpretation.roles import Roles
 from estimator.data.readings import Readings
 from estimator.data.study import Quantity, Run, Series, Study
 from estimator.data.units.spelling import SECONDS, powers
 from estimator.errors import EstimatorError
-from estimator.inference.analysis import ModelText, resolve, resolve_alone
 from estimator.inference.results import Posterior
 from estimator.kinetics.dimensions import CONCENTRATION
 from estimator.kinetics.expressions.tree import ONE, ZERO, names

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from estimator.catalogue.resolve import ModelText
 from estimator.classical.methods import Classical, classical
 from estimator.errors import EstimatorError
 from estimator.inference import analysis
-from estimator.inference.analysis import DEFAULT_SEED, ModelText
+from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.store import names
 from estimator.store.results import StoredResult

@@ -3,8 +3,8 @@
 import os
 
 from estimator.catalogue.laws import CATALOGUE
+from estimator.catalogue.resolve import ModelText
 from estimator.errors import EstimatorError
-from estimator.inference.analysis import ModelText
 from estimator.kinetics.reactions import ARROW
 from estimator.store.names import storable
 from estimator.workflows.text_files import read_text

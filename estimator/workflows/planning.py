@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from pydantic import TypeAdapter
 
+from estimator.catalogue.resolve import ModelText
 from estimator.data import units
 from estimator.data.study import Quantity, Study
 from estimator.design.options import Options
 from estimator.design.outcome import Outcome, check_run
 from estimator.design.results import Suggestion, Units
 from estimator.errors import EstimatorError
-from estimator.inference.analysis import ModelText
 from estimator.inference.results import Comparison
 from estimator.kinetics.model import TEMPERATURE
 from estimator.store.results import StoredResult

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from estimator.catalogue.resolve import ModelText
 from estimator.inference import analysis
-from estimator.inference.analysis import DEFAULT_SEED, ModelText
+from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Posterior
 from estimator.reactors.constants import kinetics_for
 from estimator.reactors.prediction import predict

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator.catalogue.resolve import ModelText
 from estimator.data import units
 from estimator.data.study import Run, Study
 from estimator.design import simulation, suggestion
@@ -15,7 +16,6 @@ from estimator.design.options import Amount, Options, by_column, quantities, qua
 from estimator.design.results import Suggestion
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
-from estimator.inference.analysis import ModelText
 from estimator.inference.results import Comparison, Posterior
 from estimator.ingest import Source, read_sources
 from estimator.ingest.export import csv_field, csv_header

@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 
 import estimator
 from estimator import EstimatorError
+from estimator.catalogue.resolve import ModelText, resolve
 from estimator.data.study import Quantity, Series
-from estimator.inference.analysis import ModelText, resolve
 from tests.simulated import TIMES, holds, near, run, study
 
 FIRST_ORDER = 'reactions = ["A -> R ; k*A"]\n'

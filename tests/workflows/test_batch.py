@@ -9,7 +9,8 @@ import pytest
 from distributed import LocalCluster
 
 from estimator import EstimatorError, progress
-from estimator.inference.analysis import ModelText, compare
+from estimator.catalogue.resolve import ModelText
+from estimator.inference.analysis import compare
 from estimator.ingest import ReadOptions, Source, read_sources
 from estimator.workflows import pools
 from estimator.workflows.analysis import Request, compare_study
