@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from estimator.reactors.settings import MAX_TANKS, Settings, parse_settings
+from estimator.reactors.inputs.settings import MAX_TANKS, Settings, parse_settings
 from estimator.report.reactor_text import REACTORS
 
 from . import ui

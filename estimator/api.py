@@ -169,7 +169,7 @@ def predict(
     `settings` is the path of a settings file. `options` are the same settings, tables as dicts: see docs/reactors.md.
     """
     from estimator.reactors import constants, prediction
-    from estimator.reactors.settings import parse_settings
+    from estimator.reactors.inputs.settings import parse_settings
 
     chosen = parse_settings("" if settings is None else read_text(settings, "settings file"), options)
     source = source.best if isinstance(source, Comparison) else source

@@ -40,7 +40,7 @@ def predict(
 
     Options override the settings file, which docs/reactors.md describes.
     """
-    from estimator.reactors.settings import parse_settings
+    from estimator.reactors.inputs.settings import parse_settings
     from estimator.workflows.model_files import model_text
     from estimator.workflows.prediction import predict_study
     from estimator.workflows.text_files import read_text

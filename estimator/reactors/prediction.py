@@ -12,19 +12,22 @@ from estimator.errors import EstimatorError
 from estimator.inference.analysis import one_thread
 from estimator.inference.results import Interval
 from estimator.kinetics.model import TEMPERATURE
-from estimator.reactors import cautions, excursions, outlets, polymers, sizing, stability, steady
-from estimator.reactors.alternatives import side_by_side
-from estimator.reactors.assembly import assemble
-from estimator.reactors.case import Case
-from estimator.reactors.charging import known_species
-from estimator.reactors.constants import Kinetics
-from estimator.reactors.duty import Duty, perform
-from estimator.reactors.measures import Measures, Notes, measured
-from estimator.reactors.outlets import Outlet
+from estimator.reactors import extrapolation
+from estimator.reactors.ideal import outlets, sizing, steady_states
+from estimator.reactors.ideal.case import Case
+from estimator.reactors.ideal.cstr import TanksInSeries
+from estimator.reactors.ideal.duty import Duty, perform
+from estimator.reactors.ideal.outlets import Outlet
+from estimator.reactors.ideal.sizing import Outcome, Vessel
+from estimator.reactors.inputs.assembly import assemble
+from estimator.reactors.inputs.charging import known_species
+from estimator.reactors.inputs.constants import Kinetics
+from estimator.reactors.inputs.measures import Measures, Notes, measured
+from estimator.reactors.inputs.settings import Settings
+from estimator.reactors.polymer import chain_lengths
 from estimator.reactors.results import Optimum, Prediction
-from estimator.reactors.settings import Settings
-from estimator.reactors.sizing import Outcome, Vessel
-from estimator.reactors.tank import Cascade
+from estimator.reactors.side_by_side import side_by_side
+from estimator.reactors.thermal import peak_temperature, stability
 
 
 def predict(kinetics: Kinetics, settings: Settings) -> Prediction:
@@ -38,12 +41,12 @@ def _predict(kinetics: Kinetics, settings: Settings) -> Prediction:
     if settings.temperature and units.kind(settings.temperature.unit) == "temperature":
         measures = replace(measures, temperature_unit=units.canonical(settings.temperature.unit))
         kinetics = replace(kinetics, measures=measures)
-    notes = Notes(warnings=list(cautions.doubts_of(posterior)) if posterior else [])
+    notes = Notes(warnings=list(extrapolation.doubts_of(posterior)) if posterior else [])
     if not posterior:
         notes.assumptions.append("The constants are as stated, and taken as exact: the results have no interval.")
     case, time = assemble(kinetics, settings, notes)
     product = settings.maximise and known_species(settings.maximise, case.species, "'maximise'")
-    chemistry = polymers.chemistry_of(kinetics, settings, case, notes)
+    chemistry = chain_lengths.chemistry_of(kinetics, settings, case, notes)
     duty, vessel = Duty(time, settings.conversion, product), sizing.vessel_for(case)
     progress.say("solving the reactor")
     outcome = perform(vessel, duty, notes)
@@ -64,16 +67,16 @@ def _predict(kinetics: Kinetics, settings: Settings) -> Prediction:
         selectivities=outlet.selectivities,
         probability_reached=1 - float(np.isinf(outcome.times).mean()),
         temperature=outlets.temperature(measures, outlet.kelvin) if case.heat else None,
-        expansion=Interval.of(outlet.swelling, "") if case.expands or case.feed else None,
+        expansion=Interval.of(outlet.expansion, "") if case.expands or case.feed else None,
         optimum=_optimum(vessel, measures, duty, outcome, notes),
-        polymer=polymers.chains(chemistry, vessel, outlet, notes),
+        polymer=chain_lengths.chains(chemistry, vessel, outlet, notes),
         **_dimensions(case, measures, settings, outcome.times, notes),
         **_details(vessel, kinetics, settings, outlet, notes),
     )
     if not case.heat:
         progress.say("solving the other kinds of reactor")
         result = replace(result, side_by_side=side_by_side(result, case, kinetics, settings, duty, chemistry, notes))
-    notes.warnings.extend(cautions.extrapolations(kinetics, outlet, _temperatures(result, outlet)))
+    notes.warnings.extend(extrapolation.extrapolations(kinetics, outlet, _temperatures(result, outlet)))
     if case.heat:
         notes.assumptions.append(
             "The heats, the heat capacity, UA and the coolant are exact and constant, and nothing boils or decomposes: "
@@ -113,7 +116,7 @@ def _dimensions(case: Case, measures: Measures, settings: Settings, times: Float
         fields["catalyst_mass"] = Interval.of(volume * loading, "kg")
     if settings.tube and flow is not None:
         known = np.isfinite(times)
-        fields["tube"] = cautions.tube_of(settings.tube, measures, volume[known], flow[known], notes)
+        fields["tube"] = extrapolation.tube_of(settings.tube, measures, volume[known], flow[known], notes)
     return fields
 
 
@@ -121,21 +124,21 @@ def _details(vessel: Vessel, kinetics: Kinetics, settings: Settings, outlet: Out
     """The fields that belong to one kind of reactor."""
     case, measures, rows, times = vessel.case, kinetics.measures, outlet.rows, outlet.times
     fields: dict[str, Any] = {}
-    if not (case.heat and isinstance(vessel, Cascade)):
+    if not (case.heat and isinstance(vessel, TanksInSeries)):
         fields["course"] = outlets.course_of(case, measures, float(np.median(times)) * (1 if case.heat else 1.5))
-    if not isinstance(vessel, Cascade):
+    if not isinstance(vessel, TanksInSeries):
         if case.heat:
-            fields["peak"] = excursions.peak_of(case, measures, vessel.at, rows, times, notes)
+            fields["peak"] = peak_temperature.peak_of(case, measures, vessel.at, rows, times, notes)
     elif case.tanks > 1:
         stages = vessel.stages(rows, times)
         fields["tank_conversions"] = tuple(Interval.of(case.conversion(one, rows, times), "") for one in stages)
-        if steady.all_states(vessel.tank, rows[:50], times[:50] / case.tanks).shape[2] > 1:
+        if steady_states.all_states(vessel.tank, rows[:50], times[:50] / case.tanks).shape[2] > 1:
             notes.warnings.append("The first tank has more than one steady state: predict it alone to see them all.")
     else:
         progress.say("finding the steady states")
         fields |= stability.examine(vessel.tank, outlet, notes)
         if case.heat or settings.startup:
-            fields |= excursions.start_up(vessel.tank, kinetics, settings, rows, times, notes)
+            fields |= peak_temperature.start_up(vessel.tank, kinetics, settings, rows, times, notes)
     return fields
 
 

@@ -6,10 +6,10 @@ from estimator.catalogue.resolve import ModelText
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Posterior
-from estimator.reactors.constants import kinetics_for
+from estimator.reactors.inputs.constants import kinetics_for
+from estimator.reactors.inputs.settings import Settings
 from estimator.reactors.prediction import predict
 from estimator.reactors.results import Prediction
-from estimator.reactors.settings import Settings
 from estimator.store.results import StoredResult
 from estimator.workflows.analysis import Request, request_for, sample_study
 from estimator.workflows.reuse import reopen

@@ -8,7 +8,7 @@ import pytest
 
 import estimator
 from estimator import EstimatorError
-from estimator.reactors.settings import parse_settings
+from estimator.reactors.inputs.settings import parse_settings
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "reactors.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```toml\n(# model: (.*?)\n.*?)```", MANUAL, re.DOTALL)

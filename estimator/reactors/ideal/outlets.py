@@ -9,10 +9,10 @@ from estimator.data import units
 from estimator.data.study import Floats, Ints
 from estimator.inference.results import Interval
 from estimator.kinetics.expressions.tree import Evaluator
-from estimator.reactors.case import Case
-from estimator.reactors.measures import Measures
+from estimator.reactors.ideal.case import Case
+from estimator.reactors.ideal.sizing import Outcome, vessel_for
+from estimator.reactors.inputs.measures import Measures
 from estimator.reactors.results import Band, Curves
-from estimator.reactors.sizing import Outcome, vessel_for
 
 _DRAWS_IN_BANDS = 300
 
@@ -54,8 +54,8 @@ class Outlet:
         return self.states[len(self.case.species)]
 
     @property
-    def swelling(self) -> Floats:
-        return self.case.evaluate(Evaluator([self.case.swelling]), self.states, self.rows, self.times)[0]
+    def expansion(self) -> Floats:
+        return self.case.evaluate(Evaluator([self.case.expansion]), self.states, self.rows, self.times)[0]
 
     @property
     def extents(self) -> dict[str, Interval]:

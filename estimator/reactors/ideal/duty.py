@@ -7,11 +7,11 @@ import numpy as np
 from estimator.data.study import Floats
 from estimator.errors import EstimatorError
 from estimator.inference.results import Interval
-from estimator.reactors import sizing
-from estimator.reactors.case import Case
-from estimator.reactors.measures import Notes
-from estimator.reactors.sizing import Outcome, Vessel
-from estimator.reactors.tank import Cascade
+from estimator.reactors.ideal import sizing
+from estimator.reactors.ideal.case import Case
+from estimator.reactors.ideal.cstr import TanksInSeries
+from estimator.reactors.ideal.sizing import Outcome, Vessel
+from estimator.reactors.inputs.measures import Notes
 from estimator.wording import percent
 
 
@@ -33,7 +33,7 @@ def perform(vessel: Vessel, duty: Duty, notes: Notes) -> Outcome:
         outcome = _for_most(vessel, duty.product or "", notes)
     failed = np.isnan(outcome.times) | (np.isfinite(outcome.times) & ~np.isfinite(outcome.states).all(axis=0))
     if failed.mean() >= 0.01:
-        what = "No steady state was found" if isinstance(vessel, Cascade) else "The balances could not be solved"
+        what = "No steady state was found" if isinstance(vessel, TanksInSeries) else "The balances could not be solved"
         raise EstimatorError(
             f"{what}{'' if failed.all() else f' for {percent(float(failed.mean()))} of the draws'}: something grows "
             "without limit, or a rate is undefined. Check the rates at these concentrations, or shorten the time."

@@ -10,7 +10,7 @@ from scipy.special import expit
 from estimator.data.study import Floats, Ints
 from estimator.kinetics.expressions.tree import ZERO, Evaluator
 from estimator.kinetics.model import TEMPERATURE
-from estimator.reactors.tank import Tank, Values, pick
+from estimator.reactors.ideal.cstr import Tank, Values, pick
 
 LONGEST = 1e10  # paces, beyond which a conversion counts as out of reach
 
@@ -145,7 +145,7 @@ def at_conversion(tank: Tank, rows: Ints, goal: float) -> Floats:
     case, key = tank.case, tank.case.species.index(tank.case.key)
     # A tank of given size is cooled more as its flow falls, so quite different flows may give the same conversion.
     several = bool(case.heat and case.heat.exchange and case.volume)
-    paces = case.pace * (np.geomspace(1e-4, 100, 13) if several else np.ones(1))
+    paces = case.time_scale * (np.geomspace(1e-4, 100, 13) if several else np.ones(1))
     places = np.tile(np.arange(len(rows)), len(paces))
     values = tank.lanes(rows[places])
     origin = cold(tank, values, np.repeat(paces, len(rows)))
@@ -156,12 +156,12 @@ def at_conversion(tank: Tank, rows: Ints, goal: float) -> Floats:
         guess, own = np.maximum(origin[:, lanes] + direction[:, lanes] * extent, 0), pick(values, lanes)
         with np.errstate(divide="ignore", invalid="ignore"):
             needed = guess[-1] * extent / tank.evaluate(tank.extents, own, guess)[index]
-        usable = (needed > 0) & (needed < LONGEST * case.pace)
+        usable = (needed > 0) & (needed < LONGEST * case.time_scale)
         guess[-1] = guess[-1] if several else needed
         owners.append(places[lanes[usable]])
         found.append(tank.newton(pick(own, usable), guess[:, usable], key))
     points = np.hstack(found)
-    sound = points[-1] < LONGEST * case.pace
+    sound = points[-1] < LONGEST * case.time_scale
     owner, points = np.concatenate(owners)[sound], points[:, sound]
     unstable = (tank.eigenvalues(tank.lanes(rows[owner]), points).real > 0).any(axis=1)
     order = np.lexsort((points[-1], unstable, owner))

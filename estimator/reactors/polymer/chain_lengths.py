@@ -14,15 +14,15 @@ from estimator.data.study import Floats, Ints
 from estimator.errors import EstimatorError
 from estimator.inference.results import Interval
 from estimator.kinetics.expressions.tree import names
-from estimator.reactors.case import Case
-from estimator.reactors.charging import known_species
-from estimator.reactors.constants import Kinetics
-from estimator.reactors.measures import Notes
-from estimator.reactors.outlets import Outlet
+from estimator.reactors.ideal.case import Case
+from estimator.reactors.ideal.cstr import TanksInSeries
+from estimator.reactors.ideal.outlets import Outlet
+from estimator.reactors.ideal.sizing import Vessel
+from estimator.reactors.inputs.charging import known_species
+from estimator.reactors.inputs.constants import Kinetics
+from estimator.reactors.inputs.measures import Notes
+from estimator.reactors.inputs.settings import PolymerSettings, Settings
 from estimator.reactors.results import Band, Distribution, Polymer
-from estimator.reactors.settings import PolymerSettings, Settings
-from estimator.reactors.sizing import Vessel
-from estimator.reactors.tank import Cascade
 from estimator.wording import listing
 
 _SLICES = np.unique(np.r_[np.linspace(0, 1, 301), np.geomspace(1e-6, 1, 200)])
@@ -110,7 +110,7 @@ def _free_radical(kinetics: Kinetics, given: PolymerSettings, case: Case) -> Che
 def _path(vessel: Vessel, rows: Ints, times: Floats, species: list[str]) -> list[tuple[Floats, Floats]]:
     """For each species, how much has been supplied and how much is left at the ends of the stages, (rows, ends)."""
     case = vessel.case
-    if isinstance(vessel, Cascade):
+    if isinstance(vessel, TanksInSeries):
         states = np.stack([case.start[:, rows], *vessel.stages(rows, times)], axis=2)
         moments: Floats = np.zeros(states.shape[1:])
     else:
@@ -122,7 +122,7 @@ def chains(chemistry: Chemistry | None, vessel: Vessel, outlet: Outlet, notes: N
     """The polymer that leaves the reactor, if one forms."""
     if chemistry is None:
         return None
-    case, mixed = vessel.case, isinstance(vessel, Cascade)
+    case, mixed = vessel.case, isinstance(vessel, TanksInSeries)
     species = [case.key, *filter(None, [chemistry.initiator])]
     path = _path(vessel, outlet.rows, outlet.times, species)
     for name, (_, left) in zip(species, path, strict=True):  # a tank may have been sized on another of its states

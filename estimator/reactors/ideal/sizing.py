@@ -7,12 +7,12 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from estimator.data.study import Floats, Ints
-from estimator.reactors import steady
-from estimator.reactors.case import Case
-from estimator.reactors.course import Course
-from estimator.reactors.tank import Cascade
+from estimator.reactors.ideal import steady_states
+from estimator.reactors.ideal.batch_and_plug_flow import BatchOrPlugFlow
+from estimator.reactors.ideal.case import Case
+from estimator.reactors.ideal.cstr import TanksInSeries
 
-Vessel = Course | Cascade
+Vessel = BatchOrPlugFlow | TanksInSeries
 Measure = Callable[[Floats, Ints, Floats], Floats]  # of states, rows and times
 
 # The ranges that are searched, in decades from the pace. Only draws with no answer yet go on to the next.
@@ -37,7 +37,7 @@ class Outcome:
 
 
 def vessel_for(case: Case) -> Vessel:
-    return Cascade(case) if case.reactor == "cstr" else Course(case)
+    return TanksInSeries(case) if case.reactor == "cstr" else BatchOrPlugFlow(case)
 
 
 def _states_at(vessel: Vessel, times: Floats) -> Floats:
@@ -51,8 +51,10 @@ def _states_at(vessel: Vessel, times: Floats) -> Floats:
 def after(vessel: Vessel, time: float) -> Outcome:
     case = vessel.case
     times = np.full(case.sets, time)
-    if isinstance(vessel, Cascade) and case.tanks == 1:
-        states = vessel.tank.states(vessel.tank.lanes(case.every), steady.operating(vessel.tank, case.every, times))
+    if isinstance(vessel, TanksInSeries) and case.tanks == 1:
+        states = vessel.tank.states(
+            vessel.tank.lanes(case.every), steady_states.operating(vessel.tank, case.every, times)
+        )
     else:
         states = _states_at(vessel, times)
     return Outcome(np.where(np.isfinite(states).all(axis=0), times, np.nan), states)
@@ -62,7 +64,7 @@ def _grid(vessel: Vessel, stage: int) -> Floats:
     """The times of a stage. Each overlaps the one before, so that nothing falls between them."""
     low, high = _STAGES[stage]
     steps = np.arange(low * vessel.points_per_decade - 1, high * vessel.points_per_decade + 1)
-    times = vessel.case.pace * 10.0 ** (steps / vessel.points_per_decade)
+    times = vessel.case.time_scale * 10.0 ** (steps / vessel.points_per_decade)
     return times if stage else np.r_[0.0, times]
 
 
@@ -82,8 +84,10 @@ def _pointwise(vessel: Vessel, measure: Measure) -> Callable[[Floats, Floats], F
 def for_conversion(vessel: Vessel, goal: float) -> Outcome:
     case = vessel.case
     times, states = np.full(case.sets, np.inf), np.full((len(case.layout), case.sets), np.nan)
-    if isinstance(vessel, Cascade) and case.tanks == 1:  # this also finds states on a branch that start-up never takes
-        points = steady.at_conversion(vessel.tank, case.every, goal)
+    if (
+        isinstance(vessel, TanksInSeries) and case.tanks == 1
+    ):  # this also finds states on a branch that start-up never takes
+        points = steady_states.at_conversion(vessel.tank, case.every, goal)
         times, states = np.nan_to_num(points[-1], nan=np.inf), vessel.tank.states(vessel.tank.lanes(case.every), points)
     rest = np.flatnonzero(np.isinf(times))
     highest = np.full(case.sets, np.nan)
@@ -138,7 +142,7 @@ def _first_crossing(vessel: Vessel, rows: Ints, goal: float) -> tuple[Floats, Fl
     return times, highest
 
 
-def summit(function: Callable[[Floats, Floats], Floats], rows: Ints, around: Floats) -> tuple[Floats, Floats]:
+def refine_maximum(function: Callable[[Floats, Floats], Floats], rows: Ints, around: Floats) -> tuple[Floats, Floats]:
     """Where `function(x, row)` is highest within each three rising points `around`, and how high it is."""
     found = elementwise.find_minimum(
         lambda x, row: -function(x, row), tuple(around), args=(rows,), tolerances={"xrtol": 1e-5}, maxiter=25
@@ -166,7 +170,7 @@ def for_most(vessel: Vessel, name: str) -> Outcome:
         peaked = (later < top * (1 - 1e-5)) & (top > curves[:, 0] + 1e-9 * case.scale)
         if peaked.any():
             around = np.array([grid[place[peaked] + shift] for shift in (-1, 0, 1)])
-            times[rows[peaked]] = summit(_pointwise(vessel, amount), rows[peaked], around)[0]
+            times[rows[peaked]] = refine_maximum(_pointwise(vessel, amount), rows[peaked], around)[0]
         rows, curves = rows[~peaked], curves[~peaked]
         if not len(rows):
             break
@@ -187,6 +191,6 @@ def hottest(course: Callable[[Ints, Floats, Floats], Floats], rows: Ints, spans:
             return course(rows[lane.astype(np.int64)], time, _ONE)[:, 0]
 
         around = np.array([spans[inner] * fractions[place[inner] + shift] for shift in (-1, 0, 1)])
-        times[inner], refined = summit(temperature, inner, around)
+        times[inner], refined = refine_maximum(temperature, inner, around)
         peak[inner] = np.fmax(peak[inner], refined)
     return peak, np.where(np.isnan(peak), np.nan, times)

@@ -8,14 +8,15 @@ import numpy as np
 from estimator.data import units
 from estimator.data.study import Floats, Ints
 from estimator.inference.results import Interval
-from estimator.reactors import charging, outlets
-from estimator.reactors.case import Case
-from estimator.reactors.constants import Kinetics
-from estimator.reactors.measures import Measures, Notes
+from estimator.reactors.ideal import outlets
+from estimator.reactors.ideal.case import Case
+from estimator.reactors.ideal.cstr import Tank
+from estimator.reactors.ideal.sizing import hottest
+from estimator.reactors.inputs import charging
+from estimator.reactors.inputs.constants import Kinetics
+from estimator.reactors.inputs.measures import Measures, Notes
+from estimator.reactors.inputs.settings import Settings, StartupSettings
 from estimator.reactors.results import Peak
-from estimator.reactors.settings import Settings, StartupSettings
-from estimator.reactors.sizing import hottest
-from estimator.reactors.tank import Tank
 from estimator.wording import percent
 
 At = Callable[[Ints, Floats, Floats], Floats]

@@ -18,8 +18,8 @@ from estimator.kinetics.expressions.tree import ONE, ZERO, names
 from estimator.kinetics.law import Law, bind, spans_temperatures
 from estimator.kinetics.model import Model, Parameter, activation_energy
 from estimator.kinetics.model_file import write_model
-from estimator.reactors.measures import Measures, in_unit
-from estimator.reactors.settings import Settings
+from estimator.reactors.inputs.measures import Measures, in_unit
+from estimator.reactors.inputs.settings import Settings
 from estimator.statistics.scales import ENERGY_UNIT, Scales
 from estimator.wording import did_you_mean, listing
 

@@ -9,16 +9,17 @@ from estimator.inference.results import Interval
 from estimator.kinetics.expressions.tree import names
 from estimator.kinetics.law import charge
 from estimator.kinetics.model import TIME
-from estimator.reactors import polymers, sizing, steady
-from estimator.reactors.assembly import expands
-from estimator.reactors.case import Case
-from estimator.reactors.constants import Kinetics
-from estimator.reactors.duty import Duty, perform
-from estimator.reactors.measures import Measures, Notes
-from estimator.reactors.outlets import Outlet, course_of
+from estimator.reactors.ideal import sizing, steady_states
+from estimator.reactors.ideal.case import Case
+from estimator.reactors.ideal.cstr import TanksInSeries
+from estimator.reactors.ideal.duty import Duty, perform
+from estimator.reactors.ideal.outlets import Outlet, course_of
+from estimator.reactors.inputs.assembly import expands
+from estimator.reactors.inputs.constants import Kinetics
+from estimator.reactors.inputs.measures import Measures, Notes
+from estimator.reactors.inputs.settings import Reactor, Settings
+from estimator.reactors.polymer import chain_lengths
 from estimator.reactors.results import Alternative, Prediction
-from estimator.reactors.settings import Reactor, Settings
-from estimator.reactors.tank import Cascade
 
 
 def side_by_side(
@@ -27,7 +28,7 @@ def side_by_side(
     kinetics: Kinetics,
     settings: Settings,
     duty: Duty,
-    chemistry: polymers.Chemistry | None,
+    chemistry: chain_lengths.Chemistry | None,
     notes: Notes,
 ) -> tuple[Alternative, ...]:
     own = (case.reactor, case.tanks)
@@ -36,9 +37,9 @@ def side_by_side(
         kinds.insert(2 if case.tanks > 1 else 1, own)
     if case.feed:
         notes.assumptions.append("In the other reactors, the charge and the whole feed are mixed at the start.")
-        swelling, ever = 1 + case.feed.rate * case.feed.duration, np.full(case.sets, np.inf)
-        mixed = {charge(name): case.supplied(name, case.every, ever) / swelling for name in case.species}
-        activity = case.activity and case.activity / swelling
+        expansion, ever = 1 + case.feed.rate * case.feed.duration, np.full(case.sets, np.inf)
+        mixed = {charge(name): case.supplied(name, case.every, ever) / expansion for name in case.species}
+        activity = case.activity and case.activity / expansion
         case = replace(case, values={**case.values, **mixed}, feed=None, volume=None, activity=activity)
     rows = []
     for reactor, tanks in kinds:
@@ -57,19 +58,19 @@ def side_by_side(
 
 
 def _alternative(
-    name: str, case: Case, measures: Measures, duty: Duty, chemistry: polymers.Chemistry | None
+    name: str, case: Case, measures: Measures, duty: Duty, chemistry: chain_lengths.Chemistry | None
 ) -> Alternative:
     if case.reactor == "cstr" and TIME in names(*(step.rate for step in case.law.model.reactions)):
         raise EstimatorError("A rate that depends on time has no steady state.")
     vessel, notes = sizing.vessel_for(case), Notes()
     outcome = perform(vessel, duty, notes)
     outlet = Outlet.of(case, measures, outcome)
-    if isinstance(vessel, Cascade):
-        if steady.all_states(vessel.tank, outlet.rows[:50], outlet.times[:50]).shape[2] > 1:
+    if isinstance(vessel, TanksInSeries):
+        if steady_states.all_states(vessel.tank, outlet.rows[:50], outlet.times[:50]).shape[2] > 1:
             notes.warnings.append("It has more than one steady state.")
         if case.law.model.delay is not None:
             notes.warnings.append("The model's delay is left out.")
-    polymer = polymers.chains(chemistry, vessel, outlet, notes)
+    polymer = chain_lengths.chains(chemistry, vessel, outlet, notes)
     return Alternative(
         reactor=name,
         remark=" ".join(notes.warnings) or None,

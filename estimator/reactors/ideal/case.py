@@ -1,7 +1,7 @@
 """One reactor with every setting as a number, and its balances as expressions.
 
 A species' state is its amount per unit of starting volume (batch, semibatch) or per unit of feed flow (CSTR, plug
-flow). Its concentration is that over the `swelling`: the volume, or the flow, relative to that at the start.
+flow). Its concentration is that over the `expansion`: the volume, or the flow, relative to that at the start.
 """
 
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from estimator.data.study import Floats, Ints
 from estimator.kinetics.expressions.tree import ONE, Evaluator, Expr, Name, apply, substitute, total
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, charge
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE
-from estimator.reactors.settings import Reactor
+from estimator.reactors.inputs.settings import Reactor
 from estimator.simulation.balances import extent, reaction_fluxes
 from estimator.solver.system import Flux
 
@@ -98,7 +98,7 @@ class Case:
         return float(np.median(self.supplied(self.key, self.every, np.full(self.sets, np.inf))))
 
     @cached_property
-    def swelling(self) -> Expr:
+    def expansion(self) -> Expr:
         if self.feed:
             return 1 + self.feed.rate * apply("min", Name(TIME), self.feed.duration)
         if not self.expands:
@@ -110,12 +110,12 @@ class Case:
     @cached_property
     def reactions(self) -> list[Flux]:
         """The reactions in terms of the states, with the heat that each gives off."""
-        law, swelling = self.law, self.swelling
-        concentrations = {name: Name(name) / swelling for name in self.species}
-        pressure = (total(map(Name, self.species)) + Name(INERTS)) / swelling * law.pressure_factor
+        law, expansion = self.law, self.expansion
+        concentrations = {name: Name(name) / expansion for name in self.species}
+        pressure = (total(map(Name, self.species)) + Name(INERTS)) / expansion * law.pressure_factor
         # A closed vessel reacts throughout its present volume, unless the rate is that of a fixed mass of catalyst.
         closed = self.reactor in ("batch", "semibatch")
-        size = self.activity if self.activity else swelling if closed else ONE
+        size = self.activity if self.activity else expansion if closed else ONE
 
         def rewrite(rate: Expr) -> Expr:
             # The law would write out the total pressure as that of its own batch runs.
@@ -132,7 +132,7 @@ class Case:
     @property
     def mass(self) -> Expr:
         """The heat capacity of the contents relative to that at the start."""
-        return self.swelling if self.feed else ONE
+        return self.expansion if self.feed else ONE
 
     def supplied(self, name: str, rows: Ints, times: Floats) -> Floats:
         """How much of a species has been charged or fed by `times`, whose first axis follows `rows`."""
@@ -154,11 +154,11 @@ class Case:
         return np.array([np.broadcast_to(result, times.shape) for result in results])
 
     def concentrations(self, states: Floats, rows: Ints, times: Floats) -> Floats:
-        (swelling,) = self.evaluate(Evaluator([self.swelling]), states, rows, times)
-        return np.maximum(states[: len(self.species)], 0) / swelling
+        (expansion,) = self.evaluate(Evaluator([self.expansion]), states, rows, times)
+        return np.maximum(states[: len(self.species)], 0) / expansion
 
     @cached_property
-    def pace(self) -> float:
+    def time_scale(self) -> float:
         """A time in which something happens: the searches for a conversion or a maximum spread out from it."""
         states = self.start.copy()
         for index, name in enumerate(self.species):  # a trace of each species sets autocatalysis going

@@ -7,10 +7,10 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.expressions.tree import Op, names, walk
 from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import TEMPERATURE, Reaction, activation_energy
-from estimator.reactors.case import Heat
-from estimator.reactors.constants import Kinetics
-from estimator.reactors.measures import Notes, measured
-from estimator.reactors.settings import HeatSettings, Settings
+from estimator.reactors.ideal.case import Heat
+from estimator.reactors.inputs.constants import Kinetics
+from estimator.reactors.inputs.measures import Notes, measured
+from estimator.reactors.inputs.settings import HeatSettings, Settings
 from estimator.wording import listing
 
 WOBBLE = 1.0  # K by which a thermostat may differ and still be at the same temperature

@@ -10,12 +10,12 @@ from estimator.inference.forecast import forecast, starting_values
 from estimator.inference.results import Interval, Posterior
 from estimator.kinetics.expressions.tree import Name, names
 from estimator.kinetics.law import conversion
-from estimator.reactors.constants import Kinetics, is_relative
-from estimator.reactors.measures import Measures, Notes, measured
-from estimator.reactors.outlets import Outlet
+from estimator.reactors.ideal.outlets import Outlet
+from estimator.reactors.inputs.constants import Kinetics, is_relative
+from estimator.reactors.inputs.measures import Measures, Notes, measured
+from estimator.reactors.inputs.settings import TubeSettings
 from estimator.reactors.results import Tube
-from estimator.reactors.settings import TubeSettings
-from estimator.reactors.thermal import WOBBLE, known_temperatures
+from estimator.reactors.thermal.heat_balance import WOBBLE, known_temperatures
 
 SLENDER, TURBULENT = 100, 10_000  # the least L/D and Reynolds number for plug flow
 _MARGIN = 1.15  # the factor by which a value may lie outside the runs' range without remark

@@ -25,8 +25,8 @@ from estimator.kinetics.expressions.tree import (
     total,
 )
 from estimator.kinetics.model import TEMPERATURE
-from estimator.reactors.case import Case
-from estimator.reactors.course import Stretched
+from estimator.reactors.ideal.batch_and_plug_flow import ScaledTime
+from estimator.reactors.ideal.case import Case
 from estimator.solver.system import Flux, System
 
 SPACE_TIME = "\0space time"
@@ -130,8 +130,8 @@ class Tank:
     def eigenvalues(self, values: Values, points: Floats) -> np.ndarray:
         """Of the Jacobian of the tank's transient balances, (lanes, size), the least stable first."""
         _, slopes = self.linearised(values, points, tuple(range(self.size)))
-        (swelling,) = self.evaluate(Evaluator([self.case.swelling]), values, points)
-        slopes = slopes * (swelling / points[-1])[:, None, None]  # a swollen gas leaves sooner than the feed came
+        (expansion,) = self.evaluate(Evaluator([self.case.expansion]), values, points)
+        slopes = slopes * (expansion / points[-1])[:, None, None]  # a swollen gas leaves sooner than the feed came
         sound = np.isfinite(slopes).all(axis=(1, 2))
         roots = np.full(slopes.shape[:2], np.nan, dtype=complex)
         roots[sound] = np.sort(np.linalg.eigvals(slopes[sound]).astype(complex))[:, ::-1]
@@ -167,9 +167,9 @@ class Tank:
         return states
 
     @cached_property
-    def _transient(self) -> Stretched:
+    def _transient(self) -> ScaledTime:
         flows = [Flux(through / Name(SPACE_TIME), {name: ONE}) for name, through in self._through.items()]
-        return Stretched(self.case, [*self.case.reactions, *flows], self.case.swelling)
+        return ScaledTime(self.case, [*self.case.reactions, *flows], self.case.expansion)
 
     def transient(self, values: Values, points: Floats, spans: Floats, fractions: Floats) -> Floats:
         """How the tank goes on from `points`, as (states, lanes, fractions of `spans`)."""
@@ -177,7 +177,7 @@ class Tank:
         return self._transient({**values, SPACE_TIME: points[-1]}, start, spans, fractions)
 
 
-class Cascade:
+class TanksInSeries:
     """Equal tanks in series, whose space times add up to the time that is asked for."""
 
     points_per_decade = 2

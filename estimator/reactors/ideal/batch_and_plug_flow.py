@@ -9,7 +9,7 @@ from estimator.data.study import Floats, Ints
 from estimator.kinetics.expressions.tree import ONE, Expr, Name, Number, apply
 from estimator.kinetics.law import FIRST_TEMPERATURE
 from estimator.kinetics.model import TEMPERATURE, TIME
-from estimator.reactors.case import DELAY, Case
+from estimator.reactors.ideal.case import DELAY, Case
 from estimator.solver.solve import Schedule, solve
 from estimator.solver.system import Flux, System
 
@@ -17,7 +17,7 @@ _SPAN = "\0span"
 _MAX_STEPS = 8000
 
 
-class Stretched:
+class ScaledTime:
     """A system on a clock that runs from 0 to 1, so that each draw can have times of its own."""
 
     def __init__(self, case: Case, fluxes: Iterable[Flux], speed: Expr = ONE) -> None:
@@ -46,7 +46,7 @@ class Stretched:
         return np.array([found.get(name, columns[name] + 0 * solved[0]) for name in case.layout])
 
 
-class Course:
+class BatchOrPlugFlow:
     """Gives the states of some draws (`rows`) at any times."""
 
     points_per_decade = 24
@@ -57,7 +57,7 @@ class Course:
         self._gated = case.law.model.delay is not None and bool(case.feed or case.heat)
         gate = apply("if", Name(TIME) - Name(DELAY), 1, 0) if self._gated else ONE
         fluxes = [replace(flux, rate=flux.rate * gate) for flux in case.reactions]
-        self._solve = Stretched(case, [*fluxes, *_feeding(case), *_cooling(case)])
+        self._solve = ScaledTime(case, [*fluxes, *_feeding(case), *_cooling(case)])
 
     def at(self, rows: Ints, spans: Floats, fractions: Floats) -> Floats:
         """The states (states, rows, fractions) at each row's span times the rising `fractions`."""

@@ -12,9 +12,9 @@ from scipy.optimize import linprog
 
 from estimator.data.study import Flags, Floats, Ints
 from estimator.kinetics.expressions.tree import ZERO, Evaluator
-from estimator.reactors import steady
-from estimator.reactors.sizing import summit
-from estimator.reactors.tank import Tank, pick
+from estimator.reactors.ideal import steady_states
+from estimator.reactors.ideal.cstr import Tank, pick
+from estimator.reactors.ideal.sizing import refine_maximum
 
 _POINTS = 141
 _MARGIN = 100.0  # K beyond any possible steady state, within which turning points are still looked for
@@ -55,7 +55,7 @@ def _reach(tank: Tank, values: dict[str, Floats], origin: Floats) -> tuple[float
 def sweep(tank: Tank, rows: Ints, times: Floats) -> Sweep:
     heat, held, values = tank.case.heat, tank.held, tank.lanes(rows)
     assert heat is not None
-    origin = steady.cold(tank, values, times)
+    origin = steady_states.cold(tank, values, times)
     (cooling,), unheated = tank.evaluate(Evaluator([tank.cooling]), values, origin), origin[tank.count]
     fall, rise = np.array(_reach(tank, values, origin)) / (1 + cooling.min())
     coldest = max(unheated.min() + fall - _MARGIN, 0.4 * unheated.min())
@@ -90,7 +90,7 @@ def sweep(tank: Tank, rows: Ints, times: Floats) -> Sweep:
 
     if len(lane):
         around = np.array([temperatures[place + shift] for shift in range(3)])
-        turns[lane, order], height = summit(excess_at, np.arange(len(lane)), around)
+        turns[lane, order], height = refine_maximum(excess_at, np.arange(len(lane)), around)
         excess[lane, order] = sign * height
     # Two states may lie within one step of the grid on either side of a turn, so its neighbours are starts too.
     crossed, before = np.nonzero(np.diff(np.sign(removed - generated), axis=1))

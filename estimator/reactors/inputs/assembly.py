@@ -14,11 +14,12 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.expressions.tree import ZERO, evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, charge
 from estimator.kinetics.model import TEMPERATURE, TIME
-from estimator.reactors import charging, thermal
-from estimator.reactors.case import DELAY, Case, Feed
-from estimator.reactors.constants import Kinetics
-from estimator.reactors.measures import Notes, in_unit, measured
-from estimator.reactors.settings import Settings
+from estimator.reactors.ideal.case import DELAY, Case, Feed
+from estimator.reactors.inputs import charging
+from estimator.reactors.inputs.constants import Kinetics
+from estimator.reactors.inputs.measures import Notes, in_unit, measured
+from estimator.reactors.inputs.settings import Settings
+from estimator.reactors.thermal import heat_balance
 
 DRAWS = 2000
 _FEWEST_DRAWS = 200
@@ -28,7 +29,7 @@ _ROOM_TEMPERATURE = 298.15  # stands in where only T/T0, which is one, enters th
 def assemble(kinetics: Kinetics, settings: Settings, notes: Notes) -> tuple[Case, float | None]:
     """The case, and its time where that is stated or follows from the volume and the flow."""
     law, measures, gas = kinetics.law, kinetics.measures, settings.gas
-    kelvin = thermal.temperature_of(kinetics, settings, notes) or _ROOM_TEMPERATURE
+    kelvin = heat_balance.temperature_of(kinetics, settings, notes) or _ROOM_TEMPERATURE
     values: dict[str, Any] = {TEMPERATURE: kelvin, FIRST_TEMPERATURE: kelvin, **_draws(kinetics, settings)}
     if gas and gas.feed_temperature:
         if settings.heat:
@@ -52,7 +53,7 @@ def assemble(kinetics: Kinetics, settings: Settings, notes: Notes) -> tuple[Case
         expands=expands(kinetics, settings, settings.reactor),
         activity=_activity(kinetics, settings, values),
         feed=feed,
-        heat=thermal.heat_of(kinetics, settings),
+        heat=heat_balance.heat_of(kinetics, settings),
     )
     if flow and time and not volume:
         case = replace(case, volume=flow * time)

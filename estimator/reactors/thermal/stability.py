@@ -8,12 +8,12 @@ import numpy as np
 from estimator.data import units
 from estimator.data.study import Flags, Floats, Ints
 from estimator.inference.results import Interval
-from estimator.reactors import steady
-from estimator.reactors.ignition import Sweep, sweep
-from estimator.reactors.measures import Measures, Notes
-from estimator.reactors.outlets import Outlet, in_degrees, temperature
+from estimator.reactors.ideal import steady_states
+from estimator.reactors.ideal.cstr import Tank
+from estimator.reactors.ideal.outlets import Outlet, in_degrees, temperature
+from estimator.reactors.inputs.measures import Measures, Notes
 from estimator.reactors.results import Band, Eigenvalue, HeatCurves, Pattern, SteadyState, Turning
-from estimator.reactors.tank import Tank
+from estimator.reactors.thermal.ignition_extinction import Sweep, sweep
 from estimator.wording import percent
 
 _VOTERS = 51  # draws that decide how each stretch of the S-curve is drawn
@@ -23,8 +23,8 @@ def examine(tank: Tank, outlet: Outlet, notes: Notes) -> dict[str, Any]:
     """The fields of a prediction that describe the tank's steady states at these draws' space times."""
     measures, rows, times = outlet.measures, outlet.rows, outlet.times
     swept = sweep(tank, rows, times) if tank.case.heat else None
-    states = steady.all_states(tank, rows, times, swept.guesses if swept else None)
-    roots = steady.stabilities(tank, rows, states)
+    states = steady_states.all_states(tank, rows, times, swept.guesses if swept else None)
+    roots = steady_states.stabilities(tank, rows, states)
     counts = np.isfinite(states[0]).sum(axis=1)
     # A single state may be the cold one in some draws and the hot one in others.
     branches = (swept.turns < states[tank.count][:, :1]).sum(axis=1) if swept else 0 * counts
@@ -111,7 +111,7 @@ def _state(tank: Tank, measures: Measures, rows: Ints, points: Floats, roots: np
 def _has_other_branches(tank: Tank, rows: Ints, times: Floats, swept: Sweep) -> bool:
     """Whether the first draw, held at some temperature, has a saddle between two states."""
     lanes = np.zeros(len(swept.temperatures), dtype=np.int64)
-    return steady.all_states(tank.held, rows[lanes], times[lanes], held_at=swept.temperatures).shape[2] > 2
+    return steady_states.all_states(tank.held, rows[lanes], times[lanes], held_at=swept.temperatures).shape[2] > 2
 
 
 def _steadying(tank: Tank, excess: Floats, cooling: Floats) -> tuple[Floats, Floats | None]:
@@ -146,7 +146,7 @@ def _heat_curves(tank: Tank, measures: Measures, rows: Ints, times: Floats, swep
     if flow is not None and measures.time_unit:
         size, unit = size * flow[:, None] / measures.seconds("Heat flow"), "kW"
     feed, coolant = _steadying(tank, swept.removed - swept.generated, swept.cooling)
-    roots = steady.stabilities(tank, rows[:_VOTERS], swept.points[:, :_VOTERS])
+    roots = steady_states.stabilities(tank, rows[:_VOTERS], swept.points[:, :_VOTERS])
     return HeatCurves(
         temperature=in_degrees(measures, swept.temperatures),
         generated=Band.of(swept.generated * size, unit),

@@ -13,10 +13,10 @@ from estimator.inference.forecast import starting_values
 from estimator.kinetics.expressions.tree import evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, GAS_CONSTANT
 from estimator.kinetics.model import TIME, Gas
-from estimator.reactors.case import INERTS, PRESSURE_RATIO
-from estimator.reactors.constants import Kinetics
-from estimator.reactors.measures import Notes, in_unit, measured
-from estimator.reactors.settings import GasSettings, Settings
+from estimator.reactors.ideal.case import INERTS, PRESSURE_RATIO
+from estimator.reactors.inputs.constants import Kinetics
+from estimator.reactors.inputs.measures import Notes, in_unit, measured
+from estimator.reactors.inputs.settings import GasSettings, Settings
 from estimator.simulation.initial_conditions import stated_charge
 from estimator.wording import did_you_mean, listing
 

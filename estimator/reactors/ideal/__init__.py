@@ -1,0 +1,1 @@
+"""Batch, semibatch, plug-flow and stirred-tank reactors, and their sizing."""

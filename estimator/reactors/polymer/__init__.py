@@ -1,0 +1,1 @@
+"""Chain lengths in step-growth and free-radical polymerisation."""

@@ -1,0 +1,1 @@
+"""Heat effects: the heat balance, peak temperatures, stability, ignition and extinction."""
