@@ -3,8 +3,8 @@
 from estimator.ingest.export import export_csv, spreadsheet_safe
 from estimator.ingest.files import Source, sources
 from estimator.ingest.options import ReadOptions
-from estimator.ingest.read import read_frame, read_sources
-from estimator.ingest.reading import Reading
+from estimator.ingest.pipeline import read_frame, read_sources
+from estimator.ingest.result import Reading
 
 __all__ = [
     "ReadOptions",

@@ -10,14 +10,14 @@ from estimator.data.study import Floats, Ints
 from estimator.data.units import canonical, convert, kind, parse_quantity
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
-from estimator.ingest.body import Table
-from estimator.ingest.cells import CLOCK, EMPTY, NUMBER, TEXT, text_of
-from estimator.ingest.clocks import ISO_LINES, Moment, parse_moment
+from estimator.ingest.columns.header_cell import CLOCK_FORMAT, PACKED_FORMAT, is_timed
+from estimator.ingest.columns.header_rows import Column
+from estimator.ingest.columns.values import Labels, NumberReader, Numbers, filled_down
 from estimator.ingest.context import Context
-from estimator.ingest.header_rows import Column
-from estimator.ingest.headers import CLOCK_FORMAT, PACKED_FORMAT, is_timed
-from estimator.ingest.packed import check_not_packed, hours_for_minutes, unpacked
-from estimator.ingest.values import Labels, NumberReader, Numbers, filled_down
+from estimator.ingest.formats.cells import CLOCK, EMPTY, NUMBER, TEXT, text_of
+from estimator.ingest.layout.table_body import RawTable
+from estimator.ingest.time.clocks import ISO_LINES, Moment, parse_moment
+from estimator.ingest.time.packed import check_not_packed, hours_for_minutes, unpacked
 from estimator.wording import listed
 
 DAY = 86400.0
@@ -118,7 +118,7 @@ class Times:
 
 
 def read_times(
-    table: Table, columns: list[Column], reader: NumberReader, context: Context
+    table: RawTable, columns: list[Column], reader: NumberReader, context: Context
 ) -> tuple[Times, list[Column]]:
     """The table's times, and the columns that they came from. Elapsed numbers are preferred to clocks."""
     grid, options = table.grid, context.options
@@ -201,7 +201,7 @@ def _from_numbers(numbers: Numbers) -> Times:
     return Times(numbers)
 
 
-def _moments(table: Table, column: Column) -> tuple[Ints, list[Moment]]:
+def _moments(table: RawTable, column: Column) -> tuple[Ints, list[Moment]]:
     """Each row's number among the distinct moments of a column. A blank repeats the cell above."""
     labels = Labels.read(table, column.index, str).filled_down()
     moments = []
@@ -215,18 +215,18 @@ def _moments(table: Table, column: Column) -> tuple[Ints, list[Moment]]:
     return labels.codes, moments
 
 
-def _seconds(table: Table, column: Column, values: Floats) -> Numbers:
+def _seconds(table: RawTable, column: Column, values: Floats) -> Numbers:
     size = len(values)
     return Numbers(table, replace(column, unit="s"), values, np.zeros(size, bool), np.full(size, np.nan))
 
 
-def _day_and_clock(table: Table, day: Column, clock: Column, reader: NumberReader) -> Times:
+def _day_and_clock(table: RawTable, day: Column, clock: Column, reader: NumberReader) -> Times:
     codes, moments = _moments(table, clock)
     seconds = reader.read(day).values * DAY + np.array([moment.seconds for moment in moments])[codes]
     return Times(_seconds(table, clock, seconds), 0, True)
 
 
-def _from_clocks(table: Table, columns: list[Column], context: Context) -> tuple[Times, list[Column]]:
+def _from_clocks(table: RawTable, columns: list[Column], context: Context) -> tuple[Times, list[Column]]:
     grid = table.grid
     if len(columns) == 1 and (stamps := _iso_stamps(table, columns[0])) is not None:
         return Times(_seconds(table, columns[0], stamps), _UNIX_DAY, True), columns
@@ -251,7 +251,7 @@ def _from_clocks(table: Table, columns: list[Column], context: Context) -> tuple
     return Times(numbers, int(days.min()), True), [column, calendar]
 
 
-def _iso_stamps(table: Table, column: Column) -> Floats | None:
+def _iso_stamps(table: RawTable, column: Column) -> Floats | None:
     texts = list(map(text_of, table.grid.cells[table.rows, column.index]))
     if not all(ISO_LINES.fullmatch("\n".join(texts[at : at + 4096]) + "\n") for at in range(0, len(texts), 4096)):
         return None
@@ -261,7 +261,7 @@ def _iso_stamps(table: Table, column: Column) -> Floats | None:
         return None
 
 
-def _days(table: Table, column: Column, codes: Ints, moments: list[Moment], context: Context) -> Floats:
+def _days(table: RawTable, column: Column, codes: Ints, moments: list[Moment], context: Context) -> Floats:
     """Each row's date. Day and month may change places only where that makes no difference."""
     grid, day_first = table.grid, context.options.day_first
     if day_first is None and re.match("(?i)d+[-./]m|m+[-./]d", column.unit):
@@ -284,7 +284,7 @@ def _days(table: Table, column: Column, codes: Ints, moments: list[Moment], cont
     return valid[0]
 
 
-def _undated(table: Table, column: Column, codes: Ints, moments: list[Moment], context: Context) -> Times:
+def _undated(table: RawTable, column: Column, codes: Ints, moments: list[Moment], context: Context) -> Times:
     seconds = np.array([moment.seconds for moment in moments])[codes]
     pairs = np.array([moment.pair for moment in moments])[codes]
     unit = (context.options.time_unit or column.unit).lower()

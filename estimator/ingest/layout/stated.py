@@ -9,10 +9,10 @@ from estimator.data.study import Floats, Ints, Quantity, Series
 from estimator.data.units import kelvin, kind
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
-from estimator.ingest.cells import parse_written, with_exponents
+from estimator.ingest.columns.header_cell import bare_unit, parse_header
+from estimator.ingest.columns.values import Numbers
 from estimator.ingest.context import Context
-from estimator.ingest.headers import bare_unit, parse_header
-from estimator.ingest.values import Numbers
+from estimator.ingest.formats.cells import parse_written, with_exponents
 
 _SETTING = re.compile(
     r"(?:^|(?<=[,;:] )|(?<=\())([^,;:=]+?) ?(?:[:=]|,(?= [-\d])) ?"  # the key

@@ -7,12 +7,12 @@ import numpy as np
 from estimator.data.study import Floats, Ints
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
-from estimator.ingest.body import Table
+from estimator.ingest.columns.header_cell import value_rank
+from estimator.ingest.columns.header_rows import Column
+from estimator.ingest.columns.values import Labels, Numbers, filled_down
 from estimator.ingest.context import Context
-from estimator.ingest.header_rows import Column
-from estimator.ingest.headers import value_rank
-from estimator.ingest.restarts import split_at_restarts
-from estimator.ingest.values import Labels, Numbers, filled_down
+from estimator.ingest.layout.restarts import split_at_restarts
+from estimator.ingest.layout.table_body import RawTable
 
 _DEGREES_APART = 2.0  # temperatures closer than this are one bath, wandering
 
@@ -69,7 +69,7 @@ def _separates(labels: Ints, runs: Labels, times: Floats, species: Ints) -> bool
     return bool(changes.any() and (np.diff(times)[changes] < 0).all() and (np.diff(times)[same & ~changes] >= 0).all())
 
 
-def species_column(table: Table, columns: list[Column], measured: list[Numbers], times: Floats) -> Column | None:
+def species_column(table: RawTable, columns: list[Column], measured: list[Numbers], times: Floats) -> Column | None:
     """The column that makes this a long table, if there is one."""
     named = [column for column in columns if column.role == "species"]
     generic = any(value_rank(one.column.name) is not None and len(one.column.name) > 1 for one in measured)
@@ -95,7 +95,7 @@ def species_column(table: Table, columns: list[Column], measured: list[Numbers],
 
 
 def group_rows(
-    table: Table, columns: list[Column], numbers: list[Numbers], times: Floats, species: Ints, context: Context
+    table: RawTable, columns: list[Column], numbers: list[Numbers], times: Floats, species: Ints, context: Context
 ) -> Grouping:
     """Runs come from a run column; failing that, from labels or conditions under which time starts again."""
     grid, runs, used = table.grid, Labels(np.zeros(len(times), np.int64), [""]), []

@@ -7,22 +7,22 @@ import numpy as np
 from estimator.data.units import convert, convertible, is_unit, kind
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
-from estimator.ingest.body import Table
-from estimator.ingest.brackets import phases
+from estimator.ingest.columns.brackets import phases
+from estimator.ingest.columns.header_cell import bare_unit, parse_header, species_name, split_unit, value_rank
+from estimator.ingest.columns.header_rows import Column
+from estimator.ingest.columns.lookalikes import is_summary
+from estimator.ingest.columns.values import Labels, Numbers, label
 from estimator.ingest.context import Context
-from estimator.ingest.header_rows import Column
-from estimator.ingest.headers import bare_unit, parse_header, species_name, split_unit, value_rank
-from estimator.ingest.lookalikes import is_summary
-from estimator.ingest.values import Labels, Numbers, label
+from estimator.ingest.layout.table_body import RawTable
 from estimator.wording import listed
 
 
-def unit_labels(table: Table, column: Column) -> Labels:
+def unit_labels(table: RawTable, column: Column) -> Labels:
     """The cells of a column of units."""
     return Labels.read(table, column.index, lambda text: label(text) if (unit := bare_unit(text)) is None else unit)
 
 
-def attach_units(table: Table, columns: list[Column], numbers: list[Numbers], time: Numbers) -> None:
+def attach_units(table: RawTable, columns: list[Column], numbers: list[Numbers], time: Numbers) -> None:
     """A lone unit column serves every measured column; one of several serves its left neighbour."""
     found = [column for column in columns if column.role in ("unit", "time unit")]
     for column in found:
@@ -85,7 +85,7 @@ def _in_percent(numbers: Numbers) -> bool:
     return numbers.units is not None and "%" in numbers.units.names
 
 
-def attach_qualifiers(table: Table, columns: list[Column], measured: list[Numbers]) -> None:
+def attach_qualifiers(table: RawTable, columns: list[Column], measured: list[Numbers]) -> None:
     """`<` in a column of its own marks the value beside it as a limit."""
     for column in (column for column in columns if column.role == "qualifier"):
         labels = Labels.read(table, column.index)
@@ -97,7 +97,7 @@ def attach_qualifiers(table: Table, columns: list[Column], measured: list[Number
         owner.below = owner.below | np.array([text not in ("", "=") for text in labels.names])[labels.codes]
 
 
-def read_species(table: Table, column: Column, values: list[Numbers], context: Context) -> Labels:
+def read_species(table: RawTable, column: Column, values: list[Numbers], context: Context) -> Labels:
     """The species of each row of a long table. A unit after the name, as in `A (mM)`, goes to the values."""
     options, labels = context.options, Labels.read(table, column.index).filled_down()
     if labels.blank()[0]:
@@ -128,7 +128,7 @@ def read_species(table: Table, column: Column, values: list[Numbers], context: C
     return Labels(np.array([distinct.index(name) for name in names])[labels.codes], distinct)
 
 
-def value_columns(table: Table, measured: list[Numbers], context: Context) -> list[Numbers]:
+def value_columns(table: RawTable, measured: list[Numbers], context: Context) -> list[Numbers]:
     """Of the numeric columns of a long table, the one that holds the readings, with its replicates."""
     ranks = [-1 if one.column.declared else value_rank(one.column.name) for one in measured]
     known = [rank for rank in ranks if rank is not None]

@@ -7,16 +7,11 @@ import numpy as np
 
 from estimator.data.study import Floats, Ints, Quantity, Run, Series
 from estimator.data.units import canonical, convert, convertible, kind
-from estimator.ingest import stated as statements
 from estimator.ingest import vocabulary as words
-from estimator.ingest.body import Table
-from estimator.ingest.bookkeeping import check_not_temperature, without_bookkeeping
-from estimator.ingest.cells import parse_written
-from estimator.ingest.context import Context
-from estimator.ingest.grouping import constant_within, group_rows, rows_by_code, species_column
-from estimator.ingest.header_rows import Column
-from estimator.ingest.headers import parse_header
-from estimator.ingest.measured import (
+from estimator.ingest.columns.bookkeeping import check_not_temperature, without_bookkeeping
+from estimator.ingest.columns.header_cell import parse_header
+from estimator.ingest.columns.header_rows import Column
+from estimator.ingest.columns.measured import (
     apply_limits,
     as_role,
     attach_deviations,
@@ -26,11 +21,16 @@ from estimator.ingest.measured import (
     read_species,
     value_columns,
 )
-from estimator.ingest.notations import check_notation
-from estimator.ingest.stated import Stated
-from estimator.ingest.times import Times, read_times
-from estimator.ingest.transforms import charged_species, of_charge, undo_function, without_restated
-from estimator.ingest.values import Labels, NumberReader, Numbers
+from estimator.ingest.columns.notations import check_notation
+from estimator.ingest.columns.transforms import charged_species, of_charge, undo_function, without_restated
+from estimator.ingest.columns.values import Labels, NumberReader, Numbers
+from estimator.ingest.context import Context
+from estimator.ingest.formats.cells import parse_written
+from estimator.ingest.layout import stated as statements
+from estimator.ingest.layout.grouping import constant_within, group_rows, rows_by_code, species_column
+from estimator.ingest.layout.stated import Stated
+from estimator.ingest.layout.table_body import RawTable
+from estimator.ingest.time.elapsed import Times, read_times
 from estimator.wording import counted, listed
 
 _NUMERIC = ("measured", "sd", "temperature", "initial", "condition")
@@ -41,7 +41,7 @@ _UNIT_REMEDY = "--unit temperature=degC or --unit temperature=K"
 class _Content:
     """A table's columns, read and understood."""
 
-    table: Table
+    table: RawTable
     times: Times
     numbers: list[Numbers]
     species: Labels | None
@@ -49,7 +49,7 @@ class _Content:
     above: Stated
 
 
-def table_runs(table: Table, columns: list[Column], context: Context) -> list[Run]:
+def table_runs(table: RawTable, columns: list[Column], context: Context) -> list[Run]:
     """The runs in a table. One that the table itself does not name has an empty name."""
     where = table.grid.name
     above = statements.from_lines(table.lead()[::-1], where, context)

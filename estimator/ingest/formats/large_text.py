@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from estimator.data.study import Floats
-from estimator.ingest.cells import EMPTY, NUMBER, SURE_DECIMAL, TEXT, Kinds, classify
-from estimator.ingest.grid import check_cells
-from estimator.ingest.headers import parse_header
+from estimator.ingest.columns.header_cell import parse_header
+from estimator.ingest.formats.cells import EMPTY, NUMBER, SURE_DECIMAL, TEXT, Kinds, classify
+from estimator.ingest.formats.grid import check_cells
 from estimator.ingest.options import ReadOptions
 
 Classified = tuple[NDArray[Any], Kinds, Floats]

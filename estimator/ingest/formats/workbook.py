@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimator.errors import EstimatorError
-from estimator.ingest.cells import Cell, Shown
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source, check_size
-from estimator.ingest.formats import Formats, sheet_formats
-from estimator.ingest.grid import Grid, check_cells, rectangle
+from estimator.ingest.formats.cells import Cell, Shown
+from estimator.ingest.formats.grid import Grid, check_cells, rectangle
+from estimator.ingest.formats.number_formats import Formats, sheet_formats
 from estimator.ingest.options import ReadOptions
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -7,16 +7,16 @@ import numpy as np
 
 from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
-from estimator.ingest.body import Table
-from estimator.ingest.brackets import phases
+from estimator.ingest.columns.brackets import phases
+from estimator.ingest.columns.header_cell import is_timed
+from estimator.ingest.columns.header_rows import Column
 from estimator.ingest.context import Context
-from estimator.ingest.header_rows import Column
-from estimator.ingest.headers import is_timed
+from estimator.ingest.layout.table_body import RawTable
 
 _BOUND = re.compile(r"(?i)(.+?)[ _.,(]+(?:low(?:er)?|upper|high|min|max|range|ci)\)?")
 
 
-def without_lookalikes(columns: list[Column], table: Table, context: Context) -> list[Column]:
+def without_lookalikes(columns: list[Column], table: RawTable, context: Context) -> list[Column]:
     """The columns in their true parts, with a note where a header could have been read another way."""
     states = phases(column.text for column in columns if column.role == "measured")
     columns = [replace(c, name=c.text, unit="") if c.text in states and not c.given else c for c in columns]
@@ -27,7 +27,7 @@ def without_lookalikes(columns: list[Column], table: Table, context: Context) ->
     return columns
 
 
-def timed_reading(column: Column, table: Table) -> Column:
+def timed_reading(column: Column, table: RawTable) -> Column:
     """`efflux (s)` beside the time is measured, unless it is that time over again in another unit."""
     own, times = (table.grid.plain[table.rows, at] for at in (column.index, table.time))
     both = np.isfinite(own + times)
@@ -44,7 +44,7 @@ def is_summary(name: str, unit: str) -> bool:
     return bool(words.WORKED_OUT.search(words.folded(name)))
 
 
-def _without_summaries(columns: list[Column], table: Table) -> list[Column]:
+def _without_summaries(columns: list[Column], table: RawTable) -> list[Column]:
     """They stay where nothing else was measured, as with the ee of a racemisation."""
     measured = [column for column in columns if column.role == "measured"]
     names = {column.name for column in measured}
@@ -60,7 +60,7 @@ def _without_summaries(columns: list[Column], table: Table) -> list[Column]:
     return [replace(column, role="unused") if column in found else column for column in columns]
 
 
-def _is_sum(column: Column, measured: list[Column], table: Table) -> bool:
+def _is_sum(column: Column, measured: list[Column], table: RawTable) -> bool:
     if words.folded(column.name) not in ("total", "sum", "summe"):
         return False
     others = [other for other in measured if other is not column and not is_summary(other.name, other.unit)]
@@ -85,7 +85,7 @@ def _ph_probes(columns: list[Column]) -> list[Column]:
     return [replace(column, name=column.text, run="") if column in bare else column for column in columns]
 
 
-def _remark(column: Column, table: Table) -> str:
+def _remark(column: Column, table: RawTable) -> str:
     word, measures = words.folded(column.name), kind(column.unit)
     as_temperature = f"--rename '{column.text}=temperature' makes it the temperature of the reaction"
     if column.role == "time" and is_timed(column) and column.index == table.time:

@@ -8,20 +8,20 @@ import numpy as np
 from estimator.data.units import canonical, convertible, is_unit, kind
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
-from estimator.ingest.body import Table
-from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, TEXT
+from estimator.ingest.columns.header_cell import Role, is_timed, parse_header
+from estimator.ingest.columns.header_rows import Column, headed_columns, names_a_run
+from estimator.ingest.columns.lookalikes import timed_reading, without_lookalikes
+from estimator.ingest.columns.transforms import with_transforms
 from estimator.ingest.context import Context
-from estimator.ingest.header_rows import Column, headed_columns, names_a_run
-from estimator.ingest.headers import Role, is_timed, parse_header
-from estimator.ingest.lookalikes import timed_reading, without_lookalikes
-from estimator.ingest.transforms import with_transforms
+from estimator.ingest.formats.cells import CLOCK, GAP, NOT_DETECTED, TEXT
+from estimator.ingest.layout.table_body import RawTable
 
 _PLATE = re.compile(r"(?i)plate|\bwells?\b|reader|T°|cycle nr")
 _DERIVED = re.compile(r"(?i:-?(?:ln|log(?:10)?|sqrt)|1/)([^/]+)(?:/([^/]+))?|([^/]+)/([^/]+[0₀])")
 UNNAMED = "signal"  # what is measured, where the headers name only the runs
 
 
-def read_columns(table: Table, context: Context) -> list[Column]:
+def read_columns(table: RawTable, context: Context) -> list[Column]:
     """Every column that has a header or content."""
     kinds = table.grid.kinds[table.rows, table.span]
     counts = {at: np.bincount(kinds[:, at - table.columns.start], minlength=CLOCK + 1) for at in table.columns}
@@ -39,7 +39,7 @@ def read_columns(table: Table, context: Context) -> list[Column]:
     return _runs_in_headers(_without_derived(_charges(_replicates(with_transforms(checked)))), table, context)
 
 
-def _with_options(column: Column, table: Table, context: Context) -> Column:
+def _with_options(column: Column, table: RawTable, context: Context) -> Column:
     options, place = context.options, table.grid.column_name(column.index)
     if column.role == "measured" and not column.run and names_a_run(column.text):
         column = replace(column, name="", unit="", run=column.text)
@@ -78,7 +78,7 @@ def _with_options(column: Column, table: Table, context: Context) -> Column:
     return replace(column, role="unused") if superseded else column
 
 
-def _by_content(column: Column, table: Table, count: np.ndarray, detached: bool) -> Column:
+def _by_content(column: Column, table: RawTable, count: np.ndarray, detached: bool) -> Column:
     """Tell readings from labels, and from notes beside the table."""
     grid, numbers, size = table.grid, int(count[NOT_DETECTED:CLOCK].sum()), len(table.rows)
     place = grid.column_name(column.index)
@@ -114,7 +114,7 @@ def _by_content(column: Column, table: Table, count: np.ndarray, detached: bool)
     return column
 
 
-def _holds_readings(column: Column, table: Table) -> bool:
+def _holds_readings(column: Column, table: RawTable) -> bool:
     """`Assay`, `Sample` or `metabolite` over 0.91, 0.72, ... is measured, whatever it sounds like."""
     values = table.grid.plain[table.rows[:1000], column.index]
     if table.is_export or column.name == "run" or np.isfinite(values).sum() <= len(values) / 2:
@@ -124,7 +124,7 @@ def _holds_readings(column: Column, table: Table) -> bool:
     return bool((values % 1 > 0).any() and len(np.unique(values)) > 0.6 * len(values))
 
 
-def _mistyped(table: Table, column: int) -> bool:
+def _mistyped(table: RawTable, column: int) -> bool:
     """Cells such as `1.3*` or `>2.5` are faulty readings, not labels."""
     return any(re.match(r"[-+<>~(]?\s?\d+[.,]\d+\W*$", table.grid.text(row, column)) for row in table.rows[:50])
 
@@ -204,7 +204,7 @@ def _without_derived(columns: list[Column]) -> list[Column]:
     ]
 
 
-def _runs_in_headers(columns: list[Column], table: Table, context: Context) -> list[Column]:
+def _runs_in_headers(columns: list[Column], table: RawTable, context: Context) -> list[Column]:
     """Wells, and columns headed `Run 1` or `25 °C`, are runs of one measured quantity."""
     grid, species = table.grid, context.options.runs_of
     measured = [column for column in columns if column.role == "measured"]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from estimator.data.study import Floats
 from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
-from estimator.ingest.clocks import ISO_LINES, parse_moment, without_primes
+from estimator.ingest.time.clocks import ISO_LINES, parse_moment, without_primes
 
 Cell = str | float
 Kinds = NDArray[np.uint8]

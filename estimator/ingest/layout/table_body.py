@@ -8,18 +8,18 @@ import numpy as np
 
 from estimator.data.study import Flags, Ints
 from estimator.ingest import vocabulary as words
-from estimator.ingest.cells import CLOCK, EMPTY, GAP, NOT_DETECTED, NUMBER, TEXT
-from estimator.ingest.clocks import parse_moment
+from estimator.ingest.columns.header_cell import bare_unit, parse_header
 from estimator.ingest.export import COLUMNS
-from estimator.ingest.grid import Grid
-from estimator.ingest.headers import bare_unit, parse_header
+from estimator.ingest.formats.cells import CLOCK, EMPTY, GAP, NOT_DETECTED, NUMBER, TEXT
+from estimator.ingest.formats.grid import Grid
+from estimator.ingest.time.clocks import parse_moment
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)|//|[%!*;]\s")
 _UNSPLIT = re.compile(r"\d[\d.]*[\s,;]+[-<]?\d[-\d.,;\seE]*")
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class RawTable:
     """`header` holds the header row and the rows of units and labels under it; `preamble` the rows that lead up."""
 
     grid: Grid
@@ -78,7 +78,7 @@ def is_run_title(text: str) -> bool:
     return bool(words.RUN_TITLE.match(text))
 
 
-def read_body(table: Table, end: int) -> list[Table]:
+def read_body(table: RawTable, end: int) -> list[RawTable]:
     """The table with its rows, which end before `end`. Runs stacked under one header come as several tables."""
     grid, top, time, roles = table.grid, table.header[0] + 1, table.time, table.roles()
     headed = [at for at in table.columns if at != time and (top == 0 or grid.kinds[top - 1, at] != EMPTY)]
@@ -120,7 +120,7 @@ def read_body(table: Table, end: int) -> list[Table]:
     return [replace(one, rows=part) for one, part in zip(tables, np.split(rows[:last], begun[1:]), strict=True)]
 
 
-def _readings(table: Table, rows: slice, valued: Flags, roles: dict[int, str]) -> Flags:
+def _readings(table: RawTable, rows: slice, valued: Flags, roles: dict[int, str]) -> Flags:
     grid, time = table.grid, table.time
     kinds = grid.kinds[rows, time]
     found = kinds >= NUMBER
@@ -145,7 +145,7 @@ def _readings(table: Table, rows: slice, valued: Flags, roles: dict[int, str]) -
     return found
 
 
-def _is_label_row(table: Table, row: int) -> bool:
+def _is_label_row(table: RawTable, row: int) -> bool:
     """Units or further names under the header, as opposed to a rule, a title, a comment or a stray reading."""
     grid = table.grid
     kinds, texts = grid.kinds[row, table.span], grid.texts(row, table.columns)
@@ -172,7 +172,7 @@ def _order(grid: Grid, row: int, column: int) -> float:
     return np.inf if re.search("[1-9]", grid.text(row, column)) else 0.0
 
 
-def _ends_table(table: Table, gap: range, lines: list[str], restarts: bool) -> bool:
+def _ends_table(table: RawTable, gap: range, lines: list[str], restarts: bool) -> bool:
     """Whether the numbers after this gap belong to some other table, such as the instrument's own results."""
     if any(map(is_run_title, lines)):
         return False
@@ -182,7 +182,7 @@ def _ends_table(table: Table, gap: range, lines: list[str], restarts: bool) -> b
     return other_header or (restarts and any(words.RESULT_TITLE.search(words.folded(line)) for line in lines))
 
 
-def _check_gap(table: Table, gap: range, valued: Flags, top: int, closing: bool) -> None:
+def _check_gap(table: RawTable, gap: range, valued: Flags, top: int, closing: bool) -> None:
     """Refuse a row that looks like a reading whose time is mistyped or left out."""
     grid, time = table.grid, table.time
     set_off = False

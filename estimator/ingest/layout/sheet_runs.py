@@ -9,15 +9,15 @@ from estimator.data.study import Run, Series
 from estimator.data.units import convert
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
-from estimator.ingest.assembly import table_runs
-from estimator.ingest.body import Table
-from estimator.ingest.cells import EMPTY
-from estimator.ingest.columns import read_columns
+from estimator.ingest.columns.header_cell import parse_header, value_rank
+from estimator.ingest.columns.header_rows import Column
+from estimator.ingest.columns.roles import read_columns
 from estimator.ingest.context import Context
-from estimator.ingest.grid import shortened
-from estimator.ingest.header_rows import Column
-from estimator.ingest.headers import parse_header, value_rank
-from estimator.ingest.stated import from_lines
+from estimator.ingest.formats.cells import EMPTY
+from estimator.ingest.formats.grid import shortened
+from estimator.ingest.layout.stated import from_lines
+from estimator.ingest.layout.table_body import RawTable
+from estimator.ingest.layout.table_runs import table_runs
 from estimator.wording import listed
 
 _SHOWN_STRETCHES = 20
@@ -28,7 +28,7 @@ class _Block:
     """A table with its number on the sheet, its columns, and the title that names its run, if any."""
 
     number: int
-    table: Table
+    table: RawTable
     columns: list[Column]
     title: str
 
@@ -45,7 +45,7 @@ class Found:
     needs_prefix: bool
 
 
-def sheet_runs(tables: list[Table], context: Context) -> list[Found]:
+def sheet_runs(tables: list[RawTable], context: Context) -> list[Found]:
     """The runs in the tables of one grid."""
     blocks = _chosen(tables, context)
     if not blocks:
@@ -105,7 +105,7 @@ def _with_heading(blocks: list[_Block], runs: list[list[Run]], context: Context)
     return runs
 
 
-def _chosen(tables: list[Table], context: Context) -> list[_Block]:
+def _chosen(tables: list[RawTable], context: Context) -> list[_Block]:
     """Pass over an instrument's own tables, and refuse to guess between tables that have nothing in common."""
     wanted, where = context.options.tables, tables[0].grid.name
     if missing := [number for number in wanted if not 1 <= number <= len(tables)]:
@@ -131,10 +131,10 @@ def _chosen(tables: list[Table], context: Context) -> list[_Block]:
     raise EstimatorError(f"{where}: {one} and {other} could each hold the readings. Choose one or more with --table.")
 
 
-def _likely(numbered: list[tuple[int, Table]]) -> list[tuple[int, Table]]:
+def _likely(numbered: list[tuple[int, RawTable]]) -> list[tuple[int, RawTable]]:
     """Without programmes and one-row tables, unless their header is that of a table that is kept."""
 
-    def header(table: Table) -> tuple[str, ...]:
+    def header(table: RawTable) -> tuple[str, ...]:
         return tuple(table.grid.texts(table.header[0], table.columns))
 
     own = [table for _, table in numbered if not _is_instruments(table)] or [table for _, table in numbered]
@@ -147,14 +147,14 @@ def _likely(numbered: list[tuple[int, Table]]) -> list[tuple[int, Table]]:
     ]
 
 
-def _is_instruments(table: Table) -> bool:
+def _is_instruments(table: RawTable) -> bool:
     texts = [text for text in table.grid.texts(table.header[0], table.columns) if parse_header(text).role != "time"]
     programme = re.search(r"(?i)gradient|program|timetable|method|calibration", _caption(table))
     marked = [bool(words.INSTRUMENT.search(words.folded(text))) for text in texts]
     return bool(programme and not _title(table)) or 2 * sum(marked) >= len(marked) > 0
 
 
-def _block(number: int, table: Table, context: Context) -> _Block:
+def _block(number: int, table: RawTable, context: Context) -> _Block:
     columns, title = read_columns(table, context), _title(table)
     measured = [column for column in columns if column.role == "measured"]
     time = next((column for column in columns if column.index == table.time), None)
@@ -172,14 +172,14 @@ def _block(number: int, table: Table, context: Context) -> _Block:
     return _Block(number, table, columns, title)
 
 
-def _title(table: Table) -> str:
+def _title(table: RawTable) -> str:
     matches = [match for line in table.lead() if (match := words.RUN_TITLE.match(line))]
     # `Run: 2` says more than `Sample: dye`, wherever it stands.
     matches.sort(key=lambda match: not words.RUN.match(re.split(r"[\W\d_]", words.folded(match[0]))[0]))
     return (matches[0]["name"] or matches[0][0]).strip(" :") if matches else ""
 
 
-def _caption(table: Table) -> str:
+def _caption(table: RawTable) -> str:
     return next(iter(table.lead()), "").strip(" :")
 
 
@@ -199,7 +199,7 @@ def _merged(runs: list[Run]) -> Run:
     )
 
 
-def _note_unused(tables: list[Table], context: Context) -> None:
+def _note_unused(tables: list[RawTable], context: Context) -> None:
     """Account for every row that holds something outside the tables."""
     grid = tables[0].grid
     left = grid.kinds != EMPTY

@@ -3,9 +3,9 @@
 import re
 
 from estimator.errors import EstimatorError
-from estimator.ingest.cells import parse_written
-from estimator.ingest.clocks import parse_moment
-from estimator.ingest.headers import bare_unit
+from estimator.ingest.columns.header_cell import bare_unit
+from estimator.ingest.formats.cells import parse_written
+from estimator.ingest.time.clocks import parse_moment
 from estimator.ingest.vocabulary import GAP, NOT_DETECTED, folded
 
 Span = tuple[int, int]

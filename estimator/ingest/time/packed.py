@@ -6,10 +6,10 @@ import numpy as np
 
 from estimator.data.study import Flags, Floats
 from estimator.data.units import canonical
-from estimator.ingest.body import Table
+from estimator.ingest.columns.header_rows import Column
+from estimator.ingest.columns.values import Numbers
 from estimator.ingest.context import Context
-from estimator.ingest.header_rows import Column
-from estimator.ingest.values import Numbers
+from estimator.ingest.layout.table_body import RawTable
 
 _MINUTES_FIRST = re.compile(r"(?i)\[?m+(?:in)?\]?:s")
 
@@ -42,7 +42,7 @@ def check_not_packed(numbers: Numbers) -> None:
         )  # fmt: skip
 
 
-def hours_for_minutes(table: Table, column: Column, seconds: Floats, pairs: Flags, context: Context) -> bool:
+def hours_for_minutes(table: RawTable, column: Column, seconds: Floats, pairs: Flags, context: Context) -> bool:
     """Whether the cells are minutes and seconds that a spreadsheet took for hours and minutes as they were typed."""
     grid, given, full = table.grid, context.options.time_unit, ~pairs & (seconds > 0)
     # Saved as text, such cells are 23:30 and then 24:30:00, whereas a stopwatch goes from 59:30 to 1:00:00.

@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from estimator.ingest import vocabulary as words
-from estimator.ingest.body import COMMENT, Table, is_run_title, read_body
-from estimator.ingest.cells import CLOCK, EMPTY, GAP, NUMBER, TEXT, TIMED
+from estimator.ingest.columns.header_cell import bare_unit, is_timed, parse_header
 from estimator.ingest.context import Context
-from estimator.ingest.grid import Grid
-from estimator.ingest.headers import bare_unit, is_timed, parse_header
+from estimator.ingest.formats.cells import CLOCK, EMPTY, GAP, NUMBER, TEXT, TIMED
+from estimator.ingest.formats.grid import Grid
+from estimator.ingest.layout.table_body import COMMENT, RawTable, is_run_title, read_body
 
 _REACH = 6  # how far below its header the first reading may stand
 
@@ -25,12 +25,12 @@ class _Start:
     columns: range
 
 
-def find_tables(grid: Grid, context: Context) -> list[Table]:
+def find_tables(grid: Grid, context: Context) -> list[RawTable]:
     """The tables with time running down or, failing that, with time running across."""
     if not grid.cells.size:
         return []
     width = grid.cells.shape[1]
-    whole = Table(grid, range(width), (1,), (0,), np.arange(0), range(0))
+    whole = RawTable(grid, range(width), (1,), (0,), np.arange(0), range(0))
     starts = [_Start(0, (1,), range(width))] if whole.is_export else _starts(grid, context)
     if not whole.is_export and all(_is_short_or_turned(grid, start) for start in starts):
         turned = _with_time_labels_lowered(grid).turned()
@@ -39,12 +39,12 @@ def find_tables(grid: Grid, context: Context) -> list[Table]:
             context.note(grid.name, "read with time running across the columns.")
             grid, starts = turned, across
     starts = starts or _headerless(grid, context)
-    tables: list[Table] = []
+    tables: list[RawTable] = []
     for at, start in enumerate(starts):
         below = (starts[later] for later in range(at + 1, len(starts)))
         end = next((other.row for other in below if other.row > start.row and _overlap(start, other)), len(grid.cells))
         top = next((int(table.rows[-1]) + 1 for table in reversed(tables) if _overlap(table, start)), 0)
-        bare = Table(grid, start.columns, start.times, (start.row,), np.arange(0), range(top, max(start.row, 0)))
+        bare = RawTable(grid, start.columns, start.times, (start.row,), np.arange(0), range(top, max(start.row, 0)))
         for table in read_body(bare, end):
             if tables and _continues(tables[-1], table):
                 tables[-1] = replace(tables[-1], rows=np.concatenate([tables[-1].rows, table.rows]))
@@ -79,7 +79,7 @@ def _trimmed(grid: Grid, start: _Start) -> _Start:
     return replace(start, columns=range(left, right))
 
 
-def _overlap(one: _Start | Table, other: _Start) -> bool:
+def _overlap(one: _Start | RawTable, other: _Start) -> bool:
     return one.columns.start < other.columns.stop and other.columns.start < one.columns.stop
 
 
@@ -257,7 +257,7 @@ def _headerless(grid: Grid, context: Context) -> list[_Start]:
     return []
 
 
-def _continues(upper: Table, lower: Table) -> bool:
+def _continues(upper: RawTable, lower: RawTable) -> bool:
     """A header repeated at a page break: the same words, no new title, and time going on."""
     grid, time = upper.grid, upper.time
     if upper.columns != lower.columns or grid.kinds[lower.rows[0], time] == CLOCK or lower.header == upper.header:

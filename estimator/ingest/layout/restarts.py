@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimator.data.study import Floats, Ints
-from estimator.ingest.values import Labels
+from estimator.ingest.columns.values import Labels
 
 
 def split_at_restarts(runs: Labels, groups: list[Ints], times: Floats, readings: list[Floats]) -> Labels | None:

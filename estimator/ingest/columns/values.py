@@ -11,11 +11,21 @@ import numpy as np
 from estimator.data.study import Flags, Floats, Ints
 from estimator.data.units import convert, convertible
 from estimator.errors import EstimatorError
-from estimator.ingest.body import Table
-from estimator.ingest.cells import CLOCK, GAP, NOT_DETECTED, NUMBER, SURE_DECIMAL, TEXT, Shown, parse_written, text_of
+from estimator.ingest.columns.header_rows import Column
 from estimator.ingest.context import Context
 from estimator.ingest.export import unescaped
-from estimator.ingest.header_rows import Column
+from estimator.ingest.formats.cells import (
+    CLOCK,
+    GAP,
+    NOT_DETECTED,
+    NUMBER,
+    SURE_DECIMAL,
+    TEXT,
+    Shown,
+    parse_written,
+    text_of,
+)
+from estimator.ingest.layout.table_body import RawTable
 
 _OTHER = {".": ",", ",": "."}
 _PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
@@ -34,7 +44,7 @@ class Labels:
     names: list[str]
 
     @classmethod
-    def read(cls, table: Table, column: int, tidy: Callable[[str], str] = label) -> "Labels":
+    def read(cls, table: RawTable, column: int, tidy: Callable[[str], str] = label) -> "Labels":
         tidy = unescaped if table.is_export else tidy
         cells = table.grid.cells[table.rows, column].tolist()
         names: dict[str, int] = {}
@@ -58,7 +68,7 @@ def filled_down(values: np.ndarray, blank: Flags) -> np.ndarray:
 class Numbers:
     """One entry per row of the table; NaN where nothing was measured. `units` is set if they differ from row to row."""
 
-    table: Table
+    table: RawTable
     column: Column
     values: Floats
     below: Flags
@@ -93,7 +103,7 @@ class Numbers:
 class NumberReader:
     """Reads the numeric columns of one table."""
 
-    def __init__(self, table: Table, columns: list[Column], context: Context) -> None:
+    def __init__(self, table: RawTable, columns: list[Column], context: Context) -> None:
         self.table, self.context = table, context
         self._marks: dict[int, set[str]] = {}
         self.decimal = self._decimal(columns)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from estimator.data.study import Floats, Ints
 from estimator.errors import EstimatorError
-from estimator.ingest.cells import Cell, Kinds, classify, text_of
+from estimator.ingest.formats.cells import Cell, Kinds, classify, text_of
 from estimator.ingest.options import ReadOptions
 
 MAX_CELLS = 30_000_000

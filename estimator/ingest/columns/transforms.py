@@ -9,9 +9,9 @@ import numpy as np
 from estimator.data.study import Quantity, Series
 from estimator.data.units import RELATIVE, canonical, is_amount, is_unit, kind
 from estimator.ingest import vocabulary as words
+from estimator.ingest.columns.header_rows import Column
+from estimator.ingest.columns.values import Numbers
 from estimator.ingest.context import Context
-from estimator.ingest.header_rows import Column
-from estimator.ingest.values import Numbers
 
 _FUNCTION = re.compile(r"(?i)(-?(?:ln|log10|log))(?=[ (\[_])[ _]?(.+)|(1) ?/ ?(.+)")
 _RATIO = re.compile(r"(.+?)(?:_?t)?/\1_?[0₀o]")

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from estimator.data.study import Ints
 from estimator.errors import EstimatorError
-from estimator.ingest.aligned import split_aligned
-from estimator.ingest.cells import EMPTY, NUMBER, TEXT, classify
 from estimator.ingest.export import COLUMNS
-from estimator.ingest.grid import Grid, check_cells, rectangle
+from estimator.ingest.formats.cells import EMPTY, NUMBER, TEXT, classify
+from estimator.ingest.formats.fixed_width import split_aligned
+from estimator.ingest.formats.grid import Grid, check_cells, rectangle
 from estimator.ingest.options import ReadOptions
 
 # Spaces and commas also occur inside cells, so they have to do clearly better.
@@ -41,7 +41,7 @@ def text_grids(name: str, text: str, options: ReadOptions) -> Iterator[Grid]:
         if separator == " ":
             cells = rectangle(name, split_aligned(name, text.split("\n")[:count]))
         elif count > _BULK_LINES:
-            from estimator.ingest.bulk import split_in_bulk
+            from estimator.ingest.formats.large_text import split_in_bulk
 
             if bulk := split_in_bulk(name, text, separator, count, options):
                 cells, classified = bulk[0], bulk[1:]

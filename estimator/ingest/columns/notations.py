@@ -7,9 +7,9 @@ import numpy as np
 
 from estimator.data.units import convert
 from estimator.data.units.spelling import absolute_unit
-from estimator.ingest.cells import CONCISE, NUMBER, Shown
+from estimator.ingest.columns.values import Numbers
 from estimator.ingest.context import Context
-from estimator.ingest.values import Numbers
+from estimator.ingest.formats.cells import CONCISE, NUMBER, Shown
 
 _WHOLE = 1.5  # fractions scatter above 1, but not this far
 

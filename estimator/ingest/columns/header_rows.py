@@ -8,9 +8,17 @@ import numpy as np
 
 from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
-from estimator.ingest.body import Table
-from estimator.ingest.cells import parse_written
-from estimator.ingest.headers import AMOUNTS, Header, Role, bare_unit, parse_exported, parse_header, value_rank
+from estimator.ingest.columns.header_cell import (
+    AMOUNTS,
+    Header,
+    Role,
+    bare_unit,
+    parse_exported,
+    parse_header,
+    value_rank,
+)
+from estimator.ingest.formats.cells import parse_written
+from estimator.ingest.layout.table_body import RawTable
 
 
 @dataclass(frozen=True)
@@ -28,12 +36,12 @@ class Column(Header):
     relative: bool = False
 
 
-def headed_columns(table: Table) -> list[Column]:
+def headed_columns(table: RawTable) -> list[Column]:
     """Every column of the table, as its header describes it."""
     return _spread(_from_header(table), table)
 
 
-def _from_header(table: Table) -> list[Column]:
+def _from_header(table: RawTable) -> list[Column]:
     grid, top = table.grid, table.header[0]
     if top < 0:
         return [Column("", "", index=at) for at in table.columns]
@@ -71,7 +79,7 @@ def _from_header(table: Table) -> list[Column]:
     return columns
 
 
-def _spread(columns: list[Column], table: Table) -> list[Column]:
+def _spread(columns: list[Column], table: RawTable) -> list[Column]:
     """In `A,,,B,,` each name heads as many replicates, provided that their readings are alike."""
     values = [column for column in columns if column.index > table.time]
     named = [at for at, column in enumerate(values) if column.text]
@@ -92,7 +100,7 @@ def _is_units_row(texts: list[str], time: int) -> bool:
     return kind(bare_unit(texts[time]) or "") == "time" or len(known) > len(filled) / 2
 
 
-def _row_above(table: Table) -> list[int]:
+def _row_above(table: RawTable) -> list[int]:
     """The row over the header belongs to it if it tells equal headers apart, names runs or gives units."""
     grid, row = table.grid, table.header[0] - 1
     if row < table.preamble.start or not (above := grid.texts(row, table.columns)):

@@ -6,10 +6,10 @@ import numpy as np
 
 from estimator.data.study import Ints
 from estimator.ingest import vocabulary as words
+from estimator.ingest.columns.measured import as_role
+from estimator.ingest.columns.values import Numbers
 from estimator.ingest.context import Context
-from estimator.ingest.grouping import constant_within, rows_by_code
-from estimator.ingest.measured import as_role
-from estimator.ingest.values import Numbers
+from estimator.ingest.layout.grouping import constant_within, rows_by_code
 
 _PH_WOBBLE = 0.3  # a wider range within a run is a drift that the model may have to explain
 

@@ -8,9 +8,9 @@ from typing import Literal
 
 from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
-from estimator.ingest.brackets import is_label
+from estimator.ingest.columns.brackets import is_label
+from estimator.ingest.columns.powers_of_ten import without_factor
 from estimator.ingest.export import unescaped
-from estimator.ingest.factors import without_factor
 from estimator.ingest.vocabulary import folded
 
 Role = Literal[

@@ -13,20 +13,20 @@ import numpy as np
 from estimator import progress
 from estimator.data.study import Run
 from estimator.errors import EstimatorError
-from estimator.ingest.body import Table, is_run_title
-from estimator.ingest.cells import NUMBER, TEXT
+from estimator.ingest.columns.header_cell import parse_header
 from estimator.ingest.context import Context
-from estimator.ingest.encoding import decode
 from estimator.ingest.files import Source, check_size
-from estimator.ingest.grid import Grid, shortened
-from estimator.ingest.headers import parse_header
+from estimator.ingest.formats.cells import NUMBER, TEXT
+from estimator.ingest.formats.delimited import text_grids
+from estimator.ingest.formats.encoding import decode
+from estimator.ingest.formats.grid import Grid, shortened
+from estimator.ingest.formats.workbook import frame_grid, is_workbook, workbook_grids
+from estimator.ingest.layout.find_tables import find_tables
+from estimator.ingest.layout.sheet_runs import sheet_runs
+from estimator.ingest.layout.stated import from_lines, temperature_unit
+from estimator.ingest.layout.table_body import RawTable, is_run_title
 from estimator.ingest.options import ReadOptions
-from estimator.ingest.reading import Reading
-from estimator.ingest.sheet import sheet_runs
-from estimator.ingest.stated import from_lines, temperature_unit
-from estimator.ingest.tables import find_tables
-from estimator.ingest.text import text_grids
-from estimator.ingest.workbook import frame_grid, is_workbook, workbook_grids
+from estimator.ingest.result import Reading
 from estimator.wording import listed
 
 _DEFAULT_SHEET = re.compile(r"(?i)(sheet|tabelle|feuille?|hoja|foglio|blad|planilha|лист|工作表|シート) ?\d+")
@@ -69,7 +69,7 @@ def _context(options: ReadOptions | None) -> Context:
     return context
 
 
-def _sheets(source: Source, context: Context) -> list[tuple[Grid, list[Table]]]:
+def _sheets(source: Source, context: Context) -> list[tuple[Grid, list[RawTable]]]:
     if is_workbook(source):
         return [(grid, find_tables(grid, context)) for grid in workbook_grids(source, context)]
     text, guessed = decode(source, context.options.encoding)
@@ -83,7 +83,7 @@ def _sheets(source: Source, context: Context) -> list[tuple[Grid, list[Table]]]:
     return [(first, [])] if first else []
 
 
-def _file_runs(file: str, stem: str, sheets: list[tuple[Grid, list[Table]]], context: Context) -> list[Run]:
+def _file_runs(file: str, stem: str, sheets: list[tuple[Grid, list[RawTable]]], context: Context) -> list[Run]:
     found = [(grid, sheet_runs(tables, context) if tables else []) for grid, tables in sheets]
     filled = [(grid, runs) for grid, runs in found if runs]
     if not filled:
@@ -107,7 +107,7 @@ def _file_runs(file: str, stem: str, sheets: list[tuple[Grid, list[Table]]], con
     return result
 
 
-def _nothing_read(file: str, sheets: list[tuple[Grid, list[Table]]]) -> EstimatorError:
+def _nothing_read(file: str, sheets: list[tuple[Grid, list[RawTable]]]) -> EstimatorError:
     if any(tables for _, tables in sheets):
         return EstimatorError(f"{file} has times but no readings. Fill in the measured columns, then ingest it.")
     grids = [grid for grid, _ in sheets if grid.kinds.any()]

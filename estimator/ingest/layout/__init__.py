@@ -1,0 +1,1 @@
+"""Where a grid's tables are, and which of their rows make each run."""
