@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from estimator.data.study import Floats
+from estimator.design.coordinate_search import Search
 from estimator.design.results import GainCurve, Shrinkage, Suggestion
 from estimator.design.rounding import written
-from estimator.design.search import Search
 from estimator.inference.results import Comparison, Posterior
 from estimator.wording import listing, percent
 
@@ -35,11 +35,11 @@ def limits_assumed(limits: Mapping[str, float], leader: Posterior) -> list[str]:
 
 def explained(plan: Suggestion, result: Comparison | Posterior, search: Search) -> Suggestion:
     """The plan with its sentence, remarks and warnings. `search` is that of its first run."""
-    leader = search.panel.contenders[0].posterior
+    leader = search.ensemble.members[0].posterior
     adequate = result.models[0].adequate if isinstance(result, Comparison) else leader.fit.adequate
     stop = _reason_to_stop(plan, result) if adequate and leader.converged else None
     remarks = (*_against_repeating(plan), *_inseparable(plan, search), *_beyond_reach(plan), *_edges(plan, search))
-    if search.table.fixed is None:
+    if search.sampling.fixed is None:
         remarks += tuple(_bunched(plan))
     return replace(
         plan,
@@ -174,21 +174,21 @@ def _extrapolations(plan: Suggestion) -> Iterator[str]:
 
 
 def _doubts(plan: Suggestion, search: Search, adequate: bool) -> Iterator[str]:
-    contenders = search.panel.contenders
+    members = search.ensemble.members
     if not adequate:
         yield (
-            f"The residuals reject '{contenders[0].name}', the likeliest model, so its predictions and this plan may "
+            f"The residuals reject '{members[0].name}', the likeliest model, so its predictions and this plan may "
             "mislead: try other rate laws first."
         )
-    if rough := [one.name for one in contenders if not one.posterior.converged and one.probability > 0.05]:
+    if rough := [one.name for one in members if not one.posterior.converged and one.probability > 0.05]:
         yield f"The sampler did not converge for {listing(rough)}, so the gains are rough."
     for species in sorted(search.space.imposed):
-        if fixing := [f"'{one.name}'" for one in contenders if species in one.posterior.setup.model.initial]:
+        if fixing := [f"'{one.name}'" for one in members if species in one.posterior.setup.model.initial]:
             yield (
                 f"[initial] in {listing(fixing)} sets {species} for every run, and will override the new run's charge. "
                 f"Before you fit the new run, take {species} out of [initial] and state each run's charge in its data."
             )
-    if plan.target and (lacking := [one for one in contenders if one.target is None and one.probability > 0.05]):
+    if plan.target and (lacking := [one for one in members if one.target is None and one.probability > 0.05]):
         yield f"{plan.target} means nothing in {listing([one.name for one in lacking])}: settle the model first."
     if failed := sum(one is None for one in search.tried.values()):
         yield f"The models could not be solved for {failed} of the {len(search.tried)} runs tried, which were left out."

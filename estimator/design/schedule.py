@@ -17,7 +17,7 @@ _SLACK = 1 - 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Timetable:
+class SamplingLimits:
     """`samples` times up to `duration`, each at least `gap` after the start and the one before; or `fixed` times."""
 
     samples: int
@@ -64,12 +64,12 @@ def in_unit(given: Quantity, unit: str, what: str) -> float:
         raise EstimatorError(f"{what}: {error}{remedy}") from None
 
 
-def timetable(options: Options, runs: Sequence[Run], columns: Sequence[str]) -> tuple[Timetable, list[str]]:
+def sampling_limits(options: Options, runs: Sequence[Run], columns: Sequence[str]) -> tuple[SamplingLimits, list[str]]:
     """The limits on sampling, and what was assumed of them. What is not stated follows the runs so far."""
     unit = runs[0].time_unit
     if options.times:
         times = np.sort([in_unit(time, unit, "The times") for time in options.times])
-        return Timetable(len(times), float(times[-1]), 0.0, times), []
+        return SamplingLimits(len(times), float(times[-1]), 0.0, times), []
     past = [np.unique(times) for run in runs if len(times := sampled_at(run, columns))]
     duration = in_unit(options.duration, unit, "The duration") if options.duration else max(t[-1] for t in past)
     samples = options.samples or len(past[-1])
@@ -86,17 +86,19 @@ def timetable(options: Options, runs: Sequence[Run], columns: Sequence[str]) -> 
         gap = step_below(max(min(shortest, duration / max(50, 4 * samples)), duration * 1e-5))
     if not options.duration and duration > max(40, samples + 1) * gap and duration != significant(duration, 3):
         duration = to_step(duration - gap / 2, gap)  # 1710, where the longest run ended at 1712.15
-    table = Timetable(samples, float(duration), gap)
+    sampling = SamplingLimits(samples, float(duration), gap)
     if samples > MOST_PLACED:
         if (options.samples, options.duration, options.gap) == (None, None, None):
-            return Timetable(samples, past[-1][-1], gap, past[-1]), ["The run is a trace, read as the last one was."]
+            return SamplingLimits(samples, past[-1][-1], gap, past[-1]), [
+                "The run is a trace, read as the last one was."
+            ]
         note = f"The run is a trace of {samples:,} evenly spaced readings over {written(duration, unit)}."
-        return Timetable(samples, table.duration, gap, table.even()), [note]
+        return SamplingLimits(samples, sampling.duration, gap, sampling.even()), [note]
     parts = [
         f"{samples} sample{'s' * (samples > 1)}" + ("" if options.samples else " (as in the last run)"),
         f"within {written(duration, unit)}" + ("" if options.duration else " (as long as any run so far)"),
     ]
-    return table, [f"Times were chosen for {' '.join(parts)}, at least {written(gap, unit)} apart."]
+    return sampling, [f"Times were chosen for {' '.join(parts)}, at least {written(gap, unit)} apart."]
 
 
 def condensed(times: Floats) -> tuple[Floats, Floats]:

@@ -10,15 +10,15 @@ from estimator import progress
 from estimator.data import units
 from estimator.data.study import Floats, Run
 from estimator.design import advice
-from estimator.design.information import Gain, remaining_widths
-from estimator.design.instrument import detection_limits
+from estimator.design.coordinate_search import Candidate, Search
+from estimator.design.expected_information_gain import Gain, remaining_widths
 from estimator.design.options import Options
-from estimator.design.panel import Panel, contenders_of
+from estimator.design.posterior_predictive import Ensemble, plausible_models
 from estimator.design.results import Band, Experiment, GainCurve, Shrinkage, Suggestion, Units
 from estimator.design.rounding import significant, written
-from estimator.design.schedule import condensed, sampled_at, timetable
-from estimator.design.search import Candidate, Search
+from estimator.design.schedule import condensed, sampled_at, sampling_limits
 from estimator.design.space import Space, design_space
+from estimator.design.variance_stabilisation import detection_limits
 from estimator.errors import EstimatorError
 from estimator.inference.analysis import one_thread
 from estimator.inference.results import Comparison, Posterior
@@ -39,37 +39,37 @@ def suggest(
     """
     if not isinstance(result, Comparison | Posterior):
         raise EstimatorError(f"Expected the result of compare or sample, not {type(result).__name__}.")
-    ranked = contenders_of(result, options.goal)
+    ranked = plausible_models(result, options.goal)
     leader, setup = ranked[0][0], ranked[0][0].setup
     if options.goal == "model" and len(ranked) == 1:
         raise EstimatorError("Telling models apart takes two or more: name a rival, or make the goal 'parameters'.")
     if len(ranked) == 1 and not setup.problem.shared:
         raise EstimatorError(f"'{leader.name}' has no rival and no constant to fit, so no run can teach anything.")
     space, assumed = design_space([one for one, _ in ranked], options, temperature_unit)
-    table, timing = timetable(options, setup.problem.runs, setup.columns)
+    sampling, timing = sampling_limits(options, setup.problem.runs, setup.columns)
     limits = detection_limits(setup, options.limit)
     names = _free_names({*taken, *(run.name for run in setup.study.runs)}, len(setup.study.runs))
     with one_thread():
-        panel = Panel.of(ranked, limits, space.imposed, options.seed, options.target)
-        earlier = [np.empty((len(one.noise), 0)) for one in panel.contenders]
+        ensemble = Ensemble.of(ranked, limits, space.imposed, options.seed, options.target)
+        earlier = [np.empty((len(one.noise), 0)) for one in ensemble.members]
         searches, experiments, gain = [], [], None
         for number in range(options.runs):
             with progress.about(f"run {number + 1} of {options.runs}" if options.runs > 1 else "next run"):
-                searches.append(search := Search(panel, space, table, options.goal, earlier))
+                searches.append(search := Search(ensemble, space, sampling, options.goal, earlier))
                 best = search.best()
             experiments.append(_experiment(next(names), search, best, gain, options.seed))
-            signals = panel.signals(space.run(best.setting), best.times) or []
+            signals = ensemble.signals(space.run(best.setting), best.times) or []
             earlier, gain = [np.hstack(pair) for pair in zip(earlier, signals, strict=True)], best.gain
         assert gain is not None
         repeat, measuring = _repeating(searches[0], setup.problem.runs)
-        shrinkage = tuple(_shrinkage(panel, earlier, options.target))
+        shrinkage = tuple(_shrinkage(ensemble, earlier, options.target))
     bare = Suggestion(
         experiments=tuple(experiments),
         sentence="",
         goal=options.goal,
         target=options.target,
         seed=options.seed,
-        models={one.name: one.probability for one in panel.contenders},
+        models={one.name: one.probability for one in ensemble.members},
         information_gain=gain.total,
         repeat_gain=repeat,
         decisive_chance=min(gain.decisive, 1.0) if len(ranked) > 1 else None,
@@ -129,14 +129,14 @@ def _experiment(name: str, search: Search, best: Candidate, before: Gain | None,
         parameter_gain=parameters,
         description=advice.description(settings, best.times, run.time_unit),
         curves=tuple(curves),
-        predictions=tuple(_bands(search.panel, run, best.times, seed)),
+        predictions=tuple(_bands(search.ensemble, run, best.times, seed)),
     )
 
 
-def _bands(panel: Panel, run: Run, sampled: Floats, seed: int) -> Iterator[Band]:
+def _bands(ensemble: Ensemble, run: Run, sampled: Floats, seed: int) -> Iterator[Band]:
     times = np.union1d(sampled[-1] * np.linspace(0, 1, 41) ** 2, condensed(sampled)[0])
-    for one in panel.contenders:
-        predicted = one.predict(run, times, panel.columns, panel.imposed, 1024)
+    for one in ensemble.members:
+        predicted = one.predict(run, times, ensemble.columns, ensemble.imposed, 1024)
         # One error per draw and column, shared by all times, keeps the band smooth.
         readings = np.stack(
             [one.readings(at[:, None], generator(seed, "band"))[:, 0] for at in predicted.swapaxes(0, 1)]
@@ -148,35 +148,35 @@ def _bands(panel: Panel, run: Run, sampled: Floats, seed: int) -> Iterator[Band]
         median = np.median(predicted[solved], axis=0)
         for index, unit in enumerate(one.posterior.setup.problem.readings.units):
             rows = (tuple(row.tolist()) for row in (times, median[:, index], low[:, index], high[:, index]))
-            yield Band(one.name, one.probability, panel.columns[index], unit, *rows)
+            yield Band(one.name, one.probability, ensemble.columns[index], unit, *rows)
 
 
 def _repeating(search: Search, runs: tuple[Run, ...]) -> tuple[float | None, dict[str, float]]:
     """The gain of the last run done again: as it was, and with each unmeasured species that tells something new."""
-    panel, last = replace(search.panel, imposed=frozenset()), search.space.last
-    times = sampled_at(runs[-1], panel.columns)
-    if not len(times) or not (signals := panel.signals(last, times)):
+    ensemble, last = replace(search.ensemble, imposed=frozenset()), search.space.last
+    times = sampled_at(runs[-1], ensemble.columns)
+    if not len(times) or not (signals := ensemble.signals(last, times)):
         return None, {}
-    models = [one.posterior.setup.model for one in panel.contenders]
-    direct = [name for name in panel.columns if panel.contenders[0].posterior.setup.problem.law.reads(name)]
+    models = [one.posterior.setup.model for one in ensemble.members]
+    direct = [name for name in ensemble.columns if ensemble.members[0].posterior.setup.problem.law.reads(name)]
     hidden = [
-        name for name in models[0].species if name not in panel.columns and all(name in m.species for m in models)
+        name for name in models[0].species if name not in ensemble.columns and all(name in m.species for m in models)
     ]
     gains = {}
     if direct and hidden:
         # A species that follows from the others by a balance is no better than reading those twice.
         twice = search.score([one * 2**0.5 for one in signals]).total
         for name in hidden[:_MOST_EXTRA_SPECIES]:
-            more = panel.measuring(name, direct[0]).signals(last, times)
+            more = ensemble.measuring(name, direct[0]).signals(last, times)
             if more and (gain := search.score(more).total) > 1.1 * twice + 0.05:
                 gains[name] = gain
     return search.score(signals).total, gains
 
 
-def _shrinkage(panel: Panel, signals: list[Floats], target: str | None) -> Iterator[Shrinkage]:
+def _shrinkage(ensemble: Ensemble, signals: list[Floats], target: str | None) -> Iterator[Shrinkage]:
     """For the likeliest model, or the likeliest that has the target."""
-    index = next(index for index, one in enumerate(panel.contenders) if not target or one.target is not None)
-    one = panel.contenders[index]
+    index = next(index for index, one in enumerate(ensemble.members) if not target or one.target is not None)
+    one = ensemble.members[index]
     posterior, problem = one.posterior, one.posterior.setup.problem
     values = {name: one.draws[name] for name in problem.law.fitted}
     for label, formula in problem.scales.formulas.items():

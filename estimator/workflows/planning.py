@@ -9,7 +9,7 @@ from estimator.catalogue.resolve import ModelText
 from estimator.data import units
 from estimator.data.study import Quantity, Study
 from estimator.design.options import Options
-from estimator.design.outcome import Outcome, check_run
+from estimator.design.predictive_check import Outcome, check_run
 from estimator.design.results import Suggestion, Units
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison

@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 import estimator
-from estimator.design.instrument import Instrument
 from estimator.design.schedule import condensed
+from estimator.design.variance_stabilisation import Stabiliser
 
 
 def information(x, times):
@@ -85,10 +85,10 @@ def test_a_curved_posterior_is_not_mistaken_for_many_dimensions(with_stated_sd):
 
 
 def test_the_scale_follows_the_fisher_information_of_a_censored_reading():
-    instrument = Instrument(np.array([0.1]), np.zeros(1), np.array([1.0]))
+    stabiliser = Stabiliser(np.array([0.1]), np.zeros(1), np.array([1.0]))
     for mean in (0.8, 1.0, 1.1, 2.0):
-        slope = np.diff(instrument.standardise(np.array([[mean - 1e-3], [mean + 1e-3]]))[:, 0])[0] / 2e-3
+        slope = np.diff(stabiliser.standardise(np.array([[mean - 1e-3], [mean + 1e-3]]))[:, 0])[0] / 2e-3
         z = (1.0 - mean) / 0.1
         above = integrate.quad(lambda u: u * u * stats.norm.pdf(u), z, 12)[0]
         assert slope**2 == pytest.approx((above + stats.norm.pdf(z) ** 2 / stats.norm.cdf(z)) / 0.01, rel=0.01)
-    assert np.ptp(instrument.standardise(np.array([[0.0], [0.3]]))) < 1e-3
+    assert np.ptp(stabiliser.standardise(np.array([[0.0], [0.3]]))) < 1e-3

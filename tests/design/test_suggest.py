@@ -11,7 +11,7 @@ import estimator
 from benchmarks.optimality import ARRHENIUS, SHORT, TEXTBOOK
 from estimator.data.study import Study
 from estimator.design.options import Options
-from estimator.design.outcome import check_run
+from estimator.design.predictive_check import check_run
 from estimator.errors import EstimatorError
 
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.data.study import Floats
-from estimator.design.density import Mixtures, Outcomes, Scatter, blend, blended, grouped
-from estimator.design.panel import Contender
+from estimator.design.posterior_predictive import Predictive
+from estimator.design.predictive_density import Mixtures, Outcomes, Scatter, blend, blended, grouped
 from estimator.inference.selection.ranking import DECISIVE
 
 BITS = 1 / math.log(2)
@@ -41,31 +41,31 @@ class Gain:
         return self.total - other.total > max(1.5 * error, 0.005 * other.total)
 
 
-def expected_gain(contenders: Sequence[Contender], signals: Sequence[Floats], goal: str, aimed: bool = False) -> Gain:
+def expected_gain(members: Sequence[Predictive], signals: Sequence[Floats], goal: str, aimed: bool = False) -> Gain:
     """`signals` holds each model's noise-free readings, (draws, readings), in units of the noise."""
     centre, basis = _directions(signals)
-    trials = [Trial(one, signal - centre, basis) for one, signal in zip(contenders, signals, strict=True)]
+    preposteriors = [Preposterior(one, signal - centre, basis) for one, signal in zip(members, signals, strict=True)]
     parts = []
-    for one, trial in zip(contenders, trials, strict=True):
+    for one, preposterior in zip(members, preposteriors, strict=True):
         if aimed:
-            terms = np.zeros(1) if one.target is None else trial.learnt_of(one.target)
+            terms = np.zeros(1) if one.target is None else preposterior.learnt_of(one.target)
         else:
-            terms = trial.learnt() if one.posterior.setup.problem.size else np.zeros(1)
+            terms = preposterior.learnt() if one.posterior.setup.problem.size else np.zeros(1)
         parts.append(one.probability * terms / len(terms))
     constants = BITS * np.concatenate(parts)
-    models, decisive, overlap = _telling_apart(np.array([one.probability for one in contenders]), trials)
+    models, decisive, overlap = _telling_apart(np.array([one.probability for one in members]), preposteriors)
     model, parameters = max(float(models.sum()), 0.0), max(float(constants.sum()), 0.0)
     total = {"both": model + parameters, "model": model, "parameters": parameters}[goal]
     terms = {"both": np.r_[models, constants], "model": models, "parameters": constants}[goal]
-    gaussian = not aimed and goal != "model" and model + BITS * trials[0].curvature < 0.01 * total
+    gaussian = not aimed and goal != "model" and model + BITS * preposteriors[0].curvature < 0.01 * total
     return Gain(model, parameters, total, decisive, overlap, terms, gaussian)
 
 
-def remaining_widths(contender: Contender, signal: Floats, quantities: Sequence[Floats]) -> list[float]:
+def remaining_widths(member: Predictive, signal: Floats, quantities: Sequence[Floats]) -> list[float]:
     """The share of each quantity's interval that is expected to remain: each bit learnt of it halves it."""
     centre, basis = _directions([signal])
-    trial = Trial(contender, signal - centre, basis)
-    return [min(math.exp(-float(trial.learnt_of(values).mean())), 1.0) for values in quantities]
+    preposterior = Preposterior(member, signal - centre, basis)
+    return [min(math.exp(-float(preposterior.learnt_of(values).mean())), 1.0) for values in quantities]
 
 
 def _directions(signals: Sequence[Floats]) -> tuple[Floats, Floats]:
@@ -76,14 +76,14 @@ def _directions(signals: Sequence[Floats]) -> tuple[Floats, Floats]:
     return centre, directions[:, ::-1][:, : np.clip((sizes > _FAINT).sum(), 1, _MOST_DIRECTIONS)]
 
 
-class Trial:
+class Preposterior:
     """One model's simulated outcomes of a run, each with its noise and with the opposite noise, and their density."""
 
-    def __init__(self, contender: Contender, signal: Floats, basis: Floats) -> None:
+    def __init__(self, member: Predictive, signal: Floats, basis: Floats) -> None:
         half, size = len(signal) // 2, signal.shape[1]
-        self._points, self._levels = signal @ basis, contender.noise
+        self._points, self._levels = signal @ basis, member.noise
         self._scatter = Scatter.of(self._levels)
-        errors = contender.errors(size) * self._levels[half:, None]
+        errors = member.errors(size) * self._levels[half:, None]
         seen, squares = errors @ basis, (errors**2).sum(axis=1)
         points = np.stack([self._points[half:] + seen, self._points[half:] - seen], axis=1).reshape(2 * half, -1)
         self.outcomes = Outcomes(points, np.repeat(np.maximum(squares - (seen**2).sum(axis=1), 0), 2), size)
@@ -128,18 +128,18 @@ def standard_scores(values: Floats) -> Floats:
     return min(scores, key=lambda one: abs(float(np.mean(one**3))))
 
 
-def _telling_apart(prior: Floats, trials: Sequence[Trial]) -> tuple[Floats, float, float]:
+def _telling_apart(prior: Floats, preposteriors: Sequence[Preposterior]) -> tuple[Floats, float, float]:
     """The terms of the fall in the models' entropy, the chance of a decisive result, and the two leaders' overlap.
 
     Every model supplies outcomes, however unlikely it is, and they are weighted back to the models' probabilities.
     """
-    if len(trials) == 1:
+    if len(preposteriors) == 1:
         return np.zeros(1), 1.0, 0.0
-    own = [trial.outcomes for trial in trials]
+    own = [preposterior.outcomes for preposterior in preposteriors]
     counts = np.array([min(len(one.rest), _OUTCOMES_PER_MODEL) for one in own])
     points = np.vstack([one.points[:_OUTCOMES_PER_MODEL] for one in own])
     pooled = Outcomes(points, np.concatenate([one.rest[:_OUTCOMES_PER_MODEL] for one in own]), own[0].size)
-    logs = np.array([trial.log_density(pooled) for trial in trials])
+    logs = np.array([preposterior.log_density(pooled) for preposterior in preposteriors])
     densities = np.exp(np.maximum(logs - logs.max(axis=0), -200))
     weights = (prior @ densities) / (counts @ densities)
     weights /= weights.sum()

@@ -8,11 +8,11 @@ import numpy as np
 
 from estimator import progress
 from estimator.data.study import Floats, Run
-from estimator.design.information import BITS, Gain, entropy, expected_gain
-from estimator.design.panel import Panel
-from estimator.design.schedule import Timetable
+from estimator.design.exchange_algorithm import Approximation, best_times
+from estimator.design.expected_information_gain import BITS, Gain, entropy, expected_gain
+from estimator.design.posterior_predictive import Ensemble
+from estimator.design.schedule import SamplingLimits
 from estimator.design.space import Space
-from estimator.design.timing import Approximation, best_times
 from estimator.errors import EstimatorError
 
 Setting = tuple[float, ...]
@@ -34,15 +34,17 @@ class Candidate:
 class Search:
     """Finds the run that adds most to those whose `earlier` readings each model has predicted, (draws, readings)."""
 
-    def __init__(self, panel: Panel, space: Space, table: Timetable, goal: str, earlier: Sequence[Floats]) -> None:
-        self.panel, self.space, self.table, self.goal, self.earlier = panel, space, table, goal, earlier
+    def __init__(
+        self, ensemble: Ensemble, space: Space, sampling: SamplingLimits, goal: str, earlier: Sequence[Floats]
+    ) -> None:
+        self.ensemble, self.space, self.sampling, self.goal, self.earlier = ensemble, space, sampling, goal, earlier
         self.tried: dict[Setting, Candidate | None] = {}
-        self._grid = table.grid(24) if table.fixed is None else table.fixed
+        self._grid = sampling.grid(24) if sampling.fixed is None else sampling.fixed
 
     def score(self, signals: Sequence[Floats]) -> Gain:
         joined = [np.hstack(pair) for pair in zip(self.earlier, signals, strict=True)]
-        contenders = self.panel.contenders
-        return expected_gain(contenders, joined, self.goal, any(one.target is not None for one in contenders))
+        members = self.ensemble.members
+        return expected_gain(members, joined, self.goal, any(one.target is not None for one in members))
 
     def best(self) -> Candidate:
         factors = self.space.factors
@@ -85,17 +87,19 @@ class Search:
             return
         progress.say(f"weighing possible runs ({len(self.tried) + 1})")
         run = self.space.run(setting)
-        times = self._proposed(run, self._grid, _SCREENING_DRAWS) if self.table.fixed is None else self.table.fixed
+        times = (
+            self._proposed(run, self._grid, _SCREENING_DRAWS) if self.sampling.fixed is None else self.sampling.fixed
+        )
         self.tried[setting] = None if times is None else self._scored(setting, times)
 
     def _scored(self, setting: Setting, times: Floats) -> Candidate | None:
-        signals = self.panel.signals(self.space.run(setting), times)
+        signals = self.ensemble.signals(self.space.run(setting), times)
         return Candidate(setting, times, self.score(signals)) if signals else None
 
     def _proposed(self, run: Run, grid: Floats, draws: int) -> Floats | None:
-        if (curves := self.panel.curves(run, grid, draws)) is None:
+        if (curves := self.ensemble.curves(run, grid, draws)) is None:
             return None
-        return best_times(Approximation(self.panel.contenders, curves, self.earlier, self.goal), grid, self.table)
+        return best_times(Approximation(self.ensemble.members, curves, self.earlier, self.goal), grid, self.sampling)
 
     def _leader(self) -> Candidate:
         """The best run; of several that are as good, the one nearest to what has been done before."""
@@ -104,7 +108,7 @@ class Search:
                 "The models cannot be solved for any run in these ranges: bring them nearer to the runs so far."
             )
         most = max(one.gain.total for one in found)
-        left = BITS * float(entropy(self.panel.probabilities)) - most if self.goal == "model" else most
+        left = BITS * float(entropy(self.ensemble.probabilities)) - most if self.goal == "model" else most
         level = [one for one in found if one.gain.total >= most - 0.002 * max(min(most, left), 0)]
         return min(level, key=self._novelty)
 
@@ -114,11 +118,11 @@ class Search:
 
     def _retimed(self, best: Candidate) -> Candidate:
         """Choose the times on a finer grid, then keep any change that the full estimate shows to be surely better."""
-        if self.table.fixed is not None:
+        if self.sampling.fixed is not None:
             return best
         progress.say("choosing the sampling times")
-        run, table = self.space.run(best.setting), self.table
-        near = table.rounded(np.outer(best.times, np.geomspace(0.75, 1.33, 41)).ravel())
+        run, sampling = self.space.run(best.setting), self.sampling
+        near = sampling.rounded(np.outer(best.times, np.geomspace(0.75, 1.33, 41)).ravel())
         finer = self._proposed(run, np.union1d(np.union1d(self._grid, near), best.times), 1024)
         if (
             finer is not None
@@ -127,8 +131,8 @@ class Search:
         ):
             best = other
         seen, failures = {best.times.tobytes()}, 0
-        for move in [] if best.gain.gaussian else list(_moves(table.samples)) * 2:
-            times = _moved(best.times, *move, table)
+        for move in [] if best.gain.gaussian else list(_moves(sampling.samples)) * 2:
+            times = _moved(best.times, *move, sampling)
             if times is None or times.tobytes() in seen:
                 continue
             seen.add(times.tobytes())
@@ -160,8 +164,8 @@ def _moves(samples: int) -> Iterator[tuple[slice, float]]:
     yield from itertools.product([*groups, *singles], (0.8, 1.25))
 
 
-def _moved(times: Floats, which: slice, factor: float, table: Timetable) -> Floats | None:
+def _moved(times: Floats, which: slice, factor: float, sampling: SamplingLimits) -> Floats | None:
     moved = times.copy()
-    moved[which] = table.rounded(times[which] * factor)
+    moved[which] = sampling.rounded(times[which] * factor)
     moved.sort()
-    return moved if table.allows(moved) and (moved != times).any() else None
+    return moved if sampling.allows(moved) and (moved != times).any() else None

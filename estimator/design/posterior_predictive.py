@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from estimator.data.study import Floats, Run
-from estimator.design.instrument import Instrument, noise_ratios
 from estimator.design.schedule import condensed
+from estimator.design.variance_stabilisation import Stabiliser, noise_ratios
 from estimator.errors import EstimatorError
 from estimator.inference.forecast import noise_levels, starting_values
 from estimator.inference.results import Comparison, Posterior
@@ -18,7 +18,7 @@ from estimator.simulation.initial_conditions import stated_charge
 from estimator.simulation.simulator import Batch
 from estimator.wording import did_you_mean
 
-MOST_CONTENDERS = 8
+MOST_MODELS = 8
 _NEGLIGIBLE = 1e-3
 _LEAST_PROBABILITY = 1e-9
 _MOST_FAILURES = 0.05
@@ -26,19 +26,19 @@ _FARTHEST = 1e7  # from the leading model's predictions: squares of more would s
 _DRAWS = ((0.9, 3968), (0.6, 2048), (0.2, 1024), (0.04, 512), (0.0, 256))  # by probability; half must split in 64
 
 
-def contenders_of(result: Comparison | Posterior, goal: str) -> list[tuple[Posterior, float]]:
+def plausible_models(result: Comparison | Posterior, goal: str) -> list[tuple[Posterior, float]]:
     """The models worth a thought, likeliest first. To tell models apart, the runner-up counts however unlikely."""
     if isinstance(result, Posterior):
         return [(result, 1.0)]
     ranked = [(one.posterior, one.probability or 0.0) for one in result.models if one.posterior]
     least = _NEGLIGIBLE * (ranked[1][1] if goal == "model" and len(ranked) > 1 else 1.0)
-    kept = [(one, max(share, _LEAST_PROBABILITY)) for one, share in ranked[:MOST_CONTENDERS] if share >= least]
+    kept = [(one, max(share, _LEAST_PROBABILITY)) for one, share in ranked[:MOST_MODELS] if share >= least]
     return [(one, share / sum(share for _, share in kept)) for one, share in kept]
 
 
 @dataclass(frozen=True, eq=False)
-class Contender:
-    """One model. `noise` is each draw's noise on the instrument's scale; `target` its value of what is aimed at."""
+class Predictive:
+    """One model. `noise` is each draw's noise on the stabilised scale; `target` its value of what is aimed at."""
 
     posterior: Posterior
     probability: float
@@ -97,10 +97,10 @@ class Contender:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
-    contenders: tuple[Contender, ...]
+class Ensemble:
+    members: tuple[Predictive, ...]
     columns: tuple[str, ...]
-    instrument: Instrument
+    stabiliser: Stabiliser
     imposed: frozenset[str]
 
     @classmethod
@@ -111,38 +111,38 @@ class Panel:
         imposed: frozenset[str],
         seed: int,
         target: str | None = None,
-    ) -> "Panel":
+    ) -> "Ensemble":
         leader = ranked[0][0]
-        instrument, contenders = Instrument.of(leader, limits), []
+        stabiliser, members = Stabiliser.of(leader, limits), []
         for place, (posterior, share) in enumerate(ranked):
             count = max(next(count for least, count in _DRAWS if share >= least), 512 * (place < 2))
             picked = generator(seed, "design draws").permutation(min(map(len, posterior.draws.values()), default=count))
             draws = {name: values[np.resize(picked, count)] for name, values in posterior.draws.items()}
-            noise = noise_ratios(posterior.setup, draws, count, instrument)
+            noise = noise_ratios(posterior.setup, draws, count, stabiliser)
             aimed = _target(posterior, draws, target) if target else None
-            contenders.append(Contender(posterior, share, draws, noise, seed, aimed))
-        if target and all(one.target is None for one in contenders):
+            members.append(Predictive(posterior, share, draws, noise, seed, aimed))
+        if target and all(one.target is None for one in members):
             known = [*leader.setup.problem.law.fitted, *leader.setup.problem.scales.formulas]
             raise EstimatorError(
                 f"The target '{target}' is no fitted constant of the models in contention, nor a formula in them such "
                 f"as k1/k2. {did_you_mean(target, known)}"
             )
-        return cls(tuple(contenders), leader.setup.columns, instrument, imposed)
+        return cls(tuple(members), leader.setup.columns, stabiliser, imposed)
 
     @property
     def probabilities(self) -> Floats:
-        return np.array([one.probability for one in self.contenders])
+        return np.array([one.probability for one in self.members])
 
-    def measuring(self, extra: str, like: str) -> "Panel":
+    def measuring(self, extra: str, like: str) -> "Ensemble":
         """With one more species read, as precisely as the column `like`."""
-        instrument = self.instrument.select([*range(len(self.columns)), self.columns.index(like)])
-        return replace(self, columns=(*self.columns, extra), instrument=instrument)
+        stabiliser = self.stabiliser.select([*range(len(self.columns)), self.columns.index(like)])
+        return replace(self, columns=(*self.columns, extra), stabiliser=stabiliser)
 
     def curves(self, run: Run, times: Floats, count: int | None = None) -> list[Floats] | None:
-        """Each model's (draws, times, columns) on the instrument's scale; None if too many cannot be computed."""
+        """Each model's (draws, times, columns) on the stabilised scale; None if too many cannot be computed."""
         found, failed = [], 0.0
-        for one in self.contenders:
-            scaled = self.instrument.standardise(one.predict(run, times, self.columns, self.imposed, count))
+        for one in self.members:
+            scaled = self.stabiliser.standardise(one.predict(run, times, self.columns, self.imposed, count))
             if (broken := np.isnan(scaled).any(axis=(1, 2))).all():
                 return None
             # A draw that fails stands in for no outcome of its own, so it must not add to the gain.

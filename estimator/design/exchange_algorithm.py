@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimator.data.study import Floats, Ints
-from estimator.design.information import standard_scores
-from estimator.design.panel import Contender
-from estimator.design.schedule import Timetable
+from estimator.design.expected_information_gain import standard_scores
+from estimator.design.posterior_predictive import Predictive
+from estimator.design.schedule import SamplingLimits
 
 _MOST_MODELS = 4
 _PASSES = 4
@@ -24,17 +24,17 @@ class Approximation:
     """
 
     def __init__(
-        self, contenders: Sequence[Contender], curves: Sequence[Floats], earlier: Sequence[Floats], goal: str
+        self, members: Sequence[Predictive], curves: Sequence[Floats], earlier: Sequence[Floats], goal: str
     ) -> None:
-        aimed = any(one.target is not None for one in contenders)
-        ranked = sorted(range(len(contenders)), key=lambda index: aimed and contenders[index].target is None)
+        aimed = any(one.target is not None for one in members)
+        ranked = sorted(range(len(members)), key=lambda index: aimed and members[index].target is None)
         kept = ranked[:_MOST_MODELS]
         self._goal, self._models = goal, len(kept)
-        self._prior = np.array([contenders[index].probability for index in kept])
+        self._prior = np.array([members[index].probability for index in kept])
         self._pairs = [] if goal == "parameters" else list(itertools.combinations(range(len(kept)), 2))
-        rank = min(max(contenders[index].posterior.setup.problem.shared for index in kept) + 4, 24)
+        rank = min(max(members[index].posterior.setup.problem.shared for index in kept) + 4, 24)
         means, factors, unaimed, noise = [], [], [], []
-        for one, curve, before in ((contenders[index], curves[index], earlier[index]) for index in kept):
+        for one, curve, before in ((members[index], curves[index], earlier[index]) for index in kept):
             readings = np.hstack([before[: len(curve)], curve.reshape(len(curve), -1)])
             means.append(readings.mean(axis=0))
             noise.append(float(np.mean(one.noise**2)))
@@ -94,19 +94,19 @@ class Approximation:
         return constants - left if self._goal == "both" else 1e-6 * constants - np.log(left + 1e-300)
 
 
-def best_times(approximation: Approximation, grid: Floats, table: Timetable) -> Floats:
+def best_times(approximation: Approximation, grid: Floats, sampling: SamplingLimits) -> Floats:
     """Add the best time until there are enough, then move each to its best place given the others."""
 
     def best(others: list[int]) -> int | None:
-        if not (free := table.free(grid, grid[others])).any():
+        if not (free := sampling.free(grid, grid[others])).any():
             return None
         return int(np.where(free, approximation.adding(np.array(others, dtype=int)), -np.inf).argmax())
 
     chosen: list[int] = []
-    while len(chosen) < table.samples and (index := best(chosen)) is not None:
+    while len(chosen) < sampling.samples and (index := best(chosen)) is not None:
         chosen.append(index)
-    if len(chosen) < table.samples:  # the first choices left no room for the rest
-        chosen = np.abs(grid[:, None] - table.even()).argmin(axis=0).tolist()
+    if len(chosen) < sampling.samples:  # the first choices left no room for the rest
+        chosen = np.abs(grid[:, None] - sampling.even()).argmin(axis=0).tolist()
     for _ in range(_PASSES):
         before = list(chosen)
         for place in range(len(chosen)):

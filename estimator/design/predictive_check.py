@@ -7,9 +7,9 @@ import numpy as np
 from estimator.data import units
 from estimator.data.readings import Readings
 from estimator.data.study import Floats, Quantity, Run, Study
-from estimator.design.instrument import Instrument
-from estimator.design.panel import Contender, Panel, contenders_of
+from estimator.design.posterior_predictive import Ensemble, Predictive, plausible_models
 from estimator.design.results import Experiment, Suggestion
+from estimator.design.variance_stabilisation import Stabiliser
 from estimator.inference.analysis import one_thread
 from estimator.inference.results import Comparison
 from estimator.inference.selection.candidates import generator
@@ -59,7 +59,7 @@ class Outcome:
 
 def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> Outcome | None:
     """Judge a run by what was known before it, at its actual charges and times. None if it is not one of the plan's."""
-    ranked = contenders_of(comparison, plan.goal)
+    ranked = plausible_models(comparison, plan.goal)
     setup = ranked[0][0].setup
     run = units.in_common_units(Study("", (*setup.study.runs, run))).runs[-1]
     planned = next((one for one in plan.experiments if _carries_out(run, one, plan)), None)
@@ -84,8 +84,8 @@ def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> Outcome | N
     imposed = frozenset(curve.name for curve in planned.curves)
     with one_thread():
         # Equal shares give every model enough draws for its own test.
-        panel = Panel.of([(one, 1.0) for one, _ in ranked], {}, imposed, plan.seed)
-        found = [_agreement(one, panel, done, readings) for one in panel.contenders]
+        ensemble = Ensemble.of([(one, 1.0) for one, _ in ranked], {}, imposed, plan.seed)
+        found = [_agreement(one, ensemble, done, readings) for one in ensemble.members]
     agreements = tuple(one for one in found if one)
     return Outcome(run.name, len(readings), agreements) if agreements else None
 
@@ -112,22 +112,22 @@ def _carries_out(run: Run, planned: Experiment, plan: Suggestion) -> bool:
     return True
 
 
-def _agreement(contender: Contender, panel: Panel, run: Run, readings: Readings) -> Agreement | None:
+def _agreement(member: Predictive, ensemble: Ensemble, run: Run, readings: Readings) -> Agreement | None:
     (times,), point = readings.schedule
-    predicted = contender.predict(run, times, panel.columns, panel.imposed)
+    predicted = member.predict(run, times, ensemble.columns, ensemble.imposed)
     solved = np.isfinite(predicted).all(axis=(1, 2))
     if solved.mean() < 0.5:
         return None
     # Replicates share a time but not their noise, so each reading gets a row of its own.
-    noisy = contender.readings(predicted[:, point], generator(contender.seed, "outcome"))
+    noisy = member.readings(predicted[:, point], generator(member.seed, "outcome"))
     simulated = noisy[solved][:, np.arange(len(readings)), readings.column]
     low, high = np.quantile(simulated, [0.025, 0.975], axis=0)
     inside = (readings.value >= low) & ((readings.value <= high) | readings.below_limit)
     # Below a limit, all that is known of a reading is the limit, so the simulated ones are treated alike.
     simulated = np.maximum(simulated, np.where(readings.below_limit, readings.value, -np.inf))
-    instrument = Instrument.of(contender.posterior, {}).select(readings.column.tolist())
-    p_value = _p_value(instrument.standardise(simulated), instrument.standardise(readings.value))
-    return Agreement(contender.name, int(inside.sum()), p_value)
+    stabiliser = Stabiliser.of(member.posterior, {}).select(readings.column.tolist())
+    p_value = _p_value(stabiliser.standardise(simulated), stabiliser.standardise(readings.value))
+    return Agreement(member.name, int(inside.sum()), p_value)
 
 
 def _p_value(simulated: Floats, observed: Floats) -> float:

@@ -26,7 +26,7 @@ _CENSORED = integrate.cumulative_trapezoid(np.sqrt(_INFORMATION), _HEIGHT, initi
 
 
 @dataclass(frozen=True, eq=False)
-class Instrument:
+class Stabiliser:
     """For each column, noise of variance `absolute`² + (`relative`·value)², and a `limit` (NaN where there is none)."""
 
     absolute: Floats
@@ -34,7 +34,7 @@ class Instrument:
     limit: Floats
 
     @classmethod
-    def of(cls, posterior: Posterior, limits: Mapping[str, float]) -> "Instrument":
+    def of(cls, posterior: Posterior, limits: Mapping[str, float]) -> "Stabiliser":
         """At the posterior's median noise levels."""
         setup = posterior.setup
         levels = np.median(noise_levels(setup, posterior.draws), axis=0, keepdims=True)
@@ -45,7 +45,7 @@ class Instrument:
         relative = np.sqrt(np.maximum(at_top**2 - at_zero**2, 0)) / scales
         return cls(widening * at_zero, widening * relative, np.array([limits.get(c, np.nan) for c in setup.columns]))
 
-    def select(self, columns: Sequence[int]) -> "Instrument":
+    def select(self, columns: Sequence[int]) -> "Stabiliser":
         picked = list(columns)
         return replace(self, absolute=self.absolute[picked], relative=self.relative[picked], limit=self.limit[picked])
 
@@ -64,7 +64,7 @@ class Instrument:
         return np.arcsinh(values * (relative / self.absolute)) / relative
 
 
-def noise_ratios(setup: Setup, draws: Mapping[str, Floats], count: int, reference: Instrument) -> Floats:
+def noise_ratios(setup: Setup, draws: Mapping[str, Floats], count: int, reference: Stabiliser) -> Floats:
     """How many times as noisy as the reference each draw holds the readings to be."""
     readings = setup.problem.readings
     some = np.unique(np.linspace(0, len(readings) - 1, 60).astype(int))
