@@ -168,7 +168,8 @@ def predict(
     `source` is a study to sample `model` on, a posterior, a comparison (its best model), or None for stated constants.
     `settings` is the path of a settings file. `options` are the same settings, tables as dicts: see docs/reactors.md.
     """
-    from estimator.reactors import constants, prediction
+    from estimator.reactors import prediction
+    from estimator.reactors.inputs import constants
     from estimator.reactors.inputs.settings import parse_settings
 
     chosen = parse_settings("" if settings is None else read_text(settings, "settings file"), options)
