@@ -31,7 +31,7 @@ def show(place: Place) -> None:
             ui.warn(kept.result.warnings)
         elif work.running(place, "compare"):
             ui.say("The comparison is under way. It carries on if you leave or reload this page.", "answer")
-        else:
+        elif place.record("compare") is None:
             ui.say("Nothing has been compared yet. Press Compare; no starting values are needed.", "answer")
     # It closes when a new result arrives, so that the answer is what one sees.
     key = place.key(f"choice-{kept.record.number if kept else 0}")

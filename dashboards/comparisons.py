@@ -5,7 +5,6 @@ from typing import Any
 
 import streamlit as st
 
-from estimator import __version__
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison, Posterior
 from estimator.store.results import StoredResult
@@ -56,23 +55,28 @@ def current(place: Place, quiet: bool = False) -> Kept[Comparison] | None:
     kept = opened(record, Comparison) if _readable(record) else None
     if quiet:
         return kept
-    if kept is None:
-        reason = "The stored comparison cannot be read by this release."
-    elif record.out_of_date or request.to_dict() != record.request:
+    if record.out_of_date or request.to_dict() != record.request:
         reason = f"These results are out of date: {what_changed(place, record)} since they were computed."
+    elif kept is None:
+        reason = "The stored comparison cannot be read."
     else:
         return kept
     with st.container(horizontal=True, vertical_alignment="center"):
         ui.say(reason, "warning")
         if st.button("Update", type="primary", disabled=work.running(place, "compare")):
             start(place, request)
+    if kept is None:
+        ui.say(record.summary["verdict"], "answer")
+        ui.warn(record.summary["warnings"])
     return kept
 
 
 def what_changed(place: Place, record: StoredResult, otherwise: str = "a saved model") -> str:
     if record.fingerprint != place.entry.fingerprint:
         return "the runs have changed"
-    return f"{'Estimator' if record.package_version != __version__ else otherwise} has changed"
+    if not record.by_this_code:
+        return "Estimator has changed"
+    return f"{otherwise} has changed"
 
 
 def required(place: Place) -> Kept[Comparison] | None:

@@ -70,7 +70,8 @@ def show(place: Place) -> None:
 def _plan(place: Place, record: StoredResult, request: Request, last: Options) -> Suggestion | None:
     try:
         plan = comparisons.opened(record, Suggestion).result
-    except EstimatorError:
+    except EstimatorError as error:
+        ui.say(str(error), "warning")
         return None
     if record.out_of_date or Request.from_dict(record.request) != request:
         changed = comparisons.what_changed(place, record, "the comparison")

@@ -12,7 +12,7 @@ from estimator.report.style import Palette
 from estimator.wording import counted
 from estimator.workflows.planning import check_runs
 from estimator.workflows.runs import ingest_runs
-from estimator.workflows.studies import list_studies
+from estimator.workflows.studies import list_studies, unchecked_runs
 
 from . import corrections, ui
 from .place import DB, Place
@@ -86,10 +86,11 @@ def _confirm(key: str, study: str, reading: Reading, place: Place | None) -> Non
         st.session_state["uploads"] = st.session_state.get("uploads", 0) + 1
         del st.session_state["reading"]
         if place:
-            checked = check_runs(DB, study, [*outcome.added, *outcome.replaced])
+            new = [*outcome.added, *outcome.replaced]
+            checked, unchecked = check_runs(DB, study, new), unchecked_runs(DB, study, new)
             agreed = [each.describe() for each in checked if each.as_predicted]
             strayed = [each.describe() for each in checked if not each.as_predicted]
-            ui.announce(" ".join([outcome.describe(), *agreed]), [*outcome.warnings, *strayed])
+            ui.announce(" ".join([outcome.describe(), *agreed]), [*outcome.warnings, *strayed, *unchecked])
         st.session_state["announcement"] = outcome.describe(), outcome.warnings
         st.switch_page(st.session_state["pages"]["runs"], query_params={"study": outcome.study})
 

@@ -176,7 +176,7 @@ def _result_row(result: "StoredResult") -> tuple[object, ...]:
         model if len(model) <= 40 else model[:37] + "...",
         local_time(result.when),
         result.who,
-        result.package_version,
+        result.release,
         "out of date" if result.out_of_date else "current",
     )
 
@@ -188,7 +188,7 @@ def _result_json(result: "StoredResult") -> dict[str, Any]:
         "out_of_date": result.out_of_date,
         "who": result.who,
         "when": result.when,
-        "version": result.package_version,
+        "version": result.release,
         "request": result.request,
     }
     return {**result.summary, "stored": provenance}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from estimator.cli.common import AsJson, Db, StudyName, show, show_result, showing_progress, tell
+from estimator.cli.common import AsJson, Db, StudyName, show, show_result, showing_progress, tell, warn
 from estimator.cli.options import (
     InheritedNoise,
     InheritedSeed,
@@ -125,10 +125,11 @@ def _show_predictions(experiment: "Experiment", time_unit: str) -> None:
 
 def show_outcomes(db: str | None, study: str, runs: Sequence[str]) -> None:
     """Say whether runs just ingested fell where they were predicted. Only then are the numerics loaded."""
-    from estimator.workflows.studies import list_results
+    from estimator.workflows.studies import list_results, unchecked_runs
 
     if runs and any(record.kind == "suggest" for record in list_results(db, study)):
         from estimator.workflows.planning import check_runs
 
+        warn(*unchecked_runs(db, study, runs))
         for outcome in check_runs(db, study, runs):
             show(outcome.describe())

@@ -6,9 +6,9 @@ from typing import Any
 
 from sqlalchemy import Column, Connection, Select, func, select
 
-from estimator import __version__
 from estimator.errors import EstimatorError
 from estimator.store import history, packing, studies, tables
+from estimator.store.provenance import code_version
 from estimator.store.records import StoredStudy
 
 _table = tables.results
@@ -19,7 +19,7 @@ _LARGEST_NUMBER = 2**31 - 1
 class StoredResult:
     """A result without its bulky parts, which `load_state` and `load_snapshot` fetch.
 
-    `number` counts within the study. `out_of_date` says that the study's data or the release have changed since.
+    `number` counts within the study. `out_of_date` says that the study's data or the code have changed since.
     """
 
     study_id: str
@@ -27,12 +27,20 @@ class StoredResult:
     kind: str
     key: str
     fingerprint: str
-    package_version: str
+    code_version: str
     who: str
     when: str
     request: dict[str, Any]
     summary: dict[str, Any]
     out_of_date: bool
+
+    @property
+    def release(self) -> str:
+        return self.code_version.partition("+")[0]
+
+    @property
+    def by_this_code(self) -> bool:
+        return self.code_version == code_version()
 
 
 def save_result(
@@ -58,7 +66,7 @@ def save_result(
         "kind": kind,
         "key": key,
         "fingerprint": stored.fingerprint,
-        "package_version": __version__,
+        "package_version": code_version(),
         "request": dict(request),
         "summary": dict(summary),
         "snapshot": {"name": stored.name, "runs": [packing.pack_state(run) for run in stored.runs]},
@@ -112,7 +120,7 @@ def load_snapshot(connection: Connection, result: StoredResult) -> StoredStudy:
     return studies.assemble(connection, result.study_id, snapshot["name"], snapshot["runs"])
 
 
-_out_of_date = (_table.c.fingerprint != tables.studies.c.fingerprint) | (_table.c.package_version != __version__)
+_out_of_date = (_table.c.fingerprint != tables.studies.c.fingerprint) | (_table.c.package_version != code_version())
 
 
 def _listing(**equal: object) -> Select:

@@ -10,10 +10,11 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from dataclasses import dataclass
 from typing import Any
 
-from estimator import __version__, progress
+from estimator import progress
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
 from estimator.inference import analysis
+from estimator.store.provenance import code_version
 from estimator.store.records import StoredStudy
 from estimator.workflows.analysis import Request, last_request
 from estimator.workflows.pools import Pool, open_pool
@@ -39,8 +40,8 @@ class Row:
 
 def compare_remotely(study: Study, request: Request, version: str) -> tuple[dict[str, Any], bytes]:
     """What a worker runs."""
-    if version != __version__:
-        raise EstimatorError(f"A worker has Estimator {__version__} and this is {version}: install one release on all.")
+    if version != code_version():
+        raise EstimatorError(f"A worker has Estimator {code_version()} and this is {version}: install the same on all.")
     comparison = analysis.compare(study, request.models, request.noise, request.seed)
     return comparison.to_dict(), encode(comparison)
 
@@ -70,7 +71,7 @@ def _work_through(db: str | None, names: Sequence[str], pool: Pool) -> dict[str,
             name = waiting.popleft()
             try:
                 data, request = load_study(db, name), last_request(db, name)
-                running[pool.submit(compare_remotely, data.study, request, __version__)] = name, data, request
+                running[pool.submit(compare_remotely, data.study, request, code_version())] = name, data, request
             except EstimatorError as error:
                 rows[name] = Row(name, "failed", error=str(error))
         progress.say(f"analysing: {len(rows)} of {len(names)} studies done")

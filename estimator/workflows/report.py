@@ -83,7 +83,7 @@ def _credit(data: StoredStudy) -> str:
 
 def _provenance(kept: Kept[Comparison]) -> Table:
     record = kept.record
-    versions = [f"Estimator {record.package_version}", f"Python {platform.python_version()}"]
+    versions = [f"Estimator {record.code_version}", f"Python {platform.python_version()}"]
     rows: list[tuple[str, ...]] = [
         ("versions", ", ".join([*versions, *(f"{name} {version(name)}" for name in _LIBRARIES)])),
         ("seed", str(kept.result.seed)),

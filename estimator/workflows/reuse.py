@@ -10,12 +10,13 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from pydantic import TypeAdapter
 
-from estimator import __version__, progress
+from estimator import progress
 from estimator.data.study import Study
 from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
 from estimator.store import results
 from estimator.store.database import transaction
+from estimator.store.provenance import code_version
 from estimator.store.records import StoredStudy
 from estimator.workflows.studies import marked, opened
 
@@ -49,7 +50,7 @@ def encode(result: Summarised) -> bytes:
 
 
 def decode(kind: type[R], state: bytes, study: Study) -> R | None:
-    """The result that `encode` wrote for `study`; None if it is damaged, or another release wrote it differently."""
+    """The result that `encode` wrote for `study`; None if it is damaged."""
     try:
         text = zlib.decompressobj().decompress(state, _LARGEST_STATE)
         return _adapter(kind).validate_json(text, context={"study": in_common_units(study)})[0]
@@ -58,7 +59,7 @@ def decode(kind: type[R], state: bytes, study: Study) -> R | None:
 
 
 def request_key(kind: str, request: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps([kind, __version__, request], sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([kind, code_version(), request], sort_keys=True).encode()).hexdigest()
 
 
 def keep(
@@ -105,13 +106,13 @@ def make_latest(db: str | None, kept: Kept[Any]) -> None:
 
 
 def reopen(db: str | None, record: results.StoredResult, of: type[R]) -> Kept[R]:
-    """A stored result in full, out of date or not."""
+    """A stored result in full, even if the data have changed. The state that other code wrote may mean otherwise."""
+    advice = f"compute it again. `estimator results STUDY {record.number}` still shows its figures."
+    if not record.by_this_code:
+        raise EstimatorError(f"Result {record.number} is from another version of Estimator: {advice}")
     with transaction(db) as connection:
         data = results.load_snapshot(connection, record)
         result = decode(of, results.load_state(connection, record), data.study)
     if result is None:
-        raise EstimatorError(
-            f"The draws of result {record.number} cannot be read: compute it again. "
-            f"`estimator results STUDY {record.number}` still shows its figures."
-        )
+        raise EstimatorError(f"The draws of result {record.number} cannot be read: {advice}")
     return Kept(result, record, data)

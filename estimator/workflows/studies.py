@@ -1,6 +1,6 @@
 """Looking at what is stored: studies, their runs, files, results and history."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -53,6 +53,18 @@ def marked(
 def list_results(db: str | None, name: str) -> list[results.StoredResult]:
     with opened(db, name) as (connection, entry):
         return marked(connection, entry, results.list_results(connection, entry.id))
+
+
+def unchecked_runs(db: str | None, name: str, runs: Collection[str]) -> list[str]:
+    """A warning for each of these runs that another version suggested, whose predictions this one does not read."""
+    suggestions = [record for record in list_results(db, name) if record.kind == "suggest"]
+    if not suggestions or suggestions[-1].by_this_code:
+        return []
+    return [
+        f"Run '{planned['name']}' was not checked against its prediction, which another version of Estimator made."
+        for planned in suggestions[-1].summary["experiments"]
+        if planned["name"] in runs
+    ]
 
 
 def get_result(db: str | None, name: str, number: int) -> results.StoredResult:

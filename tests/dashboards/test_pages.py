@@ -17,6 +17,7 @@ from estimator.workflows.examples import store_example
 from estimator.workflows.saved_models import list_models, save_model
 from estimator.workflows.studies import list_results, list_studies, load_study
 from tests.report.simulated_runs import RIVALS, decay, store
+from tests.store.samples import as_if_by_release
 
 
 @pytest.fixture(autouse=True)
@@ -206,6 +207,18 @@ def test_results_that_are_out_of_date_say_so_and_one_button_updates_them(visit, 
     labelled(app.button, "Update").click().run()
     assert asked.pop()().record.request == compared.record.request
     assert not any("out of date" in warning for warning in notes(app.run(), "warning"))
+
+
+def test_results_of_another_version_show_their_verdict_and_can_be_updated(visit, compared, sqlite_db, asked, cli):
+    cli("suggest", "s", "--times", "5,10,20")
+    as_if_by_release(sqlite_db, "0.1.0")
+    for path in ("uncertainty", "next", "reactor", "report", "compare"):
+        app = visit(path, study="s")
+        assert "Estimator has changed" in notes(app, "warning")[0]
+        assert notes(app, "answer")[0] == compared.result.verdict
+    labelled(app.button, "Update").click().run()
+    assert not asked.pop()().record.out_of_date
+    assert "another version" in notes(visit("next", study="s"), "warning")[0]
 
 
 def test_a_changed_saved_model_makes_its_results_out_of_date(visit, sqlite_db):

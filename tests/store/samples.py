@@ -4,7 +4,7 @@ import numpy as np
 
 from estimator.data.study import Quantity, Run, Series
 from estimator.ingest import Reading, Source
-from estimator.store import results
+from estimator.store import results, tables
 from estimator.store.database import transaction
 from estimator.workflows.runs import ingest_runs
 
@@ -27,3 +27,9 @@ def save(db, stored, kind="fit", key="key", state=b"", summary=None):
     with transaction(db, write=True) as connection:
         parts = {"request": {"model": "A -> R", "seed": 1}, "summary": summary or {"model": "A -> R"}, "state": state}
         return results.save_result(connection, stored, kind=kind, key=key, **parts)
+
+
+def as_if_by_release(db, version):
+    """Give every stored result the version, and a key, of other code."""
+    with transaction(db, write=True) as connection:
+        connection.execute(tables.results.update().values(package_version=version, key="old " + tables.results.c.key))

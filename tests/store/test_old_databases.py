@@ -55,8 +55,10 @@ def test_the_runs_and_all_that_was_done_to_them(old, cli):
 def test_the_result_shows_its_figures_and_its_data_and_can_be_asked_again(old, cli):
     stored = json.loads(cli("results", "old", 1, "--db", old).out)
     assert (stored["model"], stored["stored"]["version"]) == ("mine", "0.1.0")
+    assert stored["stored"]["out_of_date"]
     assert stored["parameters"]["k"]["value"] == 0.050156178368284655
     (record,) = list_results(old, "old")
     assert record.fingerprint == load_study(old, "old", result=1).fingerprint == load_study(old, "old").fingerprint
     again = json.loads(cli(*FIT, "--db", old).out)
     assert again["parameters"]["k"]["value"] == approx(stored["parameters"]["k"]["value"], rel=1e-4)
+    assert [record.out_of_date for record in list_results(old, "old")] == [True, False]

@@ -22,7 +22,7 @@ def test_result_comes_back_whole(db):
     with transaction(db) as connection:
         found = results.find_result(connection, stored.id, "key", stored.fingerprint)
         assert list(found.summary.items()) == list(summary.items())
-        assert (found.request["seed"], found.package_version, found.out_of_date) == (1, __version__, False)
+        assert (found.request["seed"], found.release, found.out_of_date) == (1, __version__, False)
         assert results.load_state(connection, found) == state
         assert results.find_result(connection, stored.id, "other", stored.fingerprint) is None
         assert results.find_result(connection, stored.id, "key", "other") is None
