@@ -10,7 +10,8 @@ def normal_scores(chain: Floats) -> Floats:
     """Each quantity of a chain (steps, walkers, quantities) replaced by the normal quantile of its rank."""
     flat = chain.reshape(-1, chain.shape[2]).T
     scores = np.empty_like(flat)
-    np.put_along_axis(scores, flat.argsort(axis=1), special.ndtri((np.arange(flat.shape[1]) + 0.5) / flat.shape[1]), 1)
+    quantiles = special.ndtri((np.arange(flat.shape[1]) + 0.5) / flat.shape[1])
+    np.put_along_axis(scores, flat.argsort(axis=1), quantiles, axis=1)
     return scores.T.reshape(chain.shape)
 
 
@@ -19,10 +20,11 @@ def autocorrelation_time(chain: Floats) -> Floats:
     steps = len(chain)
     centred = chain - chain.mean(axis=(0, 1))
     spectrum = (np.abs(fft.rfft(centred, 2 * steps, axis=0)) ** 2).sum(axis=1)
-    covariance = fft.irfft(spectrum, axis=0)[: steps - steps % 2] / (steps - np.arange(steps - steps % 2))[:, None]
+    lags = np.arange(steps - steps % 2)
+    covariance = fft.irfft(spectrum, axis=0)[: len(lags)] / (steps - lags)[:, None]
     with np.errstate(invalid="ignore", divide="ignore"):
         pairs = (covariance[::2] + covariance[1::2]) / covariance[0]
-    # Geyer's rule: sum the pairs for as long as they stay positive, and never let them grow.
+    # Geyer, Statistical Science 7 (1992) 473: sum the pairs while they stay positive, and never let them grow.
     time = 2 * np.minimum.accumulate(np.maximum(pairs, 0), axis=0).sum(axis=0) - 1
     return np.maximum(np.nan_to_num(time, nan=2.0 * steps), 1.0)
 

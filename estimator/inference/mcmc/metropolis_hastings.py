@@ -1,8 +1,9 @@
-"""emcee, run until it has converged or a cap is reached.
+"""Metropolis-Hastings in emcee, run until it has converged or a cap is reached.
 
 Most moves are independent draws from a mixture fitted to the posterior beforehand, which is what makes the chain fast
 and lets walkers pass between separate optima. The rest are short steps in the shape of the nearest part of that
 mixture. No move looks at another walker, so the walkers are independent chains, and R-hat may compare them.
+On independence chains and mixtures of moves, see Tierney, Annals of Statistics 22 (1994) 1701.
 """
 
 from dataclasses import dataclass
@@ -18,13 +19,22 @@ from estimator.inference.mcmc.convergence import autocorrelation_time, normal_sc
 from estimator.inference.mcmc.mixture import Mixture, log_sum_exp
 from estimator.inference.mcmc.target import Target
 
-ENOUGH_SAMPLES = 2000
-LARGEST_R_HAT = 1.01
+ENOUGH_SAMPLES = 2000  # effective: the ends of a 95% interval are then good to 0.06 standard deviations
+LARGEST_R_HAT = 1.01  # as Vehtari et al. advise
 
-_WALKERS = 128
-_GROUPS = 4
+_WALKERS, _GROUPS = 128, 4  # many, as a step is one batched solve; pooled for R-hat, as each is short
 _LONG_ENOUGH = 16  # autocorrelation times: many walkers do not make up for a run too short to show its own
-_MOST_STEPS = 6000
+_FIRST_STEPS, _FIRST_STEPS_EXPENSIVE = 80, 56  # enough where the proposal fits well
+_WARM_UP = 6  # one step in this many is dropped: few, as walkers begin near the posterior
+_LOCAL_SHARE, _LOCAL_SHARE_LATER = 0.15, 0.35  # of random-walk moves: more once independent draws have fallen short
+_LOG_STRIDES = (-1.5, 0.7)  # of those moves, over the root of the dimension: a wide range needs no tuning
+_NEARLY_ENOUGH = 0.45  # of the effective samples: from here, carrying on is cheaper than beginning again
+_MARGIN = 0.3  # by which an extension overshoots, and its least length, as the effective size is an estimate
+_WORST_VISITED, _WORST_FRESH = 12, 4  # points that the proposal underrates most, which get a part each
+_MOST_REFITTED, _MOST_KEPT = 6000, 400  # points to refit to and steps to keep: more cost time and add little
+_POINTS_PER_PART = 25  # distinct ones for each dimension, so that a part's covariance is determined
+_PART_LIMITS, _BASE_PARTS, _STEPS_PER_PART = (2, 32), 6, 25  # a longer chain repays a finer mixture
+_CAP_LIMITS = (600, 6000)  # in steps, however expensive or cheap the model
 _WORK = 1.5e7  # the cap, in predictions of one small run; counted rather than timed, so that a seed gives one answer
 
 
@@ -46,50 +56,55 @@ class Chain:
 def run_chain(target: Target, rng: np.random.Generator) -> Chain:
     """Sample. A chain that is nearly there is carried on; any other is the warm-up of a longer one."""
     proposal, pilot, ratios = adapt(target, rng)
-    starts = rng.permutation(pilot[np.argsort(-ratios - rng.gumbel(size=len(ratios)))[:_WALKERS]])
-    cap = int(np.clip(_WORK / (_WALKERS * target.effort), 600, _MOST_STEPS))
-    steps, spent = 56 if target.expensive else 80, 0
+    resampled = np.argsort(-ratios - rng.gumbel(size=len(ratios)))[:_WALKERS]  # by weight, without replacement
+    initial = rng.permutation(pilot[resampled])
+    cap = int(np.clip(_WORK / (_WALKERS * target.effort), *_CAP_LIMITS))
+    steps = _FIRST_STEPS_EXPENSIVE if target.expensive else _FIRST_STEPS
+    spent, local = 0, _LOCAL_SHARE
     while True:
         progress.say(f"sampling, {spent + steps:,} steps of {_WALKERS} walkers")
-        local = 0.15 if not spent else 0.35
-        positions, densities = (whole[steps // 6 :] for whole in _run(target, proposal, local, starts, steps, rng))
+        positions, densities = _run(target, proposal, local, initial, steps, rng)
+        positions, densities = positions[steps // _WARM_UP :], densities[steps // _WARM_UP :]
         spent += steps
         fresh = proposal.draw(pilot_size(target), rng)
         fresh_ratios = target.log_density(fresh) - proposal.log_density(fresh)
-        chain, ratios = _judge(positions, densities, proposal, fresh_ratios)
-        if not chain.converged and chain.ess > 0.45 * ENOUGH_SAMPLES and chain.evidence.trusted:
-            more = int(len(positions) * max(1.3 * ENOUGH_SAMPLES / chain.ess - 1, 0.3))
+        chain, ratios = _diagnose(positions, densities, proposal, fresh_ratios)
+        if not chain.converged and chain.ess > _NEARLY_ENOUGH * ENOUGH_SAMPLES and chain.evidence.trusted:
+            more = int(len(positions) * max((1 + _MARGIN) * ENOUGH_SAMPLES / chain.ess - 1, _MARGIN))
             further = _run(target, proposal, local, positions[-1], more, rng)
             positions, densities = (np.concatenate(pair) for pair in zip((positions, densities), further, strict=True))
-            chain, ratios = _judge(positions, densities, proposal, fresh_ratios)
+            chain, ratios = _diagnose(positions, densities, proposal, fresh_ratios)
             spent += more
         steps = min(2 * steps, cap - spent)
         if chain.converged or steps < len(positions) / 2:
             return chain
-        pool, size = chain.positions.reshape(ratios.size, -1), positions.shape[2]
-        # Each walker's worst place, so that one walker that was stuck does not take all the patches.
-        worst = chain.positions[ratios.argmax(axis=0), np.arange(_WALKERS)][np.argsort(ratios.max(axis=0))[-12:]]
-        missed = fresh[np.argsort(fresh_ratios)[-4:]]
-        pool = pool[rng.choice(len(pool), min(len(pool), 6000), replace=False)]
-        parts = int(np.clip(len(np.unique(pool[:, 0])) / (25 * size), 2, min(6 + steps // 25, 32)))
+        # Each walker's worst place, so that one walker that was stuck does not take all the new parts.
+        worst = chain.positions[ratios.argmax(axis=0), np.arange(_WALKERS)]
+        worst = worst[np.argsort(ratios.max(axis=0))[-_WORST_VISITED:]]
+        missed = fresh[np.argsort(fresh_ratios)[-_WORST_FRESH:]]
+        pool = chain.positions.reshape(ratios.size, -1)
+        pool = pool[rng.choice(len(pool), min(len(pool), _MOST_REFITTED), replace=False)]
+        supported = len(np.unique(pool[:, 0])) / (_POINTS_PER_PART * pool.shape[1])
+        parts = int(np.clip(min(supported, _BASE_PARTS + steps // _STEPS_PER_PART), *_PART_LIMITS))
         proposal = refit(target, pool, np.ones(len(pool)), parts, np.vstack([worst, missed]), rng)
-        starts = positions[-1].copy()
-        starts[: len(missed)] = starts[: len(missed)] if chain.evidence.trusted else missed
+        initial, local = positions[-1].copy(), _LOCAL_SHARE_LATER
+        if not chain.evidence.trusted:
+            initial[: len(missed)] = missed
 
 
 def _run(
-    target: Target, proposal: Mixture, local: float, starts: Floats, steps: int, rng: np.random.Generator
+    target: Target, proposal: Mixture, local: float, initial: Floats, steps: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    walkers, size = starts.shape
+    walkers, size = initial.shape
     rows = np.arange(walkers)
 
     def propose(current: Floats, _: object) -> tuple[Floats, Floats]:
         here = proposal.part_densities(current)
         level = log_sum_exp(here)
-        near = rng.random((walkers,)) < np.full(walkers, local)
+        near = np.less(rng.random(walkers), local)
         part = np.where(near, (here + rng.gumbel(size=here.shape)).argmax(axis=0), proposal.choose(walkers, rng))
         noise = proposal.scatter(part, rng)
-        stride = np.exp(rng.uniform(-1.5, 0.7, (walkers, 1))) / np.sqrt(size)
+        stride = np.exp(rng.uniform(*_LOG_STRIDES, (walkers, 1))) / np.sqrt(size)
         proposed = np.where(near[:, None], current + stride * noise, proposal.means[part] + noise)
         there = proposal.part_densities(proposed)
         # A short step is symmetric but for the chance of picking the same part on the way back.
@@ -97,7 +112,7 @@ def _run(
 
     move = emcee.moves.MHMove(propose)
     sampler = emcee.EnsembleSampler(walkers, size, target.log_density, moves=move, vectorize=True)
-    state = emcee.State(starts, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
+    state = emcee.State(initial, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
     positions, densities = np.empty((steps, walkers, size)), np.empty((steps, walkers))
     with np.errstate(invalid="ignore"):
         for step, now in enumerate(sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)):
@@ -105,9 +120,9 @@ def _run(
     return positions, densities
 
 
-def _judge(positions: Floats, densities: Floats, proposal: Mixture, fresh: Floats) -> tuple[Chain, Floats]:
+def _diagnose(positions: Floats, densities: Floats, proposal: Mixture, fresh: Floats) -> tuple[Chain, Floats]:
     """The chain, thinned if it is long, and the log of posterior over proposal along it."""
-    thinning = -(-len(positions) // 400)
+    thinning = -(-len(positions) // _MOST_KEPT)
     positions, densities = positions[::thinning], densities[::thinning]
     scores = normal_scores(np.dstack([positions, densities]))
     ess = densities.size / float(autocorrelation_time(scores).max())

@@ -8,6 +8,12 @@ import numpy as np
 
 from estimator.data.study import Floats, Ints
 
+_CHUNK = 1024  # points at a time, to bound the memory
+_ITERATIONS, _ITERATIONS_ONE_PART = 10, 2  # a proposal need not be the best fit
+_FARTHEST_SEED = 25.0  # squared deviations for each dimension, so that outliers do not take all the seeds
+_FEWEST_POINTS = 3  # effective ones: a part with no more is dropped
+_OWN_SHAPE_POINTS = 5  # effective ones for each dimension, from which a part keeps its own shape
+
 
 def log_sum_exp(terms: Floats, axis: int = 0) -> Floats:
     """As SciPy's, which takes several times as long on the small arrays of every sampling step."""
@@ -26,31 +32,32 @@ class Mixture:
     tails: float
 
     @cached_property
-    def _roots(self) -> Floats:
+    def _cholesky(self) -> Floats:
         return np.linalg.cholesky(self.scales * (1 + 1e-11 * np.eye(self.means.shape[1]))).astype(float)
 
     @cached_property
     def _whiteners(self) -> Floats:
-        return np.linalg.inv(self._roots).mT.astype(float, order="C")
+        return np.linalg.inv(self._cholesky).mT.astype(float, order="C")
 
     @cached_property
-    def _log_heights(self) -> Floats:
+    def _log_normalisers(self) -> Floats:
         size, tails = self.means.shape[1], self.tails
         constant = math.lgamma((tails + size) / 2) - math.lgamma(tails / 2) - size / 2 * math.log(tails * math.pi)
-        return np.log(self.weights) + constant - np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
+        return np.log(self.weights) + constant - np.log(np.diagonal(self._cholesky, axis1=1, axis2=2)).sum(axis=1)
 
     def _parts(self, points: Floats) -> tuple[Floats, Floats]:
         """Each part's weighted log density and squared distance, (parts, points)."""
         white = (points - self.means[:, None]) @ self._whiteners
         distances = np.einsum("kij,kij->ki", white, white)
         power = (self.tails + points.shape[1]) / 2
-        return self._log_heights[:, None] - power * np.log1p(distances / self.tails), distances
+        return self._log_normalisers[:, None] - power * np.log1p(distances / self.tails), distances
 
     def part_densities(self, points: Floats) -> Floats:
         return self._parts(points)[0]
 
     def log_density(self, points: Floats) -> Floats:
-        return np.concatenate([log_sum_exp(self._parts(points[i : i + 1024])[0]) for i in range(0, len(points), 1024)])
+        chunks = (points[first : first + _CHUNK] for first in range(0, len(points), _CHUNK))
+        return np.concatenate([log_sum_exp(self.part_densities(chunk)) for chunk in chunks])
 
     def choose(self, count: int, rng: np.random.Generator) -> Ints:
         return np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(count))
@@ -58,7 +65,7 @@ class Mixture:
     def scatter(self, parts: Ints, rng: np.random.Generator) -> Floats:
         """A draw from each of the given parts, less its mean."""
         stretch = np.sqrt(self.tails / rng.chisquare(self.tails, (len(parts), 1)))
-        return stretch * np.einsum("ijk,ik->ij", self._roots[parts], rng.standard_normal(self.means[parts].shape))
+        return stretch * np.einsum("ijk,ik->ij", self._cholesky[parts], rng.standard_normal(self.means[parts].shape))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         parts = self.choose(count, rng)
@@ -66,16 +73,15 @@ class Mixture:
 
     def blended(self, other: "Mixture", share: float) -> "Mixture":
         weights = np.concatenate([(1 - share) * self.weights, share * other.weights])
-        return Mixture(
-            weights, np.vstack([self.means, other.means]), np.vstack([self.scales, other.scales]), self.tails
-        )
+        means, scales = np.vstack([self.means, other.means]), np.vstack([self.scales, other.scales])
+        return Mixture(weights, means, scales, self.tails)
 
     def widened(self, factor: float) -> "Mixture":
         return Mixture(self.weights, self.means, self.scales * factor**2, self.tails)
 
     @classmethod
     def fitted(cls, points: Floats, weights: Floats, parts: int, tails: float, rng: np.random.Generator) -> "Mixture":
-        """By expectation-maximisation on weighted points, from k-means++ seeds."""
+        """By EM (Peel and McLachlan, Statistics and Computing 10 (2000) 339) on weighted points, from k-means++."""
         weights = weights / weights.sum()
         size, effective = points.shape[1], 1 / (weights**2).sum()
         centred = points - weights @ points
@@ -83,24 +89,25 @@ class Mixture:
         white = centred @ cls(np.ones(1), points[:1], overall[None], tails)._whiteners[0]
         distances = [((white - white[rng.choice(len(points), p=weights)]) ** 2).sum(axis=1)]
         for _ in range(parts - 1):
-            chance = weights * (np.minimum(np.min(distances, axis=0), 25.0 * size) + 1e-12)
+            chance = weights * (np.minimum(np.min(distances, axis=0), _FARTHEST_SEED * size) + 1e-12)
             distances.append(((white - white[rng.choice(len(points), p=chance / chance.sum())]) ** 2).sum(axis=1))
         shares = (np.argmin(distances, axis=0) == np.arange(parts)[:, None]) * weights
-        pulls = shares
-        for _ in range(2 if parts == 1 else 10):
-            alive = (shares.sum(axis=1) * effective > 3) | (shares.sum(axis=1) == shares.sum(axis=1).max())
-            shares, pulls = shares[alive], pulls[alive]
+        robust = shares  # the t distribution weighs far points down
+        for _ in range(_ITERATIONS_ONE_PART if parts == 1 else _ITERATIONS):
             mass = shares.sum(axis=1)
-            means = pulls @ points / pulls.sum(axis=1)[:, None]
+            alive = (mass * effective > _FEWEST_POINTS) | (mass == mass.max())
+            shares, robust = shares[alive], robust[alive]
+            mass = shares.sum(axis=1)
+            means = robust @ points / robust.sum(axis=1)[:, None]
             centred = points - means[:, None]
-            scatter = (centred * pulls[:, :, None]).mT @ centred / mass[:, None, None]
+            scatter = (centred * robust[:, :, None]).mT @ centred / mass[:, None, None]
             # A part with few points borrows the shape of the others. One with enough must not: on a thin, curved
             # ridge the least share of another direction would make it far too thick.
-            trust = np.minimum(mass * effective / (5 * size + 5), 1)[:, None, None]
+            trust = np.minimum(mass * effective / (_OWN_SHAPE_POINTS * (size + 1)), 1)[:, None, None]
             pooled = np.tensordot(mass, scatter, 1) / mass.sum() + 1e-7 * np.diag(np.diag(overall))
             scatter += 1e-14 * np.diag(np.diag(overall))
             mixture = cls(mass / mass.sum(), means, trust * scatter + (1 - trust) * pooled, tails)
             densities, squared = mixture._parts(points)
             shares = np.exp(densities - log_sum_exp(densities)) * weights
-            pulls = shares * (mixture.tails + size) / (mixture.tails + squared)
+            robust = shares * (mixture.tails + size) / (mixture.tails + squared)
         return mixture

@@ -1,4 +1,7 @@
-"""The global search: screen many starts, climb from the promising ones, and keep the distinct optima."""
+"""Multistart optimisation: screen many initial points, optimise the promising ones, and keep the distinct optima.
+
+Screening before local search follows Rinnooy Kan and Timmer, Mathematical Programming 39 (1987) 27.
+"""
 
 import itertools
 from collections.abc import Mapping
@@ -14,44 +17,63 @@ from estimator.statistics.likelihood.noise import SCALED, Noise
 from estimator.statistics.priors import DECADE
 from estimator.statistics.problem import Problem
 
-_ROUNDS = 8
-_SAME_HEIGHT = 0.02
-_KEPT = 12
+_HITS_NEEDED = (4, 4, 1, 1, 0, 0, 0, 0)  # in each round, of the best optimum: one that survives rounds needs fewer
+_SAME_OPTIMUM = 0.02  # in log density: closer than this counts as a hit
+_POINTS_PER_DIMENSION, _POINT_LIMITS = 10, (12, 96)  # optimised in a round
+_WORK = 15_000  # predictions of one small run in an iteration: an expensive model gets fewer points
+_SCREENED = 8  # points for each one optimised, as screening needs no sensitivities
+_LEAST_REACH, _REACHES = 0.15, (0.7, 1.2)  # of random points, in prior spreads: narrow and wide rounds alternate
+_STATED_EVERY = 4  # one point in this many takes the stated guesses, which may be wrong
+_SPEEDS = np.linspace(-8, 8, 32)  # decades by which a whole mechanism is made faster
+_RUN_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2)  # doubling, so that each fit predicts the phase of the next
+_ROUGH_TOLERANCE, _FINE_TOLERANCE = 1e-5, 1e-7  # of the solver: far from an optimum, accuracy is wasted
+_SURVIVING, _FEWEST_SURVIVORS = (2 / 3, 1 / 2), 6  # after the first and second stage, as laggards seldom win
+_CONTENDING = 5  # in log density: a point this near the best is never a laggard
+_PERTURBED, _REDRAWN = 3, (1, 3)  # best optima, and coordinates of each: a false optimum is mostly right
+_LEAST_INFORMATION = 0.1  # a standard error above 3 is as wide as a prior
+_CHECKED_DRAWS, _RESTARTED_DRAWS, _CLEARLY_BETTER = 32, 4, 2  # enough to show a missed optimum; in log density
+_MOST_OPTIMA, _HOPELESS = 12, 30  # in log density below the best: such an optimum holds no posterior mass
+# Iterations, and the gain in log density at which they stop. Only the survivors are worth converging.
+_FIRST_STAGE, _SECOND_STAGE, _LAST_STAGE = (12, 0.01), (20, 0.01), (60, 1e-3)
+_SHORTENED_STAGE, _ADJUSTING_STAGE, _FINAL_ITERATIONS = (15, 0.01), (5, 0.1), 150
 
 
 def find_optima(problem: Problem, noise: Noise, rng: np.random.Generator) -> Points:
     """The distinct local optima of the posterior, best first.
 
     The prior keeps constants from running off onto plateaus where they no longer matter. Rounds go on until the best
-    optimum has been reached from several independent starts, and a round of variations on it finds nothing better.
+    optimum has been reached from several independent points, and perturbing it finds nothing better.
     """
-    objective = Objective(problem, noise, with_prior=True, tolerance=1e-7)
+    objective = Objective(problem, noise, with_prior=True, tolerance=_FINE_TOLERANCE)
     # Separate noise levels reward giving up on a column, so the first steps weigh all columns alike.
     alike = noise if noise.model.absolute == "shared" else Noise(SCALED, problem.readings)
-    rough = Objective(problem, alike, with_prior=True, tolerance=1e-5)
+    rough = Objective(problem, alike, with_prior=True, tolerance=_ROUGH_TOLERANCE)
     dimensions = int(problem.slot.max(initial=-1)) + 1
-    count = int(np.clip(min(10 * dimensions, 150_000 / (problem.effort * (dimensions + 4) * 10)), 12, 96))
+    affordable = _WORK / (problem.effort * (dimensions + 4))
+    count = int(np.clip(min(_POINTS_PER_DIMENSION * dimensions, affordable), *_POINT_LIMITS))
     found = objective.evaluate(np.empty((0, problem.size)))
     hits, record = 0, -np.inf
-    for attempt in range(_ROUNDS):
+    for attempt, hits_needed in enumerate(_HITS_NEEDED):
         progress.say(f"searching for the best fit, round {attempt + 1}")
-        starts = _scatter(problem, 8 * count, rng, wide=attempt % 2 == 1)
-        screened = rough.evaluate(np.vstack([starts, _at_other_speeds(problem, starts[attempt])])).ranked()
-        # The best screened points crowd onto plateaus, so half of the starts are taken blind.
-        blind = count // 2 + rng.permutation(max(len(screened) - count // 2, 0))[: count // 2]
-        fresh = _race(rough, objective, np.vstack([screened.at[: count // 2], screened.at[blind]]))
+        initial = _random_points(problem, _SCREENED * count, rng, _REACHES[attempt % 2])
+        screened = rough.evaluate(np.vstack([initial, _at_other_speeds(problem, initial[attempt])])).ranked()
+        # The best screened points crowd onto plateaus, so half are picked at random.
+        picked = count // 2 + rng.permutation(max(len(screened) - count // 2, 0))[: count // 2]
+        fresh = _optimize_in_stages(rough, objective, np.vstack([screened.at[: count // 2], screened.at[picked]]))
         if problem.batch.system.regrowing:
-            fresh = fresh.joined(_race(rough, objective, _from_the_start(problem, starts[:count])))
+            in_phase = _fit_growing_windows(problem, initial[:count])
+            fresh = fresh.joined(_optimize_in_stages(rough, objective, in_phase))
         found = found.joined(fresh).ranked()
         if not len(found):
             continue
         if dimensions > 2:
-            leaders = distinct(objective, found).at[:3]
-            found = found.joined(_race(rough, objective, _vary(rough, leaders, count, rng))).ranked()
-        hits = hits if found.log_density[0] < record + _SAME_HEIGHT else 0
+            perturbed = _perturb(rough, distinct(objective, found).at[:_PERTURBED], count, rng)
+            found = found.joined(_optimize_in_stages(rough, objective, perturbed)).ranked()
+        if found.log_density[0] >= record + _SAME_OPTIMUM:
+            hits = 0
         record = found.log_density[0]
-        hits += int((fresh.log_density > record - _SAME_HEIGHT).sum())
-        if hits >= (4 if attempt < 2 else 1 if attempt < 4 else 0) and not _on_a_plateau(rough, found.at[:1]):
+        hits += int((fresh.log_density > record - _SAME_OPTIMUM).sum())
+        if hits >= hits_needed and not _on_a_plateau(rough, found.at[:1]):
             break
     if not len(found):
         raise EstimatorError(
@@ -64,35 +86,32 @@ def find_optima(problem: Problem, noise: Noise, rng: np.random.Generator) -> Poi
 def settle(problem: Problem, noise: Noise, at: Floats) -> Points:
     """The distinct optima of the posterior that these points lead to."""
     objective = Objective(problem, noise, with_prior=True)
-    return distinct(objective, objective.maximize(at, 150).ranked())
+    return distinct(objective, objective.maximize(at, _FINAL_ITERATIONS).ranked())
 
 
 def surpassing(problem: Problem, noise: Noise, optima: Points, draws: Mapping[str, Floats]) -> Points | None:
     """New optima, if posterior draws lie clearly higher than the best one known."""
     if not problem.size:
         return None
-    points = problem.coordinates(np.column_stack([draws[name][:32] for name in problem.names]))
-    highest = Objective(problem, noise, with_prior=True).evaluate(points).ranked()[:4]
-    higher = highest[highest.log_density > optima.log_density[0] + 2]
+    points = problem.coordinates(np.column_stack([draws[name][:_CHECKED_DRAWS] for name in problem.names]))
+    highest = Objective(problem, noise, with_prior=True).evaluate(points).ranked()[:_RESTARTED_DRAWS]
+    higher = highest[highest.log_density > optima.log_density[0] + _CLEARLY_BETTER]
     return settle(problem, noise, np.vstack([higher.at, optima.at])) if len(higher) else None
 
 
-def _race(rough: Objective, objective: Objective, starts: Floats) -> Points:
-    """Climb in stages, dropping the points that lag far behind."""
-
-    def leading(points: Points, share: float) -> Floats:
-        points = points.ranked()
-        close = int((points.log_density > points.log_density.max(initial=-np.inf) - 5).sum())
-        return points.at[: max(int(share * len(points)), close, 6)]
-
-    points = rough.maximize(leading(rough.maximize(starts, 12, enough=0.01), 2 / 3), 20, enough=0.01)
-    return objective.maximize(leading(points, 1 / 2), 60, enough=1e-3).ranked()
+def _optimize_in_stages(rough: Objective, objective: Objective, initial: Floats) -> Points:
+    """Local optimisation, dropping the points that lag far behind after each stage."""
+    for stage, share in zip((_FIRST_STAGE, _SECOND_STAGE), _SURVIVING, strict=True):
+        points = rough.maximize(initial, *stage).ranked()
+        close = int((points.log_density > points.log_density.max(initial=-np.inf) - _CONTENDING).sum())
+        initial = points.at[: max(int(share * len(points)), close, _FEWEST_SURVIVORS)]
+    return objective.maximize(initial, *_LAST_STAGE).ranked()
 
 
-def _scatter(problem: Problem, count: int, rng: np.random.Generator, wide: bool) -> Floats:
-    """Random starts: some close to the scales of the data, some far from them, and one at the stated start."""
+def _random_points(problem: Problem, count: int, rng: np.random.Generator, farthest: float) -> Floats:
+    """Some points close to the scales of the data, some far from them, and one at the stated guess."""
     prior = problem.prior
-    reach = rng.uniform(0.15, 1.2 if wide else 0.7, (count, 1)) * prior.spread
+    reach = rng.uniform(_LEAST_REACH, farthest, (count, 1)) * prior.spread
     slots = rng.standard_normal((count, int(problem.slot.max(initial=-1)) + 1))
     points = prior.centre + reach * slots[:, problem.slot]
     low, high = prior.box
@@ -100,67 +119,64 @@ def _scatter(problem: Problem, count: int, rng: np.random.Generator, wide: bool)
     points[0] = np.clip(prior.centre, low, high)
     stated = np.array([np.nan if unknown.start is None else unknown.start for unknown in problem.unknowns])
     guess = problem.coordinates(np.where(np.isnan(stated), problem.values(points), stated))
-    follows = (np.arange(count) % 4 == 0)[:, None] | (np.arange(problem.size) >= problem.shared)
+    follows = (np.arange(count) % _STATED_EVERY == 0)[:, None] | (np.arange(problem.size) >= problem.shared)
     return np.clip(np.where(follows & ~np.isnan(stated), guess, points), low, high)
 
 
 def _at_other_speeds(problem: Problem, point: Floats) -> Floats:
-    """The point with its whole mechanism made faster or slower, by up to eight decades.
+    """The point with its whole mechanism made faster or slower.
 
     With a trace of catalyst, nothing happens until several constants are all far above their natural size, and
     independent draws seldom are.
     """
     powers = [problem.scales.time_power(unknown.name) * unknown.log for unknown in problem.unknowns[: problem.shared]]
     direction = np.pad(powers, (0, problem.size - problem.shared))
-    return np.clip(point + DECADE * np.linspace(-8, 8, 32)[:, None] * direction, *problem.prior.box)
+    return np.clip(point + DECADE * _SPEEDS[:, None] * direction, *problem.prior.box)
 
 
-def _from_the_start(problem: Problem, points: Floats) -> Floats:
+def _fit_growing_windows(problem: Problem, points: Floats) -> Floats:
     """The points fitted to ever more of each run. An oscillation has a false optimum for each slip of one cycle."""
-    for share in (1 / 16, 1 / 8, 1 / 4, 1 / 2):
+    for share in _RUN_SHARES:
         early = problem.opening(share)
-        objective = Objective(early, Noise(SCALED, early.readings), with_prior=True, tolerance=1e-5)
-        points = objective.maximize(points, 15, enough=0.01).at
+        objective = Objective(early, Noise(SCALED, early.readings), with_prior=True, tolerance=_ROUGH_TOLERANCE)
+        points = objective.maximize(points, *_SHORTENED_STAGE).at
     return points
 
 
 def _on_a_plateau(objective: Objective, at: Floats) -> bool:
     """Whether the readings hardly depend on any shared parameter here, so that it is only the prior's optimum."""
     shared = objective.problem.shared
-    information = np.diagonal(
-        replace(objective, with_prior=False).gradient_and_information(objective.evaluate(at))[1][0]
-    )
-    return bool(shared and information[:shared].max() < 0.1)
+    information = replace(objective, with_prior=False).gradient_and_information(objective.evaluate(at))[1][0]
+    return bool(shared and np.diagonal(information)[:shared].max() < _LEAST_INFORMATION)
 
 
-def _vary(rough: Objective, leaders: Floats, count: int, rng: np.random.Generator) -> Floats:
+def _perturb(rough: Objective, best: Floats, count: int, rng: np.random.Generator) -> Floats:
     """The best points with two like constants exchanged, as a fast and a slow step can be, or a few drawn afresh.
 
     The other coordinates adjust to the change first; otherwise the first step would simply undo it.
     """
     problem = rough.problem
-    points = leaders[rng.integers(len(leaders), size=count)]
-    changed = rng.random(points.shape) < rng.uniform(1, 3, (count, 1)) / problem.size
-    varied = np.where(changed, _scatter(problem, count, rng, wide=False), points)
+    points = best[rng.integers(len(best), size=count)]
+    changed = rng.random(points.shape) < rng.uniform(*_REDRAWN, (count, 1)) / problem.size
+    varied = np.where(changed, _random_points(problem, count, rng, _REACHES[0]), points)
     shared = problem.unknowns[: problem.shared]
     pairs = [[i, j] for i, j in itertools.combinations(range(len(shared)), 2) if shared[i].log and shared[j].log]
     pairs = sorted(rng.permutation(pairs).tolist(), key=lambda pair: shared[pair[0]].scale != shared[pair[1]].scale)
     for row, pair in enumerate(pairs[: count // 2]):
-        varied[row], changed[row] = leaders[0], np.isin(np.arange(problem.size), pair)
-        varied[row, pair] = leaders[0, pair[::-1]]
-    return rough.maximize(varied, 5, enough=0.1, free=~changed).at
+        varied[row], changed[row] = best[0], np.isin(np.arange(problem.size), pair)
+        varied[row, pair] = best[0, pair[::-1]]
+    return rough.maximize(varied, *_ADJUSTING_STAGE, free=~changed).at
 
 
 def distinct(objective: Objective, points: Points) -> Points:
     """Of ranked points, those that are not within about a standard error of a better one, nor hopelessly worse."""
-    points = points[points.log_density > points.log_density[:1].max(initial=-np.inf) - 30]
+    points = points[points.log_density > points.log_density[:1].max(initial=-np.inf) - _HOPELESS]
     kept: list[int] = []
     left = np.arange(len(points))
-    while len(left) and len(kept) < _KEPT:
+    while len(left) and len(kept) < _MOST_OPTIMA:
         kept.append(int(left[0]))
-        matrix = objective.gradient_and_information(points[left[:1]])[1][0] + np.diag(
-            objective.problem.prior.spread**-2
-        )
+        matrix = objective.gradient_and_information(points[left[:1]])[1][0]
+        matrix = matrix + np.diag(objective.problem.prior.spread**-2)
         apart = points.at[left] - points.at[left[0]]
         left = left[((apart @ matrix) * apart).sum(axis=1) > 1.0]
     return points[kept]

@@ -1,4 +1,7 @@
-"""Profile likelihoods: hold one parameter off its best value, refit the others, and see how much worse it gets."""
+"""Profile likelihoods: hold one parameter off its best value, refit the others, and see how much worse it gets.
+
+After Bates and Watts, Nonlinear Regression Analysis and Its Applications (1988), chapter 6.
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +14,18 @@ from estimator.inference.results import Profile
 
 _FARTHEST = 14.0  # in the logarithm: a value that can move six decades is not bounded on that side
 _UNSOLVED = 128.0  # the root of the deviance that stands for infinity
-_FEW_STARTS = 6  # estimated starting values are profiled too, up to this many
+_MOST_PER_RUN = 6  # estimated initial concentrations are profiled too, up to this many
+_MOST_STEPS = 24  # enough to go the farthest way and then narrow a bracket
+_REFIT = (25, 0.003)  # iterations, and the gain at which they stop: small beside the cutoff
+_FIRST_STEP, _LONGEST_FIRST_STEP = 1.2, 0.4  # in standard errors and in the coordinate: where the model is near linear
+_OVERSHOOT = 1.05  # aim just past the cutoff, so as to bracket it
+_MOST_GROWTH, _LONGEST_STEP = 2.5, 3  # as a factor and in the coordinate: a refit needs a near point to begin from
+_PLATEAU_END = 6  # from the prior's centre: a constant that ran off to zero comes back this far in one step
+_BRACKET_MARGIN = 0.1  # share of a bracket at either end that is not tried, so that it always shrinks
+_ROOT_TOLERANCE, _CLOSED_BRACKET = 0.015, 0.999  # relative: limits are quoted to two or three figures
+_CLEARLY_BEYOND = 1.02  # times a bracket's far end: more than the error of a refit
+_NEARLY_CROSSED = 0.9  # of the cutoff's root: a failure to solve after this is as good as a crossing
+_NO_ROOM, _DIFFERENCE = 1e-5, 1e-6  # in the coordinate: at the bound already; the step of a finite difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,38 +50,38 @@ def cutoff(objective: Objective) -> float:
 def value_gradients(objective: Objective, at: Floats) -> Floats:
     """Row i: how parameter i, or its logarithm, moves with the coordinates. A rate constant moves with its order."""
     problem = objective.problem
-    values = problem.values(np.vstack([at, at + 1e-6 * np.eye(problem.size)]))
+    values = problem.values(np.vstack([at, at + _DIFFERENCE * np.eye(problem.size)]))
     with np.errstate(all="ignore"):
-        logarithmic = np.log(values[1:] / values[0]).T / 1e-6
+        logarithmic = np.log(values[1:] / values[0]).T / _DIFFERENCE
     gradients = np.where(np.array([[unknown.log] for unknown in problem.unknowns]), logarithmic, 0.0)
     return np.nan_to_num(gradients).round(6) * (1 - np.eye(problem.size)) + np.eye(problem.size)
 
 
 def profile(objective: Objective, best: Points) -> Profiles:
-    """Walk both ways from the optimum in every parameter at once, each walk aiming at its crossing of the cutoff."""
+    """Step both ways from the optimum in every parameter at once, until each branch crosses the cutoff."""
     problem, limit = objective.problem, cutoff(objective)
-    count = problem.size if problem.size - problem.shared <= _FEW_STARTS else problem.shared
+    count = problem.size if problem.size - problem.shared <= _MOST_PER_RUN else problem.shared
     if not count:
         return Profiles(np.empty((0, 2)), {}, best.at, best)
-    walks = _Walks(objective, best, count, np.sqrt(limit))
-    for _ in range(24):
-        if not walks.active.any():
+    branches = _Branches(objective, best, count, np.sqrt(limit))
+    for _ in range(_MOST_STEPS):
+        if not branches.active.any():
             break
-        walks.step()
-    visited = walks.visited
+        branches.step()
+    visited = branches.visited
     values, deviance = problem.values(visited.at), 2 * (best.log_density - visited.log_density)
     curves = {}
     for index in range(count):
-        own = np.flatnonzero(np.isin(walks.owners, (-1, index)) & np.isfinite(deviance))
+        own = np.flatnonzero(np.isin(branches.owners, (-1, index)) & np.isfinite(deviance))
         own = own[np.argsort(values[own, index])]
         curves[problem.names[index]] = Profile(values[own, index], deviance[own], limit)
-    return Profiles(walks.limits().reshape(-1, 2), curves, visited.at[deviance < limit], visited.ranked()[:1])
+    return Profiles(branches.limits().reshape(-1, 2), curves, visited.at[deviance < limit], visited.ranked()[:1])
 
 
-class _Walks:
-    """Two walks for each parameter. Distances are from the optimum; a `root` is the square root of a deviance.
+class _Branches:
+    """Two for each profile. Distances are from the optimum; a `root` is the square root of a deviance.
 
-    Each walk knows its farthest acceptable place, `near`, and once it has one, its nearest unacceptable one, `far`.
+    Each branch knows its farthest acceptable place, `near`, and once it has one, its nearest unacceptable one, `far`.
     """
 
     def __init__(self, objective: Objective, best: Points, count: int, target: float) -> None:
@@ -81,26 +95,28 @@ class _Walks:
         # A constant that has run off to zero has that much farther to come back.
         self.astray = np.maximum(self.sign * (problem.prior.centre - best.at[0])[self.held], 0)
         self.room = np.minimum(np.where(self.length > 1, np.inf, room), _FARTHEST * self.length + self.astray)
-        # The others follow the held one along the valley of the linearised model, and later along the path walked.
+        # The others follow the held one along the valley of the linearised model, and later along the path so far.
         unit = np.eye(problem.size)
-        follow = self.along @ np.linalg.inv(objective.gradient_and_information(best)[1][0] * (1 + 1e-10 * unit) + unit)
+        information = objective.gradient_and_information(best)[1][0]
+        follow = self.along @ np.linalg.inv(information * (1 + 1e-10 * unit) + unit)
         variance = (follow * self.along).sum(axis=1)
-        self.heading = self.sign[:, None] * follow / variance[:, None]
-        self.distance = np.minimum(np.minimum(1.2 * np.sqrt(variance), 0.4 * self.length), self.room)
+        self.tangent = self.sign[:, None] * follow / variance[:, None]
+        self.distance = np.min([_FIRST_STEP * np.sqrt(variance), _LONGEST_FIRST_STEP * self.length, self.room], axis=0)
         self.near, self.near_root = np.zeros((2, 2 * count))
         self.far, self.far_root = np.full((2, 2 * count), np.inf)
         self.near_at, self.far_at = (np.repeat(best.at, 2 * count, axis=0) for _ in range(2))
-        self.free, self.ties = unit[self.held] == 0, unit - unit[self.held][:, :, None] * self.along[:, None, :]
-        self.visited, self.owners, self.active = best, [-1], self.room > 1e-5
+        self.free = unit[self.held] == 0
+        self.ties = unit - unit[self.held][:, :, None] * self.along[:, None, :]
+        self.visited, self.owners, self.active = best, [-1], self.room > _NO_ROOM
 
     def step(self) -> None:
         active, problem = np.flatnonzero(self.active), self.objective.problem
         held, along = self.held[active], self.along[active]
-        ahead = self.near_at[active] + self.heading[active] * (self.distance - self.near)[active, None]
+        ahead = self.near_at[active] + self.tangent[active] * (self.distance - self.near)[active, None]
         trial = np.clip(ahead, *problem.prior.box)
         miss = (self.sign * self.distance)[active] - ((trial - self.best.at) * along).sum(axis=1)
         trial[np.arange(len(active)), held] += miss
-        reached = self.objective.maximize(trial, 25, enough=0.003, free=self.free[active], ties=self.ties[active])
+        reached = self.objective.maximize(trial, *_REFIT, free=self.free[active], ties=self.ties[active])
         self.visited, self.owners = self.visited.joined(reached), [*self.owners, *held]
         root = np.sqrt(2 * np.clip(self.best.log_density - reached.log_density, 0, _UNSOLVED**2 / 2))
         fits = root < self.target
@@ -108,38 +124,40 @@ class _Walks:
         self.far_at[active[~fits]] = reached.at[~fits]
         self._move(active[fits], self.distance[active[fits]], reached.at[fits], root[fits])
         if fits.any():
-            # A walk can stop at a wall that only a constant stranded near zero would get it round. Any acceptable
-            # point that another walk finds beyond that wall proves it false.
+            # A refit can stick in a local optimum, with a constant stranded near zero. Any acceptable point that
+            # another branch finds beyond such a crossing proves it false.
             beyond = self.sign[:, None] * (self.along @ (reached.at[fits] - self.best.at).T)
-            wrong = np.flatnonzero(beyond.max(axis=1) > 1.02 * self.far)
+            wrong = np.flatnonzero(beyond.max(axis=1) > _CLEARLY_BEYOND * self.far)
             proof = beyond[wrong].argmax(axis=1)
             self._move(wrong, beyond[wrong, proof], reached.at[fits][proof], root[fits][proof])
             self.far[wrong] = self.far_root[wrong] = np.inf
-        self._aim()
+        self._choose_distances()
 
-    def _move(self, walks: Ints, distance: Floats, at: Floats, root: Floats) -> None:
-        self.heading[walks] = (at - self.near_at[walks]) / (distance - self.near[walks])[:, None]
-        self.near[walks], self.near_at[walks], self.near_root[walks] = distance, at, root
+    def _move(self, branches: Ints, distance: Floats, at: Floats, root: Floats) -> None:
+        self.tangent[branches] = (at - self.near_at[branches]) / (distance - self.near[branches])[:, None]
+        self.near[branches], self.near_at[branches], self.near_root[branches] = distance, at, root
 
-    def _between(self, least: float) -> Floats:
+    def _interpolate(self, least: float) -> Floats:
         """Where the root would cross the cutoff if it were linear, no nearer either end than `least` of the way."""
         with np.errstate(invalid="ignore", divide="ignore"):
             share = (self.target - self.near_root) / (self.far_root - self.near_root)
             return self.near + (self.far - self.near) * np.clip(share, least, 1 - least)
 
-    def _aim(self) -> None:
+    def _choose_distances(self) -> None:
         near, bracketed = self.near, np.isfinite(self.far)
-        growth = np.minimum(1.05 * self.target / np.maximum(self.near_root, 1e-9), 2.5)
-        onward = np.minimum(near * growth, np.maximum(near + 3 * self.length, self.astray - 6))
-        self.distance = np.where(bracketed, self._between(0.1), np.minimum(onward, self.room))
-        close = np.minimum(self.target - self.near_root, self.far_root - self.target) < 0.015 * self.target
-        self.active = np.where(bracketed, ~close & (near < 0.999 * self.far), near < self.room - 1e-5)
+        growth = np.minimum(_OVERSHOOT * self.target / np.maximum(self.near_root, 1e-9), _MOST_GROWTH)
+        onward = np.minimum(near * growth, np.maximum(near + _LONGEST_STEP * self.length, self.astray - _PLATEAU_END))
+        self.distance = np.where(bracketed, self._interpolate(_BRACKET_MARGIN), np.minimum(onward, self.room))
+        close = np.minimum(self.target - self.near_root, self.far_root - self.target) < _ROOT_TOLERANCE * self.target
+        self.active = np.where(bracketed, ~close & (near < _CLOSED_BRACKET * self.far), near < self.room - _NO_ROOM)
 
     def limits(self) -> Floats:
-        ends, walks = np.repeat(self.best.at, len(self.held), axis=0), np.arange(len(self.held))
-        # A wall at which the equations merely could not be solved is no limit.
-        crossed = np.isfinite(self.far) & ((self.far_root < _UNSOLVED) | (self.near_root > 0.9 * self.target))
+        ends, branches = np.repeat(self.best.at, len(self.held), axis=0), np.arange(len(self.held))
+        # A place at which the equations merely could not be solved is no limit.
+        crossed = np.isfinite(self.far) & (
+            (self.far_root < _UNSOLVED) | (self.near_root > _NEARLY_CROSSED * self.target)
+        )
         # Nor is one at which another parameter was dragged to the edge of the search.
         crossed &= ~self.objective.at_search_bounds(self.far_at, self.free, self.ties).any(axis=1)
-        ends[walks, self.held] += self.sign * np.where(crossed, self._between(0.0), np.nan)
-        return self.objective.problem.values(ends)[walks, self.held]
+        ends[branches, self.held] += self.sign * np.where(crossed, self._interpolate(0.0), np.nan)
+        return self.objective.problem.values(ends)[branches, self.held]

@@ -2,6 +2,7 @@
 
 One model holds every plausible step, and a scheme is that model with the other steps' constants held near zero. All
 schemes one change away are then fitted in one batch, and scored by BIC with a further cost for each step.
+This is stepwise selection; the criterion is that of Schwarz, Annals of Statistics 6 (1978) 461.
 """
 
 import itertools
@@ -22,11 +23,17 @@ from estimator.kinetics.model import Model, Reaction
 from estimator.kinetics.reactions import MAX_REACTIONS
 from estimator.statistics.problem import Problem, Setup
 
-MOST_SPECIES = 8
-FINALISTS = 5
+MOST_SPECIES = 8  # the plausible steps grow as the cube of this
+FINALISTS = 5  # each costs a full fit
 
 _STEP_COST = 2.0  # in log evidence: BIC alone is too lenient when the best of many possible steps is picked
-_NEIGHBOURS = 150
+_NEIGHBOURS, _MOST_MOVES = 150, 25  # fitted for each move, and moves from each first scheme: these bound the time
+_FIRST_POINTS = 6  # a first scheme has no parent to take its constants from, so several are tried
+_FIT, _TOLERANCE = (30, 0.02), 1e-6  # iterations, the gain at which they stop, and the solver's: enough to rank by
+_JITTER, _NEW_STEP_BELOW = 0.15, 0.3  # in prior spreads: a new step begins slow, so as not to spoil its parent's fit
+_LOWEST_INHERITED = 2  # prior spreads below the centre: a constant that is any smaller has no gradient to return by
+_CONTENDING = 10  # in score below the best: a full fit will not make up more
+_LEAST_GAIN = 1  # in log likelihood: a step that adds less is not used by the data
 
 Scheme = frozenset[int]
 
@@ -49,11 +56,9 @@ def _plausible_steps(study: Study, roles: Roles) -> list[_Step]:
     formed = [*roles.intermediates, *roles.products]
     species = [*roles.reactants, *formed]
     # A step back into a reactant would hide that its start has to be estimated, unless it is the only reactant.
-    targets = [
-        *formed,
-        None,
-        *(roles.reactants if len(roles.reactants) == 1 and roles.reactants[0] in study.columns else ()),
-    ]
+    targets: list[str | None] = [*formed, None]
+    if len(roles.reactants) == 1 and roles.reactants[0] in study.columns:
+        targets += roles.reactants
     active = [*roles.reactants, *roles.intermediates]
     single = [_Step((source,), target) for source in species for target in targets if source != target]
     pairs = [pair for pair in itertools.combinations(species, 2) if pair[0] in roles.reactants and pair[1] in active]
@@ -87,7 +92,7 @@ def search_networks(roles: Roles, like: Setup, seed: int) -> tuple[list[Model], 
     study = like.study
     steps = _plausible_steps(study, roles)
     whole = Setup(study, _model(study, roles, steps, "all steps"), like.noise, like.columns, like.uncounted)
-    objective = Objective(whole.problem, whole.likelihood, with_prior=False, tolerance=1e-6)
+    objective = Objective(whole.problem, whole.likelihood, with_prior=False, tolerance=_TOLERANCE)
     fitted = _Fitted(objective, steps, roles)
     rng = generator(seed, "networks")
     key, formed = roles.reactants[0], [*roles.intermediates, *roles.products]
@@ -97,9 +102,9 @@ def search_networks(roles: Roles, like: Setup, seed: int) -> tuple[list[Model], 
     hub = [_Step(first, formed[0]), *(_Step((formed[0],), target) for target in formed[1:])]
     for beginning in (star, chain, hub):
         scheme = frozenset(steps.index(step) for step in beginning if step in steps)
-        fitted.add([scheme] * 6, None, rng)
+        fitted.add([scheme] * _FIRST_POINTS, None, rng)
         visited: set[Scheme] = set()
-        while scheme not in visited and len(visited) < 25:
+        while scheme not in visited and len(visited) < _MOST_MOVES:
             visited.add(scheme)
             progress.say(f"searching reaction networks, {len(fitted.scores)} tried")
             near = _neighbours(scheme, steps)
@@ -107,9 +112,10 @@ def search_networks(roles: Roles, like: Setup, seed: int) -> tuple[list[Model], 
             fitted.add([new[index] for index in rng.permutation(len(new))[:_NEIGHBOURS]], scheme, rng)
             scheme = max((one for one in (scheme, *near) if one in fitted.scores), key=fitted.scores.__getitem__)
     ranked = sorted(filter(fitted.complete, fitted.scores), key=lambda one: -fitted.scores[one])
-    close = [one for one in ranked if fitted.scores[one] > fitted.scores[ranked[0]] - 10]
+    close = [one for one in ranked if fitted.scores[one] > fitted.scores[ranked[0]] - _CONTENDING]
     # A scheme whose extra step the data never use is the smaller scheme over again, and would only split its share.
-    best = [one for one in close if all(fitted.gain(one, one - {step}) > 1 for step in one)][:FINALISTS] or close[:1]
+    minimal = [one for one in close if all(fitted.gain(one, one - {step}) > _LEAST_GAIN for step in one)]
+    best = minimal[:FINALISTS] or close[:1]
     models = [_model(study, roles, (steps[index] for index in sorted(one)), "") for one in best]
     return [replace(model, name=", ".join(map(describe_step, model.reactions))) for model in models], set(ranked)
 
@@ -131,7 +137,7 @@ class _Fitted:
         self.objective, self.steps, self.roles = objective, steps, roles
         self.scores: dict[Scheme, float] = {}
         self.points: dict[Scheme, Floats] = {}
-        self._heights: dict[Scheme, float] = {}
+        self._likelihoods: dict[Scheme, float] = {}  # in the logarithm
         self._step_of = _step_of_each_unknown(objective.problem)
 
     def complete(self, scheme: Scheme) -> bool:
@@ -140,34 +146,31 @@ class _Fitted:
         for _ in steps:
             reached |= {step.product for step in steps if step.product and reached.issuperset(step.reactants)}
         used = {name for step in steps for name in step.reactants}
-        return reached.issuperset((*self.roles.intermediates, *self.roles.products)) and used.issuperset(
-            self.roles.reactants
-        )
+        return reached >= {*self.roles.intermediates, *self.roles.products} and used >= {*self.roles.reactants}
 
     def gain(self, scheme: Scheme, smaller: Scheme) -> float:
         """How much higher the log likelihood of `scheme` is."""
-        return self._heights[scheme] - (self._heights.get(smaller, -np.inf) if self.complete(smaller) else -np.inf)
+        if smaller not in self._likelihoods or not self.complete(smaller):
+            return np.inf
+        return self._likelihoods[scheme] - self._likelihoods[smaller]
 
     def add(self, schemes: Sequence[Scheme], parent: Scheme | None, rng: np.random.Generator) -> None:
         if not schemes:
             return
         problem, step_of = self.objective.problem, self._step_of
         free = np.array([(step_of < 0) | np.isin(step_of, list(scheme)) for scheme in schemes])
-        starts = problem.prior.centre + rng.normal(0, 0.15, free.shape) * problem.prior.spread * (step_of >= 0)
+        initial = problem.prior.centre + rng.normal(0, _JITTER, free.shape) * problem.prior.spread * (step_of >= 0)
         if parent is not None:
             kept = (step_of < 0) | np.isin(step_of, list(parent))
-            starts = np.where(
-                kept,
-                np.maximum(self.points[parent], problem.prior.centre - 2 * problem.prior.spread),
-                starts - 0.3 * problem.prior.spread,
-            )
+            inherited = np.maximum(self.points[parent], problem.prior.centre - _LOWEST_INHERITED * problem.prior.spread)
+            initial = np.where(kept, inherited, initial - _NEW_STEP_BELOW * problem.prior.spread)
         is_constant = np.array([unknown.log for unknown in problem.unknowns])
-        starts = np.where(free, starts, np.where(is_constant, problem.prior.box[0], 0.0))
-        reached = self.objective.maximize(starts, 30, enough=0.02, free=free)
-        for scheme, own, at, height in zip(schemes, free, reached.at, reached.log_density, strict=True):
-            score = height - 0.5 * own.sum() * np.log(len(problem.readings)) - _STEP_COST * len(scheme)
+        initial = np.where(free, initial, np.where(is_constant, problem.prior.box[0], 0.0))
+        reached = self.objective.maximize(initial, *_FIT, free=free)
+        for scheme, own, at, likelihood in zip(schemes, free, reached.at, reached.log_density, strict=True):
+            score = likelihood - 0.5 * own.sum() * np.log(len(problem.readings)) - _STEP_COST * len(scheme)
             if score >= self.scores.get(scheme, -np.inf):
-                self.scores[scheme], self.points[scheme], self._heights[scheme] = score, at, height
+                self.scores[scheme], self.points[scheme], self._likelihoods[scheme] = score, at, likelihood
 
 
 def _step_of_each_unknown(problem: Problem) -> Floats:
