@@ -1,7 +1,8 @@
 """The compiled driver: integrates many trajectories, `WIDTH` at a time, each with its own step size.
 
 A lane that finishes or fails takes the next trajectory from the queue. One that turns out stiff is set aside where it
-stands, and a second pass carries it on with the stiff method.
+stands, and a second pass carries it on with the stiff method. Step control and the test for stiffness follow Hairer
+and Wanner, *Solving Ordinary Differential Equations* I, section II.4, and II, section IV.2.
 """
 
 import zlib
@@ -13,8 +14,8 @@ import numpy as np
 from numba import njit
 
 from estimator.data.study import Flags, Floats, Ints
-from estimator.solver.lanes import WIDTH, get, if_positive, larger, magnitude, put, root, smaller, spread
-from estimator.solver.machine import OPTIONS, compiled
+from estimator.solver.interpreter import OPTIONS, compiled
+from estimator.solver.lanes import WIDTH, broadcast, fabs, get, if_positive, larger, put, smaller, sqrt
 from estimator.solver.steppers import (
     CROSSING,
     D2,
@@ -34,8 +35,8 @@ from estimator.solver.steppers import (
     STIFFNESS,
     TAKEN,
     Y,
-    explicit_step,
-    stiff_step,
+    dopri5_step,
+    rodas_step,
 )
 
 WAITING, STIFF, DONE, FAILED = range(4)
@@ -45,28 +46,36 @@ TRAJECTORY, POINT, LAST_POINT, STEPS, STIFF_STEPS = range(5)
 STATUS, REACHED = range(2)
 
 _FEW_POINTS = 64  # up to this many, the stiff method steps to each time, as its interpolation is of lower order
+_FIRST_STEP = 1e-3  # of the run: the control soon corrects it
+_SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.9, 0.1, 8.0  # factors on the step, so that few are rejected
+_EARLIEST_CROSSING = 0.01  # of a step that overshoots zero, so that the next one still moves
+_OF_PEAK, _OF_SCALE = 0.01, 0.001  # shares of a state's peak and scale below which its error is absolute
+_REFILLED = 1e-6  # of the absolute tolerance: a rising state is kept from this level, or it could never leave zero
+_STABILITY_LIMIT = 4.0  # of (step * eigenvalue)^2: the explicit method is unstable from about 11
+_STEPS_AHEAD, _STIFF_SIGNS = 60, 5  # a change of method pays only if many steps remain and the sign recurs
 
 
 @compiled
-def _judge(
+def _control_step(
     size: int, stiff: bool, tolerance: float, watched: Flags, registers: Floats, work: Floats, clock: Floats
 ) -> None:
     """Decide in every lane whether the trial step is taken, and how long the next is."""
-    norm, crossing = spread(0.0), spread(1.0)
+    norm, crossing = broadcast(0.0), broadcast(1.0)
     for i in range(size):
-        old, new, least = get(work, Y * size + i), get(work, NEW * size + i), get(registers, 3 * size + i)
+        old, new, atol = get(work, Y * size + i), get(work, NEW * size + i), get(registers, 3 * size + i)
         # Near depletion the solution is not smooth and the error estimate runs low, so the test is stricter there.
-        level = smaller(old, larger(new, 0.0)) if watched[i] else larger(magnitude(old), magnitude(new))
-        error = get(work, ERROR * size + i) / (least + tolerance * level)
+        level = smaller(old, larger(new, 0.0)) if watched[i] else larger(fabs(old), fabs(new))
+        error = get(work, ERROR * size + i) / (atol + tolerance * level)
         norm = norm + error * error
         if watched[i]:
-            crossing = if_positive(0.0 - least - new, smaller(crossing, larger(old / (old - new), 0.01)), crossing)
-    norm = root(norm * (1.0 / size))
+            at_zero = larger(old / (old - new), _EARLIEST_CROSSING)
+            crossing = if_positive(0.0 - atol - new, smaller(crossing, at_zero), crossing)
+    norm = sqrt(norm * (1.0 / size))
     norm = if_positive(1e30 - norm, larger(norm, 1e-10), 1e30)
-    fourth_root = root(root(norm))
+    fourth_root = sqrt(sqrt(norm))
     # Roots are vector instructions and powers are not: 3/16 stands in for the explicit method's 1/5.
-    growth = 0.9 / fourth_root if stiff else 0.9 * root(root(fourth_root)) / fourth_root
-    growth = smaller(larger(growth, 0.1), if_positive(get(clock, TAKEN), 8.0, 1.0))
+    growth = _SAFETY / fourth_root if stiff else _SAFETY * sqrt(sqrt(fourth_root)) / fourth_root
+    growth = smaller(larger(growth, _LEAST_GROWTH), if_positive(get(clock, TAKEN), _MOST_GROWTH, 1.0))
     put(clock, NEXT_STEP, get(clock, STEP) * if_positive(1.0 - crossing, smaller(crossing, growth), growth))
     put(clock, NORM, norm)
     put(clock, CROSSING, crossing)
@@ -79,28 +88,29 @@ def _advance(size: int, watched: Flags, registers: Floats, work: Floats, clock: 
     for i in range(size):
         old, new = get(work, Y * size + i), get(work, NEW * size + i)
         if watched[i]:
-            least = get(registers, 3 * size + i)
-            new = if_positive(new - if_positive(new - old, 1e-6 * least, least), new, 0.0)
+            atol = get(registers, 3 * size + i)
+            new = if_positive(new - if_positive(new - old, _REFILLED * atol, atol), new, 0.0)
         put(work, Y * size + i, if_positive(taken, new, old))
     put(clock, NOW, get(clock, NOW) + if_positive(taken, get(clock, STEP), 0.0))
 
 
 @compiled
-def _prepare(size: int, tolerance: float, depths: Floats, registers: Floats, work: Floats, clock: Floats) -> None:
+def _prepare(size: int, tolerance: float, atol_factors: Floats, registers: Floats, work: Floats, clock: Floats) -> None:
     """Set each state's absolute tolerance from its own size so far, so that units do not matter."""
     for i in range(size):
         state = get(work, Y * size + i)
-        peak = larger(get(work, PEAK * size + i), magnitude(state))
+        peak = larger(get(work, PEAK * size + i), fabs(state))
         put(work, PEAK * size + i, peak)
         put(registers, 2 * size + i, state)
-        put(registers, 3 * size + i, tolerance * depths[i] * (0.01 * peak + 0.001 * get(work, SCALE * size + i)))
+        level = _OF_PEAK * peak + _OF_SCALE * get(work, SCALE * size + i)
+        put(registers, 3 * size + i, tolerance * atol_factors[i] * level)
     wanted = smaller(get(clock, NEXT_STEP), get(clock, LONGEST))
     put(clock, STEP, smaller(wanted, get(clock, END) - get(clock, NOW)))
 
 
 def _cached(function: Callable[..., int]) -> Any:
     """Numba's cache notices changes to this file alone, so the cached name carries a checksum of all compiled files."""
-    sources = (Path(__file__).with_name(f"{name}.py") for name in ("lanes", "tape", "machine", "steppers"))
+    sources = (Path(__file__).with_name(f"{name}.py") for name in ("lanes", "tape", "interpreter", "steppers"))
     function.__qualname__ += f"_{zlib.crc32(b''.join(map(Path.read_bytes, sources))):08x}"
     try:
         return njit(function, cache=True, nogil=True, **OPTIONS)
@@ -120,16 +130,16 @@ def integrate(
     stiff: bool,
     tolerance: float,
     max_steps: int,
-    slopes: Ints,
+    rhs: Ints,
     jacobian: Ints,
     entries: Ints,
-    filled: Flags,
+    sparsity: Flags,
     watched: Flags,
-    depths: Floats,
+    atol_factors: Floats,
     inputs: Floats,
     states: Floats,
     scales: Floats,
-    starts: Floats,
+    start_times: Floats,
     queue: Ints,
     times: Floats,
     offsets: Ints,
@@ -148,7 +158,7 @@ def integrate(
     Trajectory `set * runs + run` has a column of `inputs`, `states` and `scales`, and fills
     `out[:, set, offsets[run]:offsets[run + 1]]`, which has one layer per state.
     """
-    size, runs, count = len(states), len(offsets) - 1, len(starts)
+    size, runs, count = len(states), len(offsets) - 1, len(start_times)
     queued, busy, set_aside = 0, 0, 0
     for lane in range(WIDTH):
         in_lane[lane, TRAJECTORY] = -1
@@ -160,7 +170,7 @@ def integrate(
                 if queue[trajectory, STATUS] != (STIFF if stiff else WAITING):
                     continue
                 point, last = offsets[run] + queue[trajectory, REACHED], offsets[run + 1] - 1
-                while point <= last and times[point] <= starts[trajectory]:
+                while point <= last and times[point] <= start_times[trajectory]:
                     for i in range(size):
                         out[i, trajectory // runs, point] = states[i, trajectory]
                     point += 1
@@ -171,9 +181,10 @@ def integrate(
                 in_lane[lane, TRAJECTORY], in_lane[lane, POINT], in_lane[lane, LAST_POINT] = trajectory, point, last
                 in_lane[lane, STEPS], in_lane[lane, STIFF_STEPS] = 0, 0
                 spans[lane, 0], spans[lane, 1] = log_offsets[run], log_offsets[run + 1]
-                clock[NOW, lane], clock[DUE, lane], clock[TAKEN, lane] = starts[trajectory], times[point], 1.0
+                clock[NOW, lane], clock[DUE, lane], clock[TAKEN, lane] = start_times[trajectory], times[point], 1.0
                 clock[END, lane] = times[point] if stiff and last - offsets[run] < _FEW_POINTS else times[last]
-                clock[NEXT_STEP, lane], clock[LONGEST, lane] = 1e-3 * (times[last] - starts[trajectory]), longest[run]
+                clock[NEXT_STEP, lane] = _FIRST_STEP * (times[last] - start_times[trajectory])
+                clock[LONGEST, lane] = longest[run]
                 for i in range(size):
                     work[Y * size + i, lane], work[PEAK * size + i, lane] = states[i, trajectory], 0.0
                     work[SCALE * size + i, lane] = scales[i, trajectory]
@@ -182,23 +193,19 @@ def integrate(
         if busy == 0:
             return set_aside
 
-        _prepare(size, tolerance, depths, registers, work, clock)
+        _prepare(size, tolerance, atol_factors, registers, work, clock)
         if stiff:
-            stiff_step(size, slopes, jacobian, entries, filled, registers, work, clock, log, spans)
+            rodas_step(size, rhs, jacobian, entries, sparsity, registers, work, clock, log, spans)
         else:
-            explicit_step(size, slopes, registers, work, clock, log, spans)
-        _judge(size, stiff, tolerance, watched, registers, work, clock)
+            dopri5_step(size, rhs, registers, work, clock, log, spans)
+        _control_step(size, stiff, tolerance, watched, registers, work, clock)
 
         for lane in range(WIDTH):
             trajectory = in_lane[lane, TRAJECTORY]
             if trajectory < 0:
                 continue
-            now, step, point, last = (
-                clock[NOW, lane],
-                clock[STEP, lane],
-                in_lane[lane, POINT],
-                in_lane[lane, LAST_POINT],
-            )
+            now, step = clock[NOW, lane], clock[STEP, lane]
+            point, last = in_lane[lane, POINT], in_lane[lane, LAST_POINT]
             in_lane[lane, STEPS] += 1
             if clock[TAKEN, lane] > 0:
                 reached = clock[END, lane] if step >= clock[END, lane] - now else now + step
@@ -208,9 +215,9 @@ def integrate(
                         s = (times[point] - now) / step
                         for i in range(size):
                             old = work[Y * size + i, lane]
-                            bend = work[D3 * size + i, lane] + (1 - s) * work[D4 * size + i, lane]
-                            bend = work[D2 * size + i, lane] + s * bend
-                            value = old + s * (work[NEW * size + i, lane] - old + (1 - s) * bend)
+                            nested = work[D3 * size + i, lane] + (1 - s) * work[D4 * size + i, lane]
+                            nested = work[D2 * size + i, lane] + s * nested
+                            value = old + s * (work[NEW * size + i, lane] - old + (1 - s) * nested)
                             gone = watched[i] and value < registers[3 * size + i, lane]
                             out[i, layer, point] = 0.0 if gone else value
                         point += 1
@@ -223,14 +230,14 @@ def integrate(
                     busy -= 1
                     continue
                 # Stability rather than accuracy limits these steps, and many more of them lie ahead.
-                if not stiff and clock[STIFFNESS, lane] > 4.0 and times[last] - now > 60 * step:
+                if not stiff and clock[STIFFNESS, lane] > _STABILITY_LIMIT and times[last] - now > _STEPS_AHEAD * step:
                     in_lane[lane, STIFF_STEPS] += 1
             # A step may be too short to move the clock, as when a negative order runs its reactant out.
             stalled = in_lane[lane, STEPS] > max_steps or not clock[NEXT_STEP, lane] > 1e-26 * abs(now) + 1e-100
-            if stalled or in_lane[lane, STIFF_STEPS] > 5:
+            if stalled or in_lane[lane, STIFF_STEPS] > _STIFF_SIGNS:
                 queue[trajectory, STATUS] = FAILED if stiff else STIFF
                 queue[trajectory, REACHED] = point - offsets[trajectory % runs]
-                starts[trajectory] = now + step * clock[TAKEN, lane]
+                start_times[trajectory] = now + step * clock[TAKEN, lane]
                 for i in range(size):
                     value = work[(NEW if clock[TAKEN, lane] > 0 else Y) * size + i, lane]
                     states[i, trajectory] = max(value, 0.0) if watched[i] else value

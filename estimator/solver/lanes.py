@@ -117,9 +117,9 @@ def _binary_exponent(builder: Any, positive: Any) -> Any:
     return builder.fsub(builder.bitcast(builder.or_(field, _INTEGERS(_TWO_TO_52)), _DOUBLES), _DOUBLES(2.0**52 + 1023))
 
 
-spread = _unary(lambda builder, a: a)
-magnitude = _unary(_llvm("fabs"))
-root = _unary(_llvm("sqrt"))
+broadcast = _unary(lambda builder, a: a)
+fabs = _unary(_llvm("fabs"))
+sqrt = _unary(_llvm("sqrt"))
 power_of_two = _unary(_power_of_two)
 binary_exponent = _unary(_binary_exponent)
 # Both give their first argument where either is NaN.

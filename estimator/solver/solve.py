@@ -16,6 +16,10 @@ from estimator.solver.tape import compile_tapes
 
 TOLERANCE = 1e-8
 
+_STEP_BUDGET = 200  # over the tolerance's fourth root, as the stiff method's steps grow, so a tighter one solves too
+_EXPLICIT_PART = 3  # the explicit method gets one step in this many before the stiff one takes over
+_STEPS_PER_LOG = 300  # the most that a dense log forces
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -35,15 +39,16 @@ class Schedule:
         """From each run's rising times and, if the system uses one, each run's log."""
         logs = [np.zeros((1, 2))] * len(times) if logs is None else logs
         # A long step could pass over an excursion in the log without ever seeing it.
-        longest = [
-            max(np.median(np.diff(log[:, 0])), np.ptp(log[:, 0]) / 300) if len(log) > 1 else np.inf for log in logs
-        ]
+        longest = np.full(len(logs), np.inf)
+        for run, log in enumerate(logs):
+            if len(log) > 1:
+                longest[run] = max(np.median(np.diff(log[:, 0])), np.ptp(log[:, 0]) / _STEPS_PER_LOG)
         return cls(
             times=np.concatenate(times, dtype=float),
             offsets=np.cumsum([0, *map(len, times)], dtype=np.int64),
             log=np.concatenate(logs, dtype=float),
             log_offsets=np.cumsum([0, *map(len, logs)], dtype=np.int64),
-            longest_step=np.array(longest, dtype=float),
+            longest_step=longest,
         )
 
     @property
@@ -74,8 +79,7 @@ def solve(
     Each trajectory changes to the stiff method when it needs to; `stiff` begins with it.
     """
     tapes = compile_tapes(system)
-    # The stiff method's steps grow as the fourth root, and what solves at one tolerance must solve at a tighter one.
-    max_steps = max_steps or int(200 * tolerance**-0.25)
+    max_steps = max_steps or int(_STEP_BUDGET * tolerance**-0.25)
     size = len(system.states)
     parts = [*initial, start, *tapes.inputs(values)]
     sets = max((len(part) for part in (*parts, *values.values()) if getattr(part, "ndim", 0) == 2), default=1)
@@ -83,7 +87,7 @@ def solve(
     for row, part in zip(layers, parts, strict=True):
         row[...] = part
     table = layers.reshape(len(parts), -1)
-    states, starts, inputs = table[:size], table[size], table[size + 1 :]
+    states, start_times, inputs = table[:size], table[size], table[size + 1 :]
 
     sizes = np.abs(states)
     smallest = np.minimum(np.where(sizes > 0, sizes, np.inf).min(axis=0), scale)
@@ -94,14 +98,14 @@ def solve(
     out = np.full((size, sets, len(schedule.times)), np.nan)
     rows = kernel.aligned(CLOCK_ROWS + tapes.registers + (MATRIX + size) * size)
     arguments = (
-        *(tapes.slopes, tapes.jacobian, tapes.entries, tapes.filled, tapes.watched, system.depths),
-        *(inputs, states, scales, starts, queue),
+        *(tapes.rhs, tapes.jacobian, tapes.entries, tapes.sparsity, tapes.watched, system.tolerance_factors),
+        *(inputs, states, scales, start_times, queue),
         *(schedule.times, schedule.offsets, schedule.log, schedule.log_offsets, schedule.longest_step),
         *(rows[CLOCK_ROWS : CLOCK_ROWS + tapes.registers], rows[CLOCK_ROWS + tapes.registers :], rows[:CLOCK_ROWS]),
         *(np.zeros((WIDTH, 5), dtype=np.int64), np.full((WIDTH, 2), schedule.log_offsets[:2]), out),
     )
     if kernel.needs_compiling():
         progress.say("compiling the solver, once for this installation (about 10 seconds)")
-    if stiff or kernel.integrate(False, float(tolerance), max_steps // 3, *arguments):
+    if stiff or kernel.integrate(False, float(tolerance), max_steps // _EXPLICIT_PART, *arguments):
         kernel.integrate(True, float(tolerance), max_steps, *arguments)
     return out

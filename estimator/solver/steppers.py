@@ -8,8 +8,8 @@ y(t + sh) = y + s(D1 + (1 - s)(D2 + s(D3 + (1 - s) D4))) in `work`, whose rows a
 import numpy as np
 
 from estimator.data.study import Flags, Floats, Ints
-from estimator.solver.lanes import get, put, spread
-from estimator.solver.machine import compiled, run
+from estimator.solver.interpreter import compiled, run
+from estimator.solver.lanes import broadcast, get, put
 
 # Blocks of `work`. The stages take seven; the matrix of the stiff method takes one for each state, after all others.
 Y, NEW, ERROR, PEAK, SCALE, D2, D3, D4, STAGE = range(9)
@@ -20,11 +20,11 @@ NOW, STEP, STIFFNESS, NORM, NEXT_STEP, CROSSING, TAKEN, END, LONGEST, DUE = rang
 CLOCK_ROWS = DUE + 1
 
 
-def _triangle(*rows: list[float]) -> Floats:
+def _tableau(*rows: list[float]) -> Floats:
     return np.array([row + [0.0] * (7 - len(row)) for row in rows])
 
 
-_DP = _triangle(
+_DP = _tableau(
     [],
     [1 / 5],
     [3 / 40, 9 / 40],
@@ -40,7 +40,7 @@ _DP_DENSE = np.array([-12715105075, 0, 87487479700, -10690763975, 701980252875, 
 
 _GAMMA = 0.25
 _LAST = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
-_RODAS_A = _triangle(
+_RODAS_A = _tableau(
     [],
     [1.544],
     [0.9466785280815826, 0.2557011698983284],
@@ -48,7 +48,7 @@ _RODAS_A = _triangle(
     _LAST,
     [*_LAST, 1.0],
 )
-_RODAS_C = _triangle(
+_RODAS_C = _tableau(
     [],
     [-5.6688],
     [-2.430093356833875, -0.2063599157091915],
@@ -56,77 +56,75 @@ _RODAS_C = _triangle(
     [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160],
     [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
 )
-_RODAS_DENSE = _triangle(
+_RODAS_DENSE = _tableau(
     [10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662],
     [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872],
 )
 
 
 @compiled
-def explicit_step(
-    size: int, slopes: Ints, registers: Floats, work: Floats, clock: Floats, log: Floats, spans: Ints
-) -> None:
+def dopri5_step(size: int, rhs: Ints, registers: Floats, work: Floats, clock: Floats, log: Floats, spans: Ints) -> None:
     step = get(clock, STEP)
     for stage in range(7):
         for i in range(size):
-            change = spread(0.0)
+            change = broadcast(0.0)
             for earlier in range(stage):
                 change = change + _DP[stage, earlier] * get(work, (STAGE + earlier) * size + i)
             put(work, ERROR * size + i, get(registers, i))  # after the last stage this holds the one before it
             put(registers, i, get(work, Y * size + i) + step * change)
-        run(slopes, registers, log, spans)
+        run(rhs, registers, log, spans)
         for i in range(size):
             put(work, (STAGE + stage) * size + i, get(registers, size + i))
-    rise, distance = spread(0.0), spread(1e-300)
+    rise, distance = broadcast(0.0), broadcast(1e-300)
     for i in range(size):
         new, first, last = get(registers, i), get(work, STAGE * size + i), get(work, (STAGE + 6) * size + i)
         # The last two stages are at the same time, so their difference measures the largest eigenvalue.
-        apart, faster = new - get(work, ERROR * size + i), last - get(work, (STAGE + 5) * size + i)
-        rise, distance = rise + faster * faster, distance + apart * apart
-        error, dense = spread(0.0), spread(0.0)
+        apart, slope_change = new - get(work, ERROR * size + i), last - get(work, (STAGE + 5) * size + i)
+        rise, distance = rise + slope_change * slope_change, distance + apart * apart
+        error, dense = broadcast(0.0), broadcast(0.0)
         for stage in range(7):
             slope = get(work, (STAGE + stage) * size + i)
             error, dense = error + _DP_ERROR[stage] * slope, dense + _DP_DENSE[stage] * slope
         change = new - get(work, Y * size + i)
-        bend = step * first - change
+        second = step * first - change
         put(work, NEW * size + i, new)
         put(work, ERROR * size + i, step * error)
-        put(work, D2 * size + i, bend)
-        put(work, D3 * size + i, change - step * last - bend)
+        put(work, D2 * size + i, second)
+        put(work, D3 * size + i, change - step * last - second)
         put(work, D4 * size + i, step * dense)
     put(clock, STIFFNESS, step * step * rise / distance)
 
 
 @compiled
-def _factorise(size: int, entries: Ints, filled: Flags, registers: Floats, work: Floats, clock: Floats) -> None:
+def _factorise(size: int, entries: Ints, sparsity: Flags, registers: Floats, work: Floats, clock: Floats) -> None:
     """LU of I/(γh) - J with inverted pivots. Rows are not exchanged: a poor pivot fails the error test instead."""
     matrix = MATRIX * size
     diagonal = 1.0 / (_GAMMA * get(clock, STEP))
     for i in range(size):
         for j in range(size):
-            if filled[i, j]:
-                entry = diagonal if i == j else spread(0.0)
+            if sparsity[i, j]:
+                entry = diagonal if i == j else broadcast(0.0)
                 put(work, matrix + i * size + j, entry - get(registers, entries[i, j]) if entries[i, j] >= 0 else entry)
     for pivot in range(size):
         top = matrix + pivot * size
         put(work, top + pivot, 1.0 / get(work, top + pivot))
         for i in range(pivot + 1, size):
-            if filled[i, pivot]:
+            if sparsity[i, pivot]:
                 row = matrix + i * size
                 factor = get(work, row + pivot) * get(work, top + pivot)
                 put(work, row + pivot, factor)
                 for j in range(pivot + 1, size):
-                    if filled[pivot, j]:
+                    if sparsity[pivot, j]:
                         put(work, row + j, get(work, row + j) - factor * get(work, top + j))
 
 
 @compiled
-def stiff_step(
+def rodas_step(
     size: int,
-    slopes: Ints,
+    rhs: Ints,
     jacobian: Ints,
     entries: Ints,
-    filled: Flags,
+    sparsity: Flags,
     registers: Floats,
     work: Floats,
     clock: Floats,
@@ -141,27 +139,27 @@ def stiff_step(
             for earlier in range(stage):
                 state = state + _RODAS_A[stage, earlier] * get(work, (STAGE + earlier) * size + i)
             put(registers, i, state)
-        run(slopes, registers, log, spans)
+        run(rhs, registers, log, spans)
         if stage == 0:
             run(jacobian, registers, log, spans)
-            _factorise(size, entries, filled, registers, work, clock)
+            _factorise(size, entries, sparsity, registers, work, clock)
         for i in range(size):
-            memory = spread(0.0)
+            coupling = broadcast(0.0)
             for earlier in range(stage):
-                memory = memory + _RODAS_C[stage, earlier] * get(work, (STAGE + earlier) * size + i)
-            value = get(registers, size + i) + per_step * memory
+                coupling = coupling + _RODAS_C[stage, earlier] * get(work, (STAGE + earlier) * size + i)
+            value = get(registers, size + i) + per_step * coupling
             for j in range(i):
-                if filled[i, j]:
+                if sparsity[i, j]:
                     value = value - get(work, (MATRIX + i) * size + j) * get(work, unknown + j)
             put(work, unknown + i, value)
         for i in range(size - 1, -1, -1):
             value = get(work, unknown + i)
             for j in range(i + 1, size):
-                if filled[i, j]:
+                if sparsity[i, j]:
                     value = value - get(work, (MATRIX + i) * size + j) * get(work, unknown + j)
             put(work, unknown + i, value * get(work, (MATRIX + i) * size + i))
     for i in range(size):
-        second, third = spread(0.0), spread(0.0)
+        second, third = broadcast(0.0), broadcast(0.0)
         for stage in range(5):
             increment = get(work, (STAGE + stage) * size + i)
             second, third = second + _RODAS_DENSE[0, stage] * increment, third + _RODAS_DENSE[1, stage] * increment

@@ -66,7 +66,7 @@ class System:
         return tuple(filter(regrows, self.states))
 
     @cached_property
-    def depths(self) -> Floats:
+    def tolerance_factors(self) -> Floats:
         """The factor on each state's absolute tolerance."""
         return np.array([_TRACE if name in (*self.magnified, *self.regrowing) else 1.0 for name in self.states])
 
@@ -95,18 +95,18 @@ class System:
             for state in self.states
         )
 
-    def _free(self, index: int) -> Expr:
+    def _unlimited_rate(self, index: int) -> Expr:
         # Holding a watched reactant at its floor keeps fractional powers defined. The flux is shut, so none leaks.
         limiting = [name for side in self._limits[index] for name in side]
         return substitute(self.fluxes[index].rate, {name: apply("max", Name(name), floor(name)) for name in limiting})
 
     def _limited_rates(self) -> list[Expr]:
         """Each flux's rate, cut to what is supplied of any watched reactant that has run out."""
-        free = [self._free(index) for index in range(len(self.fluxes))]
+        free = [self._unlimited_rate(index) for index in range(len(self.fluxes))]
         one_way = [_sign(rate, "") == 1 for rate in free]
 
         @cache
-        def movers(state: str) -> list[tuple[int, Expr, int | None]]:
+        def changes_of(state: str) -> list[tuple[int, Expr, int | None]]:
             """The fluxes that change a state, by how much, and the direction if they have only one."""
             changes = [(index, flux.change[state]) for index, flux in enumerate(self.fluxes) if state in flux.change]
             return [(index, change, _sign(change * self.fluxes[index].rate, "")) for index, change in changes]
@@ -123,7 +123,7 @@ class System:
             """The part of the demand for `state` that can be met: all while some is left, else what is supplied."""
             supply, demand = [], []
             if state not in pending and len(pending) < _DEEPEST:  # a cycle of empty pools supplies nothing
-                for index, change, direction in movers(state):
+                for index, change, direction in changes_of(state):
                     if direction in (1, None):
                         supply.append(apply("max", change * limited(index, pending | {state}), 0))
                     if direction in (-1, None):

@@ -23,14 +23,14 @@ CODES = {name: code for code, name in enumerate(OPERATIONS + OPERATIONS_ON_LOG)}
 class Tapes:
     """Rows of a tape are (operation, result, argument, argument, argument).
 
-    `jacobian` runs after `slopes`, whose results it reuses, and leaves entry (i, j) in register `entries[i, j]`, or
-    has -1 there for a zero. `filled` marks the entries that are not zero after an LU factorisation.
+    `jacobian` reuses the results of `rhs`, the right-hand side, and leaves entry (i, j) in register `entries[i, j]`,
+    or has -1 there for a zero. `sparsity` marks the entries that are not zero after an LU factorisation.
     """
 
-    slopes: Ints
+    rhs: Ints
     jacobian: Ints
     entries: Ints
-    filled: Flags
+    sparsity: Flags
     watched: Flags
     inputs: Evaluator
     registers: int
@@ -41,20 +41,20 @@ def compile_tapes(system: System) -> Tapes:
     size = len(system.states)
     states = [Name(state) for state in system.states]
     columns = [derivatives(system.derivatives, state) for state in system.states]
-    cheap = _cheaper(*system.derivatives, *(entry for column in columns for entry in column))
-    slopes = [cheap[slope] for slope in system.derivatives]
-    partials = [[cheap[entry] for entry in row] for row in zip(*columns, strict=True)]
+    reduced = _reduce_powers(*system.derivatives, *(entry for column in columns for entry in column))
+    slopes = [reduced[slope] for slope in system.derivatives]
+    partials = [[reduced[entry] for entry in row] for row in zip(*columns, strict=True)]
     roots = [*slopes, *(entry for row in partials for entry in row if entry != ZERO)]
 
     place: dict[Expr, int] = {}
     for index, state in enumerate(system.states):
         place |= {states[index]: index, present(state): 2 * size + index, floor(state): 3 * size + index}
-    moving = set(place)
+    varying = set(place)
     for node in walk(*roots):
-        if isinstance(node, Op) and any(arg in moving for arg in node.args):
-            moving.add(node)
-    used = [arg for node in walk(*roots) if isinstance(node, Op) and node in moving for arg in node.args]
-    inputs = list(dict.fromkeys(node for node in (*used, *roots) if node not in moving))
+        if isinstance(node, Op) and any(arg in varying for arg in node.args):
+            varying.add(node)
+    used = [arg for node in walk(*roots) if isinstance(node, Op) and node in varying for arg in node.args]
+    inputs = list(dict.fromkeys(node for node in (*used, *roots) if node not in varying))
     place |= {node: 4 * size + index for index, node in enumerate(inputs)}
     registers = 4 * size + len(inputs)
 
@@ -62,7 +62,7 @@ def compile_tapes(system: System) -> Tapes:
         nonlocal registers
         rows = []
         for node in walk(*targets):
-            if isinstance(node, Op) and node in moving and node not in place:
+            if isinstance(node, Op) and node in varying and node not in place:
                 place[node] = homes.get(node, registers)
                 registers += node not in homes
                 rows.append([CODES[node.op], place[node], *[place[arg] for arg in node.args], 0, 0][:5])
@@ -73,21 +73,21 @@ def compile_tapes(system: System) -> Tapes:
     first += [[CODES["copy"], home, source, 0, 0] for home, source in copies if home != source]
     second = record(roots[size:], {})
     entries = np.array([[-1 if entry == ZERO else place[entry] for entry in row] for row in partials], dtype=np.int64)
-    filled = (entries >= 0) | np.eye(size, dtype=bool)
+    sparsity = (entries >= 0) | np.eye(size, dtype=bool)
     for pivot in range(size):
-        filled[pivot:, pivot:] |= np.outer(filled[pivot:, pivot], filled[pivot, pivot:])
+        sparsity[pivot:, pivot:] |= np.outer(sparsity[pivot:, pivot], sparsity[pivot, pivot:])
     return Tapes(
-        slopes=np.array(first, dtype=np.int64).reshape(-1, 5),
+        rhs=np.array(first, dtype=np.int64).reshape(-1, 5),
         jacobian=np.array(second, dtype=np.int64).reshape(-1, 5),
         entries=entries,
-        filled=filled,
+        sparsity=sparsity,
         watched=np.isin(system.states, system.watched),
         inputs=Evaluator(inputs),
         registers=registers,
     )
 
 
-def _cheaper(*roots: Expr) -> dict[Expr, Expr]:
+def _reduce_powers(*roots: Expr) -> dict[Expr, Expr]:
     """Every node, with small whole powers as products, which are exact and defined below zero too."""
     done: dict[Expr, Expr] = {}
     for node in walk(*roots):

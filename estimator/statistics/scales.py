@@ -16,7 +16,8 @@ from estimator.kinetics.expressions.tree import ZERO, Expr, Name, Number, Op, ev
 from estimator.kinetics.formulas import formulas
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, sums_species
 from estimator.kinetics.model import TEMPERATURE, TIME, activation_energy
-from estimator.statistics.priors import DECADE, Unknown, constrain
+from estimator.statistics.priors import DECADE, Unknown
+from estimator.statistics.stated_priors import constrain
 
 ENERGY_UNIT = "kJ/mol"
 

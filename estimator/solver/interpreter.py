@@ -11,15 +11,15 @@ from estimator.solver.lanes import (
     WIDTH,
     Lanes,
     binary_exponent,
+    broadcast,
+    fabs,
     get,
     if_positive,
     larger,
-    magnitude,
     power_of_two,
     put,
-    root,
     smaller,
-    spread,
+    sqrt,
 )
 from estimator.solver.tape import CODES
 
@@ -43,7 +43,7 @@ def _exp(registers: Floats, row: int) -> None:
     clipped = smaller(larger(x, -708.0), 709.0)
     whole = (clipped * (1 / math.log(2)) + _ROUNDER) - _ROUNDER
     rest = (clipped - whole * _LN2_HIGH) - whole * _LN2_LOW
-    series = spread(0.0)
+    series = broadcast(0.0)
     for coefficient in _EXP_SERIES:
         series = series * rest + coefficient
     put(registers, row, if_positive(x - 709.0, np.inf, if_positive(-708.0 - x, 0.0, series * power_of_two(whole))))
@@ -55,7 +55,7 @@ def _log(registers: Floats, row: int) -> None:
     whole = binary_exponent(smaller(larger(x, 1e-300), 1e300) * math.sqrt(2))
     mantissa = x * power_of_two(0.0 - whole)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    series = spread(0.0)
+    series = broadcast(0.0)
     for coefficient in _LOG_SERIES:
         series = series * (ratio * ratio) + coefficient
     put(registers, row, if_positive(x, series * ratio + whole * math.log(2), if_positive(1e-300 + x, -np.inf, np.nan)))
@@ -100,9 +100,9 @@ def run(tape: Ints, registers: Floats, log: Floats, spans: Ints) -> None:
         elif code == IF:
             put(registers, result, if_positive(a, get(registers, second), get(registers, tape[row, 4])))
         elif code == RATIO:
-            put(registers, result, if_positive(magnitude(a), a / get(registers, second), a))
+            put(registers, result, if_positive(fabs(a), a / get(registers, second), a))
         elif code == SQRT:
-            put(registers, result, root(a))
+            put(registers, result, sqrt(a))
         elif code == EXP:
             put(registers, result, a)
             _exp(registers, result)
@@ -113,7 +113,7 @@ def run(tape: Ints, registers: Floats, log: Floats, spans: Ints) -> None:
             put(registers, result, larger(a, 0.0))
             _log(registers, result)
             exponent = get(registers, second)
-            put(registers, result, if_positive(magnitude(exponent), exponent * get(registers, result), exponent))
+            put(registers, result, if_positive(fabs(exponent), exponent * get(registers, result), exponent))
             _exp(registers, result)
         else:
             _look_up(registers, result, first, code != LOGGED, log, spans)
