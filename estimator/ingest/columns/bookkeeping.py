@@ -7,26 +7,28 @@ import numpy as np
 from estimator.data.study import Ints
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.measured import as_role
-from estimator.ingest.columns.values import Numbers
+from estimator.ingest.columns.values import Numbers, measured_among
 from estimator.ingest.context import Context
 from estimator.ingest.layout.grouping import constant_within, rows_by_code
 
+_STEADY = 0.1  # a `T` that varies by less than this share of itself may be a temperature
+_MOST_REPLICATES = 12  # an `n` above this is an amount
 _PH_WOBBLE = 0.3  # a wider range within a run is a drift that the model may have to explain
 
 
 def without_bookkeeping(numbers: list[Numbers], runs: Ints, context: Context) -> list[Numbers]:
     """Leave out counts and standards, and make a steady pH a condition, provided that other readings remain."""
-    measured = [one for one in numbers if one.column.role == "measured"]
+    measured = measured_among(numbers)
     suspects = [one for one in measured if not one.column.declared and _is_bookkeeping(one)]
     for one in measured:
-        if _is_bare_t(one) and 0 < _widest_range(one, runs) < 0.1 * np.nanmin(one.values):
+        if _is_bare_t(one) and 0 < _widest_range(one, runs) < _STEADY * np.nanmin(one.values):
             remedy = "if it is the temperature, use --unit T=degC or --unit T=K"
-            context.note(one.table.grid.name, f"'{one.column.text}' is read as a species; {remedy}.")
+            context.note(one.where, f"'{one.column.text}' is read as a species; {remedy}.")
     if len(suspects) == len(measured):
         return numbers
     dropped = []
     for one in suspects:
-        text, word, where = one.column.text, words.folded(one.column.name), one.table.grid.name
+        text, word, where = one.column.text, one.column.word, one.where
         if word == "ph":
             _settle_ph(one, runs, context)
         elif not words.DILUTION.match(word):
@@ -67,10 +69,10 @@ def _widest_range(numbers: Numbers, runs: Ints) -> float:
 
 
 def _is_bookkeeping(numbers: Numbers) -> bool:
-    name, word = numbers.column.name, words.folded(numbers.column.name)
+    name, word = numbers.column.name, numbers.column.word
     if name == "n":  # also an amount of substance
         counts = numbers.values[~np.isnan(numbers.values)]
-        whole = ((counts % 1 == 0) & (counts >= 1) & (counts <= 12)).all()
+        whole = ((counts % 1 == 0) & (counts >= 1) & (counts <= _MOST_REPLICATES)).all()
         return bool(whole) and len(np.unique(counts)) < len(counts) and numbers.column.text == name
     return word == "ph" or bool(words.DILUTION.match(word) or words.BOOKKEEPING.match(word))
 
@@ -78,7 +80,7 @@ def _is_bookkeeping(numbers: Numbers) -> bool:
 def _settle_ph(numbers: Numbers, runs: Ints, context: Context) -> None:
     if constant_within(numbers.values, runs):
         return
-    where, text = numbers.table.grid.name, numbers.column.text
+    where, text = numbers.where, numbers.column.text
     groups = [present for rows in rows_by_code(runs) if len(present := numbers.present(rows))]
     if _widest_range(numbers, runs) > _PH_WOBBLE + 1e-9:
         context.note(where, f"'{text}' changes during a run, so it is kept as readings; --ignore leaves it out.")

@@ -17,6 +17,8 @@ Role = Literal[
     "time", "time unit", "run", "sample", "species", "unit", "qualifier", "sd", "temperature", "temperature log",
     "initial", "condition", "measured", "text", "unused",
 ]  # fmt: skip
+# How surely a header is that of the time: by a mere unit or letter, by a word such as `time`, or by one as `elapsed`.
+BY_HINT, BY_WORD, BY_ELAPSED = 1, 2, 3
 AMOUNTS = ("molar", "mass concentration")
 PACKED_FORMAT = re.compile(r"hhmm(?:ss)?|mmss|hh?[.,]m(?:m|in)|m(?:m|in)[.,]s(?:s|ec)", re.IGNORECASE)
 CLOCK_FORMAT = re.compile(
@@ -50,8 +52,7 @@ _ROLES: tuple[tuple[re.Pattern[str], Role], ...] = (
 class Header:
     """For a charge or a standard deviation, `name` is the species. `run` is set where the header names its run.
 
-    `rank` says how surely this is the time: 3 for `elapsed`, 2 for `time`, 1 for a mere unit or letter.
-    `scale` is what the cells are multiplied by, for a power of ten in the header.
+    `rank` says how surely this is the time. `scale` multiplies the cells, for a power of ten in the header.
     """
 
     text: str
@@ -61,6 +62,11 @@ class Header:
     run: str = ""
     rank: int = 0
     scale: float = 1.0
+
+    @property
+    def word(self) -> str:
+        """The name as the vocabulary's patterns take it."""
+        return folded(self.name)
 
 
 @lru_cache(maxsize=8192)
@@ -81,10 +87,9 @@ def parse_header(written: str) -> Header:
     rest = words.REPLICATE_MARK.sub("", rest).strip(" _,")
     if not text.lower().startswith("initial ") and words.SD_MARK.search(rest) and rest != "Se":
         name, unit = split_unit(words.SD_MARK.sub("", rest, count=1).strip())
-        relative = re.search(r"(?i)(?<![a-z])(rsd|cv)(?![a-z])", rest)
-        return Header(
-            text, species_name(name.removeprefix("(").removesuffix(")")), "rsd" if relative else unit, "sd", run
-        )
+        if re.search(r"(?i)(?<![a-z])(rsd|cv)(?![a-z])", rest):
+            unit = "rsd"
+        return Header(text, species_name(name.removeprefix("(").removesuffix(")")), unit, "sd", run)
     return _with_role(Header(text, *split_unit(rest), run=run))
 
 
@@ -98,9 +103,9 @@ def _without_run(text: str) -> tuple[str, str]:
 
 def is_timed(header: Header) -> bool:
     """Whether only its unit speaks of time, as in `TOS (h)`, which is the time, and `efflux (s)`, which is not."""
-    first = words.folded(header.name).partition(" ")[0]
+    first = header.word.partition(" ")[0]
     named = not re.fullmatch(r"x?|t\d*", first) and kind(first) != "time"
-    return header.role == "time" and header.rank == 1 and named and kind(header.unit) == "time"
+    return header.role == "time" and header.rank == BY_HINT and named and kind(header.unit) == "time"
 
 
 def parse_exported(text: str) -> Header:
@@ -116,7 +121,7 @@ def parse_exported(text: str) -> Header:
 
 def _with_role(header: Header) -> Header:
     header = _with_time_unit(header)
-    name, word, measures = header.name, folded(header.name), kind(header.unit)
+    name, word, measures = header.name, header.word, kind(header.unit)
     if word == "temperature log":
         return replace(header, role="temperature log")
     if name.upper().startswith("T°"):
@@ -127,8 +132,8 @@ def _with_role(header: Header) -> Header:
         return header if words.OF_A_PROPERTY.search(word) else replace(header, role="temperature")
     if initial := _INITIAL.fullmatch(name):
         species = species_name(next(filter(None, initial.groups()), ""))
-        return replace(header, name="" if words.VALUES[1].match(folded(species)) and len(species) > 1 else species,
-                       role="initial")  # fmt: skip
+        generic = words.VALUES[1].match(folded(species)) and len(species) > 1
+        return replace(header, name="" if generic else species, role="initial")
     for pattern, role in _ROLES:
         if pattern.search(word) and not (measures and role != "unused") and measures not in (*AMOUNTS, "time"):
             return replace(header, role=role)
@@ -139,14 +144,15 @@ def _with_role(header: Header) -> Header:
         if words.OTHER_TIME.search(word) and (timed or measures == "time" or word in ("rt", "ret")):
             return replace(header, role="unused")
         if timed or name == "t" or (word == "t" and measures):
-            return replace(header, role="time", rank=3 if words.ELAPSED.search(word) else 2)
+            return replace(header, role="time", rank=BY_ELAPSED if words.ELAPSED.search(word) else BY_WORD)
         if measures == "time" or CLOCK_FORMAT.fullmatch(header.unit):
-            return replace(header, role="time", rank=1)
+            return replace(header, role="time", rank=BY_HINT)
         if not header.unit and kind(name) == "time" and name not in ("Mn", "NS", "PS", "MS"):
-            single = len(name) == 1 and name.isascii()  # S, H and D are species, unless nothing else is the time
-            return replace(header, rank=1) if single else replace(header, unit=name, role="time", rank=1)
+            if len(name) == 1 and name.isascii():  # S, H and D are species, unless nothing else is the time
+                return replace(header, rank=BY_HINT)
+            return replace(header, unit=name, role="time", rank=BY_HINT)
         if re.fullmatch(r"T|t[ _.]?[1-9]\d*", name) and not header.unit:
-            return replace(header, rank=1)
+            return replace(header, rank=BY_HINT)
     return replace(header, name=species_name(name))
 
 
@@ -182,14 +188,11 @@ def bare_unit(text: str) -> str | None:
 
 def split_unit(text: str) -> tuple[str, str]:
     """The name and the unit in `A (mM)`, `A [mM]`, `A / mM`, `A, mM`, `A in mM` or `A_mM`."""
-    alone = bare_unit(text)
-    plain = alone and (kind(alone) != "other" or text[0] in "([" or CLOCK_FORMAT.fullmatch(alone))
-    if (
-        alone
-        and plain
-        and (re.search(r"[/°:(%]|(?<!^[A-Z])-\d|^[mµμun]M$", text) or (text[0] == "[" and alone[0].islower()))
-    ):
-        return "", alone
+    if alone := bare_unit(text):
+        plain = kind(alone) != "other" or text[0] in "([" or CLOCK_FORMAT.fullmatch(alone)
+        no_name = re.search(r"[/°:(%]|(?<!^[A-Z])-\d|^[mµμun]M$", text) or (text[0] == "[" and alone[0].islower())
+        if plain and no_name:
+            return "", alone
     if (at := _opening(text)) > 0:
         name, inner, spaced = text[:at].rstrip(" /,_"), text[at + 1 : -1].strip(), text[at - 1] in " /"
         inner = inner.removeprefix("in ")

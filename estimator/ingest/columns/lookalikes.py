@@ -23,7 +23,7 @@ def without_lookalikes(columns: list[Column], table: RawTable, context: Context)
     columns = _without_summaries(_ph_probes(columns), table)
     for column in columns:
         if not (column.declared or column.given) and (remark := _remark(column, table)):
-            context.note(table.grid.name, f"'{column.text}' {remark}.")
+            context.note(table.where, f"'{column.text}' {remark}.")
     return columns
 
 
@@ -61,7 +61,7 @@ def _without_summaries(columns: list[Column], table: RawTable) -> list[Column]:
 
 
 def _is_sum(column: Column, measured: list[Column], table: RawTable) -> bool:
-    if words.folded(column.name) not in ("total", "sum", "summe"):
+    if column.word not in ("total", "sum", "summe"):
         return False
     others = [other for other in measured if other is not column and not is_summary(other.name, other.unit)]
     parts = table.grid.plain[table.rows][:, [other.index for other in others if other.unit == column.unit]]
@@ -78,7 +78,7 @@ def _is_interval(column: Column) -> bool:
 def _ph_probes(columns: list[Column]) -> list[Column]:
     """`pH 1` and `pH 2` beside a species are two electrodes, not two runs."""
     measured = [column for column in columns if column.role == "measured"]
-    if all(column.run or words.CONDITION.search(words.folded(column.name)) for column in measured):
+    if all(column.run or words.CONDITION.search(column.word) for column in measured):
         return columns
     bare = [c for c in measured if not c.name and re.fullmatch(r"(?i)pH[ _]?\d", c.text)]
     bare = bare if any(column.text.endswith("1") for column in bare) else []
@@ -86,7 +86,7 @@ def _ph_probes(columns: list[Column]) -> list[Column]:
 
 
 def _remark(column: Column, table: RawTable) -> str:
-    word, measures = words.folded(column.name), kind(column.unit)
+    word, measures = column.word, kind(column.unit)
     as_temperature = f"--rename '{column.text}=temperature' makes it the temperature of the reaction"
     if column.role == "time" and is_timed(column) and column.index == table.time:
         return f"is taken as the time, in {column.unit}; --time-column and --time-unit override that"

@@ -8,10 +8,10 @@ from estimator.data.units import convert, convertible, is_unit, kind
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.brackets import phases
-from estimator.ingest.columns.header_cell import bare_unit, parse_header, species_name, split_unit, value_rank
+from estimator.ingest.columns.header_cell import AMOUNTS, bare_unit, parse_header, species_name, split_unit, value_rank
 from estimator.ingest.columns.header_rows import Column
 from estimator.ingest.columns.lookalikes import is_summary
-from estimator.ingest.columns.values import Labels, Numbers, label
+from estimator.ingest.columns.values import Labels, Numbers, label, measured_among
 from estimator.ingest.context import Context
 from estimator.ingest.layout.table_body import RawTable
 from estimator.wording import listed
@@ -35,9 +35,9 @@ def attach_units(table: RawTable, columns: list[Column], numbers: list[Numbers],
         elif sum(other.role == "unit" for other in found) > 1:
             served = [one for one in numbers if one.column.index == column.index - 1]
         else:
-            served = [one for one in numbers if one.column.role == "measured" and not one.column.unit]
+            served = [one for one in measured_among(numbers) if not one.column.unit]
             served = [one for one in served if one.column.name != "pH" and not one.column.relative]
-            served += [one for one in numbers if one.column.role == "measured" and value_rank(one.column.name) == 0]
+            served += [one for one in measured_among(numbers) if value_rank(one.column.name) == 0]
         for one in served:
             one.units = _with_units(labels, one.units) if one.units else labels
 
@@ -49,9 +49,9 @@ def _with_units(usual: Labels, own: Labels) -> Labels:
 
 def attach_deviations(numbers: list[Numbers], context: Context) -> None:
     """A deviation belongs to the column that it names, else to the nearest measured column on its left."""
-    measured = [one for one in numbers if one.column.role == "measured"]
+    measured = measured_among(numbers)
     for deviation in (one for one in numbers if one.column.role == "sd"):
-        column, name = deviation.column, deviation.table.grid.name
+        column, name = deviation.column, deviation.where
         named = [one for one in measured if one.column.name == column.name or not column.name]
         owners = [one for one in named if one.column.index < column.index][-1:] or named[:1]
         if not column.name:
@@ -61,8 +61,7 @@ def attach_deviations(numbers: list[Numbers], context: Context) -> None:
         if not owners or (replicated and not column.run) or not (adjacent or value_rank(owners[0].column.name) == 0):
             context.note(name, f"column '{column.text}' was not used: it is the deviation of no one measured column.")
             continue
-        for negative in np.flatnonzero(deviation.values < 0)[:1]:
-            raise deviation.refusal(negative, "is a negative standard deviation. Correct it.")
+        deviation.refuse_any(deviation.values < 0, "is a negative standard deviation. Correct it.")
         owner, unit = owners[0], column.unit or (deviation.units.names[-1] if deviation.units else "")
         if unit == "rsd" or (unit == "%" and kind(owner.column.unit) != "percent" and not _in_percent(owner)):
             owner.sd = deviation.values / 100 * np.abs(owner.values)
@@ -112,18 +111,19 @@ def read_species(table: RawTable, column: Column, values: list[Numbers], context
         given = context.find("--unit", options.units, [name, text])
         ignored = context.find("--ignore", options.ignore, [name, text])
         if ignored:
-            context.note(table.grid.name, f"the rows of '{text}' were not used.")
+            context.note(table.where, f"the rows of '{text}' were not used.")
         elif text in summaries and len(summaries) < len(labels.names) and not renamed:
             ignored = text
-            context.note(
-                table.grid.name, f"'{text}' is no species, so it was not used; --rename '{text}=NAME' reads it."
-            )
-        names.append("" if ignored else parse_header(options.rename[renamed]).name if renamed else name)
+            context.note(table.where, f"'{text}' is no species, so it was not used; --rename '{text}=NAME' reads it.")
+        if renamed:
+            name = parse_header(options.rename[renamed]).name
+        names.append("" if ignored else name)
         units.append(options.units[given] if given else unit)
-    for one in values if any(units) else ():
-        old = one.units or Labels(np.zeros_like(labels.codes), [""])
+    if any(units):
         own = np.array([bool(unit) for unit in units])[labels.codes]
-        one.units = Labels(np.where(own, labels.codes + len(old.names), old.codes), old.names + units)
+        for one in values:
+            old = one.units or Labels(np.zeros_like(labels.codes), [""])
+            one.units = Labels(np.where(own, labels.codes + len(old.names), old.codes), old.names + units)
     distinct = list(dict.fromkeys(names))
     return Labels(np.array([distinct.index(name) for name in names])[labels.codes], distinct)
 
@@ -135,13 +135,13 @@ def value_columns(table: RawTable, measured: list[Numbers], context: Context) ->
     chosen = [one for one, rank in zip(measured, ranks, strict=True) if not known or rank == min(known)]
     if len({one.column.name for one in chosen}) > 1:
         raise EstimatorError(
-            f"{table.grid.name}: any of {listed(one.column.text for one in chosen)} could hold the readings of each "
+            f"{table.where}: any of {listed(one.column.text for one in chosen)} could hold the readings of each "
             "species. Choose with --measured, or, if that column names runs, say so with --run-column."
         )
     for one in measured:
         if one not in chosen:
             used = chosen[0].column.text
-            context.note(table.grid.name, f"column '{one.column.text}' was not used; the readings are in '{used}'.")
+            context.note(table.where, f"column '{one.column.text}' was not used; the readings are in '{used}'.")
     return chosen
 
 
@@ -170,12 +170,12 @@ def apply_limits(numbers: Numbers, species: Labels | None, context: Context) -> 
 
 def is_plainly_a_reading(numbers: Numbers) -> bool:
     """Whether a column stays a measured one even though it never changes."""
-    column, word = numbers.column, words.folded(numbers.column.name)
+    column, word = numbers.column, numbers.column.word
     if column.declared or numbers.below.any() or np.isfinite(numbers.sd).any() or words.ALWAYS_MEASURED.search(word):
         return True
     if words.CONDITION.search(word) and word != "base":
         return False
-    amount = kind(column.unit) in ("molar", "mass concentration", "percent") or column.text.startswith("[")
+    amount = kind(column.unit) in (*AMOUNTS, "percent") or column.text.startswith("[")
     generic = value_rank(column.name) is not None
     return amount or generic or bool(column.run or numbers.units) or not np.nan_to_num(numbers.values).any()
 

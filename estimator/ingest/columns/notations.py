@@ -60,6 +60,6 @@ def _make_absolute(numbers: Numbers, unit: str, context: Context) -> None:
     if column.role != "sd":
         numbers.values = numbers.values + (air := convert(1.0, "atm", unit))
         context.note(
-            numbers.table.grid.name, f"'{column.text}' is a gauge pressure, so {air:g} {unit} is added to it; "
+            numbers.where, f"'{column.text}' is a gauge pressure, so {air:g} {unit} is added to it; "
             f"--unit '{column.text}={unit}' takes the numbers as they stand.",
         )  # fmt: skip

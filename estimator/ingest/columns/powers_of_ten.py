@@ -35,7 +35,7 @@ def without_factor(text: str) -> tuple[str, float]:
         if found["times"] and exponent > 0 and measure(unit) == ("molar", 1.0):
             exponent = -exponent  # nothing is a thousand molar: `M x 10^3` is the older way to write mM
         if not unit or is_unit(unit):
-            return found["name"] + f" ({unit})" * bool(unit), 10.0**exponent
+            return f"{found['name']} ({unit})".removesuffix(" ()"), 10.0**exponent
     if found := _AFTER_NAME.fullmatch(text):
         exponent = _exponent(found["power"])
         # By the convention `A x 10^-3` over 5 is 5000, yet most who write it mean 0.005.

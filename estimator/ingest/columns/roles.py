@@ -18,6 +18,8 @@ from estimator.ingest.layout.table_body import RawTable
 
 _PLATE = re.compile(r"(?i)plate|\bwells?\b|reader|T°|cycle nr")
 _DERIVED = re.compile(r"(?i:-?(?:ln|log(?:10)?|sqrt)|1/)([^/]+)(?:/([^/]+))?|([^/]+)/([^/]+[0₀])")
+_MEAN = re.compile(r"(?i)^(?:mean|avg|average)\b[ _]*|[ _]*\(?(?<![a-z])(?:mean|avg|average)\)?$")
+_SURELY_WELLS = 8  # a plate's column; fewer headers such as A1 and B1 may be species
 UNNAMED = "signal"  # what is measured, where the headers name only the runs
 
 
@@ -47,12 +49,12 @@ def _with_options(column: Column, table: RawTable, context: Context) -> Column:
     if renamed := context.find("--rename", options.rename, [*names, column.name]):
         new = parse_header(options.rename[renamed])
         about = renamed not in names  # a charge or a deviation follows its species
-        role = column.role if about else new.role
-        column = replace(column, text=column.text or place, name=new.name, unit=new.unit or column.unit, role=role)
-        column = replace(column, scale=new.scale) if new.unit and not about else column
-        column = column if about else replace(column, given=new.text)
-        names.append("" if about else new.name)
-    if with_unit := context.find("--unit", options.units, [*names, "temperature" * (column.role == "temperature")]):
+        column = replace(column, text=column.text or place, name=new.name, unit=new.unit or column.unit)
+        if not about:
+            column = replace(column, role=new.role, given=new.text, scale=new.scale if new.unit else column.scale)
+            names.append(new.name)
+    unit_names = [*names, "temperature"] if column.role == "temperature" else names
+    if with_unit := context.find("--unit", options.units, unit_names):
         unit = options.units[with_unit]
         column = replace(column, unit=unit, scale=1.0, given=column.given or column.text)
         if column.role == "measured" and parse_header(f"{column.name} ({canonical(unit)})").role == "temperature":
@@ -91,19 +93,16 @@ def _by_content(column: Column, table: RawTable, count: np.ndarray, detached: bo
     if not column.text:
         values = grid.plain[table.rows, column.index]
         counter = column.index < table.time and (np.diff(values) == 1).all()
-        if table.header[0] >= 0 and (
-            detached or counter or not numbers or (numbers < size / 2 and grid.separator != ",")
-        ):
+        aside = detached or counter or not numbers or (numbers < size / 2 and grid.separator != ",")
+        if aside and table.header[0] >= 0:
             if column.index < table.time and not numbers:
                 return replace(column, text=place, name=place, role="text")
             return replace(column, text=place, role="unused")
-        row = table.rows[np.argmax(grid.kinds[table.rows, column.index] >= NOT_DETECTED)]
-        commas = " If commas are also the decimal mark, save the file with semicolons." * (grid.separator == ",")
-        raise grid.refusal(
-            row,
-            column.index,
-            f"has no header. Name it with --rename '{place}=NAME', or use --ignore '{place}'.{commas}",
-        )
+        row = table.rows[np.argmax(table.kinds(column.index) >= NOT_DETECTED)]
+        problem = f"has no header. Name it with --rename '{place}=NAME', or use --ignore '{place}'."
+        if grid.separator == ",":
+            problem += " If commas are also the decimal mark, save the file with semicolons."
+        raise grid.refusal(row, column.index, problem)
     sparse = (numbers < size / 2 or grid.transposed) and (numbers < 2 or count[TEXT] > 0)
     if detached and (sparse or grid.kinds[table.header[0], column.index] != TEXT) and not column.unit:
         return replace(column, role="unused")
@@ -148,9 +147,7 @@ def _replicates(columns: list[Column]) -> list[Column]:
     result: list[Column] = []
     for column in columns:
         if column.role == "measured" and not column.declared:
-            stem = re.sub(
-                r"(?i)^(?:mean|avg|average)\b[ _]*|[ _]*\(?(?<![a-z])(?:mean|avg|average)\)?$", "", column.name
-            )
+            stem = _MEAN.sub("", column.name)
             again = parse_header(re.sub(r"\.\d+$", "", column.text))  # as pandas numbers equal headers
             if stem != column.name and (stem in units or (not stem and repeated)):
                 column = replace(column, role="unused")
@@ -192,9 +189,8 @@ def _without_derived(columns: list[Column]) -> list[Column]:
     def derived(column: Column) -> bool:
         if column.function or column.relative:
             return False
-        match = _DERIVED.fullmatch(
-            re.sub(r"[\s()\[\]]", "", column.text.removesuffix(f"({column.unit})" * is_unit(column.unit)))
-        )
+        text = column.text.removesuffix(f"({column.unit})") if is_unit(column.unit) else column.text
+        match = _DERIVED.fullmatch(re.sub(r"[\s()\[\]]", "", text))
         sources = {re.sub("_?[0₀t]$", "", part) for part in match.groups() if part} if match else set()
         return len(sources) == 1 and sources <= names - {column.name} | {"C", "c"} and len(names) > 1
 
@@ -213,14 +209,14 @@ def _runs_in_headers(columns: list[Column], table: RawTable, context: Context) -
         species = UNNAMED
     if wells and not species and not any(column.declared for column in measured):
         above = " ".join([*table.lead(), table.line(table.header[0])])
-        if len(measured) >= 8 or _PLATE.search(above) or grid.kinds[table.rows[0], table.time] == CLOCK:
+        if len(measured) >= _SURELY_WELLS or _PLATE.search(above) or grid.kinds[table.rows[0], table.time] == CLOCK:
             species = UNNAMED
             context.note(grid.name, "each well is a run of its own; --measured keeps them as species of one run.")
         else:
             context.note(grid.name, "the columns are read as species; if they are wells or runs, use --runs-of NAME.")
     result = []
     for column in columns:
-        if column.role == "measured" and species and not words.CONDITION.match(words.folded(column.name) + " "):
+        if column.role == "measured" and species and not words.CONDITION.match(column.word + " "):
             column = replace(column, run=column.run or column.name, name=species)
         elif column.role == "measured" and not column.name:
             column = replace(column, name=UNNAMED)
@@ -244,7 +240,7 @@ def _one_temperature(columns: list[Column], where: str, context: Context) -> lis
             continue
         inner = [c for c in rivals if not words.OUTSIDE.search(words.folded(c.text))]
         own = [c for c in inner if words.INSIDE.search(words.folded(c.text))]
-        own = own or [c for c in inner or rivals if words.OF_THE_MIXTURE.match(words.folded(c.name))]
+        own = own or [c for c in inner or rivals if words.OF_THE_MIXTURE.match(c.word)]
         if len(own) != 1:
             raise EstimatorError(
                 f"{where}: both '{rivals[0].text}' and '{rivals[1].text}' could be the temperature of "

@@ -10,9 +10,10 @@ from estimator.data.study import Quantity, Series
 from estimator.data.units import RELATIVE, canonical, is_amount, is_unit, kind
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.header_rows import Column
-from estimator.ingest.columns.values import Numbers
+from estimator.ingest.columns.values import Numbers, measured_among
 from estimator.ingest.context import Context
 
+_ROUNDING = 0.02  # how far a column that was worked out from another may stray from it
 _FUNCTION = re.compile(r"(?i)(-?(?:ln|log10|log))(?=[ (\[_])[ _]?(.+)|(1) ?/ ?(.+)")
 _RATIO = re.compile(r"(.+?)(?:_?t)?/\1_?[0₀o]")
 _INVERSE_RATIO = re.compile(r"(.+?)_?[0₀o]/\1(?:_?t)?")
@@ -30,7 +31,7 @@ def _parsed(column: Column) -> Column | None:
         function, text = (found[1] or found[3]).lower(), found[2] or found[4]
     text = re.sub(r"[()\[\]]", "", text).replace(" / ", "/").strip()
     if ratio := _RATIO.fullmatch(text):
-        return replace(column, name=ratio[1], unit="%" * (unit == "%"), function=function, relative=True)
+        return replace(column, name=ratio[1], unit=unit if unit == "%" else "", function=function, relative=True)
     if (ratio := _INVERSE_RATIO.fullmatch(text)) and function in ("", "ln", "log", "log10"):
         return replace(column, name=ratio[1], unit="", function=f"-{function}" if function else "1", relative=True)
     name, _, inner = text.partition("/")
@@ -83,15 +84,13 @@ def undo_function(numbers: Numbers, context: Context) -> None:
             base = 1.0 if column.function.endswith("ln") else np.log(10)
             values = np.exp(base * (-written if column.function[0] == "-" else written))
             slope = base * values
-    for bad in np.flatnonzero(np.isinf(values) | numbers.below)[:1]:
-        raise numbers.refusal(bad, f"cannot be turned back into {column.name}. Correct it, or see --measured.")
+    problem = f"cannot be turned back into {column.name}. Correct it, or see --measured."
+    numbers.refuse_any(np.isinf(values) | numbers.below, problem)
     numbers.values, numbers.sd = values, numbers.sd * slope
-    ten = ", taking base 10" * ("log" in column.function)
-    context.note(
-        numbers.table.grid.name,
-        f"'{column.text}' is turned back into {column.name}{'/' + column.name + '0' if column.relative else ''}{ten}; "
-        "--measured keeps it as written.",
-    )
+    result = f"{column.name}/{column.name}0" if column.relative else column.name
+    if "log" in column.function:
+        result += ", taking base 10"
+    context.note(numbers.where, f"'{column.text}' is turned back into {result}; --measured keeps it as written.")
 
 
 def charged_species(charges: Mapping[str, Quantity], column: Column, where: str, context: Context) -> str:
@@ -121,13 +120,13 @@ def of_charge(series: Series, charge: Quantity | None, where: str, context: Cont
 
 def without_restated(numbers: list[Numbers], context: Context) -> list[Numbers]:
     """`ln A` beside `Conc` goes by another name, but its values show that it holds the same readings."""
-    plain = [n for n in numbers if n.column.role == "measured" and not (n.column.function or n.column.relative)]
+    plain = [n for n in measured_among(numbers) if not (n.column.function or n.column.relative)]
     kept = []
     for one in numbers:
         transformed = one.column.role == "measured" and one not in plain
         twins = [other for other in plain if transformed and _proportional(one, other)]
         if twins:
-            context.note(one.table.grid.name, f"'{one.column.text}' restates '{twins[0].column.text}' and is not used.")
+            context.note(one.where, f"'{one.column.text}' restates '{twins[0].column.text}' and is not used.")
         else:
             kept.append(one)
     return kept
@@ -136,4 +135,4 @@ def without_restated(numbers: list[Numbers], context: Context) -> list[Numbers]:
 def _proportional(one: Numbers, other: Numbers) -> bool:
     both = np.isfinite(one.values + other.values) & (other.values != 0)
     ratios = one.values[both] / other.values[both]
-    return len(ratios) > 1 and one.column.run == other.column.run and bool(np.allclose(ratios, ratios[0], 0.02, 0))
+    return len(ratios) > 1 and one.column.run == other.column.run and bool(np.allclose(ratios, ratios[0], _ROUNDING, 0))

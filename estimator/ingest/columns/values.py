@@ -29,6 +29,7 @@ from estimator.ingest.layout.table_body import RawTable
 
 _OTHER = {".": ",", ",": "."}
 _PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
+_ORDINARY = 200  # among readings typically smaller than this, -999 is no reading
 
 
 def label(text: str) -> str:
@@ -75,6 +76,10 @@ class Numbers:
     sd: Floats
     units: Labels | None = None
 
+    @property
+    def where(self) -> str:
+        return self.table.where
+
     def present(self, rows: Ints) -> Ints:
         """Those of the rows that hold a number."""
         return rows[~np.isnan(self.values[rows])]
@@ -89,15 +94,21 @@ class Numbers:
         for code in np.unique(codes[codes != codes[0]]):
             own, these = self.units.names[code] or self.column.unit, codes == code
             if not convertible(own, unit):
-                problem = (
-                    f"is in {own or 'no unit'}, which cannot be converted to {unit or 'the bare numbers'} above it."
-                )
-                raise self.refusal(rows[these][0], f"{problem} Correct it, or give the unit with --unit.")
+                problem = f"is in {own or 'no unit'}, which cannot be converted to {unit or 'the bare numbers'}"
+                raise self.refusal(rows[these][0], f"{problem} above it. Correct it, or give the unit with --unit.")
             values[these], sd[these] = convert(values[these], own, unit), convert(sd[these], own, unit)
         return values, sd, unit
 
     def refusal(self, at: int, problem: str) -> EstimatorError:
         return self.table.grid.refusal(self.table.rows[at], self.column.index, problem)
+
+    def refuse_any(self, faulty: Flags, problem: str) -> None:
+        if faulty.any():
+            raise self.refusal(int(faulty.argmax()), problem)
+
+
+def measured_among(numbers: list[Numbers]) -> list[Numbers]:
+    return [one for one in numbers if one.column.role == "measured"]
 
 
 class NumberReader:
@@ -161,11 +172,8 @@ class NumberReader:
         grid, rows, at = self.table.grid, self.table.rows, column.index
         kinds, size = grid.kinds[rows, at], len(rows)
         numbers = Numbers(self.table, column, grid.plain[rows, at], kinds == NOT_DETECTED, np.full(size, np.nan))
-        for bad in np.flatnonzero((kinds == TEXT) | (kinds == CLOCK))[:1]:
-            raise numbers.refusal(
-                bad, f"under '{column.text}' is not a number. Correct it, read it as a gap with --missing, or leave "
-                "the column out with --ignore.",
-            )  # fmt: skip
+        remedy = "Correct it, read it as a gap with --missing, or leave the column out with --ignore."
+        numbers.refuse_any((kinds == TEXT) | (kinds == CLOCK), f"under '{column.text}' is not a number. {remedy}")
         grouped = _OTHER[self.decimal] in self._marks.get(at, ())
         units: dict[str, int] = {"": 0}
         codes = np.zeros(size, np.int64)
@@ -181,10 +189,8 @@ class NumberReader:
         if grouped:
             self._check_thousands(numbers)
         for odd in np.flatnonzero(np.isin(numbers.values, _PLACEHOLDERS))[:1]:
-            if (
-                not self.table.is_export
-                and np.nanmedian(np.abs(numbers.values[numbers.values != numbers.values[odd]]).tolist() or [0]) < 200
-            ):
+            others = np.abs(numbers.values[numbers.values != numbers.values[odd]])
+            if not self.table.is_export and np.nanmedian(others.tolist() or [0]) < _ORDINARY:
                 cell = grid.text(rows[odd], at)
                 raise numbers.refusal(odd, f"looks like a placeholder. Read it as a gap with --missing={cell}.")
         if column.scale != 1:
@@ -195,7 +201,7 @@ class NumberReader:
         return numbers
 
     def _scale(self, numbers: Numbers) -> None:
-        column, where = numbers.column, self.table.grid.name
+        column, where = numbers.column, self.table.where
         if math.isnan(column.scale):
             raise EstimatorError(
                 f"{where}: the factor in '{column.text}' may have been applied to the numbers, or be part of their "

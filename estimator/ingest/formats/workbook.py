@@ -102,7 +102,8 @@ def _spread(cells: NDArray[Any], merged: Any) -> None:
 def _duration(seconds: float) -> str:
     minutes, rest = divmod(round(abs(seconds), 6), 60)
     days, minutes = divmod(int(minutes), 1440)
-    return f"{'-' * (seconds < 0)}{days}.{minutes // 60:02}:{minutes % 60:02}:{rest:09.6f}"
+    sign = "-" if seconds < 0 else ""
+    return f"{sign}{days}.{minutes // 60:02}:{minutes % 60:02}:{rest:09.6f}"
 
 
 def _cell(value: Any) -> Cell:

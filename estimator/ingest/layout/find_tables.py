@@ -7,13 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from estimator.ingest import vocabulary as words
-from estimator.ingest.columns.header_cell import bare_unit, is_timed, parse_header
+from estimator.ingest.columns.header_cell import BY_ELAPSED, BY_HINT, BY_WORD, bare_unit, is_timed, parse_header
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import CLOCK, EMPTY, GAP, NUMBER, TEXT, TIMED
 from estimator.ingest.formats.grid import Grid
 from estimator.ingest.layout.table_body import COMMENT, RawTable, is_run_title, read_body
 
 _REACH = 6  # how far below its header the first reading may stand
+_GLANCE = 20  # the rows under a header that must hold more than one time
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def _with_time_labels_lowered(grid: Grid) -> Grid:
     over_numbers = (grid.kinds[:-1, 1:-1] == TEXT) & (grid.kinds[1:, 1:-1] == NUMBER) & (grid.kinds[1:, 2:] == NUMBER)
     over_numbers &= (grid.kinds[1:, :-2] < NUMBER) & (grid.kinds[:-1, 2:] == EMPTY)
     for row, left in np.argwhere(over_numbers)[:1000]:
-        if parse_header(text := grid.text(row, left + 1)).rank > 1:
+        if parse_header(text := grid.text(row, left + 1)).rank >= BY_WORD:
             grid = replace(grid, cells=grid.cells.copy(), kinds=grid.kinds.copy())
             grid.cells[row + 1, left], grid.kinds[row + 1, left] = text, TEXT
             grid.cells[row, left + 1], grid.kinds[row, left + 1] = "", EMPTY
@@ -97,13 +98,14 @@ def _starts(grid: Grid, context: Context) -> list[_Start]:
         if any(grid.kinds[row, column] == CLOCK for column in taken):  # a blank date beside a time is no header
             columns = [column for column in columns if grid.kinds[row, column] != EMPTY]
         ranks = {column: rank for column in columns if (rank := _rank(grid, row, column, context))}
-        if any(rank > 1 or parse_header(grid.text(row, column)).role == "time" for column, rank in ranks.items()):
-            ranks = {c: r for c, r in ranks.items() if r > 1 or not _is_name(grid, row, c)}
+        if any(
+            rank >= BY_WORD or parse_header(grid.text(row, column)).role == "time" for column, rank in ranks.items()
+        ):
+            ranks = {c: r for c, r in ranks.items() if r >= BY_WORD or not _is_name(grid, row, c)}
         firsts = {column: first for column in ranks if (first := _first_reading(grid, row, column))}
         firsts = _without_timed_readings(grid, row, firsts) if len(firsts) > 1 else firsts
-        several = {c: first for c, first in firsts.items() if (grid.kinds[first : first + 20, c] >= NUMBER).sum() > 1}
         if grid.transposed:
-            firsts = several
+            firsts = {c: first for c, first in firsts.items() if timelike[first : first + _GLANCE, c].sum() > 1}
         if firsts and _is_header(grid, row):
             taken |= firsts
             starts += _side_by_side(grid, row, list(firsts))
@@ -127,7 +129,7 @@ def _without_timed_readings(grid: Grid, row: int, firsts: dict[int, int]) -> dic
 def _is_name(grid: Grid, row: int, column: int) -> bool:
     """Beside a column that is headed as the time, `S` is a species, and so are `3'` and `2d` under `species`."""
     header = parse_header(grid.text(row, column))
-    return header.role in ("species", "run") or (header.role == "measured" and header.rank == 1)
+    return header.role in ("species", "run") or (header.role == "measured" and header.rank == BY_HINT)
 
 
 def _rank(grid: Grid, row: int, column: int, context: Context) -> int:
@@ -135,17 +137,14 @@ def _rank(grid: Grid, row: int, column: int, context: Context) -> int:
     header = parse_header(text)
     names = [header.text, header.name, grid.column_name(column)]
     if options.time_column:
-        return 3 if context.find("--time-column", [options.time_column], names) else 0
+        return BY_ELAPSED if context.find("--time-column", [options.time_column], names) else 0
     if context.find("--ignore", options.ignore, names):
         return 0
     if renamed := context.find("--rename", options.rename, names):
         header = parse_header(options.rename[renamed])
     if header.role == "time":
-        return (
-            0
-            if text.endswith(":") and grid.kinds[row, column + 1 : column + 2].max(initial=0) >= NUMBER
-            else header.rank
-        )
+        is_setting = text.endswith(":") and grid.kinds[row, column + 1 : column + 2].max(initial=0) >= NUMBER
+        return 0 if is_setting else header.rank
     first = row + 1 + (grid.kinds[row + 1, column] < NUMBER and bare_unit(grid.text(row + 1, column)) is not None)
     below = slice(first, first + 3)
     if header.rank:  # a mere letter has to head rising numbers at the edge of a table
@@ -186,7 +185,7 @@ def _first_reading(grid: Grid, row: int, column: int) -> int | None:
         elif kinds[column] == TEXT:
             alone = np.count_nonzero(kinds) == 1 or is_run_title(text)
             stray = np.isfinite(grid.plain[below]).any() and (grid.kinds[row] == TEXT).sum() > 1
-            if parse_header(text).rank > 1 or not (alone or stray or after_units or COMMENT.match(text)):
+            if parse_header(text).rank >= BY_WORD or not (alone or stray or after_units or COMMENT.match(text)):
                 return None
         after_blank |= not kinds.any()
     return None
@@ -240,7 +239,7 @@ def _kept_apart(grid: Grid, starts: list[_Start]) -> list[_Start]:
 def _is_short_or_turned(grid: Grid, start: _Start) -> bool:
     """A single row, or a header that is itself a series of times from zero."""
     time = start.times[0]
-    if (grid.kinds[start.row + 1 : start.row + 20, time] >= NUMBER).sum() < 2:
+    if (grid.kinds[start.row + 1 : start.row + _GLANCE, time] >= NUMBER).sum() < 2:
         return True
     across = grid.plain[start.row, time + 1 : start.columns.stop]
     across = across[grid.kinds[start.row, time + 1 : start.columns.stop] > GAP]

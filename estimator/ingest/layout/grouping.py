@@ -1,7 +1,5 @@
 """Which rows of a table belong to which run. Two runs merged into one would be a silent misread."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from estimator.data.study import Floats, Ints
@@ -9,20 +7,12 @@ from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.header_cell import value_rank
 from estimator.ingest.columns.header_rows import Column
-from estimator.ingest.columns.values import Labels, Numbers, filled_down
+from estimator.ingest.columns.values import Labels, Numbers, filled_down, measured_among
 from estimator.ingest.context import Context
 from estimator.ingest.layout.restarts import split_at_restarts
 from estimator.ingest.layout.table_body import RawTable
 
 _DEGREES_APART = 2.0  # temperatures closer than this are one bath, wandering
-
-
-@dataclass(frozen=True, eq=False)
-class Grouping:
-    """Each row's run, whose name is empty if nothing names it, and the columns that decided."""
-
-    runs: Labels
-    used: list[Column]
 
 
 def rows_by_code(codes: Ints) -> list[Ints]:
@@ -78,17 +68,14 @@ def species_column(table: RawTable, columns: list[Column], measured: list[Number
     if named or not generic:
         return next(iter(named), None)
     nothing = Labels(np.zeros(len(times), np.int64), [""])
-    for column in (
-        column for column in columns if column.role == "text" or words.MAYBE_SPECIES.match(words.folded(column.name))
-    ):
-        word = words.folded(column.name)
-        if column.declared or words.CONDITION.search(word) or [column] == [one.column for one in measured]:
+    for column in (c for c in columns if c.role == "text" or words.MAYBE_SPECIES.match(c.word)):
+        if column.declared or words.CONDITION.search(column.word) or [column] == [one.column for one in measured]:
             continue
         if _separates(Labels.read(table, column.index).filled_down().codes, nothing, times, nothing.codes):
-            if words.MAYBE_SPECIES.match(word) or any(other.role in ("run", "sample") for other in columns):
+            if words.MAYBE_SPECIES.match(column.word) or any(other.role in ("run", "sample") for other in columns):
                 return column
             raise EstimatorError(
-                f"{table.grid.name}: '{column.text}' may name species or runs. Say which with "
+                f"{table.where}: '{column.text}' may name species or runs. Say which with "
                 f"--rename '{column.text}=species' or --run-column '{column.text}'."
             )
     return None
@@ -96,8 +83,11 @@ def species_column(table: RawTable, columns: list[Column], measured: list[Number
 
 def group_rows(
     table: RawTable, columns: list[Column], numbers: list[Numbers], times: Floats, species: Ints, context: Context
-) -> Grouping:
-    """Runs come from a run column; failing that, from labels or conditions under which time starts again."""
+) -> tuple[Labels, list[Column]]:
+    """Each row's run, whose name is empty if nothing names it, and the columns that decided.
+
+    Runs come from a run column; failing that, from labels or conditions under which time starts again.
+    """
     grid, runs, used = table.grid, Labels(np.zeros(len(times), np.int64), [""]), []
     for column in (column for column in columns if column.role == "run"):
         labels = Labels.read(table, column.index).filled_down()
@@ -114,13 +104,13 @@ def group_rows(
             context.note(grid.name, f"'{column.text}' numbers the samples, not runs; --run-column overrides that.")
     named = bool(used)
     if table.is_export or context.options.run_column:
-        return Grouping(runs, used)
+        return runs, used
     for column in (column for column in columns if column.role in ("sample", "text")):
         labels = Labels.read(table, column.index).filled_down()
-        if labels.blank()[0] or (named and not words.CONDITION.search(words.folded(column.name))):
+        if labels.blank()[0] or (named and not words.CONDITION.search(column.word)):
             continue
         plainly = column.role == "sample" and not used and _holds_series(labels.codes, runs, times)
-        if not named and words.INGREDIENT.match(words.folded(column.name)):
+        if not named and words.INGREDIENT.match(column.word):
             spelt = np.unique([name.casefold() for name in labels.names], return_inverse=True)[1]
             plainly = _distinct(runs.codes, spelt[labels.codes]) > _distinct(runs.codes)
         if plainly or _separates(labels.codes, runs, times, species):
@@ -131,18 +121,18 @@ def group_rows(
             )
     for one in numbers:
         if one.column.role != "sd" and not constant_within(one.values, runs.codes):
-            levels = _levels(one, runs, times, species, named, sum(n.column.role == "measured" for n in numbers))
+            levels = _levels(one, runs, times, species, named, len(measured_among(numbers)))
             if levels:
                 runs = _joined(runs, levels)
                 context.note(grid.name, f"each value of '{one.column.text}' is taken as a run of its own.")
-    if not named and not species.any() and not any(words.REPLICATE.match(words.folded(c.name)) for c in columns):
-        readings = [one.values for one in numbers if one.column.role == "measured"]
+    if not named and not species.any() and not any(words.REPLICATE.match(c.word) for c in columns):
+        readings = [one.values for one in measured_among(numbers)]
         if divided := split_at_restarts(runs, rows_by_code(runs.codes), times, readings):
             runs = divided
             context.note(
                 grid.name, "time starts again and the readings differ, so each block is a run; a run column settles it."
             )
-    return Grouping(runs, used)
+    return runs, used
 
 
 def _is_factor(values: Floats, times: Floats) -> bool:
@@ -162,7 +152,7 @@ def _levels(one: Numbers, runs: Labels, times: Floats, species: Ints, named: boo
         return None
     if column.role == "measured":
         at_restarts = (np.diff(times)[np.diff(values) != 0] < 0).all()
-        likely = at_restarts or words.CONDITION.search(words.folded(column.name)) or _is_factor(values, times)
+        likely = at_restarts or words.CONDITION.search(column.word) or _is_factor(values, times)
         if column.declared or measured < 2 or not likely:
             return None
     levels, codes = np.unique(values, return_inverse=True)
@@ -175,5 +165,5 @@ def _levels(one: Numbers, runs: Labels, times: Floats, species: Ints, named: boo
         clashes = _distinct(runs.codes, species, codes, times) > _distinct(runs.codes, species, times)
         if column.role == "measured" or not clashes:
             return None
-    prefix = "" if column.role == "temperature" else f"{column.name}{'0' * (column.role == 'initial')}="
+    prefix = {"temperature": "", "initial": f"{column.name}0="}.get(column.role, f"{column.name}=")
     return Labels(codes, [f"{prefix}{level:.10g} {column.unit}".strip() for level in levels])

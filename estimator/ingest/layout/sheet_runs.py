@@ -78,7 +78,7 @@ def sheet_runs(tables: list[RawTable], context: Context) -> list[Found]:
 
 def _with_heading(blocks: list[_Block], runs: list[list[Run]], context: Context) -> list[list[Run]]:
     """What stands above the first run's title is about all runs, unless the others state their own."""
-    lead, where = blocks[0].table.lead(), blocks[0].table.grid.name
+    lead, where = blocks[0].table.lead(), blocks[0].table.where
     title = next((at for at, line in enumerate(lead) if words.RUN_TITLE.match(line)), len(lead))
     top, first = (from_lines(lines[::-1], where, context) for lines in (lead[title + 1 :], lead))
     later = [run for own in runs[1:] for run in own]

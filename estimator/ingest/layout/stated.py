@@ -57,7 +57,7 @@ def from_lines(lines: list[str], where: str, context: Context) -> Stated:
                 quantity = Quantity(float(digits.replace(",", ".")), own_unit or header.unit)
             except ValueError:
                 continue
-            if words.OF_THE_MIXTURE.match(words.folded(header.name)) and kind(quantity.unit) == "temperature":
+            if words.OF_THE_MIXTURE.match(header.word) and kind(quantity.unit) == "temperature":
                 stated.temperature, name = quantity, "the temperature"
             elif header.role == "initial" and header.name and kind(quantity.unit) in ("molar", "mass concentration"):
                 stated.initial[header.name], name = quantity, f"initial {header.name}"

@@ -10,7 +10,7 @@ from estimator.data.study import Flags, Ints
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.header_cell import bare_unit, parse_header
 from estimator.ingest.export import COLUMNS
-from estimator.ingest.formats.cells import CLOCK, EMPTY, GAP, NOT_DETECTED, NUMBER, TEXT
+from estimator.ingest.formats.cells import CLOCK, EMPTY, GAP, NOT_DETECTED, NUMBER, TEXT, Kinds
 from estimator.ingest.formats.grid import Grid
 from estimator.ingest.time.clocks import parse_moment
 
@@ -41,6 +41,13 @@ class RawTable:
     def is_export(self) -> bool:
         """An export's names and numbers are taken letter for letter."""
         return tuple(self.grid.texts(self.header[0], self.columns)[: len(COLUMNS)]) == COLUMNS
+
+    @property
+    def where(self) -> str:
+        return self.grid.name
+
+    def kinds(self, column: int) -> Kinds:
+        return self.grid.kinds[self.rows, column]
 
     @property
     def span(self) -> slice:

@@ -9,7 +9,7 @@ from estimator.data.study import Floats, Ints, Quantity, Run, Series
 from estimator.data.units import canonical, convert, convertible, kind
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.bookkeeping import check_not_temperature, without_bookkeeping
-from estimator.ingest.columns.header_cell import parse_header
+from estimator.ingest.columns.header_cell import AMOUNTS, parse_header
 from estimator.ingest.columns.header_rows import Column
 from estimator.ingest.columns.measured import (
     apply_limits,
@@ -23,7 +23,7 @@ from estimator.ingest.columns.measured import (
 )
 from estimator.ingest.columns.notations import check_notation
 from estimator.ingest.columns.transforms import charged_species, of_charge, undo_function, without_restated
-from estimator.ingest.columns.values import Labels, NumberReader, Numbers
+from estimator.ingest.columns.values import Labels, NumberReader, Numbers, measured_among
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import parse_written
 from estimator.ingest.layout import stated as statements
@@ -34,6 +34,7 @@ from estimator.ingest.time.elapsed import Times, read_times
 from estimator.wording import counted, listed
 
 _NUMERIC = ("measured", "sd", "temperature", "initial", "condition")
+_NEAR_CHARGE = 0.1  # a first reading within this share of the number that heads it is taken to start there
 _UNIT_REMEDY = "--unit temperature=degC or --unit temperature=K"
 
 
@@ -51,16 +52,17 @@ class _Content:
 
 def table_runs(table: RawTable, columns: list[Column], context: Context) -> list[Run]:
     """The runs in a table. One that the table itself does not name has an empty name."""
-    where = table.grid.name
+    where = table.where
     above = statements.from_lines(table.lead()[::-1], where, context)
     columns = [_with_default_unit(column, above, context) for column in columns]
     reader = NumberReader(table, [column for column in columns if column.role in (*_NUMERIC, "time")], context)
     times, used = read_times(table, columns, reader, context)
     numbers = [reader.read(column) for column in columns if column.role in _NUMERIC]
     attach_units(table, columns, numbers, times.numbers)
-    for one in numbers if not table.is_export else ():
-        check_notation(one, context)
-    measured = [one for one in numbers if one.column.role == "measured"]
+    if not table.is_export:
+        for one in numbers:
+            check_notation(one, context)
+    measured = measured_among(numbers)
     attach_qualifiers(table, columns, measured)
     species, written = None, times.numbers.values
     if named_by := species_column(table, columns, measured, written):
@@ -73,30 +75,22 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
         undo_function(one, context)
     numbers = without_restated(numbers, context)
     codes = species.codes if species else np.zeros(len(written), np.int64)
-    grouping = group_rows(table, columns, numbers, written, codes, context)
-    numbers = _settled(numbers, grouping.runs.codes, written, species, context)
-    others = [c for c in columns if c.role in ("time", "run", "sample", "species", "text", "unused")]
-    if unused := [column.text for column in others if column not in (*used, *grouping.used)]:
-        context.note(where, f"not used: {listed(unused, 30)} (--measured reads a column of numbers).")
-    for column in (column for column in others if words.INGREDIENT.match(words.folded(column.name))):
-        if len(grouping.runs.names) > 1 and len({*Labels.read(table, column.index).names} - {""}) > 1:
-            context.note(
-                where,
-                f"the runs differ in '{column.text}', which no rate can name, yet the runs of a study share their "
-                "constants: put each kind in a study of its own, or its effect is credited to something else.",
-            )
+    row_runs, naming = group_rows(table, columns, numbers, written, codes, context)
+    numbers = _settled(numbers, row_runs.codes, written, species, context)
+    _note_labels(table, columns, [*used, *naming], row_runs, context)
     content = _Content(table, times, numbers, species, [c for c in columns if c.role == "temperature log"], above)
-    groups = list(dict.fromkeys(one.column.run for one in numbers if one.column.role == "measured"))
+    groups = list(dict.fromkeys(one.column.run for one in measured_among(numbers)))
     if stray := [one.column.text for one in numbers if one.column.run not in ("", *groups)]:
         context.note(where, f"not used, as no readings belong to the same run: {listed(stray, 30)}; see --rename.")
     if any(groups) and (unnamed := [n.column.text for n in measured if n in numbers and not n.column.run]):
         context.note(where, f"taken to belong to every run, as the header names none: {listed(unnamed, 30)}.")
     runs = []
-    for rows in rows_by_code(grouping.runs.codes):
+    for rows in rows_by_code(row_runs.codes):
         elapsed, unit = times.elapsed(rows, codes[rows], context)
-        name = grouping.runs.names[grouping.runs.codes[rows[0]]]
+        name = row_runs.names[row_runs.codes[rows[0]]]
         if early := int((elapsed < 0).sum()):
-            context.note(where, f"{counted(early, 'row')} before the start{f' of {name}' * bool(name)} not used.")
+            start = f"start of {name}" if name else "start"
+            context.note(where, f"{counted(early, 'row')} before the {start} not used.")
         for group in [group for group in groups if group] or [""]:
             run = _run(content, " ".join(filter(None, (name, group))), group, rows, elapsed, unit, context)
             if run.series:
@@ -106,10 +100,21 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
     return runs
 
 
+def _note_labels(table: RawTable, columns: list[Column], used: list[Column], runs: Labels, context: Context) -> None:
+    others = [c for c in columns if c.role in ("time", "run", "sample", "species", "text", "unused")]
+    if unused := [column.text for column in others if column not in used]:
+        context.note(table.where, f"not used: {listed(unused, 30)} (--measured reads a column of numbers).")
+    for column in (column for column in others if words.INGREDIENT.match(column.word)):
+        if len(runs.names) > 1 and len({*Labels.read(table, column.index).names} - {""}) > 1:
+            context.note(
+                table.where,
+                f"the runs differ in '{column.text}', which no rate can name, yet the runs of a study share their "
+                "constants: put each kind in a study of its own, or its effect is credited to something else.",
+            )
+
+
 def _with_default_unit(column: Column, above: Stated, context: Context) -> Column:
-    if column.relative:
-        return column
-    if column.unit or column.role not in ("time", "measured") or words.CONDITION.search(words.folded(column.name)):
+    if column.relative or column.unit or column.role not in ("time", "measured") or words.CONDITION.search(column.word):
         return column
     return replace(column, unit=above.time_unit if column.role == "time" else context.options.units.get("", above.unit))
 
@@ -119,7 +124,7 @@ def _settled(
 ) -> list[Numbers]:
     """Tell conditions from readings, and complete the units and limits."""
     table = numbers[0].table
-    where, several_times = table.grid.name, not constant_within(times, runs)
+    where, several_times = table.where, not constant_within(times, runs)
     for one in numbers:
         column = one.column
         guessed = column.role == "initial" and not table.is_export and parse_header(column.text).role == "measured"
@@ -133,10 +138,11 @@ def _settled(
     numbers = [one for one in numbers if one not in empty]
     if not species:
         numbers = without_bookkeeping(numbers, runs, context)
-    measured = [one for one in numbers if one.column.role == "measured"]
+    measured = measured_among(numbers)
     fixed = [one for one in measured if _is_fixed(one, runs)]
-    worded = [one for one in fixed if words.CONDITION.search(words.folded(one.column.name))]
-    for one in fixed if several_times and len(fixed) < len(measured) else worded[: len(measured) - 1]:
+    if not several_times or len(fixed) == len(measured):  # only a name can tell, and one column must stay a reading
+        fixed = [one for one in fixed if words.CONDITION.search(one.column.word)][: len(measured) - 1]
+    for one in fixed:
         if not is_plainly_a_reading(one):
             check_not_temperature(one)
             as_role(one, role="condition")
@@ -145,7 +151,7 @@ def _settled(
             context.note(
                 where, f"'{one.column.text}' never changes, so analyses take it as stated; see --condition-column."
             )
-    measured = [one for one in numbers if one.column.role == "measured"]
+    measured = measured_among(numbers)
     if species and measured:
         measured = value_columns(table, measured, context)
     elif len({(one.column.run, one.column.name) for one in measured}) < len(measured):
@@ -162,7 +168,7 @@ def _is_fixed(numbers: Numbers, runs: Ints) -> bool:
     present, column = ~np.isnan(numbers.values), numbers.column
     if not constant_within(numbers.values, runs):
         return False
-    if words.CONDITION.search(words.folded(column.name)) or np.bincount(runs[present]).max(initial=0) > 1:
+    if words.CONDITION.search(column.word) or np.bincount(runs[present]).max(initial=0) > 1:
         return True
     return bool(column.unit and present[np.unique(runs, return_index=True)[1]].sum() == present.sum())
 
@@ -172,7 +178,7 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
     stated = content.above.copy()
     if group:
         headed = statements.from_lines(
-            list(dict.fromkeys([group, *words.SETTING_MARK.findall(group)])), table.grid.name, context
+            list(dict.fromkeys([group, *words.SETTING_MARK.findall(group)])), table.where, context
         )
         stated.temperature = headed.temperature or stated.temperature
         stated.initial |= headed.initial
@@ -199,7 +205,7 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
             stated.conditions[column.name] = value
     for column in content.logs:
         texts = [table.grid.text(row, column.index) for row in table.rows[rows]]
-        stated.temperature = statements.exported_log(column.unit, texts, table.grid.name) or stated.temperature
+        stated.temperature = statements.exported_log(column.unit, texts, table.where) or stated.temperature
     if "" in stated.initial and series:
         if len(series) > 1:
             bare = next(one for one in content.numbers if one.column.role == "initial" and not one.column.name)
@@ -209,24 +215,18 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
     charges = {**stated.initial, **context.options.initial}
     for relative, column in {one.column.name: one.column for one in content.numbers if one.column.relative}.items():
         if relative in series:
-            whose = charged_species(charges, column, table.grid.name, context) if len(series) == 1 else relative
+            whose = charged_species(charges, column, table.where, context) if len(series) == 1 else relative
             readings = replace(series[relative], name=whose)
-            series[relative] = of_charge(readings, charges.get(whose), table.grid.name, context)
+            series[relative] = of_charge(readings, charges.get(whose), table.where, context)
     if len(series) == 1 and not stated.initial:
-        _charge_from_header(group, series, stated, table.grid.name, context)
-    if (
-        not species
-        and not table.is_export
-        and ((np.diff(times) < 0) & (times[1:] == times.min())).any()
-        and times[0] == times.min()
-    ):
-        context.note(
-            table.grid.name, "time starts again within a run: read as replicates. A run column keeps runs apart."
-        )
+        _charge_from_header(group, series, stated, table.where, context)
+    restarts = times[0] == times.min() and ((np.diff(times) < 0) & (times[1:] == times[0])).any()
+    if restarts and not species and not table.is_export:
+        context.note(table.where, "time starts again within a run: read as replicates. A run column keeps runs apart.")
     return Run(
         name,
         unit,
-        tuple(series.values()),
+        series=tuple(series.values()),
         initial=stated.initial,
         conditions=stated.conditions,
         temperature=stated.temperature,
@@ -236,12 +236,12 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
 def _charge_from_header(header: str, series: dict[str, Series], stated: Stated, where: str, context: Context) -> None:
     """`2 mM` over readings that start at 2 is their charge. Over any others, it is that of some other species."""
     written, (own,) = parse_written(header), series.values()
-    if not written or kind(written.unit) not in ("molar", "mass concentration"):
+    if not written or kind(written.unit) not in AMOUNTS:
         return
     if re.fullmatch(r"\d*\.?\d+", written.digits) and convertible(written.unit, unit := own.unit or written.unit):
         charge = Quantity(float(written.digits), written.unit)
         expected = convert(charge.value, charge.unit, unit)
-        if abs(own.values[own.times.argmin()] - expected) < 0.1 * expected:
+        if abs(own.values[own.times.argmin()] - expected) < _NEAR_CHARGE * expected:
             stated.initial[own.name], series[own.name] = charge, replace(own, unit=unit)
             context.note(where, f"the readings under '{header}' start there, so it is taken as their charge.")
             return
@@ -256,7 +256,7 @@ def _add_readings(
         return
     values, sd, unit = numbers.take(rows[keep])
     if name != numbers.column.name and not numbers.table.is_export:  # a long table may list these among the species
-        header, where = parse_header(name), numbers.table.grid.name
+        header, where = parse_header(name), numbers.where
         if kind(unit) == "temperature":
             header = parse_header(f"{name} ({canonical(unit)})")
             if header.role == "unused":

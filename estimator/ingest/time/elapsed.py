@@ -10,7 +10,7 @@ from estimator.data.study import Floats, Ints
 from estimator.data.units import canonical, convert, kind, parse_quantity
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
-from estimator.ingest.columns.header_cell import CLOCK_FORMAT, PACKED_FORMAT, is_timed
+from estimator.ingest.columns.header_cell import BY_ELAPSED, BY_WORD, CLOCK_FORMAT, PACKED_FORMAT, is_timed
 from estimator.ingest.columns.header_rows import Column
 from estimator.ingest.columns.values import Labels, NumberReader, Numbers, filled_down
 from estimator.ingest.context import Context
@@ -20,8 +20,14 @@ from estimator.ingest.time.clocks import ISO_LINES, Moment, parse_moment
 from estimator.ingest.time.packed import check_not_packed, hours_for_minutes, unpacked
 from estimator.wording import listed
 
-DAY = 86400.0
+HOUR = 3600.0
+DAY = 24 * HOUR
+_MORNING = 6 * HOUR  # a run is seldom begun earlier in the day
+_UNIX_SECONDS = (1e9, 4e9)  # the years 2001 to 2096, as a computer counts them
+_SPREADSHEET_DAYS = (30_000, 70_000)  # 1982 to 2091, as a spreadsheet does
+_SAME_TIMES = 0.02  # two time columns agree within this share of the longest time, since one may be rounded
 _UNIX_DAY = date(1970, 1, 1).toordinal()
+_SPREADSHEET_DAY = date(1899, 12, 30).toordinal()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,27 +44,26 @@ class Times:
 
     def elapsed(self, rows: Ints, species: Ints, context: Context) -> tuple[Floats, str]:
         """The times of one run's rows since its start, and their unit. Those before the start are negative."""
-        numbers, start = self.numbers, context.options.start
+        numbers, where, start = self.numbers, self.numbers.where, context.options.start
         values, _, unit = numbers.take(rows)
-        name = numbers.table.grid.name
         if unit and kind(unit) != "time":
             known = "ms, s, min, h, d, week, month or year, or hhmm for clock times such as 0945"
             raise numbers.refusal(rows[0], f"is in '{unit}', which is no unit of time. Give --time-unit {known}.")
         if canonical(unit) in ("week", "month", "year"):
-            context.note(name, f"times are stored in days, at {convert(1.0, unit, 'd'):g} to the {canonical(unit)}.")
+            context.note(where, f"times are stored in days, at {convert(1.0, unit, 'd'):g} to the {canonical(unit)}.")
         if (unit := canonical(unit)) not in ("s", "min", "h", "d", ""):
-            values, unit = (
-                (convert(values, unit, "s"), "s") if unit.endswith("s") else (convert(values, unit, "d"), "d")
-            )
+            stored = "s" if unit.endswith("s") else "d"
+            values, unit = convert(values, unit, stored), stored
         of_day = self._shows_time_of_day(values, rows, start) if self.of_day is None else self.of_day
         if of_day and self.first_day is None:
             values = self._over_midnight(values, rows, species, context)
+        digits = 6 if of_day else 12
         if start == "first" or (of_day and start is None):
-            context.note(name, "time is counted from each run's first row; --start says when the reaction began.")
-            return np.round(values - values.min(), 6 if of_day else 12), unit
+            context.note(where, "time is counted from each run's first row; --start says when the reaction began.")
+            return np.round(values - values.min(), digits), unit
         if start is not None:
             since = values - self._start(start, values, unit, of_day, context)
-            return np.round(since, 6 if of_day else 12) + 0.0, unit  # adding zero turns -0.0 into 0.0
+            return np.round(since, digits) + 0.0, unit  # adding zero turns -0.0 into 0.0
         if values.min() < 0:
             raise numbers.refusal(
                 rows[values.argmin()],
@@ -71,9 +76,9 @@ class Times:
         """A stopwatch starts near zero, compared with the steps that follow; a clock does not."""
         later = values[values != values[0]]
         step = (later[0] - values[0]) % DAY if len(later) else DAY
-        if values.max() >= DAY or (values.min() < 1800 and values[0] < 12 * 3600):
+        if values.max() >= DAY or (values.min() < HOUR / 2 and values[0] < DAY / 2):
             return False
-        if start is not None or (values[0] >= 6 * 3600 and values[0] > 2 * step):
+        if start is not None or (values[0] >= _MORNING and values[0] > 2 * step):
             return True
         if values.min() <= 2 * step:
             return False
@@ -93,7 +98,7 @@ class Times:
                 )
             if (steps < 0).any():
                 values[own[1:]] += DAY * np.cumsum(steps < 0)
-                context.note(self.numbers.table.grid.name, "the clock is taken to have passed midnight.")
+                context.note(self.numbers.where, "the clock is taken to have passed midnight.")
         return values
 
     def _start(self, start: str, values: Floats, unit: str, of_day: bool, context: Context) -> float:
@@ -125,18 +130,18 @@ def read_times(
     candidates = [column for column in columns if column.role == "time"]
     if not any(column.index == table.time for column in candidates):
         raise EstimatorError(f"{grid.name}: an option gives the time column another part. Name one with --time-column.")
-    clocks = [column for column in candidates if (grid.kinds[table.rows, column.index] == CLOCK).any()]
-    full = [c for c in candidates if c.index == table.time or (grid.kinds[table.rows, c.index] >= NUMBER).all()]
+    clocks = [column for column in candidates if (table.kinds(column.index) == CLOCK).any()]
+    full = [c for c in candidates if c.index == table.time or (table.kinds(c.index) >= NUMBER).all()]
     numeric = [column for column in full if column not in clocks]
-    counts_days = len(numeric) == 1 and canonical(numeric[0].unit) == "d" and numeric[0].rank < 2
+    counts_days = len(numeric) == 1 and canonical(numeric[0].unit) == "d" and numeric[0].rank < BY_WORD
     if counts_days and clocks and not _moments(table, clocks[0])[1][0].days:
         return _day_and_clock(table, numeric[0], clocks[0], reader), [numeric[0], clocks[0]]
     if not numeric or (clocks and not any(column.unit for column in numeric) and not options.time_unit):
         return _from_clocks(table, clocks, context)
-    parts = [c for c in candidates if c not in clocks and (grid.kinds[table.rows, c.index] != TEXT).all()]
+    parts = [c for c in candidates if c not in clocks and (table.kinds(c.index) != TEXT).all()]
     if len(parts) > 1 and (summed := _from_parts(parts, reader, context)):
         return Times(summed), parts
-    ranked = sorted(numeric, key=lambda column: (column.rank < 3, not column.unit, -column.rank))
+    ranked = sorted(numeric, key=lambda column: (column.rank < BY_ELAPSED, not column.unit, -column.rank))
     column = ranked[0]
     # `--time-unit min` cannot make minutes of 0945.
     layout = next((unit for unit in (options.time_unit, column.unit) if unit and PACKED_FORMAT.fullmatch(unit)), "")
@@ -144,17 +149,18 @@ def read_times(
     if column.unit and canonical(unit) != canonical(column.unit):
         context.note(grid.name, f"--time-unit {options.time_unit} is used, although the header says '{column.text}'.")
     numbers = reader.read(replace(column, unit=unit))
-    for below in np.flatnonzero(numbers.below)[:1]:
-        raise numbers.refusal(below, "is not a time. Correct it.")
+    numbers.refuse_any(numbers.below, "is not a time. Correct it.")
     numbers.values = filled_down(numbers.values, blank := np.isnan(numbers.values))
     if numbers.units:
         numbers.units = Labels(filled_down(numbers.units.codes, blank), numbers.units.names)
     for rival in ranked[1:]:
-        if (rival.rank, bool(rival.unit)) == (column.rank, bool(column.unit)) or (is_timed(column) and rival.rank > 1):
+        if (rival.rank, bool(rival.unit)) == (column.rank, bool(column.unit)) or (
+            is_timed(column) and rival.rank >= BY_WORD
+        ):
             _check_same_times(numbers, reader.read(rival))
     if layout:
         context.note(grid.name, f"'{column.text}' is read as times in the form {layout}.")
-        of_day = None if layout[0] in "hH" and column.rank < 3 else False
+        of_day = None if layout[0] in "hH" and column.rank < BY_ELAPSED else False
         return Times(_seconds(table, column, unpacked(numbers, layout)), None, of_day), [column]
     if canonical(unit) in ("", "h") and not (table.is_export or options.time_unit or numbers.units):
         check_not_packed(numbers)
@@ -164,7 +170,7 @@ def read_times(
 def _from_parts(columns: list[Column], reader: NumberReader, context: Context) -> Numbers | None:
     """One time spread over columns such as `Day, Hour` or `min, sec`, in the smallest of their units."""
     sizes = [convert(1.0, column.unit, "s") if kind(column.unit) == "time" else 0 for column in columns]
-    names = {words.folded(column.name) for column in columns if kind(column.name) not in ("time", "")}
+    names = {column.word for column in columns if kind(column.name) not in ("time", "")}
     if not all(sizes) or (np.diff(sizes) >= 0).any() or len(names) > 1:
         return None
     parts = [reader.read(column) for column in columns]
@@ -174,16 +180,16 @@ def _from_parts(columns: list[Column], reader: NumberReader, context: Context) -
             return None
     if any(np.isnan(part.values).any() for part in parts[1:]):
         return None
-    context.note(parts[0].table.grid.name, f"the time is the sum of {listed(column.text for column in columns)}.")
+    context.note(parts[0].where, f"the time is the sum of {listed(column.text for column in columns)}.")
     return replace(parts[-1], values=np.sum(seconds, axis=0) / sizes[-1])
 
 
 def _check_same_times(numbers: Numbers, rival: Numbers) -> None:
     unit, other = numbers.column.unit, rival.column.unit
     values = convert(rival.values, other, unit) if kind(unit) == kind(other) == "time" else rival.values
-    if not np.allclose(values, numbers.values, atol=0.02 * np.abs(numbers.values).max()):
+    if not np.allclose(values, numbers.values, atol=_SAME_TIMES * np.abs(numbers.values).max()):
         raise EstimatorError(
-            f"{numbers.table.grid.name}: both '{numbers.column.text}' and '{rival.column.text}' could be the time, "
+            f"{numbers.where}: both '{numbers.column.text}' and '{rival.column.text}' could be the time, "
             "and they differ. Choose with --time-column."
         )
 
@@ -191,13 +197,12 @@ def _check_same_times(numbers: Numbers, rival: Numbers) -> None:
 def _from_numbers(numbers: Numbers) -> Times:
     """Plain numbers, unless they are a computer's count of seconds or a spreadsheet's count of days."""
     column, low, high = numbers.column, numbers.values.min(), numbers.values.max()
-    dated = words.TIME_OF_DAY.search(words.folded(column.name)) or CLOCK_FORMAT.fullmatch(column.unit)
-    if 1e9 < low <= high < 4e9 and canonical(column.unit) in ("", "s"):
+    dated = words.TIME_OF_DAY.search(column.word) or CLOCK_FORMAT.fullmatch(column.unit)
+    if _UNIX_SECONDS[0] < low <= high < _UNIX_SECONDS[1] and canonical(column.unit) in ("", "s"):
         return Times(replace(numbers, column=replace(column, unit="s")), _UNIX_DAY, True)
-    if dated and 30_000 < low <= high < 70_000 and kind(column.unit) != "time":
+    if dated and _SPREADSHEET_DAYS[0] < low <= high < _SPREADSHEET_DAYS[1] and kind(column.unit) != "time":
         seconds = np.round(numbers.values * DAY, 3)
-        spreadsheet_day = date(1899, 12, 30).toordinal()
-        return Times(replace(numbers, column=replace(column, unit="s"), values=seconds), spreadsheet_day, True)
+        return Times(replace(numbers, column=replace(column, unit="s"), values=seconds), _SPREADSHEET_DAY, True)
     return Times(numbers)
 
 
@@ -208,7 +213,7 @@ def _moments(table: RawTable, column: Column) -> tuple[Ints, list[Moment]]:
     for code, text in enumerate(labels.names):
         moment = Moment(0.0) if text in ("", "0") else parse_moment(re.sub("^t ?= ?", "", text))
         if moment is None:
-            clocks = table.grid.kinds[table.rows, column.index] == CLOCK
+            clocks = table.kinds(column.index) == CLOCK
             row = table.rows[np.argmax(clocks if 2 * clocks.sum() < len(clocks) else labels.codes == code)]
             raise table.grid.refusal(row, column.index, "is not written as the other times are. Correct it.")
         moments.append(moment)
@@ -233,7 +238,7 @@ def _from_clocks(table: RawTable, columns: list[Column], context: Context) -> tu
     parsed = {column: _moments(table, column) for column in columns}
     dated = [column for column in columns if any(moment.days for moment in parsed[column][1])]
     bare = [column for column in columns if column not in dated]
-    stopwatch = [column for column in bare if column.rank == 3 or parsed[column][1][0].seconds == 0]
+    stopwatch = [column for column in bare if column.rank == BY_ELAPSED or parsed[column][1][0].seconds == 0]
     stamped = [column for column in dated if any(moment.of_day for moment in parsed[column][1])]
     if len(stamped) > 1 and not stopwatch:
         raise EstimatorError(
@@ -243,7 +248,7 @@ def _from_clocks(table: RawTable, columns: list[Column], context: Context) -> tu
     codes, moments = parsed[column]
     seconds = np.array([moment.seconds for moment in moments])[codes]
     # 0:00 beside a date is midnight, if the date moves on while the clock goes back.
-    if not dated or (column in stopwatch and (column.rank == 3 or (np.diff(seconds) >= 0).all())):
+    if not dated or (column in stopwatch and (column.rank == BY_ELAPSED or (np.diff(seconds) >= 0).all())):
         return _undated(table, column, codes, moments, context), [column]
     calendar = column if column in dated else dated[0]
     days = _days(table, calendar, *parsed[calendar], context)
@@ -291,9 +296,9 @@ def _undated(table: RawTable, column: Column, codes: Ints, moments: list[Moment]
     of_day: bool | None = None
     if any(moment.of_day for moment in moments):
         of_day = True
-    elif column.rank == 3 or seconds.min() == 0 == seconds[0] or any(moment.lasting for moment in moments):
+    elif column.rank == BY_ELAPSED or seconds.min() == 0 == seconds[0] or any(moment.lasting for moment in moments):
         of_day = False
-    elif words.TIME_OF_DAY.search(words.folded(column.name)) and seconds.max() < DAY:
+    elif words.TIME_OF_DAY.search(column.word) and seconds.max() < DAY:
         of_day = True
     size = 1.0
     if not any(moment.of_day for moment in moments) and hours_for_minutes(table, column, seconds, pairs, context):
@@ -302,10 +307,9 @@ def _undated(table: RawTable, column: Column, codes: Ints, moments: list[Moment]
         in_minutes = re.match(r"\[?m+(in)?\]?:", unit) or canonical(unit) in ("min", "s")
         in_hours = re.match(r"\[?h+\]?:", unit) or canonical(unit) == "h"
         # Readings from 9:00 to 10:30 would be a strange way to follow a reaction in minutes and seconds.
-        late = seconds[0] >= 6 * 3600 and seconds.max() < DAY and (seconds[-1] - seconds[0]) % DAY < seconds[0]
-        if in_minutes or (
-            not in_hours and any(not m.pair and m.seconds for m in moments) and seconds[pairs].max() < 60 * 3600
-        ):
+        late = seconds[0] >= _MORNING and seconds.max() < DAY and (seconds[-1] - seconds[0]) % DAY < seconds[0]
+        rolls_over = any(not m.pair and m.seconds for m in moments) and seconds[pairs].max() < 60 * HOUR
+        if in_minutes or (rolls_over and not in_hours):
             size, of_day = 1 / 60, False
         elif not in_hours and not (late and of_day is None):
             raise table.grid.refusal(
