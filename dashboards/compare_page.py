@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from estimator.classical.methods import classical
+from estimator.classical.cross_check import classical
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison
 from estimator.report import fit_figures, fitted, prose, tables, text
@@ -119,7 +119,7 @@ def _textbook(place: Place, kept: Kept[Comparison]) -> None:
     cells = [cell for _ in range(0, len(found.methods), 2) for cell in st.columns(2, gap="large")]
     for cell, method in zip(cells, found.methods, strict=False):
         with cell:
-            ui.chart(fit_figures.textbook_figure(method, place.palette), f"textbook-{method.name}", method.finding)
+            ui.chart(fit_figures.textbook_figure(method, place.palette), f"textbook-{method.name}", method.finding.text)
 
 
 def _ranking(comparison: Comparison) -> None:

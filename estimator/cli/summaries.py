@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from estimator.classical.methods import Classical
+from estimator.classical.cross_check import Classical
 from estimator.cli.common import show, show_table
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.report import text
@@ -71,5 +71,5 @@ def show_comparison(comparison: Comparison) -> None:
 
 def show_classical(result: Classical) -> None:
     show("\n".join(result.assumptions))
-    show_section(text.Table(("method", "finding"), [(method.title, method.finding) for method in result.methods]))
+    show_section(text.Table(("method", "finding"), [(method.title, method.finding.text) for method in result.methods]))
     show_lines(["These have no error bars: `estimator compare` gives those, and the dashboard draws these plots."])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from plotly.graph_objects import Figure
 
-from estimator.classical.methods import Method
+from estimator.classical.lines import Method
 from estimator.data.study import Floats, Ints
 from estimator.inference.results import Posterior
 from estimator.report import fitted, style

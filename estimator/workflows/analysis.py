@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from estimator.catalogue.resolve import ModelText
-from estimator.classical.methods import Classical, classical
+from estimator.classical.cross_check import Classical, classical
 from estimator.errors import EstimatorError
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from estimator import EstimatorError
-from estimator.classical.methods import classical
+from estimator.classical.cross_check import classical
 from estimator.data.study import Quantity
 from tests.simulated import GAS_CONSTANT, TIMES, parallel, run, study, textbook
 
