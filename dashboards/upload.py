@@ -88,8 +88,8 @@ def _confirm(key: str, study: str, reading: Reading, place: Place | None) -> Non
         if place:
             new = [*outcome.added, *outcome.replaced]
             checked, unchecked = check_runs(DB, study, new), unchecked_runs(DB, study, new)
-            agreed = [each.describe() for each in checked if each.as_predicted]
-            strayed = [each.describe() for each in checked if not each.as_predicted]
+            agreed = [each.finding.text for each in checked if each.as_predicted]
+            strayed = [each.finding.text for each in checked if not each.as_predicted]
             ui.announce(" ".join([outcome.describe(), *agreed]), [*outcome.warnings, *strayed, *unchecked])
         st.session_state["announcement"] = outcome.describe(), outcome.warnings
         st.switch_page(st.session_state["pages"]["runs"], query_params={"study": outcome.study})

@@ -132,4 +132,4 @@ def show_outcomes(db: str | None, study: str, runs: Sequence[str]) -> None:
 
         warn(*unchecked_runs(db, study, runs))
         for outcome in check_runs(db, study, runs):
-            show(outcome.describe())
+            show(outcome.finding.text)

@@ -1,6 +1,6 @@
 """A quick choice of sampling times, by exchanging one at a time under a Gaussian approximation of the gain.
 
-It only proposes: every proposal is then scored by `information.expected_gain`.
+After Fedorov, Theory of Optimal Experiments (1972). It only proposes: `expected_gain` then scores each proposal.
 """
 
 import itertools
@@ -13,11 +13,13 @@ from estimator.design.expected_information_gain import standard_scores
 from estimator.design.posterior_predictive import Predictive
 from estimator.design.schedule import SamplingLimits
 
-_MOST_MODELS = 4
-_PASSES = 4
+_MOST_MODELS = 4  # the cost grows with the pairs of them
+_PASSES = 4  # over the times, which seldom move after the second
+_SPARE_RANK, _MOST_RANK = 4, 24  # directions beyond one for each constant, for curvature; and in all
+_TIE_BREAK = 1e-6  # the weight of the constants when only the model is asked for
 
 
-class Approximation:
+class GaussianGain:
     """Each model's readings as a Gaussian of low rank, and each pair of models as the average of their two.
 
     `curves` holds each model's (draws, times, columns), and `earlier` its readings in the runs already planned.
@@ -32,13 +34,14 @@ class Approximation:
         self._goal, self._models = goal, len(kept)
         self._prior = np.array([members[index].probability for index in kept])
         self._pairs = [] if goal == "parameters" else list(itertools.combinations(range(len(kept)), 2))
-        rank = min(max(members[index].posterior.setup.problem.shared for index in kept) + 4, 24)
+        rank = min(max(members[index].posterior.setup.problem.shared for index in kept) + _SPARE_RANK, _MOST_RANK)
         means, factors, unaimed, noise = [], [], [], []
         for one, curve, before in ((members[index], curves[index], earlier[index]) for index in kept):
             readings = np.hstack([before[: len(curve)], curve.reshape(len(curve), -1)])
             means.append(readings.mean(axis=0))
             noise.append(float(np.mean(one.noise**2)))
             centred = (readings - means[-1]) / np.sqrt(len(readings))
+            # Subspace iteration finds the leading directions (Halko, Martinsson and Tropp, 2011).
             sketch = np.linalg.qr(centred @ (centred.T @ (centred @ centred[:rank].T)))[0]
             sketch = np.linalg.qr(centred @ (centred.T @ sketch))[0]
             factors.append(sketch.T @ centred)
@@ -47,14 +50,12 @@ class Approximation:
                 unaimed.append(sketch.T @ (centred - np.outer(score, score @ centred) / len(score)))
         stacked = [(np.vstack([f, 0 * f]), 0 * means[0], v) for f, v in zip(factors + unaimed, noise * 2, strict=False)]
         for i, j in self._pairs:
-            stacked.append(
-                (np.vstack([factors[i], factors[j]]) / 2**0.5, means[i] - means[j], (noise[i] + noise[j]) / 2)
-            )
+            pooled = np.vstack([factors[i], factors[j]]) / 2**0.5
+            stacked.append((pooled, means[i] - means[j], (noise[i] + noise[j]) / 2))
         width = 2 * rank if self._pairs else rank
-        factor = np.array([f[:width] / np.sqrt(variance) for f, _, variance in stacked])
-        apart = np.array([difference / np.sqrt(variance) for _, difference, variance in stacked])
+        self._factor = np.array([f[:width] / np.sqrt(variance) for f, _, variance in stacked])
+        self._apart = np.array([difference / np.sqrt(variance) for _, difference, variance in stacked])
         self._aimed, self._before, self._shape = aimed, earlier[0].shape[1], curves[0].shape[1:]
-        self._factor, self._apart = factor, apart
 
     def adding(self, chosen: Ints) -> Floats:
         """The gain in nats of the `chosen` times with each time of the grid added in turn."""
@@ -65,10 +66,10 @@ class Approximation:
         matrix += np.eye(matrix.shape[1]) * (1 + 1e-14 * np.einsum("pii->p", matrix))[:, None, None]
         root = np.linalg.cholesky(matrix)
         inverse = np.linalg.inv(root)
-        pull, free = inverse @ (factor @ apart), inverse @ self._factor[:, :, before:]
+        explained, free = inverse @ (factor @ apart), inverse @ self._factor[:, :, before:]
         volume = 2 * np.log(np.einsum("pii->pi", root)).sum(axis=1)[:, None]
-        distance = (apart**2).sum(axis=1) - (pull**2).sum(axis=1)
-        left = (self._apart[:, before:] - (pull * free).sum(axis=1)).reshape(-1, times, columns)
+        distance = (apart**2).sum(axis=1) - (explained**2).sum(axis=1)
+        left = (self._apart[:, before:] - (explained * free).sum(axis=1)).reshape(-1, times, columns)
         if columns == 1:
             spread = 1 + (free**2).sum(axis=1)
             return self._gain(volume + np.log(spread), distance + left[:, :, 0] ** 2 / spread)
@@ -91,10 +92,10 @@ class Approximation:
             confused[i] += alike * prior[j] / prior[i]
             confused[j] += alike * prior[i] / prior[j]
         left = prior @ np.log1p(confused)
-        return constants - left if self._goal == "both" else 1e-6 * constants - np.log(left + 1e-300)
+        return constants - left if self._goal == "both" else _TIE_BREAK * constants - np.log(left + 1e-300)
 
 
-def best_times(approximation: Approximation, grid: Floats, sampling: SamplingLimits) -> Floats:
+def best_times(approximation: GaussianGain, grid: Floats, sampling: SamplingLimits) -> Floats:
     """Add the best time until there are enough, then move each to its best place given the others."""
 
     def best(others: list[int]) -> int | None:

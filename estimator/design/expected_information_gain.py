@@ -12,13 +12,16 @@ import numpy as np
 
 from estimator.data.study import Floats
 from estimator.design.posterior_predictive import Predictive
-from estimator.design.predictive_density import Mixtures, Outcomes, Scatter, blend, blended, grouped
+from estimator.design.predictive_density import Mixtures, Outcomes, StudentNoise, blend, blended, grouped
 from estimator.inference.selection.ranking import DECISIVE
 
 BITS = 1 / math.log(2)
-_MOST_DIRECTIONS = 32
-_FAINT = 1e-3  # of the noise variance
-_OUTCOMES_PER_MODEL = 512
+_MOST_DIRECTIONS = 32  # the cost of a density grows with their square
+_FAINT = 1e-3  # of the noise variance: a direction with less spread teaches nothing
+_CENTRING_DRAWS = 255  # any centre near the predictions will do
+_OUTCOMES_PER_MODEL = 512  # for telling models apart, where every model scores every outcome
+_SURE_ERRORS, _SURE_SHARE = 1.5, 0.005  # a lead counts beyond so many standard errors, and this share of the gain
+_NEARLY_GAUSSIAN = 0.01  # the share of the gain that one Gaussian may miss
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,26 +41,26 @@ class Gain:
     def surely_above(self, other: "Gain") -> bool:
         """Whether the lead is beyond Monte Carlo error. Both were scored on the same draws and the same noise."""
         error = float(np.std(self.terms - other.terms)) * math.sqrt(len(self.terms))
-        return self.total - other.total > max(1.5 * error, 0.005 * other.total)
+        return self.total - other.total > max(_SURE_ERRORS * error, _SURE_SHARE * other.total)
 
 
 def expected_gain(members: Sequence[Predictive], signals: Sequence[Floats], goal: str, aimed: bool = False) -> Gain:
     """`signals` holds each model's noise-free readings, (draws, readings), in units of the noise."""
     centre, basis = _directions(signals)
-    preposteriors = [Preposterior(one, signal - centre, basis) for one, signal in zip(members, signals, strict=True)]
+    simulated = [Preposterior(one, signal - centre, basis) for one, signal in zip(members, signals, strict=True)]
     parts = []
-    for one, preposterior in zip(members, preposteriors, strict=True):
+    for one, preposterior in zip(members, simulated, strict=True):
         if aimed:
             terms = np.zeros(1) if one.target is None else preposterior.learnt_of(one.target)
         else:
             terms = preposterior.learnt() if one.posterior.setup.problem.size else np.zeros(1)
         parts.append(one.probability * terms / len(terms))
     constants = BITS * np.concatenate(parts)
-    models, decisive, overlap = _telling_apart(np.array([one.probability for one in members]), preposteriors)
+    models, decisive, overlap = _telling_apart(np.array([one.probability for one in members]), simulated)
     model, parameters = max(float(models.sum()), 0.0), max(float(constants.sum()), 0.0)
     total = {"both": model + parameters, "model": model, "parameters": parameters}[goal]
     terms = {"both": np.r_[models, constants], "model": models, "parameters": constants}[goal]
-    gaussian = not aimed and goal != "model" and model + BITS * preposteriors[0].curvature < 0.01 * total
+    gaussian = not aimed and goal != "model" and model + BITS * simulated[0].curvature < _NEARLY_GAUSSIAN * total
     return Gain(model, parameters, total, decisive, overlap, terms, gaussian)
 
 
@@ -70,24 +73,24 @@ def remaining_widths(member: Predictive, signal: Floats, quantities: Sequence[Fl
 
 def _directions(signals: Sequence[Floats]) -> tuple[Floats, Floats]:
     """A centre, and the directions in which the predictions differ by anything that the noise would let one see."""
-    centre = np.median(signals[0][:255], axis=0)
+    centre = np.median(signals[0][:_CENTRING_DRAWS], axis=0)
     moments = np.sum([(one - centre).T @ (one - centre) / len(one) for one in signals], axis=0)
     sizes, directions = np.linalg.eigh(moments)
     return centre, directions[:, ::-1][:, : np.clip((sizes > _FAINT).sum(), 1, _MOST_DIRECTIONS)]
 
 
 class Preposterior:
-    """One model's simulated outcomes of a run, each with its noise and with the opposite noise, and their density."""
+    """One model's simulated outcomes of a run not yet done, in antithetic pairs, and their density."""
 
     def __init__(self, member: Predictive, signal: Floats, basis: Floats) -> None:
         half, size = len(signal) // 2, signal.shape[1]
         self._points, self._levels = signal @ basis, member.noise
-        self._scatter = Scatter.of(self._levels)
+        self._noise = StudentNoise.of(self._levels)
         errors = member.errors(size) * self._levels[half:, None]
         seen, squares = errors @ basis, (errors**2).sum(axis=1)
         points = np.stack([self._points[half:] + seen, self._points[half:] - seen], axis=1).reshape(2 * half, -1)
         self.outcomes = Outcomes(points, np.repeat(np.maximum(squares - (seen**2).sum(axis=1), 0), 2), size)
-        self._blank = self._scatter.log_density(np.repeat(squares, 2), size)
+        self._of_noise = self._noise.log_density(np.repeat(squares, 2), size)
         self._mixtures = self._fitted(self._points, grouped(self._points[:half]), np.ones(basis.shape[1]))
         each = self._mixtures.log_densities(self.outcomes)
         self._weights = blend(each)
@@ -95,7 +98,7 @@ class Preposterior:
         self.curvature = float(np.mean(self._own - each[0]))  # what one Gaussian would add to the gain
 
     def _fitted(self, points: Floats, order: np.ndarray, noisy: Floats) -> Mixtures:
-        return Mixtures(points[order], self._levels[order], self._scatter, noisy)
+        return Mixtures(points[order], self._levels[order], self._noise, noisy)
 
     def log_density(self, outcomes: Outcomes) -> Floats:
         used = self._weights > 0
@@ -103,7 +106,7 @@ class Preposterior:
 
     def learnt(self) -> Floats:
         """What each pair of outcomes teaches of all the constants, in nats."""
-        return (self._blank - self._own).reshape(-1, 2).mean(axis=1)
+        return (self._of_noise - self._own).reshape(-1, 2).mean(axis=1)
 
     def learnt_of(self, values: Floats) -> Floats:
         """The same for one quantity: the log of its density after the run over its density now."""
@@ -128,18 +131,18 @@ def standard_scores(values: Floats) -> Floats:
     return min(scores, key=lambda one: abs(float(np.mean(one**3))))
 
 
-def _telling_apart(prior: Floats, preposteriors: Sequence[Preposterior]) -> tuple[Floats, float, float]:
+def _telling_apart(prior: Floats, simulated: Sequence[Preposterior]) -> tuple[Floats, float, float]:
     """The terms of the fall in the models' entropy, the chance of a decisive result, and the two leaders' overlap.
 
     Every model supplies outcomes, however unlikely it is, and they are weighted back to the models' probabilities.
     """
-    if len(preposteriors) == 1:
+    if len(simulated) == 1:
         return np.zeros(1), 1.0, 0.0
-    own = [preposterior.outcomes for preposterior in preposteriors]
+    own = [one.outcomes for one in simulated]
     counts = np.array([min(len(one.rest), _OUTCOMES_PER_MODEL) for one in own])
     points = np.vstack([one.points[:_OUTCOMES_PER_MODEL] for one in own])
     pooled = Outcomes(points, np.concatenate([one.rest[:_OUTCOMES_PER_MODEL] for one in own]), own[0].size)
-    logs = np.array([preposterior.log_density(pooled) for preposterior in preposteriors])
+    logs = np.array([one.log_density(pooled) for one in simulated])
     densities = np.exp(np.maximum(logs - logs.max(axis=0), -200))
     weights = (prior @ densities) / (counts @ densities)
     weights /= weights.sum()

@@ -93,15 +93,22 @@ def quantities(given: Mapping[str, Amount] | None, what: str) -> dict[str, Quant
 
 def by_column(given: Amount | Mapping[str, Amount] | None) -> Mapping[str, Amount]:
     """A bare value stands for every column, under the empty name."""
-    return {} if given is None else given if isinstance(given, Mapping) else {"": given}
+    if given is None:
+        return {}
+    return given if isinstance(given, Mapping) else {"": given}
 
 
 def time_list(given: str | Iterable[Amount]) -> tuple[Quantity, ...]:
-    parts = given.split(",") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [given]
-    times = _sharing_unit(parts)
+    times = _sharing_unit(_parts(given, ","))
     if not any(time.value > 0 for time in times) or any(time.value < 0 for time in times):
         raise EstimatorError("The times must not be negative, and one must be after zero: write them like 5,10,20.")
     return times
+
+
+def _parts(given: Amount | Iterable[Amount], separator: str) -> list[Amount]:
+    if isinstance(given, str):
+        return [*given.split(separator)]
+    return list(given) if isinstance(given, Iterable) else [given]
 
 
 def _sharing_unit(parts: Iterable[Amount]) -> tuple[Quantity, ...]:
@@ -111,7 +118,7 @@ def _sharing_unit(parts: Iterable[Amount]) -> tuple[Quantity, ...]:
 
 
 def _span(name: str, given: Span) -> tuple[Quantity, Quantity]:
-    ends = given.split(":") if isinstance(given, str) else list(given) if isinstance(given, Iterable) else []
+    ends = _parts(given, ":")
     if len(ends) != 2 or any(isinstance(end, str) and not end.strip() for end in ends):
         raise EstimatorError(f"The range of {name} needs a low and a high end, as in {name}=0.5:20, not {given!r}.")
     low, high = _sharing_unit(ends)

@@ -1,5 +1,6 @@
-"""Whether a run that was planned fell where it was predicted."""
+"""Whether a planned run fell where it was predicted: a predictive check (Box, J. R. Stat. Soc. A 143 (1980) 383)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +11,19 @@ from estimator.data.study import Floats, Quantity, Run, Study
 from estimator.design.posterior_predictive import Ensemble, Predictive, plausible_models
 from estimator.design.results import Experiment, Suggestion
 from estimator.design.variance_stabilisation import Stabiliser
+from estimator.findings import Finding, remark, warning
 from estimator.inference.analysis import one_thread
 from estimator.inference.results import Comparison
 from estimator.inference.selection.candidates import generator
-from estimator.wording import listing
 
-SURPRISING = 0.01
-_NEAR = 0.15
-_NEAR_KELVIN = 3.0
-_MOST_READINGS = 200
+SURPRISING = 0.01  # a p-value: one true run in a hundred raises a false alarm
+_NEAR, _NEAR_KELVIN = (
+    0.15,
+    3.0,
+)  # how far a run may miss a planned value, as a share or in kelvin, and still be that run
+_MOST_READINGS = 200  # their covariance is estimated from a few hundred simulated runs
+_LEAST_SOLVED = 0.5  # of a model's draws: with fewer, it predicts nothing of the run
+_RIDGE = 0.25  # of the noise variance: keeps that covariance from being singular
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Agreement:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PredictiveCheck:
     run: str
     readings: int
     models: tuple[Agreement, ...]
@@ -40,24 +45,21 @@ class Outcome:
     def as_predicted(self) -> bool:
         return any(one.p_value >= SURPRISING for one in self.models)
 
-    def describe(self) -> str:
+    @property
+    def finding(self) -> Finding:
         held = [one for one in self.models if one.p_value >= SURPRISING]
         missed = [f"'{one.model}'" for one in self.models if one.p_value < SURPRISING]
         shown = (held or self.models)[0]
-        count = f"{shown.inside} of {self.readings} readings lie in the 95% band of '{shown.model}'"
+        count = remark("readings-in-band", inside=shown.inside, readings=self.readings, model=shown.model)
         if not held:
-            return (
-                f"Run '{self.run}' did NOT fall where any model predicted ({count}). "
-                "Check the run and its stated conditions, then compare again with other rate laws."
-            )
+            return warning("run-not-as-predicted", run=self.run, count=count)
         if shown.inside < self.readings / 2:
-            count = f"{count}, but they stray together, as the constants' uncertainty allows"
-        but = f", but not where {listing(missed, 'or')} did" if missed else ""
-        names = listing([f"'{one.model}'" for one in held])
-        return f"Run '{self.run}' fell where {names} predicted{but} ({count}). Compare again to use it."
+            count = remark("readings-stray-together", count=count)
+        code = "run-as-some-predicted" if missed else "run-as-predicted"
+        return remark(code, run=self.run, held=[one.model for one in held], missed=missed, count=count)
 
 
-def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> Outcome | None:
+def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> PredictiveCheck | None:
     """Judge a run by what was known before it, at its actual charges and times. None if it is not one of the plan's."""
     ranked = plausible_models(comparison, plan.goal)
     setup = ranked[0][0].setup
@@ -69,7 +71,7 @@ def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> Outcome | N
     readings = readings.select(readings.time > 0)
     if not len(readings):
         return None
-    readings = readings.select(np.arange(len(readings)) % -(-len(readings) // _MOST_READINGS) == 0)
+    readings = readings.select(np.arange(len(readings)) % math.ceil(len(readings) / _MOST_READINGS) == 0)
     charges = {name: Quantity(value, plan.units.initial[name]) for name, value in planned.initial.items()}
     conditions = {name: Quantity(value, plan.units.conditions[name]) for name, value in planned.conditions.items()}
     heat = None if planned.temperature is None else units.kelvin(planned.temperature, plan.units.temperature)
@@ -87,7 +89,7 @@ def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> Outcome | N
         ensemble = Ensemble.of([(one, 1.0) for one, _ in ranked], {}, imposed, plan.seed)
         found = [_agreement(one, ensemble, done, readings) for one in ensemble.members]
     agreements = tuple(one for one in found if one)
-    return Outcome(run.name, len(readings), agreements) if agreements else None
+    return PredictiveCheck(run.name, len(readings), agreements) if agreements else None
 
 
 def _carries_out(run: Run, planned: Experiment, plan: Suggestion) -> bool:
@@ -98,12 +100,14 @@ def _carries_out(run: Run, planned: Experiment, plan: Suggestion) -> bool:
         return any(np.isin(planned.times, series.times).all() for series in run.series)
     for curve in planned.curves:
         if curve.name == "temperature":
-            kelvin = np.mean(getattr(run.temperature, "values", getattr(run.temperature, "value", np.nan)))
+            kelvin = run.temperatures.mean() if run.temperature else np.nan
             near = abs(kelvin - units.kelvin(curve.best, plan.units.temperature)) <= _NEAR_KELVIN
         else:
             stated, series = run.initial.get(curve.name) or run.conditions.get(curve.name), run.column(curve.name)
             first = series.values[series.times == 0] if series else np.empty(0)
-            value = stated.value if stated else first.mean() if len(first) else np.nan
+            if not stated and not len(first):
+                return False
+            value = stated.value if stated else first.mean()
             if (source := stated or series) and units.convertible(source.unit, curve.unit):
                 value = units.convert(value, source.unit, curve.unit)
             near = abs(value - curve.best) <= _NEAR * abs(curve.best)
@@ -116,7 +120,7 @@ def _agreement(member: Predictive, ensemble: Ensemble, run: Run, readings: Readi
     (times,), point = readings.schedule
     predicted = member.predict(run, times, ensemble.columns, ensemble.imposed)
     solved = np.isfinite(predicted).all(axis=(1, 2))
-    if solved.mean() < 0.5:
+    if solved.mean() < _LEAST_SOLVED:
         return None
     # Replicates share a time but not their noise, so each reading gets a row of its own.
     noisy = member.readings(predicted[:, point], generator(member.seed, "outcome"))
@@ -134,7 +138,7 @@ def _p_value(simulated: Floats, observed: Floats) -> float:
     """The share of simulated runs that lie further out than the observed one, all readings taken jointly."""
     shaping, judged = np.array_split(simulated, 2)
     centre = shaping.mean(axis=0)
-    spread = np.atleast_2d(np.cov(shaping, rowvar=False)) + 0.25 * np.eye(len(centre))
+    spread = np.atleast_2d(np.cov(shaping, rowvar=False)) + _RIDGE * np.eye(len(centre))
     away = np.vstack([judged, observed]) - centre
     distance = (away * np.linalg.solve(spread, away.T).T).sum(axis=1)
     return float(np.mean(distance >= distance[-1]))

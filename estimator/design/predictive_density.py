@@ -13,20 +13,24 @@ from scipy import special
 
 from estimator.data.study import Floats, Ints
 
-_SMALLEST_GROUP = 8
-_GROUPS = (1, 4, 16, 64)
-_HEAVY_TAILS = 2.0
+_SMALLEST_GROUP = 8  # draws: fewer give no usable covariance
+_GROUPS = (1, 4, 16, 64)  # components at each depth that is kept
+_HEAVY_TAILS = 2.0  # the degrees of freedom of the broad component
+_EM_STEPS = 12  # the weights need only be roughly right
+_EM_START = 5  # nats: caps each outcome's say in the first weights, and sharpens them as much
+_LEAST_WEIGHT = 0.03  # a mixture with less is not worth evaluating
+_BROAD_WEIGHT = 1e-3  # the broad component keeps one stray outcome from deciding the mean
 
 
 @dataclass(frozen=True)
-class Scatter:
+class StudentNoise:
     """Noise whose level is uncertain, as a multivariate Student t. It is exact for an inverse-gamma variance."""
 
     variance: float
     freedom: float
 
     @classmethod
-    def of(cls, levels: Floats) -> "Scatter":
+    def of(cls, levels: Floats) -> "StudentNoise":
         spread = float(np.var(2 * np.log(levels)))
         return cls(1 / float(np.mean(levels**-2.0)), min(1 + 2 / max(spread, 1e-12), 1e5))
 
@@ -75,51 +79,52 @@ class Mixtures:
     variance that each coordinate carries: one for a reading, nearly none for a constant.
     """
 
-    def __init__(self, points: Floats, levels: Floats, scatter: Scatter, noisy: Floats) -> None:
-        self.scatter, self.counts = scatter, _depths(len(points))
+    def __init__(self, points: Floats, levels: Floats, noise: StudentNoise, noisy: Floats) -> None:
+        self.noise, self.counts = noise, _depths(len(points))
         self.origin = np.median(points, axis=0)
         # The spread of a posterior grows with its noise level, as that of a Student t does with its latent scale.
-        weights, means, spreads = scatter.variance / levels**2, [], []
+        weights, means, spreads = noise.variance / levels**2, [], []
         for count in self.counts:
             members, weight = (points - self.origin).reshape(count, -1, len(noisy)), weights.reshape(count, -1, 1)
             means.append((members * weight).sum(axis=1) / weight.sum(axis=1))
             centred = members - means[-1][:, None]
             spreads.append((centred * weight).transpose(0, 2, 1) @ centred / (members.shape[1] - 1))
         mean, spread = np.concatenate(means), np.concatenate(spreads)
-        floor = scatter.variance * noisy + 1e-13 * np.einsum("kii->ki", spread)
+        floor = noise.variance * noisy + 1e-13 * np.einsum("kii->ki", spread)
         spread = spread + floor[:, :, None] * np.eye(len(noisy))
         self._log_volume = np.log(np.einsum("kii->ki", np.linalg.cholesky(spread))).sum(axis=1)
         # Distances to all components come from one matrix product with the outcomes' squares and cross terms.
         precision = np.linalg.inv(spread)
-        pull, self._pairs = (precision @ mean[:, :, None])[:, :, 0], np.triu_indices(len(noisy))
+        weighted, self._pairs = (precision @ mean[:, :, None])[:, :, 0], np.triu_indices(len(noisy))
         square = precision[:, *self._pairs] * np.where(self._pairs[0] == self._pairs[1], 1.0, 2.0)
-        self._form = np.column_stack([square, -2 * pull, (pull * mean).sum(axis=1), np.ones(len(mean))])
+        self._form = np.column_stack([square, -2 * weighted, (weighted * mean).sum(axis=1), np.ones(len(mean))])
 
     def log_densities(self, outcomes: Outcomes, wanted: np.ndarray | None = None) -> Floats:
         """(mixtures, outcomes), of all the mixtures or of those `wanted`."""
         at, size = np.ascontiguousarray((outcomes.points - self.origin).T), outcomes.size
-        rest = outcomes.rest / self.scatter.variance
+        rest = outcomes.rest / self.noise.variance
         terms = np.vstack([at[self._pairs[0]] * at[self._pairs[1]], at, np.ones_like(rest), rest])
         ends = np.cumsum(self.counts)
-        parts = [(slice(end - count, end), self.scatter.freedom) for end, count in zip(ends, self.counts, strict=True)]
-        parts.append((slice(0, 1), min(self.scatter.freedom, _HEAVY_TAILS)))
+        parts = [(slice(end - count, end), self.noise.freedom) for end, count in zip(ends, self.counts, strict=True)]
+        parts.append((slice(0, 1), min(self.noise.freedom, _HEAVY_TAILS)))
         rows = []
         for part, freedom in (one for index, one in enumerate(parts) if wanted is None or wanted[index]):
             distance = np.maximum(self._form[part] @ terms, 0).astype(np.float32)
             logs = _log_t(distance, size, freedom) - self._log_volume[part, None].astype(np.float32)
             top = logs.max(axis=0)
             rows.append(top + np.log(np.exp(np.maximum(logs - top, -60)).mean(axis=0)))
-        return np.array(rows, dtype=float) - (size - len(at)) / 2 * math.log(self.scatter.variance)
+        return np.array(rows, dtype=float) - (size - len(at)) / 2 * math.log(self.noise.variance)
 
 
 def blend(log_densities: Floats) -> Floats:
-    """The weights of the mixtures that best predict these outcomes, by expectation-maximisation."""
-    densities = np.exp(np.maximum(log_densities - log_densities.max(axis=0), -600))
-    weights = special.softmax(np.maximum(log_densities - log_densities.max(axis=0), -5).mean(axis=1) * 5)
-    for _ in range(12):
+    """The weights of the mixtures that best predict these outcomes, by expectation-maximisation (stacking)."""
+    relative = log_densities - log_densities.max(axis=0)
+    densities = np.exp(np.maximum(relative, -600))
+    weights = special.softmax(np.maximum(relative, -_EM_START).mean(axis=1) * _EM_START)
+    for _ in range(_EM_STEPS):
         weights = weights * (densities @ (1 / (weights @ densities))) / densities.shape[1]
-    weights[weights < 0.03] = 0
-    weights[-1] = max(weights[-1], 1e-3)  # the broad component keeps one stray outcome from deciding the mean
+    weights[weights < _LEAST_WEIGHT] = 0
+    weights[-1] = max(weights[-1], _BROAD_WEIGHT)
     return weights / weights.sum()
 
 

@@ -1,7 +1,9 @@
-"""What `suggest` returns: plain numbers and text. Gains are in bits, and other numbers in the study's units."""
+"""What `suggest` returns: plain numbers and findings. Gains are in bits, and other numbers in the study's units."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
+
+from estimator.findings import Finding, HasFindings, texts
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,13 @@ class Experiment:
     information_gain: float
     model_gain: float
     parameter_gain: float
-    description: str
+    recipe: Finding
     curves: tuple[GainCurve, ...]
     predictions: tuple[Band, ...]
+
+    @property
+    def description(self) -> str:
+        return self.recipe.text
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,7 @@ class Units:
 
 
 @dataclass(frozen=True)
-class Suggestion:
+class Suggestion(HasFindings):
     """The runs to do next, and why.
 
     `sentence` is the answer, `remarks` qualify it, and `warnings` say why it might not be trusted. `decisive_chance` is
@@ -88,7 +94,7 @@ class Suggestion:
     """
 
     experiments: tuple[Experiment, ...]
-    sentence: str
+    answer: Finding | None
     goal: str
     target: str | None
     seed: int
@@ -100,16 +106,28 @@ class Suggestion:
     measure_gains: dict[str, float]
     settled: bool
     units: Units
-    remarks: tuple[str, ...]
-    assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
     run_sheet: str = ""
 
+    @property
+    def sentence(self) -> str:
+        return self.answer.text if self.answer else ""
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return texts(self.findings, "remark")
+
     def to_dict(self) -> dict[str, Any]:
-        return _with_lists(asdict(self))
+        return _in_words(self)
 
 
-def _with_lists(value: Any) -> Any:
+_WORDS = {"recipe": ["description"], "answer": ["sentence"], "findings": ["remarks", "assumptions", "warnings"]}
+
+
+def _in_words(value: Any) -> Any:
+    """As JSON, with the sentences of the findings in their place."""
+    if is_dataclass(value):
+        value = {key: getattr(value, key) for field in fields(value) for key in _WORDS.get(field.name, [field.name])}
     if isinstance(value, dict):
-        return {key: _with_lists(item) for key, item in value.items()}
-    return [_with_lists(item) for item in value] if isinstance(value, tuple | list) else value
+        return {key: _in_words(item) for key, item in value.items()}
+    return [_in_words(item) for item in value] if isinstance(value, tuple | list) else value

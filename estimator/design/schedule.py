@@ -1,7 +1,7 @@
 """When a run may be sampled."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,14 @@ from estimator.data.study import Floats, Quantity, Run
 from estimator.design.options import Options
 from estimator.design.rounding import significant, step_below, tidy, to_step, written
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, assumption
 
 MOST_PLACED = 24  # beyond this, a run is a trace and where each sample falls hardly matters
-_MOST_GROUPS = 40
-_SLACK = 1 - 1e-7
+_MOST_GROUPS = 40  # of a trace's readings: more would cost time and not change the gain
+_SLACK = 1 - 1e-7  # forgives binary rounding where times just fit
+# A default gap fits so many times into the run, and per sample, that it hardly binds; but never absurdly many.
+_LEAST_GAPS, _GAPS_PER_SAMPLE, _FINEST_GAP = 50, 4, 1e-5
+_GAPS_TO_ROUND = 40  # in a run of more gaps than this, cutting the last one short loses nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,9 @@ def in_unit(given: Quantity, unit: str, what: str) -> float:
         raise EstimatorError(f"{what}: {error}{remedy}") from None
 
 
-def sampling_limits(options: Options, runs: Sequence[Run], columns: Sequence[str]) -> tuple[SamplingLimits, list[str]]:
+def sampling_limits(
+    options: Options, runs: Sequence[Run], columns: Sequence[str]
+) -> tuple[SamplingLimits, list[Finding]]:
     """The limits on sampling, and what was assumed of them. What is not stated follows the runs so far."""
     unit = runs[0].time_unit
     if options.times:
@@ -83,22 +89,19 @@ def sampling_limits(options: Options, runs: Sequence[Run], columns: Sequence[str
         samples = min(samples, int(duration / gap / _SLACK))
     else:
         shortest = min(np.diff(times, prepend=0.0).min() for times in past)
-        gap = step_below(max(min(shortest, duration / max(50, 4 * samples)), duration * 1e-5))
-    if not options.duration and duration > max(40, samples + 1) * gap and duration != significant(duration, 3):
+        roomy = duration / max(_LEAST_GAPS, _GAPS_PER_SAMPLE * samples)
+        gap = step_below(max(min(shortest, roomy), duration * _FINEST_GAP))
+    long = duration > max(_GAPS_TO_ROUND, samples + 1) * gap
+    if not options.duration and long and duration != significant(duration, 3):
         duration = to_step(duration - gap / 2, gap)  # 1710, where the longest run ended at 1712.15
-    sampling = SamplingLimits(samples, float(duration), gap)
-    if samples > MOST_PLACED:
-        if (options.samples, options.duration, options.gap) == (None, None, None):
-            return SamplingLimits(samples, past[-1][-1], gap, past[-1]), [
-                "The run is a trace, read as the last one was."
-            ]
-        note = f"The run is a trace of {samples:,} evenly spaced readings over {written(duration, unit)}."
-        return SamplingLimits(samples, sampling.duration, gap, sampling.even()), [note]
-    parts = [
-        f"{samples} sample{'s' * (samples > 1)}" + ("" if options.samples else " (as in the last run)"),
-        f"within {written(duration, unit)}" + ("" if options.duration else " (as long as any run so far)"),
-    ]
-    return sampling, [f"Times were chosen for {' '.join(parts)}, at least {written(gap, unit)} apart."]
+    limits, longest = SamplingLimits(samples, float(duration), gap), written(duration, unit)
+    if samples <= MOST_PLACED:
+        count = assumption("samples-given" if options.samples else "samples-as-before", count=samples)
+        within = assumption("duration-given" if options.duration else "duration-as-before", duration=longest)
+        return limits, [assumption("times-chosen", samples=count, duration=within, gap=written(gap, unit))]
+    if options.samples or options.duration or options.gap:
+        return replace(limits, fixed=limits.even()), [assumption("trace-even", samples=samples, duration=longest)]
+    return SamplingLimits(samples, past[-1][-1], gap, past[-1]), [assumption("trace-as-before")]
 
 
 def condensed(times: Floats) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from estimator.design.options import Options
 from estimator.design.rounding import significant, step_below, to_step, written
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, assumption
 from estimator.inference.forecast import starting_values
 from estimator.inference.results import Posterior
 from estimator.kinetics.expressions.tree import Op, names, walk
@@ -21,7 +22,10 @@ from estimator.simulation.initial_conditions import stated_charge
 from estimator.wording import did_you_mean, listing
 
 Kind = Literal["initial", "condition", "temperature"]
-_REACH = 4.0  # of the default range beyond the charges so far
+_REACH = 4.0  # of the default range beyond the charges so far: enough to show an order, and seldom unsafe
+_WIDE = 3.0  # high over low, beyond which a range is spread by ratio
+_STEPS = 25  # at least so many round values lie in an evenly spread range
+_NEARLY_WHOLE = 0.8  # a start above this share of 100% is the whole charge, read with an error
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Factor:
 
     @property
     def logarithmic(self) -> bool:
-        return self.kind != "temperature" and self.low >= 0 and self.high > 3 * self.low
+        return self.kind != "temperature" and self.low >= 0 and self.high > _WIDE * self.low
 
     def at(self, share: float) -> float:
         """The rounded value that lies a share of the way through the range. The ends are kept as they were given."""
@@ -50,7 +54,7 @@ class Factor:
         if self.logarithmic:
             value = significant((self.low + self._offset) * self._ratio**share - self._offset)
         else:
-            value = to_step(self.low + share * (self.high - self.low), step_below((self.high - self.low) / 25))
+            value = to_step(self.low + share * (self.high - self.low), step_below((self.high - self.low) / _STEPS))
         return min(max(value, self.low), self.high)
 
     def share(self, value: float) -> float:
@@ -76,7 +80,7 @@ class Factor:
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class DesignSpace:
     """`last` states the conditions of the last run, and `base` the same with what the user holds."""
 
     factors: tuple[Factor, ...]
@@ -97,12 +101,16 @@ class Space:
         return frozenset(one.name for one in (*self.factors, *self.held) if one.kind == "initial")
 
 
-def design_space(posteriors: Sequence[Posterior], options: Options, temperature_unit: str) -> tuple[Space, list[str]]:
+def design_space(
+    posteriors: Sequence[Posterior], options: Options, temperature_unit: str
+) -> tuple[DesignSpace, list[Finding]]:
     """The space that the options describe, and what was assumed. The first posterior is the leading model's."""
     leader = posteriors[0]
     problem = leader.setup.problem
     starts = starting_values(problem, {name: np.median(leader.draws[name]) for name in problem.names}, problem.runs)
-    past = _Past(posteriors, {name: tuple(values[0].tolist()) for name, values in starts.items()}, temperature_unit)
+    past = _RunsSoFar(
+        posteriors, {name: tuple(values[0].tolist()) for name, values in starts.items()}, temperature_unit
+    )
     factors = [past.ranged(name, *ends) for name, ends in options.vary.items()]
     held = [past.ranged(name, value) for name, value in options.hold.items()]
     labels = [one.label for one in (*factors, *held)]
@@ -117,12 +125,12 @@ def design_space(posteriors: Sequence[Posterior], options: Options, temperature_
         factors, note = past.default_range(key)
         notes.insert(0, note)
     unit = next((one.unit for one in (*factors, *held) if one.kind == "temperature"), temperature_unit or "K")
-    space = Space(tuple(factors), tuple(held), last, base, unit)
+    space = DesignSpace(tuple(factors), tuple(held), last, base, unit)
     return space, notes + past.unchanged(space) + past.unstated(space)
 
 
 @dataclass(frozen=True)
-class _Past:
+class _RunsSoFar:
     """The runs so far, with each species' starts as the leading model has them."""
 
     posteriors: Sequence[Posterior]
@@ -160,7 +168,9 @@ class _Past:
             raise EstimatorError(
                 f"No model in contention depends on {name}, so its effect cannot be predicted: write it into a rate."
             )
-        choices = [*species, *conditions, *[TEMPERATURE] * any(run.temperature is not None for run in self.runs)]
+        choices = [*species, *conditions]
+        if any(run.temperature for run in self.runs):
+            choices.append(TEMPERATURE)
         raise EstimatorError(f"There is no species or condition '{given}' to set. {did_you_mean(name, choices)}")
 
     def ranged(self, name: str, *ends: Quantity) -> Factor:
@@ -177,18 +187,17 @@ class _Past:
             raise EstimatorError(f"{written(low, factor.unit)} is not above absolute zero: check the temperature.")
         return replace(factor, low=low, high=high)
 
-    def default_range(self, key: str) -> tuple[list[Factor], str]:
+    def default_range(self, key: str) -> tuple[list[Factor], Finding]:
         factor = self.factor(key)
         tried = [value for value in factor.tried if value > 0]
         if key not in self.posteriors[0].setup.study.names or not tried:
-            return [], f"The runs neither state nor measure a charge of {key}, so it was not varied."
+            return [], assumption("no-charge-to-vary", key=key)
         low, high = significant(min(tried) / _REACH, 1), significant(max(tried) * _REACH, 1)
         if units.kind(factor.unit) == "percent":
-            if min(tried) > 80:
-                return [], f"{key} is in percent of its charge, so the charge was not varied: give a range to do so."
+            if min(tried) > 100 * _NEARLY_WHOLE:
+                return [], assumption("percent-not-varied", key=key)
             high = min(high, 100.0)
-        span = f"{low:g} to {written(high, factor.unit)}"
-        note = f"No range was given, so initial {key} was tried from {span}, around the runs so far."
+        note = assumption("default-range", key=key, low=low, high=written(high, factor.unit))
         return [replace(factor, low=low, high=high)], note
 
     def _temperature(self, ends: Sequence[Quantity]) -> Factor:
@@ -206,7 +215,7 @@ class _Past:
             raise EstimatorError(f"'{unit}' is not a unit of temperature: use K, degC or degF.")
         return Factor(TEMPERATURE, "temperature", unit, tuple(units.convert(one, "K", unit) for one in kelvins))
 
-    def last_run(self) -> tuple[Run, list[str]]:
+    def last_run(self) -> tuple[Run, list[Finding]]:
         """The last run's conditions, with the estimated starts of measured species stated as charges."""
         run, law, notes = self.runs[-1], self.laws[0], []
         initial = dict(run.initial)
@@ -223,33 +232,30 @@ class _Past:
             initial[name] = Quantity(significant(in_unit(initial[name], given[name], name), 12), given[name])
         log = run.temperatures
         if len(log) > 1:
-            notes.append("The last run's temperature was logged; the next is planned at a constant temperature.")
+            notes.append(assumption("planned-isothermal"))
         temperature = Quantity(round(float(log.mean()), 2), "K") if len(log) else None
         return Run(
             "next", run.time_unit, (), initial=initial, conditions=dict(run.conditions), temperature=temperature
         ), notes
 
-    def unchanged(self, space: Space) -> list[str]:
+    def unchanged(self, space: DesignSpace) -> list[Finding]:
         """What is neither varied nor held."""
         run, chosen = space.last, {one.name for one in (*space.factors, *space.held)}
         kept = [f"initial {name} = {one}" for name, one in run.initial.items() if name not in chosen]
         kept += [f"{name} = {one}" for name, one in run.conditions.items() if name not in chosen]
-        hint = ""
+        hint = None
         if isinstance(run.temperature, Quantity) and TEMPERATURE not in chosen:
             unit = space.temperature_unit
             kept.append(f"temperature = {written(units.convert(run.temperature.value, 'K', unit), unit)}")
             if all(_knows_temperature(law, self.runs) for law in self.laws):
-                hint = " The temperature can be varied too: give it a range."
-        return [f"As in the last run: {listing(kept)}.{hint}"] if kept else []
+                hint = assumption("temperature-can-vary")
+        return [assumption("settings-kept", settings=kept, hint=hint)] if kept else []
 
-    def unstated(self, space: Space) -> list[str]:
+    def unstated(self, space: DesignSpace) -> list[Finding]:
         """What was assumed of the starts that the last run did not state."""
         notes, last = [], self.runs[-1]
         if estimated := [name for name in space.last.initial if name not in last.initial]:
-            notes.append(
-                f"The start of {listing(estimated)} was estimated so far; the next run is taken to start at exactly "
-                "the charges on its run sheet."
-            )
+            notes.append(assumption("start-taken-as-exact", species=estimated))
         hidden = {
             species: None
             for one in self.posteriors
@@ -258,16 +264,13 @@ class _Past:
             and species not in (*space.base.initial, *space.imposed)
         }
         if hidden:
-            notes.append(
-                f"The charge of {listing(list(hidden))} is not stated. It is taken to be the same as "
-                "in the last run, and what is learnt of it counts in the gain: state it if you know it."
-            )
+            notes.append(assumption("charge-as-before", species=list(hidden)))
         return notes
 
 
 def _is_whole(start: Quantity) -> bool:
     whole = units.whole_charge(start.unit)
-    return whole is not None and start.value > 0.8 * whole
+    return whole is not None and start.value > _NEARLY_WHOLE * whole
 
 
 def _knows_temperature(law: Law, runs: Sequence[Run]) -> bool:

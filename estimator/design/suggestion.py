@@ -10,16 +10,17 @@ from estimator import progress
 from estimator.data import units
 from estimator.data.study import Floats, Run
 from estimator.design import advice
-from estimator.design.coordinate_search import Candidate, Search
+from estimator.design.coordinate_search import CoordinateSearch, Design
 from estimator.design.expected_information_gain import Gain, remaining_widths
 from estimator.design.options import Options
 from estimator.design.posterior_predictive import Ensemble, plausible_models
 from estimator.design.results import Band, Experiment, GainCurve, Shrinkage, Suggestion, Units
 from estimator.design.rounding import significant, written
 from estimator.design.schedule import condensed, sampled_at, sampling_limits
-from estimator.design.space import Space, design_space
+from estimator.design.space import DesignSpace, design_space
 from estimator.design.variance_stabilisation import detection_limits
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, assumption
 from estimator.inference.analysis import one_thread
 from estimator.inference.results import Comparison, Posterior
 from estimator.inference.selection.candidates import generator
@@ -27,7 +28,9 @@ from estimator.kinetics.expressions.parser import parse_expression
 from estimator.kinetics.expressions.tree import evaluate
 from estimator.statistics.scales import Scales
 
-_MOST_EXTRA_SPECIES = 8
+_MOST_EXTRA_SPECIES = 8  # each costs a solve of every model
+_NEWS_RATIO, _NEWS_BITS = 1.1, 0.05  # by which a further species must beat a second reading: beyond Monte Carlo error
+_BAND_TIMES, _BAND_DRAWS = 41, 1024  # enough for a smooth plot
 
 
 def suggest(
@@ -46,7 +49,7 @@ def suggest(
     if len(ranked) == 1 and not setup.problem.shared:
         raise EstimatorError(f"'{leader.name}' has no rival and no constant to fit, so no run can teach anything.")
     space, assumed = design_space([one for one, _ in ranked], options, temperature_unit)
-    sampling, timing = sampling_limits(options, setup.problem.runs, setup.columns)
+    sampling, assumed_of_times = sampling_limits(options, setup.problem.runs, setup.columns)
     limits = detection_limits(setup, options.limit)
     names = _free_names({*taken, *(run.name for run in setup.study.runs)}, len(setup.study.runs))
     with one_thread():
@@ -55,7 +58,7 @@ def suggest(
         searches, experiments, gain = [], [], None
         for number in range(options.runs):
             with progress.about(f"run {number + 1} of {options.runs}" if options.runs > 1 else "next run"):
-                searches.append(search := Search(ensemble, space, sampling, options.goal, earlier))
+                searches.append(search := CoordinateSearch(ensemble, space, sampling, options.goal, earlier))
                 best = search.best()
             experiments.append(_experiment(next(names), search, best, gain, options.seed))
             signals = ensemble.signals(space.run(best.setting), best.times) or []
@@ -63,9 +66,10 @@ def suggest(
         assert gain is not None
         repeat, measuring = _repeating(searches[0], setup.problem.runs)
         shrinkage = tuple(_shrinkage(ensemble, earlier, options.target))
+    planned_units = _units(space, leader)
     bare = Suggestion(
         experiments=tuple(experiments),
-        sentence="",
+        answer=None,
         goal=options.goal,
         target=options.target,
         seed=options.seed,
@@ -76,19 +80,25 @@ def suggest(
         shrinkage=shrinkage,
         measure_gains=measuring,
         settled=False,
-        units=_units(space, leader),
-        remarks=(),
-        assumptions=(*assumed, *timing, *advice.limits_assumed(limits, leader)),
-        warnings=(),
+        units=planned_units,
+        findings=(*assumed, *assumed_of_times, *_limits_assumed(limits, planned_units)),
     )
     return advice.explained(bare, result, searches[0])
+
+
+def _limits_assumed(limits: dict[str, float], of: Units) -> Iterator[Finding]:
+    if limits:
+        each = [
+            assumption("column-below", column=name, limit=written(limits[name], of.columns[name])) for name in limits
+        ]
+        yield assumption("limits-planned-for", limits=each)
 
 
 def _free_names(taken: Collection[str], done: int) -> Iterator[str]:
     return (name for number in count(done + 1) if (name := f"planned-{number}") not in taken)
 
 
-def _units(space: Space, leader: Posterior) -> Units:
+def _units(space: DesignSpace, leader: Posterior) -> Units:
     run = space.run([factor.low for factor in space.factors])
     return Units(
         time=run.time_unit,
@@ -101,12 +111,11 @@ def _units(space: Space, leader: Posterior) -> Units:
 
 def _added(gain: Gain, before: Gain | None) -> tuple[float, float, float]:
     """The total, the models' part and the constants' part of what a run adds."""
-    now = np.array([gain.total, gain.model, gain.parameters])
-    total, model, parameters = np.maximum(now - ((before.total, before.model, before.parameters) if before else 0), 0)
-    return float(total), float(model), float(parameters)
+    total, model, parameters = (before.total, before.model, before.parameters) if before else (0.0, 0.0, 0.0)
+    return max(gain.total - total, 0.0), max(gain.model - model, 0.0), max(gain.parameters - parameters, 0.0)
 
 
-def _experiment(name: str, search: Search, best: Candidate, before: Gain | None, seed: int) -> Experiment:
+def _experiment(name: str, search: CoordinateSearch, best: Design, before: Gain | None, seed: int) -> Experiment:
     space = search.space
     run, curves = space.run(best.setting), []
     for axis, (factor, value) in enumerate(zip(space.factors, best.setting, strict=True)):
@@ -127,16 +136,16 @@ def _experiment(name: str, search: Search, best: Candidate, before: Gain | None,
         information_gain=total,
         model_gain=model,
         parameter_gain=parameters,
-        description=advice.description(settings, best.times, run.time_unit),
+        recipe=advice.recipe(settings, best.times, run.time_unit),
         curves=tuple(curves),
         predictions=tuple(_bands(search.ensemble, run, best.times, seed)),
     )
 
 
 def _bands(ensemble: Ensemble, run: Run, sampled: Floats, seed: int) -> Iterator[Band]:
-    times = np.union1d(sampled[-1] * np.linspace(0, 1, 41) ** 2, condensed(sampled)[0])
+    times = np.union1d(sampled[-1] * np.linspace(0, 1, _BAND_TIMES) ** 2, condensed(sampled)[0])
     for one in ensemble.members:
-        predicted = one.predict(run, times, ensemble.columns, ensemble.imposed, 1024)
+        predicted = one.predict(run, times, ensemble.columns, ensemble.imposed, _BAND_DRAWS)
         # One error per draw and column, shared by all times, keeps the band smooth.
         readings = np.stack(
             [one.readings(at[:, None], generator(seed, "band"))[:, 0] for at in predicted.swapaxes(0, 1)]
@@ -151,7 +160,7 @@ def _bands(ensemble: Ensemble, run: Run, sampled: Floats, seed: int) -> Iterator
             yield Band(one.name, one.probability, ensemble.columns[index], unit, *rows)
 
 
-def _repeating(search: Search, runs: tuple[Run, ...]) -> tuple[float | None, dict[str, float]]:
+def _repeating(search: CoordinateSearch, runs: tuple[Run, ...]) -> tuple[float | None, dict[str, float]]:
     """The gain of the last run done again: as it was, and with each unmeasured species that tells something new."""
     ensemble, last = replace(search.ensemble, imposed=frozenset()), search.space.last
     times = sampled_at(runs[-1], ensemble.columns)
@@ -168,7 +177,7 @@ def _repeating(search: Search, runs: tuple[Run, ...]) -> tuple[float | None, dic
         twice = search.score([one * 2**0.5 for one in signals]).total
         for name in hidden[:_MOST_EXTRA_SPECIES]:
             more = ensemble.measuring(name, direct[0]).signals(last, times)
-            if more and (gain := search.score(more).total) > 1.1 * twice + 0.05:
+            if more and (gain := search.score(more).total) > _NEWS_RATIO * twice + _NEWS_BITS:
                 gains[name] = gain
     return search.score(signals).total, gains
 
@@ -183,9 +192,8 @@ def _shrinkage(ensemble: Ensemble, signals: list[Floats], target: str | None) ->
         if not label.startswith("pre-exponential"):
             values[label] = evaluate(formula, {**problem.law.fixed, **one.draws})
     if target and one.target is not None:
-        values = {target: one.target} | {
-            name: draws for name, draws in values.items() if not np.array_equal(draws, one.target)
-        }
+        others = {name: draws for name, draws in values.items() if not np.array_equal(draws, one.target)}
+        values = {target: one.target} | others
     values = {name: draws for name, draws in values.items() if np.isfinite(draws).all() and np.ptp(draws) > 0}
     known = posterior.parameters | posterior.derived
     for name, remaining in zip(values, remaining_widths(one, signals[index], list(values.values())), strict=True):

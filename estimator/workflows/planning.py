@@ -9,7 +9,7 @@ from estimator.catalogue.resolve import ModelText
 from estimator.data import units
 from estimator.data.study import Quantity, Study
 from estimator.design.options import Options
-from estimator.design.predictive_check import Outcome, check_run
+from estimator.design.predictive_check import PredictiveCheck, check_run
 from estimator.design.results import Suggestion, Units
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison
@@ -81,7 +81,7 @@ def _temperature_unit(study: Study) -> str:
     return next((units.canonical(run.temperature.unit) or "K" for run in study.runs if run.temperature), "")
 
 
-def check_runs(db: str | None, study: str, names: Collection[str]) -> list[Outcome]:
+def check_runs(db: str | None, study: str, names: Collection[str]) -> list[PredictiveCheck]:
     """How those of the named runs that carry out the latest suggestion agree with what was predicted of them."""
     records = [record for record in list_results(db, study) if record.kind == KIND]
     if not records:
