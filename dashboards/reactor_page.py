@@ -86,7 +86,7 @@ def _headline(result: Prediction) -> None:
     shown |= {reactor_text.peak_name(result): result.peak.temperature} if result.peak else {}
     shown |= {"chain length": result.polymer.number_average} if result.polymer else {}
     ui.tiles((name, reactor_text.parts(one)[0], one.unit) for name, one in shown.items())
-    ui.say(" ".join([reactor_text.headline(result), *reactor_text.findings(result)]), "answer")
+    ui.say(" ".join([reactor_text.headline(result), *reactor_text.conclusions(result)]), "answer")
     ui.warn(result.warnings)
 
 

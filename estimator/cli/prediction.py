@@ -68,5 +68,5 @@ def _show_prediction(result: "Prediction") -> None:
     for section in sections:
         show(f"\n{section.title}")
         show_table(section.table.headers, section.table.rows)
-    show_lines(reactor_text.findings(result))
+    show_lines(reactor_text.conclusions(result))
     show_lines(result.assumptions)

@@ -9,8 +9,9 @@ from estimator import progress
 from estimator.data import units
 from estimator.data.study import Floats
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, assumption, warning
 from estimator.inference.analysis import one_thread
-from estimator.inference.results import Interval
+from estimator.inference.results import Interval, Posterior
 from estimator.kinetics.model import TEMPERATURE
 from estimator.reactors import extrapolation
 from estimator.reactors.ideal import outlets, sizing, steady_states
@@ -19,10 +20,11 @@ from estimator.reactors.ideal.cstr import TanksInSeries
 from estimator.reactors.ideal.duty import Duty, perform
 from estimator.reactors.ideal.outlets import Outlet
 from estimator.reactors.ideal.sizing import Outcome, Vessel
+from estimator.reactors.ideal.tube import tube_of
 from estimator.reactors.inputs.assembly import assemble
 from estimator.reactors.inputs.charging import known_species
 from estimator.reactors.inputs.constants import Kinetics
-from estimator.reactors.inputs.measures import Measures, Notes, measured
+from estimator.reactors.inputs.measures import Measures, measured
 from estimator.reactors.inputs.settings import Settings
 from estimator.reactors.polymer import chain_lengths
 from estimator.reactors.results import Optimum, Prediction
@@ -41,15 +43,13 @@ def _predict(kinetics: Kinetics, settings: Settings) -> Prediction:
     if settings.temperature and units.kind(settings.temperature.unit) == "temperature":
         measures = replace(measures, temperature_unit=units.canonical(settings.temperature.unit))
         kinetics = replace(kinetics, measures=measures)
-    notes = Notes(warnings=list(extrapolation.doubts_of(posterior)) if posterior else [])
-    if not posterior:
-        notes.assumptions.append("The constants are as stated, and taken as exact: the results have no interval.")
-    case, time = assemble(kinetics, settings, notes)
+    findings = _of_constants(posterior)
+    case, time = assemble(kinetics, settings, findings)
     product = settings.maximise and known_species(settings.maximise, case.species, "'maximise'")
-    chemistry = chain_lengths.chemistry_of(kinetics, settings, case, notes)
+    chemistry = chain_lengths.chemistry_of(kinetics, settings, case, findings)
     duty, vessel = Duty(time, settings.conversion, product), sizing.vessel_for(case)
     progress.say("solving the reactor")
-    outcome = perform(vessel, duty, notes)
+    outcome = perform(vessel, duty, findings)
     outlet = Outlet.of(case, measures, outcome)
     result = Prediction(
         model=posterior.name if posterior else case.law.model.name,
@@ -66,23 +66,27 @@ def _predict(kinetics: Kinetics, settings: Settings) -> Prediction:
         yields=outlet.yields,
         selectivities=outlet.selectivities,
         probability_reached=1 - float(np.isinf(outcome.times).mean()),
-        temperature=outlets.temperature(measures, outlet.kelvin) if case.heat else None,
+        temperature=measures.temperature(outlet.kelvin) if case.heat else None,
         expansion=Interval.of(outlet.expansion, "") if case.expands or case.feed else None,
-        optimum=_optimum(vessel, measures, duty, outcome, notes),
-        polymer=chain_lengths.chains(chemistry, vessel, outlet, notes),
-        **_dimensions(case, measures, settings, outcome.times, notes),
-        **_details(vessel, kinetics, settings, outlet, notes),
+        optimum=_optimum(vessel, measures, duty, outcome, findings),
+        polymer=chain_lengths.chains(chemistry, vessel, outlet, findings),
+        **_dimensions(case, measures, settings, outcome.times, findings),
+        **_details(vessel, kinetics, settings, outlet, findings),
     )
     if not case.heat:
         progress.say("solving the other kinds of reactor")
-        result = replace(result, side_by_side=side_by_side(result, case, kinetics, settings, duty, chemistry, notes))
-    notes.warnings.extend(extrapolation.extrapolations(kinetics, outlet, _temperatures(result, outlet)))
+        result = replace(result, side_by_side=side_by_side(result, case, kinetics, settings, duty, chemistry, findings))
+    findings.extend(extrapolation.extrapolations(kinetics, outlet, _temperatures(result, outlet)))
     if case.heat:
-        notes.assumptions.append(
-            "The heats, the heat capacity, UA and the coolant are exact and constant, and nothing boils or decomposes: "
-            "this is no safety study."
-        )
-    return replace(result, assumptions=tuple(notes.assumptions), warnings=tuple(dict.fromkeys(notes.warnings)))
+        findings.append(assumption("heat-balance-exact"))
+    return replace(result, findings=tuple(findings))
+
+
+def _of_constants(posterior: Posterior | None) -> list[Finding]:
+    if not posterior:
+        return [assumption("stated-constants-exact")]
+    doubts = [warning("reactor-part-refused", message=text) for text in posterior.warnings]
+    return doubts if posterior.fit.adequate else [warning("prediction-from-rejected-model"), *doubts]
 
 
 def _temperatures(result: Prediction, outlet: Outlet) -> tuple[float, float]:
@@ -90,69 +94,72 @@ def _temperatures(result: Prediction, outlet: Outlet) -> tuple[float, float]:
     covered = [float(np.median(outlet.kelvin))]
     if result.peak and result.reactor != "cstr":
         covered.append(float(outlet.case.values[TEMPERATURE][0]))
-    stated = [state.temperature for state in result.steady_states] + [result.peak.temperature if result.peak else None]
+    stated = [state.temperature for state in result.steady_states]
+    if result.peak:
+        stated.append(result.peak.temperature)
     covered += [units.kelvin(one.median, one.unit or "") for one in stated if one and one.median is not None]
     return min(covered), max(covered)
 
 
-def _sizes(case: Case, times: Floats) -> tuple[Floats | None, Floats | None]:
-    """The volume and the flow. A batch's flow is its throughput, with no time between batches."""
+def _dimensions(
+    case: Case, measures: Measures, settings: Settings, times: Floats, findings: list[Finding]
+) -> dict[str, Any]:
+    """The volume and what follows from it. A batch's flow is its throughput, with no time between batches."""
     if case.volume:
-        return np.full(len(times), case.volume), None if case.feed else case.volume / times
-    return (case.flow * times, np.full(len(times), case.flow)) if case.flow else (None, None)
-
-
-def _dimensions(case: Case, measures: Measures, settings: Settings, times: Floats, notes: Notes) -> dict[str, Any]:
-    volume, flow = _sizes(case, times)
-    if volume is None:
+        volume, flow = np.full(len(times), case.volume), case.volume / times
+    elif case.flow:
+        volume, flow = case.flow * times, np.full(len(times), case.flow)
+    else:
         return {}
     fields: dict[str, Any] = {"volume": Interval.of(volume, "L")}
-    if flow is not None and (case.flow or case.reactor != "batch"):
+    if case.flow or not case.closed:
         fields["flow"] = Interval.of(flow, measures.flow_unit)
-    if case.flow and case.reactor == "batch":
-        notes.assumptions.append("The volume is for that throughput with no time lost between batches.")
+    if case.flow and case.closed:
+        findings.append(assumption("no-time-between-batches"))
     if settings.catalyst:
         loading = measured(settings.catalyst.loading, "kg/L", "catalyst.loading")
         fields["catalyst_mass"] = Interval.of(volume * loading, "kg")
-    if settings.tube and flow is not None:
+    if settings.tube:
         known = np.isfinite(times)
-        fields["tube"] = extrapolation.tube_of(settings.tube, measures, volume[known], flow[known], notes)
+        fields["tube"] = tube_of(settings.tube, measures, volume[known], flow[known], findings)
     return fields
 
 
-def _details(vessel: Vessel, kinetics: Kinetics, settings: Settings, outlet: Outlet, notes: Notes) -> dict[str, Any]:
+def _details(
+    vessel: Vessel, kinetics: Kinetics, settings: Settings, outlet: Outlet, findings: list[Finding]
+) -> dict[str, Any]:
     """The fields that belong to one kind of reactor."""
     case, measures, rows, times = vessel.case, kinetics.measures, outlet.rows, outlet.times
     fields: dict[str, Any] = {}
     if not (case.heat and isinstance(vessel, TanksInSeries)):
-        fields["course"] = outlets.course_of(case, measures, float(np.median(times)) * (1 if case.heat else 1.5))
+        fields["course"] = outlets.course_of(case, measures, times)
     if not isinstance(vessel, TanksInSeries):
         if case.heat:
-            fields["peak"] = peak_temperature.peak_of(case, measures, vessel.at, rows, times, notes)
+            fields["peak"] = peak_temperature.peak_of(case, measures, vessel.at, rows, times, findings)
     elif case.tanks > 1:
         stages = vessel.stages(rows, times)
         fields["tank_conversions"] = tuple(Interval.of(case.conversion(one, rows, times), "") for one in stages)
-        if steady_states.all_states(vessel.tank, rows[:50], times[:50] / case.tanks).shape[2] > 1:
-            notes.warnings.append("The first tank has more than one steady state: predict it alone to see them all.")
+        if steady_states.has_several(vessel.tank, rows, times / case.tanks):
+            findings.append(warning("first-tank-multiple-states"))
     else:
         progress.say("finding the steady states")
-        fields |= stability.examine(vessel.tank, outlet, notes)
+        fields |= stability.examine(vessel.tank, outlet, findings)
         if case.heat or settings.startup:
-            fields |= peak_temperature.start_up(vessel.tank, kinetics, settings, rows, times, notes)
+            fields |= peak_temperature.start_up(vessel.tank, kinetics, settings, rows, times, findings)
     return fields
 
 
-def _optimum(vessel: Vessel, measures: Measures, duty: Duty, outcome: Outcome, notes: Notes) -> Optimum | None:
+def _optimum(
+    vessel: Vessel, measures: Measures, duty: Duty, outcome: Outcome, findings: list[Finding]
+) -> Optimum | None:
     if not duty.product:
         return None
     if duty.time or duty.conversion:
         try:
-            outcome = perform(vessel, Duty(None, None, duty.product), notes)
+            outcome = perform(vessel, Duty(None, None, duty.product), findings)
         except EstimatorError as error:
-            notes.warnings.append(str(error))
+            findings.append(warning("reactor-part-refused", message=str(error)))
             return None
     best = Outlet.of(vessel.case, measures, outcome)
-    time = Interval.of(best.times, measures.time_unit)
-    return Optimum(
-        duty.product, len(best.rows) / vessel.case.sets, time, best.conversion, best.concentrations[duty.product]
-    )
+    time, share = Interval.of(best.times, measures.time_unit), len(best.rows) / vessel.case.sets
+    return Optimum(duty.product, share, time, best.conversion, best.concentrations[duty.product])

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from estimator.data.study import Flags, Floats
+from estimator.findings import Finding, HasFindings, texts
 from estimator.inference.results import Interval, finite
 
 
@@ -55,7 +56,7 @@ class Alternative:
     """One kind of reactor at the same duty. One that cannot do it has only a `remark`."""
 
     reactor: str
-    remark: str | None = None
+    findings: tuple[Finding, ...]
     time: Interval | None = None
     conversion: Interval | None = None
     volume: Interval | None = None
@@ -63,6 +64,10 @@ class Alternative:
     yields: dict[str, Interval] = field(default_factory=dict)
     polymer: "Polymer | None" = None
     course: Curves | None = None
+
+    @property
+    def remark(self) -> str | None:
+        return " ".join(texts(self.findings, "warning")) or None
 
 
 @dataclass(frozen=True)
@@ -150,7 +155,7 @@ class Tube:
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
+class Prediction(HasFindings):
     """One reactor's results. For flow reactors `time` is the space time: the volume over the flow of feed."""
 
     model: str
@@ -187,21 +192,24 @@ class Prediction:
     heat_curves: HeatCurves | None = None
     startup: Curves | None = None
     polymer: Polymer | None = None
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         summary = _plain(self)
-        for alternative in summary["side_by_side"]:  # their curves are for the figures alone
-            del alternative["course"]
-        return summary
+        for index, other in enumerate(self.side_by_side):
+            row = summary["side_by_side"][index]
+            del row["course"]  # for the figures alone
+            summary["side_by_side"][index] = {"reactor": other.reactor, "remark": other.remark, **row}
+        return summary | {"assumptions": list(self.assumptions), "warnings": list(self.warnings)}
 
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        return {one.name: _plain(getattr(value, one.name)) for one in fields(value)}
+        return {one.name: _plain(getattr(value, one.name)) for one in fields(value) if one.name != "findings"}
     if isinstance(value, dict):
         return {name: _plain(one) for name, one in value.items()}
-    if isinstance(value, tuple | np.ndarray):
-        return [_plain(one) for one in (value.tolist() if isinstance(value, np.ndarray) else value)]
+    if isinstance(value, np.ndarray):
+        return _plain(value.tolist())
+    if isinstance(value, tuple | list):
+        return [_plain(one) for one in value]
     return finite(value) if isinstance(value, float) else value

@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, assumption, warning
 from estimator.inference.results import Interval
 from estimator.kinetics.expressions.tree import names
 from estimator.kinetics.law import charge
@@ -16,7 +15,7 @@ from estimator.reactors.ideal.duty import Duty, perform
 from estimator.reactors.ideal.outlets import Outlet, course_of
 from estimator.reactors.inputs.assembly import expands
 from estimator.reactors.inputs.constants import Kinetics
-from estimator.reactors.inputs.measures import Measures, Notes
+from estimator.reactors.inputs.measures import Measures
 from estimator.reactors.inputs.settings import Reactor, Settings
 from estimator.reactors.polymer import chain_lengths
 from estimator.reactors.results import Alternative, Prediction
@@ -29,31 +28,31 @@ def side_by_side(
     settings: Settings,
     duty: Duty,
     chemistry: chain_lengths.Chemistry | None,
-    notes: Notes,
+    findings: list[Finding],
 ) -> tuple[Alternative, ...]:
     own = (case.reactor, case.tanks)
     kinds: list[tuple[Reactor, int]] = [("batch", 1), ("cstr", 1), ("pfr", 1)]
     if own not in kinds:
         kinds.insert(2 if case.tanks > 1 else 1, own)
     if case.feed:
-        notes.assumptions.append("In the other reactors, the charge and the whole feed are mixed at the start.")
-        expansion, ever = 1 + case.feed.rate * case.feed.duration, np.full(case.sets, np.inf)
-        mixed = {charge(name): case.supplied(name, case.every, ever) / expansion for name in case.species}
+        findings.append(assumption("feed-mixed-at-start"))
+        expansion = 1 + case.feed.rate * case.feed.duration
+        mixed = {charge(name): case.total_supplied(name) / expansion for name in case.species}
         activity = case.activity and case.activity / expansion
-        case = replace(case, values={**case.values, **mixed}, feed=None, volume=None, activity=activity)
+        case = replace(case, values={**case.values, **mixed}, feed=None, activity=activity)
     rows = []
     for reactor, tanks in kinds:
         name = f"{tanks} tanks" if tanks > 1 else reactor
         if (reactor, tanks) == own:
             shared = (result.time, result.conversion, result.volume, result.outlet, result.yields, result.polymer)
-            rows.append(Alternative(name, None, *shared, result.course))
+            rows.append(Alternative(name, (), *shared, result.course))
             continue
         # The feed is the same for all, so the volume is what differs.
-        other = replace(case, reactor=reactor, tanks=tanks, expands=expands(kinetics, settings, reactor))
+        other = replace(case, reactor=reactor, tanks=tanks, volume=None, expands=expands(kinetics, settings, reactor))
         try:
-            rows.append(_alternative(name, replace(other, volume=None), kinetics.measures, duty, chemistry))
+            rows.append(_alternative(name, other, kinetics.measures, duty, chemistry))
         except EstimatorError as error:
-            rows.append(Alternative(name, str(error)))
+            rows.append(Alternative(name, (warning("reactor-part-refused", message=str(error)),)))
     return tuple(rows)
 
 
@@ -62,23 +61,24 @@ def _alternative(
 ) -> Alternative:
     if case.reactor == "cstr" and TIME in names(*(step.rate for step in case.law.model.reactions)):
         raise EstimatorError("A rate that depends on time has no steady state.")
-    vessel, notes = sizing.vessel_for(case), Notes()
-    outcome = perform(vessel, duty, notes)
+    vessel = sizing.vessel_for(case)
+    findings: list[Finding] = []
+    outcome = perform(vessel, duty, findings)
     outlet = Outlet.of(case, measures, outcome)
     if isinstance(vessel, TanksInSeries):
-        if steady_states.all_states(vessel.tank, outlet.rows[:50], outlet.times[:50]).shape[2] > 1:
-            notes.warnings.append("It has more than one steady state.")
+        if steady_states.has_several(vessel.tank, outlet.rows, outlet.times):
+            findings.append(warning("other-reactor-multiple-states"))
         if case.law.model.delay is not None:
-            notes.warnings.append("The model's delay is left out.")
-    polymer = chain_lengths.chains(chemistry, vessel, outlet, notes)
+            findings.append(warning("other-reactor-without-delay"))
+    polymer = chain_lengths.chains(chemistry, vessel, outlet, findings)
     return Alternative(
         reactor=name,
-        remark=" ".join(notes.warnings) or None,
+        findings=tuple(findings),
         time=Interval.of(outcome.times, measures.time_unit),
         conversion=outlet.conversion,
         volume=Interval.of(case.flow * outcome.times, "L") if case.flow else None,
         outlet=outlet.concentrations,
         yields=outlet.yields,
         polymer=polymer,
-        course=course_of(case, measures, 1.5 * float(np.median(outlet.times))),
+        course=course_of(case, measures, outlet.times),
     )

@@ -11,6 +11,8 @@ from estimator.report.text import UNKNOWN, Table, interval_parts
 from estimator.wording import percent
 
 REACTORS = {"batch": "Batch", "semibatch": "Semibatch", "cstr": "CSTR", "pfr": "Plug flow"}
+_EXACT = 2e-6  # the relative width of an interval that is only the solver's error
+_MOST_TANKS, _MOST_PRODUCTS, _MOST_MODES, _MOMENTS = 12, 3, 4, 11  # what a table has room for
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Section:
 def parts(interval: Interval) -> tuple[str, str]:
     """The median and the limits. A value that is the same in every draw has five digits and no limits."""
     median, low, high = interval.median, interval.low, interval.high
-    if median is not None and low is not None and high is not None and high - low <= 2e-6 * abs(median) + 1e-300:
+    if median is not None and low is not None and high is not None and high - low <= _EXACT * abs(median) + 1e-300:
         return f"{median + 0.0:.5g}", ""
     return interval_parts(interval)
 
@@ -32,9 +34,8 @@ def phrase(interval: Interval | None, unit: bool = True) -> str:
     if interval is None or interval.median is None:
         return UNKNOWN
     median, limits = parts(interval)
-    return " ".join(
-        filter(None, [median, interval.unit if unit else "", "" if limits in ("", UNKNOWN) else f"({limits})"])
-    )
+    bracket = "" if limits in ("", UNKNOWN) else f"({limits})"
+    return " ".join(filter(None, [median, interval.unit if unit else "", bracket]))
 
 
 def chance(share: float, result: Prediction) -> str:
@@ -92,7 +93,7 @@ def _main(result: Prediction) -> Table:
         found["number-average chain length"] = polymer.number_average
         found |= {"weight-average chain length": polymer.weight_average, "dispersity": polymer.dispersity}
     found |= {f"extent of {name}": extent for name, extent in result.extents.items()}
-    if len(result.tank_conversions) <= 12:
+    if len(result.tank_conversions) <= _MOST_TANKS:
         found |= {f"conversion after tank {n}": one for n, one in enumerate(result.tank_conversions, 1)}
     rows = [[name, *parts(one), one.unit or ""] for name, one in found.items() if one]
     return Table.trimmed(["result", "median" if result.draws > 1 else "value", "95% interval", "unit"], rows)
@@ -107,12 +108,16 @@ def _species(result: Prediction) -> Table:
 
 
 def _side_by_side(result: Prediction) -> Table:
-    products = [result.optimum.product] if result.optimum else list(result.yields)[:3] * (len(result.extents) > 1)
-    products = [] if result.polymer else products
+    products = []
+    if result.optimum and not result.polymer:
+        products = [result.optimum.product]
+    elif len(result.extents) > 1 and not result.polymer:
+        products = list(result.yields)[:_MOST_PRODUCTS]
+    one_flow = sum(one.volume is not None for one in result.side_by_side) > 1  # and so volumes to compare
     rows = [
         [
             REACTORS.get(one.reactor, one.reactor),
-            *(phrase(cell, False) for cell in (one.time, one.conversion, one.volume if _one_flow(result) else None)),
+            *(phrase(cell, False) for cell in (one.time, one.conversion, one.volume if one_flow else None)),
             *(phrase(one.yields.get(name)) for name in products),
             phrase(one.polymer.number_average if one.polymer else None),
             phrase(one.polymer.dispersity if one.polymer else None),
@@ -121,24 +126,21 @@ def _side_by_side(result: Prediction) -> Table:
         for one in result.side_by_side
     ]
     headers = ["reactor", _headed("time", result.time), "conversion", "volume (L)"]
-    return Table.trimmed(
-        [*headers, *(f"yield of {name}" for name in products), "chain length", "dispersity", "remark"], rows
-    )
-
-
-def _one_flow(result: Prediction) -> bool:
-    """Whether the reactors side by side have a flow in common, and so volumes to compare."""
-    return sum(one.volume is not None for one in result.side_by_side) > 1
+    headers += [f"yield of {name}" for name in products]
+    return Table.trimmed([*headers, "chain length", "dispersity", "remark"], rows)
 
 
 def _eigenvalues(state: SteadyState) -> str:
-    modes = [(mode.real.median or 0.0, mode.imaginary.median or 0.0) for mode in state.eigenvalues]
-    shown = [
-        f"{real:.4g}" + (f" ± {wave:.4g}i" if wave > 1e-6 * abs(real) else "")
-        for real, wave in modes
-        if wave >= -1e-6 * abs(real)
-    ]
-    return ", ".join(shown[:4]) + ", ..." * (len(shown) > 4)
+    shown = []
+    for mode in state.eigenvalues:
+        real, imaginary = mode.real.median or 0.0, mode.imaginary.median or 0.0
+        if abs(imaginary) <= 1e-6 * abs(real):
+            shown.append(f"{real:.4g}")
+        elif imaginary > 0:  # it stands for its conjugate too
+            shown.append(f"{real:.4g} ± {imaginary:.4g}i")
+    if len(shown) > _MOST_MODES:
+        shown[_MOST_MODES:] = ["..."]
+    return ", ".join(shown)
 
 
 def _steady_states(result: Prediction, pattern: Pattern) -> Table:
@@ -153,7 +155,7 @@ def _steady_states(result: Prediction, pattern: Pattern) -> Table:
         ]
         for state in pattern.steady_states
     ]
-    rate = "median " * (result.draws > 1) + f"eigenvalues (1/{result.time.unit or 'time'})"
+    rate = f"{'median eigenvalues' if result.draws > 1 else 'eigenvalues'} (1/{result.time.unit or 'time'})"
     return Table.trimmed(["temperature", "conversion", result.key, "stability", "stable in", rate], rows)
 
 
@@ -167,9 +169,8 @@ def _turnings(result: Prediction) -> Table:
         for name, turns in (("ignition", result.ignition), ("extinction", result.extinction))
         for turn in turns
     ]
-    return Table.trimmed(
-        ["event", "feed temperature", "or coolant temperature", "tank temperature", "share of draws"], rows
-    )
+    headers = ["event", "feed temperature", "or coolant temperature", "tank temperature", "share of draws"]
+    return Table.trimmed(headers, rows)
 
 
 def course_table(result: Prediction, curves: Curves) -> Table:
@@ -178,10 +179,11 @@ def course_table(result: Prediction, curves: Curves) -> Table:
 
     def cell(name: str, at: int) -> str:
         band = bands[name]
-        known = band is not None and np.isfinite(band.median[at])
-        return phrase(Interval(band.median[at], band.low[at], band.high[at], band.unit)) if band and known else UNKNOWN
+        if band is None or not np.isfinite(band.median[at]):
+            return UNKNOWN
+        return phrase(Interval(band.median[at], band.low[at], band.high[at], band.unit))
 
-    places = np.linspace(0, len(curves.time) - 1, 11).astype(int)
+    places = np.linspace(0, len(curves.time) - 1, _MOMENTS).astype(int)
     rows = [[f"{curves.time[at]:.4g}", *(cell(name, at) for name in bands)] for at in places]
     return Table.trimmed([_headed("time", result.time), *bands], rows)
 
@@ -201,14 +203,16 @@ def sections(result: Prediction) -> Iterator[Section]:
         yield Section("Side by side", _side_by_side(result))
 
 
-def findings(result: Prediction) -> Iterator[str]:
+def conclusions(result: Prediction) -> Iterator[str]:
     """The optimum and the probabilities, as sentences."""
     if best := result.optimum:
         yield f"The most {best.product} is {phrase(best.concentration)}, at {phrase(best.time)}."
     if result.probability_reached < 1:
         yield f"Within reach: {chance(result.probability_reached, result)}."
     if (peak := result.peak) and peak.probability_above_limit is not None:
-        limit = f"{peak.limit:.5g} {peak.temperature.unit}" + " in start-up" * (result.reactor == "cstr")
+        limit = f"{peak.limit:.5g} {peak.temperature.unit}"
+        if result.reactor == "cstr":
+            limit += " in start-up"
         yield f"Passes the limit of {limit}: {chance(peak.probability_above_limit, result)}."
     if result.probability_multiple or result.heat_curves:
         yield f"More than one steady state: {chance(result.probability_multiple or 0.0, result)}."

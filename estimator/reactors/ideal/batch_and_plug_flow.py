@@ -14,7 +14,7 @@ from estimator.solver.solve import Schedule, solve
 from estimator.solver.system import Flux, System
 
 _SPAN = "\0span"
-_MAX_STEPS = 8000
+_MAX_STEPS = 8000  # a runaway, or a search over many decades, takes more steps than a fit
 
 
 class ScaledTime:
@@ -49,7 +49,7 @@ class ScaledTime:
 class BatchOrPlugFlow:
     """Gives the states of some draws (`rows`) at any times."""
 
-    points_per_decade = 24
+    points_per_decade = 24  # of a search: one integration gives any number of times
 
     def __init__(self, case: Case) -> None:
         self.case = case
@@ -79,6 +79,5 @@ def _feeding(case: Case) -> list[Flux]:
 def _cooling(case: Case) -> list[Flux]:
     if not case.heat or not case.volume:
         return []
-    return [
-        Flux(case.heat.exchange / case.volume * (case.heat.coolant - Name(TEMPERATURE)) / case.mass, {TEMPERATURE: ONE})
-    ]
+    cooling = case.heat.exchange / case.volume * (case.heat.coolant - Name(TEMPERATURE))
+    return [Flux(cooling / case.mass, {TEMPERATURE: ONE})]

@@ -22,6 +22,7 @@ INERTS = "\0inerts"  # in the unit of the species' states
 PRESSURE_RATIO = "\0pressure ratio"
 DELAY = "\0delay"
 _PRESSURE = "\0pressure"
+SEED = 1e-3  # of the key reactant: enough of a species to set autocatalysis going
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,10 @@ class Case:
         return (*self.species, TEMPERATURE, *map(extent, range(len(self.law.model.reactions))))
 
     @property
+    def closed(self) -> bool:
+        return self.reactor in ("batch", "semibatch")
+
+    @property
     def sets(self) -> int:
         return len(self.values[FIRST_TEMPERATURE])
 
@@ -95,7 +100,7 @@ class Case:
     @cached_property
     def scale(self) -> float:
         """The amount of the key reactant, beside which other amounts are large or negligible."""
-        return float(np.median(self.supplied(self.key, self.every, np.full(self.sets, np.inf))))
+        return float(np.median(self.total_supplied(self.key)))
 
     @cached_property
     def expansion(self) -> Expr:
@@ -139,9 +144,11 @@ class Case:
         charged = _aligned(self.values[charge(name)][rows], times)
         if not self.feed:
             return charged + np.zeros(times.shape)
-        return charged + self.feed.rate * self.feed.concentrations.get(name, 0.0) * np.minimum(
-            times, self.feed.duration
-        )
+        fed = self.feed.rate * self.feed.concentrations.get(name, 0.0)
+        return charged + fed * np.minimum(times, self.feed.duration)
+
+    def total_supplied(self, name: str) -> Floats:
+        return self.supplied(name, self.every, np.full(self.sets, np.inf))
 
     def conversion(self, states: Floats, rows: Ints, times: Floats) -> Floats:
         supplied, left = self.supplied(self.key, rows, times), states[self.species.index(self.key)]
@@ -161,8 +168,8 @@ class Case:
     def time_scale(self) -> float:
         """A time in which something happens: the searches for a conversion or a maximum spread out from it."""
         states = self.start.copy()
-        for index, name in enumerate(self.species):  # a trace of each species sets autocatalysis going
-            states[index] = np.maximum(self.supplied(name, self.every, np.full(self.sets, np.inf)), 1e-3 * self.scale)
+        for index, name in enumerate(self.species):
+            states[index] = np.maximum(self.total_supplied(name), SEED * self.scale)
         uses = [flux.rate for flux in self.reactions if self.key in flux.change]
         rates = np.abs(self.evaluate(Evaluator(uses), states, self.every, np.zeros(self.sets))).sum(axis=0)
         rate = float(np.median(np.nan_to_num(rates, posinf=0.0)))

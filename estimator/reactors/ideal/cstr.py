@@ -1,6 +1,7 @@
 """Stirred tanks at steady state, by Newton's method on their balances, and the start-up of one tank.
 
 Arrays here have one *lane* per problem. A point is the species, the temperature and the space time, in that order.
+The balances are those of Fogler, Elements of Chemical Reaction Engineering.
 """
 
 from collections.abc import Mapping
@@ -11,26 +12,22 @@ from typing import Any
 import numpy as np
 
 from estimator.data.study import Floats, Ints
-from estimator.kinetics.expressions.tree import (
-    ONE,
-    ZERO,
-    Evaluator,
-    Expr,
-    Name,
-    apply,
-    derivative,
-    names,
-    product,
-    substitute,
-    total,
-)
+from estimator.kinetics.expressions import tree
+from estimator.kinetics.expressions.tree import ONE, ZERO, Evaluator, Expr, Name, apply, substitute, total
 from estimator.kinetics.model import TEMPERATURE
 from estimator.reactors.ideal.batch_and_plug_flow import ScaledTime
-from estimator.reactors.ideal.case import Case
+from estimator.reactors.ideal.case import SEED, Case
 from estimator.solver.system import Flux, System
 
 SPACE_TIME = "\0space time"
 TRACE = 1e-14  # of the key reactant's feed: the level at which a reactant counts as used up
+_PRESENT = 1000 * TRACE  # below this a rate is fading, and the amount is reported as zero
+_ITERATIONS = 80  # of Newton's method: enough for damped steps to cross the range of temperatures
+_LEAST_KEPT = 0.01  # of an amount in one step, which keeps it above zero
+_TIME_STEP, _TEMPERATURE_STEP = 0.9, 0.05  # the largest relative steps, over which the slopes still hold
+_SETTLED, _BALANCED = 1e-10, 1e-12  # a relative step, or imbalance, that is close to rounding error
+_LEVEL_FLOOR = 1e-3  # of the key reactant's feed: smaller amounts need be balanced no more closely
+_DRIFT = 100  # space times in which a tank settles
 
 Values = Mapping[str, Floats]
 
@@ -61,9 +58,10 @@ class Tank:
             + total(flux.change.get(name, ZERO) * made for flux, made in zip(case.reactions, extents, strict=True))
             for name, through in self._through.items()
         ]
-        self._slopes = [[derivative(balance, name) for name in self.names] for balance in self._balances]
+        self._slopes = [[tree.derivative(balance, name) for name in self.names] for balance in self._balances]
         self._evaluators: dict[tuple[int, ...], Evaluator] = {}
-        self.linear = not set(names(*(one for row in self._slopes for one in row[: self.count]))) & set(case.species)
+        in_slopes = tree.names(*(slope for row in self._slopes for slope in row[: self.count]))
+        self.linear = set(case.species).isdisjoint(in_slopes)
 
     @cached_property
     def held(self) -> "Tank":
@@ -74,7 +72,7 @@ class Tank:
         """The rate, made to fade within the last trace of a reactant, so that it uses no more than is supplied."""
         trace = TRACE * self.case.scale
         forwards, backwards = (
-            product(Name(name) / (Name(name) + trace) for name in side if name in self.watched)
+            tree.product(Name(name) / (Name(name) + trace) for name in side if name in self.watched)
             for side in (flux.reactants, flux.products)
         )
         rate = substitute(flux.rate, {name: apply("max", Name(name), trace) for name in self.watched})
@@ -108,15 +106,15 @@ class Tank:
         places, is_amount = list(free), np.array([0 <= index < self.count for index in free])
         points, found = guess.copy(), np.full(guess.shape, np.nan)
         lanes = np.arange(guess.shape[1])
-        for _ in range(80):
+        for _ in range(_ITERATIONS):
             imbalance, slopes = self.linearised(values, points, free)
             step, now = _solved(slopes, -imbalance).T, points[places]
-            # Amounts stay above zero, and no step of temperature or time outruns the slopes that it was taken from.
-            reach = np.where(np.array(free)[:, None] < 0, 0.9, 0.05) * now
-            moved = np.where(is_amount[:, None], np.maximum(now + step, 0.01 * now), now + np.clip(step, -reach, reach))
-            level = points[: self.size] + 1e-3 * self.case.scale
-            settled = (np.abs(step) <= 1e-10 * now).all(axis=0)
-            balanced = (np.abs(imbalance.T) <= 1e-12 * level).all(axis=0)
+            reach = np.where(np.array(free)[:, None] < 0, _TIME_STEP, _TEMPERATURE_STEP) * now
+            amounts = np.maximum(now + step, _LEAST_KEPT * now)
+            moved = np.where(is_amount[:, None], amounts, now + np.clip(step, -reach, reach))
+            level = points[: self.size] + _LEVEL_FLOOR * self.case.scale
+            settled = (np.abs(step) <= _SETTLED * now).all(axis=0)
+            balanced = (np.abs(imbalance.T) <= _BALANCED * level).all(axis=0)
             points[places] = np.where(balanced & ~settled, now, moved)
             done = settled | balanced
             found[:, lanes[done]] = points[:, done]
@@ -131,7 +129,7 @@ class Tank:
         """Of the Jacobian of the tank's transient balances, (lanes, size), the least stable first."""
         _, slopes = self.linearised(values, points, tuple(range(self.size)))
         (expansion,) = self.evaluate(Evaluator([self.case.expansion]), values, points)
-        slopes = slopes * (expansion / points[-1])[:, None, None]  # a swollen gas leaves sooner than the feed came
+        slopes = slopes * (expansion / points[-1])[:, None, None]  # an expanded gas leaves sooner than the feed came
         sound = np.isfinite(slopes).all(axis=(1, 2))
         roots = np.full(slopes.shape[:2], np.nan, dtype=complex)
         roots[sound] = np.sort(np.linalg.eigvals(slopes[sound]).astype(complex))[:, ::-1]
@@ -148,8 +146,8 @@ class Tank:
         doubtful &= np.isfinite(guess).all(axis=0)
         if doubtful.any():
             own, nudged = pick(values, doubtful), guess[:, doubtful]
-            nudged[: self.count] += 1e-3 * self.case.scale
-            nudged[:-1] = self.transient(own, nudged, 100 * nudged[-1], np.ones(1))[: self.count + 1, :, 0]
+            nudged[: self.count] += SEED * self.case.scale
+            nudged[:-1] = self.transient(own, nudged, _DRIFT * nudged[-1], np.ones(1))[: self.count + 1, :, 0]
             nudged[: self.count] = np.maximum(nudged[: self.count], 0)
             again = self.newton(own, nudged)
             found[:, doubtful] = np.where(np.isfinite(again), again, found[:, doubtful])
@@ -163,7 +161,7 @@ class Tank:
         """Points in the layout of the case, with the extents."""
         states = np.concatenate([points[:-1], self.evaluate(self.extents, values, points)])
         amounts = states[: self.count]
-        amounts[amounts < 1000 * TRACE * self.case.scale] = 0.0
+        amounts[amounts < _PRESENT * self.case.scale] = 0.0
         return states
 
     @cached_property
@@ -180,7 +178,7 @@ class Tank:
 class TanksInSeries:
     """Equal tanks in series, whose space times add up to the time that is asked for."""
 
-    points_per_decade = 2
+    points_per_decade = 2  # of a search: each time is a solution of its own
 
     def __init__(self, case: Case) -> None:
         self.case, self.tank = case, Tank(case)

@@ -6,13 +6,17 @@ import numpy as np
 
 from estimator.data.study import Floats
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, warning
 from estimator.inference.results import Interval
 from estimator.reactors.ideal import sizing
 from estimator.reactors.ideal.case import Case
 from estimator.reactors.ideal.cstr import TanksInSeries
 from estimator.reactors.ideal.sizing import Outcome, Vessel
-from estimator.reactors.inputs.measures import Notes
 from estimator.wording import percent
+
+_MOST_FAILED = 0.01  # of the draws; leaving out more would shift a 95% interval
+_MISSED, _MOST_MISSED = 1e-3, 0.025  # a conversion that is off by this, in enough draws to reach an interval's end
+_NO_CONVERSION, _SAME_CONVERSION = 1e-6, 5e-5  # the solver's error, and what four decimals cannot show
 
 
 @dataclass(frozen=True)
@@ -24,68 +28,65 @@ class Duty:
     product: str | None
 
 
-def perform(vessel: Vessel, duty: Duty, notes: Notes) -> Outcome:
+def perform(vessel: Vessel, duty: Duty, findings: list[Finding]) -> Outcome:
     if duty.time is not None:
         outcome = sizing.after(vessel, duty.time)
     elif duty.conversion is not None:
-        outcome = _for_conversion(vessel, duty.conversion, notes)
+        outcome = _for_conversion(vessel, duty.conversion, findings)
     else:
-        outcome = _for_most(vessel, duty.product or "", notes)
+        outcome = _for_most(vessel, duty.product or "", findings)
     failed = np.isnan(outcome.times) | (np.isfinite(outcome.times) & ~np.isfinite(outcome.states).all(axis=0))
-    if failed.mean() >= 0.01:
+    if failed.mean() >= _MOST_FAILED:
         what = "No steady state was found" if isinstance(vessel, TanksInSeries) else "The balances could not be solved"
+        if not failed.all():
+            what += f" for {percent(float(failed.mean()))} of the draws"
         raise EstimatorError(
-            f"{what}{'' if failed.all() else f' for {percent(float(failed.mean()))} of the draws'}: something grows "
-            "without limit, or a rate is undefined. Check the rates at these concentrations, or shorten the time."
+            f"{what}: something grows without limit, or a rate is undefined. Check the rates at these concentrations, "
+            "or shorten the time."
         )
     if (outcome.states[len(vessel.case.species)] <= 0).any():
         raise EstimatorError("The reactor would cool below absolute zero: check the heats and the heat capacity.")
     if failed.any():
-        notes.warnings.append(f"{failed.sum()} of {len(failed):,} draws could not be solved, and are left out.")
+        findings.append(warning("reactor-draws-unsolved", failed=failed.sum(), draws=len(failed)))
     return Outcome(np.where(failed, np.nan, outcome.times), outcome.states)
 
 
-def _for_most(vessel: Vessel, product: str, notes: Notes) -> Outcome:
+def _for_most(vessel: Vessel, product: str, findings: list[Finding]) -> Outcome:
     outcome = sizing.for_most(vessel, product)
     share = float(np.isinf(outcome.times).mean())
     if share > 0.5:
         raise EstimatorError(f"{product} passes through no maximum, as it only rises or falls: ask for a conversion.")
     if share > 0:
-        notes.warnings.append(
-            f"{product} has no maximum in {percent(share)} of the draws; the results are of the rest."
-        )
+        findings.append(warning("no-maximum-in-some-draws", product=product, share=share))
     return outcome
 
 
-def _for_conversion(vessel: Vessel, goal: float, notes: Notes) -> Outcome:
+def _for_conversion(vessel: Vessel, goal: float, findings: list[Finding]) -> Outcome:
     case, outcome = vessel.case, sizing.for_conversion(vessel, goal)
     assert outcome.attainable is not None
-    short, wanted = np.isinf(outcome.times), f"{100 * goal:.6g}% conversion of {case.key}"
+    short = np.isinf(outcome.times)
     if short.mean() > 0.5:
         # Draws that reach the goal were followed only that far.
         attainable = outcome.attainable if short.all() else sizing.attainable(vessel)
-        raise EstimatorError(f"{wanted} is out of reach: {_shortfall(case, attainable)}")
+        shortfall = _shortfall(case, attainable)
+        raise EstimatorError(f"{100 * goal:.6g}% conversion of {case.key} is out of reach: {shortfall}")
     if short.any():
-        notes.warnings.append(
-            f"{wanted} is out of reach in {percent(float(short.mean()))} of the draws, which level off below it. Their "
-            "time counts as endless, and the outlet is that of the rest: ask for a lower conversion to be sure."
-        )
+        findings.append(warning("conversion-out-of-reach", goal=100 * goal, key=case.key, share=short.mean()))
     # A tank that ignites, or that washes out, jumps over a range of conversions.
     rows = outcome.reached
-    missed = np.abs(case.conversion(outcome.states[:, rows], rows, outcome.times[rows]) - goal) > 1e-3
-    if missed.mean() > 0.025 and not case.feed:
-        notes.warnings.append(f"The conversion jumps past {100 * goal:.6g}% at this time, so it cannot be held there.")
+    missed = np.abs(case.conversion(outcome.states[:, rows], rows, outcome.times[rows]) - goal) > _MISSED
+    if missed.mean() > _MOST_MISSED and not case.feed:
+        findings.append(warning("conversion-jumps", goal=100 * goal))
     return outcome
 
 
 def _shortfall(case: Case, attainable: Floats) -> str:
     reach = Interval.of(attainable, "")
     median, low, high = (one or 0.0 for one in (reach.median, reach.low, reach.high))
-    if high < 1e-6:
+    if high < _NO_CONVERSION:
         return "the attainable conversion is 0, as nothing reacts. Charge every species that the rate needs."
-    limits = f" (95%: {low:.4f} to {high:.4f})" if high - low > 5e-5 else ""
-    reversible = any(step.reversible for step in case.law.model.reactions)
-    cause = (
-        "at equilibrium or as another reactant runs out" if reversible or len(case.species) > 2 else "at equilibrium"
-    )
+    limits = f" (95%: {low:.4f} to {high:.4f})" if high - low > _SAME_CONVERSION else ""
+    cause = "at equilibrium"
+    if len(case.species) > 2 or any(step.reversible for step in case.law.model.reactions):
+        cause += " or as another reactant runs out"
     return f"the attainable conversion is {median:.4g}{limits}, {cause}. Ask for less, or change the charge."

@@ -1,20 +1,22 @@
 """The draws' states as intervals and bands, in the user's units."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.data import units
 from estimator.data.study import Floats, Ints
 from estimator.inference.results import Interval
 from estimator.kinetics.expressions.tree import Evaluator
 from estimator.reactors.ideal.case import Case
-from estimator.reactors.ideal.sizing import Outcome, vessel_for
+from estimator.reactors.ideal.sizing import Outcome, StatesAt, vessel_for
 from estimator.reactors.inputs.measures import Measures
 from estimator.reactors.results import Band, Curves
 
-_DRAWS_IN_BANDS = 300
+_DRAWS_IN_BANDS = 300  # enough for a figure. With a heat balance all are used, as a few may run away.
+_POINTS, _POINTS_WITH_HEAT = 51, 201  # a peak in temperature is sharp
+_MANY_TANKS, _POINTS_WITH_MANY_TANKS = 10, 21  # each point solves every tank
+_BEYOND = 1.5  # how far an isothermal course goes on, to show what more time would bring
+_NOTHING, _TRACE = 1e-12, 1e-6  # of the key reactant: too little to divide by, and to count as formed
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +69,13 @@ class Outlet:
     def _made_per(self, share: Floats | float) -> dict[str, Interval]:
         case = self.case
         basis = share * case.supplied(case.key, self.rows, self.times)
-        basis = np.where(basis > 1e-12 * case.scale, basis, np.nan)
-        made = {
-            name: self.states[at] - case.supplied(name, self.rows, self.times) for at, name in enumerate(case.species)
-        }
-        products = [
-            name
-            for name in made
-            if name != case.key and (name in case.law.model.formed or made[name].max() > 1e-6 * case.scale)
-        ]
-        unit, per = self.measures.unit_of, self.measures.unit_of(case.key)
-        return {n: Interval.of(made[n] / basis, "" if unit(n) == per else f"{unit(n)} per {per}") for n in products}
+        basis = np.where(basis > _NOTHING * case.scale, basis, np.nan)
+        ratios, per = {}, self.measures.unit_of(case.key)
+        for name, amount in zip(case.species, self.states, strict=False):
+            made, unit = amount - case.supplied(name, self.rows, self.times), self.measures.unit_of(name)
+            if name != case.key and (name in case.law.model.formed or made.max() > _TRACE * case.scale):
+                ratios[name] = Interval.of(made / basis, "" if unit == per else f"{unit} per {per}")
+        return ratios
 
     @property
     def yields(self) -> dict[str, Interval]:
@@ -90,37 +88,23 @@ class Outlet:
         return self._made_per(self.converted)
 
 
-def in_degrees(measures: Measures, kelvin: Floats) -> Floats:
-    return units.convert(kelvin, "K", measures.temperature_unit)
-
-
-def temperature(measures: Measures, kelvin: Floats) -> Interval:
-    return Interval.of(in_degrees(measures, kelvin), measures.temperature_unit)
-
-
-def curves(
-    case: Case,
-    measures: Measures,
-    at: Callable[[Ints, Floats, Floats], Floats],
-    rows: Ints,
-    end: float,
-    fractions: Floats,
-) -> Curves:
-    """Bands from time zero to `end`. `at` gives states as a vessel's does."""
+def curves(case: Case, measures: Measures, at: StatesAt, rows: Ints, end: float, fractions: Floats) -> Curves:
+    """Bands from time zero to `end`."""
     times = np.tile(end * fractions, (len(rows), 1))
     outlet = Outlet(case, measures, rows, times, at(rows, np.full(len(rows), end), fractions))
     return Curves(
         time=end * fractions,
         conversion=Band.of(outlet.converted, ""),
         outlet={name: Band.of(level, measures.unit_of(name)) for name, level in outlet.levels.items()},
-        temperature=Band.of(in_degrees(measures, outlet.kelvin), measures.temperature_unit) if case.heat else None,
+        temperature=Band.of(measures.from_kelvin(outlet.kelvin), measures.temperature_unit) if case.heat else None,
     )
 
 
-def course_of(case: Case, measures: Measures, end: float) -> Curves:
-    """The reactor's own curves, from time zero to `end`."""
+def course_of(case: Case, measures: Measures, times: Floats) -> Curves:
+    """The reactor's own curves, which cover the median of `times`."""
+    at, end = vessel_for(case).at, float(np.median(times))
     if case.heat:
-        rows, fractions = case.every, np.linspace(0, 1, 201)
-    else:  # the start, where most happens, gets more of the points
-        rows, fractions = case.every[:_DRAWS_IN_BANDS], np.linspace(0, 1, 21 if case.tanks > 10 else 51) ** 2
-    return curves(case, measures, vessel_for(case).at, rows, end, fractions)
+        return curves(case, measures, at, case.every, end, np.linspace(0, 1, _POINTS_WITH_HEAT))
+    points = _POINTS_WITH_MANY_TANKS if case.tanks > _MANY_TANKS else _POINTS
+    fractions = np.linspace(0, 1, points) ** 2  # the start, where most happens, gets more of the points
+    return curves(case, measures, at, case.every[:_DRAWS_IN_BANDS], _BEYOND * end, fractions)

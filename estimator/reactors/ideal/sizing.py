@@ -1,4 +1,8 @@
-"""The time in which each draw reaches a conversion or a maximum, for any kind of reactor."""
+"""The time in which each draw reaches a conversion or a maximum, for any kind of reactor.
+
+A logarithmic grid of times brackets each answer, and SciPy refines it by the method of Chandrupatla (1997, Advances in
+Engineering Software 28, 145) for a root, or by his quadratic fit for a maximum.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import elementwise
 
-from estimator.data.study import Floats, Ints
+from estimator.data.study import Flags, Floats, Ints
 from estimator.reactors.ideal import steady_states
 from estimator.reactors.ideal.batch_and_plug_flow import BatchOrPlugFlow
 from estimator.reactors.ideal.case import Case
@@ -14,9 +18,14 @@ from estimator.reactors.ideal.cstr import TanksInSeries
 
 Vessel = BatchOrPlugFlow | TanksInSeries
 Measure = Callable[[Floats, Ints, Floats], Floats]  # of states, rows and times
+StatesAt = Callable[[Ints, Floats, Floats], Floats]  # of rows, their spans, and fractions of those: a vessel's `at`
 
-# The ranges that are searched, in decades from the pace. Only draws with no answer yet go on to the next.
+# The ranges that are searched, in decades from the time scale. Only draws with no answer yet go on to the next.
 _STAGES = ((-3, 2), (2, 5), (5, 10))
+_LEVEL = 1e-6  # a change in conversion that may be the solver's error
+_TIME_TOLERANCE, _CONVERSION_TOLERANCE, _ROOT_STEPS = 1e-7, 2e-8, 40  # a root, as closely as the solver knows it
+_PEAK_TOLERANCE, _PEAK_STEPS = 1e-5, 25  # a maximum is flat, so its place is known less well
+_LEAST_RISE, _LEAST_FALL = 1e-9, 1e-5  # before a maximum, of the key reactant's amount; after it, of its own height
 _ONE = np.ones(1)
 
 
@@ -52,9 +61,8 @@ def after(vessel: Vessel, time: float) -> Outcome:
     case = vessel.case
     times = np.full(case.sets, time)
     if isinstance(vessel, TanksInSeries) and case.tanks == 1:
-        states = vessel.tank.states(
-            vessel.tank.lanes(case.every), steady_states.operating(vessel.tank, case.every, times)
-        )
+        points = steady_states.operating(vessel.tank, case.every, times)
+        states = vessel.tank.states(vessel.tank.lanes(case.every), points)
     else:
         states = _states_at(vessel, times)
     return Outcome(np.where(np.isfinite(states).all(axis=0), times, np.nan), states)
@@ -84,9 +92,7 @@ def _pointwise(vessel: Vessel, measure: Measure) -> Callable[[Floats, Floats], F
 def for_conversion(vessel: Vessel, goal: float) -> Outcome:
     case = vessel.case
     times, states = np.full(case.sets, np.inf), np.full((len(case.layout), case.sets), np.nan)
-    if (
-        isinstance(vessel, TanksInSeries) and case.tanks == 1
-    ):  # this also finds states on a branch that start-up never takes
+    if isinstance(vessel, TanksInSeries) and case.tanks == 1:  # this also finds states that start-up never reaches
         points = steady_states.at_conversion(vessel.tank, case.every, goal)
         times, states = np.nan_to_num(points[-1], nan=np.inf), vessel.tank.states(vessel.tank.lanes(case.every), points)
     rest = np.flatnonzero(np.isinf(times))
@@ -116,15 +122,11 @@ def _first_crossing(vessel: Vessel, rows: Ints, goal: float) -> tuple[Floats, Fl
         curves = _scan(vessel, case.conversion, rows[lanes], grid)
         known = np.nan_to_num(curves, nan=-np.inf)
         highest[lanes] = np.maximum(highest[lanes], known.max(axis=1))
-        passed = highest[lanes] >= goal + 1e-6 * (1 - goal)  # an asymptote at the goal itself does not reach it
+        passed = highest[lanes] >= goal + _LEVEL * (1 - goal)  # an asymptote at the goal itself does not reach it
         first = (known >= goal).argmax(axis=1)
         brackets[:, lanes[passed]] = grid[np.maximum(first - 1, 0)][passed], grid[first][passed]
-        # A solution that broke down after it had levelled off has still shown how far it gets.
-        last = np.maximum(np.isfinite(curves).cumprod(axis=1).sum(axis=1) - 1, 0)
-        ends = [np.take_along_axis(curves, np.maximum(last - back, 0)[:, None], 1)[:, 0] for back in (0, 2)]
         broke = np.isnan(curves[:, -1])
-        lost[lanes] = broke & ~passed & ~((np.abs(ends[0] - ends[1]) < 1e-6) & ((ends[0] > 0) | (stage > 0)))
-        lost[lanes] &= ~(np.isnan(ends[0]) & (stage > 0))
+        lost[lanes] = broke & ~passed & ~_levelled_off(curves, stage)
         open_[lanes] = ~passed & ~broke
     times = np.where(lost, np.nan, np.where(np.isnan(brackets[0]), np.inf, brackets[0]))
     if len(lanes := np.flatnonzero(brackets[0] < brackets[1])):
@@ -133,8 +135,8 @@ def _first_crossing(vessel: Vessel, rows: Ints, goal: float) -> tuple[Floats, Fl
             lambda time, row: conversion(time, row) - goal,
             tuple(brackets[:, lanes]),
             args=(rows[lanes],),
-            tolerances={"xrtol": 1e-7, "fatol": 2e-8 * min(goal, 1 - goal)},
-            maxiter=40,
+            tolerances={"xrtol": _TIME_TOLERANCE, "fatol": _CONVERSION_TOLERANCE * min(goal, 1 - goal)},
+            maxiter=_ROOT_STEPS,
         )
         # A goal that falls on a point of the grid may seem to lie just outside its bracket.
         nearer = np.choose(np.abs(root.f_bracket).argmin(axis=0), root.bracket)
@@ -142,11 +144,18 @@ def _first_crossing(vessel: Vessel, rows: Ints, goal: float) -> tuple[Floats, Fl
     return times, highest
 
 
+def _levelled_off(curves: Floats, stage: int) -> Flags:
+    """Whether each solution had stopped changing before it broke down, and so has still shown how far it gets."""
+    lanes, last = np.arange(len(curves)), np.isfinite(curves).cumprod(axis=1).sum(axis=1) - 1
+    end, earlier = curves[lanes, np.maximum(last, 0)], curves[lanes, np.maximum(last - 2, 0)]
+    level = np.abs(end - earlier) < _LEVEL
+    return level | np.isnan(end) if stage else level & (end > 0)
+
+
 def refine_maximum(function: Callable[[Floats, Floats], Floats], rows: Ints, around: Floats) -> tuple[Floats, Floats]:
     """Where `function(x, row)` is highest within each three rising points `around`, and how high it is."""
-    found = elementwise.find_minimum(
-        lambda x, row: -function(x, row), tuple(around), args=(rows,), tolerances={"xrtol": 1e-5}, maxiter=25
-    )
+    limits = {"tolerances": {"xrtol": _PEAK_TOLERANCE}, "maxiter": _PEAK_STEPS}
+    found = elementwise.find_minimum(lambda x, row: -function(x, row), tuple(around), args=(rows,), **limits)
     x = np.where(np.isfinite(found.x), found.x, around[1])
     return x, function(x, rows.astype(float))
 
@@ -167,7 +176,7 @@ def for_most(vessel: Vessel, name: str) -> Outcome:
         known = np.nan_to_num(curves, nan=-np.inf)
         top, place = known.max(axis=1), known.argmax(axis=1)
         later = np.where((np.arange(len(grid)) > place[:, None]) & np.isfinite(curves), curves, np.inf).min(axis=1)
-        peaked = (later < top * (1 - 1e-5)) & (top > curves[:, 0] + 1e-9 * case.scale)
+        peaked = (later < top * (1 - _LEAST_FALL)) & (top > curves[:, 0] + _LEAST_RISE * case.scale)
         if peaked.any():
             around = np.array([grid[place[peaked] + shift] for shift in (-1, 0, 1)])
             times[rows[peaked]] = refine_maximum(_pointwise(vessel, amount), rows[peaked], around)[0]
@@ -175,22 +184,3 @@ def for_most(vessel: Vessel, name: str) -> Outcome:
         if not len(rows):
             break
     return Outcome(times, _states_at(vessel, times))
-
-
-def hottest(course: Callable[[Ints, Floats, Floats], Floats], rows: Ints, spans: Floats) -> tuple[Floats, Floats]:
-    """The highest temperature within each row's span, and its time. `course` gives temperatures as a vessel's `at`."""
-    fractions = np.unique(np.r_[np.linspace(0, 1, 301), np.geomspace(1e-6, 0.1, 200)])
-    curves = course(rows, spans, fractions)
-    peak = curves.max(axis=1)
-    place = np.nan_to_num(curves, nan=-np.inf).argmax(axis=1)
-    times = spans * fractions[place]
-    inner = np.flatnonzero((place > 0) & (peak > curves[:, -1] + 1e-4))
-    if len(inner):
-
-        def temperature(time: Floats, lane: Floats) -> Floats:
-            return course(rows[lane.astype(np.int64)], time, _ONE)[:, 0]
-
-        around = np.array([spans[inner] * fractions[place[inner] + shift] for shift in (-1, 0, 1)])
-        times[inner], refined = refine_maximum(temperature, inner, around)
-        peak[inner] = np.fmax(peak[inner], refined)
-    return peak, np.where(np.isnan(peak), np.nan, times)

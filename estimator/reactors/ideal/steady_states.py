@@ -12,11 +12,14 @@ from estimator.kinetics.expressions.tree import ZERO, Evaluator
 from estimator.kinetics.model import TEMPERATURE
 from estimator.reactors.ideal.cstr import Tank, Values, pick
 
-LONGEST = 1e10  # paces, beyond which a conversion counts as out of reach
-
-_SCAN = np.unique(np.r_[np.linspace(0, 1, 161), expit(np.linspace(-25, 25, 51))])
-_SPREAD = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999])
-_SCOUTS = 40
+_LONGEST = 1e10  # time scales, beyond which a conversion counts as out of reach
+_SCAN = np.unique(np.r_[np.linspace(0, 1, 161), expit(np.linspace(-25, 25, 51))])  # of an extent; finer at its ends
+_SPREAD = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999])  # further starts, as shares of a range
+_SCOUTS = 40  # draws on which a network's many starts are tried first
+_CHECKED = 50  # draws that show whether a tank has several states
+_SAME, _SAME_DECIMALS = 1e-6, 5  # states this close are one, and temperatures alike to these decimals sort as one
+_ABOVE_ZERO = 1e-12  # of the key reactant's feed, so that amounts have a ratio
+_SPACE_TIMES = np.geomspace(1e-4, 100, 13)  # starts, in time scales, where several may give one conversion
 
 
 def _directions(tank: Tank, values: Values, points: Floats) -> Floats:
@@ -62,7 +65,8 @@ def _guesses(tank: Tank, values: Values, times: Floats) -> tuple[Ints, Floats]:
         point = origin
         for direction in directions:  # each reaction in turn uses this share of what the earlier ones left
             point = np.maximum(point + direction * share * _room(tank, point, direction), 0)
-            lanes, guesses = [*lanes, lanes[0]], [*guesses, point]
+            lanes.append(lanes[0])
+            guesses.append(point)
     return np.concatenate(lanes), np.hstack(guesses)
 
 
@@ -83,7 +87,8 @@ def all_states(
         points.append(tank.newton(pick(values, more[0]), more[1]))
     known = _distinct(tank, np.concatenate(lanes), np.hstack(points), len(rows))
     # A network has many starts, so they are tried on all draws only if they turn up something new on the first few.
-    for count in ([_SCOUTS] if len(tank.case.reactions) > 1 and len(rows) > _SCOUTS else []) + [len(rows)]:
+    scouting = len(tank.case.reactions) > 1 and len(rows) > _SCOUTS
+    for count in (_SCOUTS, len(rows)) if scouting else (len(rows),):
         lane, guesses = _guesses(tank, pick(values, np.arange(count)), times[:count])
         found = tank.newton(pick(values, lane), guesses)
         states = _distinct(tank, np.concatenate([*lanes, lane]), np.hstack([*points, found]), len(rows))
@@ -92,13 +97,18 @@ def all_states(
     return _with_those_between(tank, values, states)
 
 
+def has_several(tank: Tank, rows: Ints, times: Floats) -> bool:
+    return all_states(tank, rows[:_CHECKED], times[:_CHECKED]).shape[2] > 1
+
+
 def _with_those_between(tank: Tank, values: Values, states: Floats) -> Floats:
     """Steady states come in odd numbers, washout apart, so an even number calls for a search between them."""
     lane, place = np.nonzero(np.isfinite(states[0]))
     later = (place > 0) & (np.bincount(lane)[lane] % 2 == 0)
     if not later.any():
         return states
-    first, second = (states[:, lane[later], place[later] - back, None] + 1e-12 * tank.case.scale for back in (1, 0))
+    positive = states + _ABOVE_ZERO * tank.case.scale
+    first, second = (positive[:, lane[later], place[later] - back, None] for back in (1, 0))
     guesses = np.concatenate([first + (second - first) * _SPREAD, first * (second / first) ** _SPREAD], axis=2)
     owners = np.repeat(lane[later], guesses.shape[2])
     guesses[-1] = states[-1, lane[later], :1]
@@ -111,14 +121,14 @@ def _distinct(tank: Tank, lanes: Ints, points: Floats, count: int) -> Floats:
     sound = np.isfinite(points).all(axis=0)
     lanes, points = lanes[sound], points[:, sound]
     left = points[tank.case.species.index(tank.case.key)]
-    order = np.lexsort((-left, np.round(points[tank.count], 5), lanes))
+    order = np.lexsort((-left, np.round(points[tank.count], _SAME_DECIMALS), lanes))
     lanes, points = lanes[order], points[:, order]
     kept = []
     while len(lanes):  # take each lane's first, and drop all that repeat it
         present, first, which = np.unique(lanes, return_index=True, return_inverse=True)
         kept.append(np.full((len(points), count), np.nan))
         kept[-1][:, present] = points[:, first]
-        differs = (np.abs(points - points[:, first[which]]) > 1e-6 * (points + tank.case.scale)).any(axis=0)
+        differs = (np.abs(points - points[:, first[which]]) > _SAME * (points + tank.case.scale)).any(axis=0)
         lanes, points = lanes[differs], points[:, differs]
     return np.stack(kept or [np.full((len(points), count), np.nan)], axis=2)
 
@@ -145,10 +155,10 @@ def at_conversion(tank: Tank, rows: Ints, goal: float) -> Floats:
     case, key = tank.case, tank.case.species.index(tank.case.key)
     # A tank of given size is cooled more as its flow falls, so quite different flows may give the same conversion.
     several = bool(case.heat and case.heat.exchange and case.volume)
-    paces = case.time_scale * (np.geomspace(1e-4, 100, 13) if several else np.ones(1))
-    places = np.tile(np.arange(len(rows)), len(paces))
+    times = case.time_scale * (_SPACE_TIMES if several else np.ones(1))
+    places = np.tile(np.arange(len(rows)), len(times))
     values = tank.lanes(rows[places])
-    origin = cold(tank, values, np.repeat(paces, len(rows)))
+    origin = cold(tank, values, np.repeat(times, len(rows)))
     owners, found = [], []
     for index, direction in enumerate(_directions(tank, values, origin)):
         lanes = np.flatnonzero(direction[key] != 0)
@@ -156,12 +166,13 @@ def at_conversion(tank: Tank, rows: Ints, goal: float) -> Floats:
         guess, own = np.maximum(origin[:, lanes] + direction[:, lanes] * extent, 0), pick(values, lanes)
         with np.errstate(divide="ignore", invalid="ignore"):
             needed = guess[-1] * extent / tank.evaluate(tank.extents, own, guess)[index]
-        usable = (needed > 0) & (needed < LONGEST * case.time_scale)
-        guess[-1] = guess[-1] if several else needed
+        usable = (needed > 0) & (needed < _LONGEST * case.time_scale)
+        if not several:
+            guess[-1] = needed
         owners.append(places[lanes[usable]])
         found.append(tank.newton(pick(own, usable), guess[:, usable], key))
     points = np.hstack(found)
-    sound = points[-1] < LONGEST * case.time_scale
+    sound = points[-1] < _LONGEST * case.time_scale
     owner, points = np.concatenate(owners)[sound], points[:, sound]
     unstable = (tank.eigenvalues(tank.lanes(rows[owner]), points).real > 0).any(axis=1)
     order = np.lexsort((points[-1], unstable, owner))

@@ -11,33 +11,35 @@ from estimator.data import units
 from estimator.data.interpretation.column_names import is_catalyst
 from estimator.data.study import Floats
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, assumption, warning
 from estimator.kinetics.expressions.tree import ZERO, evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, charge
 from estimator.kinetics.model import TEMPERATURE, TIME
 from estimator.reactors.ideal.case import DELAY, Case, Feed
 from estimator.reactors.inputs import charging
 from estimator.reactors.inputs.constants import Kinetics
-from estimator.reactors.inputs.measures import Notes, in_unit, measured
+from estimator.reactors.inputs.measures import in_unit, measured
 from estimator.reactors.inputs.settings import Settings
 from estimator.reactors.thermal import heat_balance
 
-DRAWS = 2000
-_FEWEST_DRAWS = 200
+_DRAWS, _FEWEST_DRAWS = 2000, 200  # which leave 50 draws, and 5, beyond each end of a 95% interval
+_EASY_TANKS, _EASY_SPECIES = 5, 4  # beyond these, the draws fall in proportion to the work
+_SAME_TIME = 1e-3  # how closely a stated time must equal volume over flow, as all three may be rounded
 _ROOM_TEMPERATURE = 298.15  # stands in where only T/T0, which is one, enters the balances
 
 
-def assemble(kinetics: Kinetics, settings: Settings, notes: Notes) -> tuple[Case, float | None]:
+def assemble(kinetics: Kinetics, settings: Settings, findings: list[Finding]) -> tuple[Case, float | None]:
     """The case, and its time where that is stated or follows from the volume and the flow."""
     law, measures, gas = kinetics.law, kinetics.measures, settings.gas
-    kelvin = heat_balance.temperature_of(kinetics, settings, notes) or _ROOM_TEMPERATURE
+    kelvin = heat_balance.temperature_of(kinetics, settings, findings) or _ROOM_TEMPERATURE
     values: dict[str, Any] = {TEMPERATURE: kelvin, FIRST_TEMPERATURE: kelvin, **_draws(kinetics, settings)}
     if gas and gas.feed_temperature:
         if settings.heat:
             raise EstimatorError("With [heat], 'temperature' is that of the feed: remove 'gas.feed_temperature'.")
         values[FIRST_TEMPERATURE] = measures.kelvin(gas.feed_temperature, "gas.feed_temperature")
-    values |= charging.conditions(kinetics, settings, notes)
-    starts = charging.charges(kinetics, settings, values, notes)
-    values |= charging.gas_state(kinetics, settings, values, sum(starts.values()), notes)
+    values |= charging.conditions(kinetics, settings, findings)
+    starts = charging.charges(kinetics, settings, values, findings)
+    values |= charging.gas_state(kinetics, settings, values, sum(starts.values()), findings)
     values |= {charge(name): start for name, start in starts.items()}
     values[DELAY] = evaluate(law.expand(law.model.delay or ZERO), values)
     volume, flow, time = _size(kinetics, settings)
@@ -57,7 +59,7 @@ def assemble(kinetics: Kinetics, settings: Settings, notes: Notes) -> tuple[Case
     )
     if flow and time and not volume:
         case = replace(case, volume=flow * time)
-    _check(case, settings, notes)
+    _check(case, settings, findings)
     return case, time
 
 
@@ -72,9 +74,10 @@ def _draws(kinetics: Kinetics, settings: Settings) -> dict[str, Floats]:
     """As many draws as a few seconds allow."""
     if not kinetics.posterior:
         return {}
-    model = kinetics.law.model
-    effort = (2 if settings.heat else 1) * max(settings.tanks / 5, 1) * max(len(model.species) / 4, 1)
-    count = max(round(DRAWS / effort), _FEWEST_DRAWS)
+    effort = max(settings.tanks / _EASY_TANKS, 1) * max(len(kinetics.law.model.species) / _EASY_SPECIES, 1)
+    if settings.heat:
+        effort *= 2
+    count = max(round(_DRAWS / effort), _FEWEST_DRAWS)
     return {name: kinetics.posterior.draws[name][:count] for name in kinetics.posterior.setup.problem.names}
 
 
@@ -93,7 +96,7 @@ def _size(kinetics: Kinetics, settings: Settings) -> tuple[float | None, float |
     flow = measures.flow(settings.flow, "flow") if settings.flow else None
     time = measures.time(settings.time, "time") if settings.time else None
     if volume and flow:
-        if settings.conversion or (time and not math.isclose(time, volume / flow, rel_tol=1e-3)):
+        if settings.conversion or (time and not math.isclose(time, volume / flow, rel_tol=_SAME_TIME)):
             raise EstimatorError(
                 f"The volume and the flow already set the time, {volume / flow:.4g} {measures.time_unit}".strip()
                 + f": remove one of them, or the {'time' if time else 'conversion'}."
@@ -110,7 +113,8 @@ def _feed(kinetics: Kinetics, settings: Settings, volume: float | None, time: fl
     measures = kinetics.measures
     if kinetics.law.model.gas:
         raise EstimatorError("The model is of a gas, and a semibatch reactor holds a liquid: choose another reactor.")
-    if (duration := measures.time(feed.duration, "feed.duration") if feed.duration else time) is None:
+    duration = measures.time(feed.duration, "feed.duration") if feed.duration else time
+    if duration is None:
         raise EstimatorError("Unless a time is given, the feed needs an end: add 'feed.duration'.")
     if feed.temperature and not settings.heat:
         raise EstimatorError("'feed.temperature' matters only in a heat balance: add [heat], or remove it.")
@@ -170,7 +174,7 @@ def _check_named_loading(kinetics: Kinetics, in_runs: float, values: Mapping[str
             )
 
 
-def _check(case: Case, settings: Settings, notes: Notes) -> None:
+def _check(case: Case, settings: Settings, findings: list[Finding]) -> None:
     gas, model = settings.gas, case.law.model
     if gas and not case.expands and (gas.reactor_pressure or gas.feed_temperature):
         raise EstimatorError(
@@ -188,11 +192,8 @@ def _check(case: Case, settings: Settings, notes: Notes) -> None:
                 "as a species with a reaction of its own."
             )
         if case.reactor == "pfr":
-            notes.warnings.append("'time' in the rates is taken as time since the inlet, not as time on stream.")
+            findings.append(warning("time-since-inlet"))
     if model.delay is not None and case.reactor == "cstr":
-        notes.warnings.append(
-            "The model's delay is left out of a tank at steady state. That is right if it came from starting the runs, "
-            "and too hopeful if fresh feed needs it too: then write it as a slow first step."
-        )
+        findings.append(warning("tank-without-delay"))
     elif model.delay is not None:
-        notes.assumptions.append("Nothing reacts until the model's delay has passed, and the time includes it.")
+        findings.append(assumption("reactor-includes-delay"))

@@ -9,16 +9,19 @@ from estimator.data import units
 from estimator.data.interpretation.trends import profile
 from estimator.data.study import Quantity
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, assumption, warning
 from estimator.inference.forecast import starting_values
 from estimator.kinetics.expressions.tree import evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, GAS_CONSTANT
 from estimator.kinetics.model import TIME, Gas
 from estimator.reactors.ideal.case import INERTS, PRESSURE_RATIO
 from estimator.reactors.inputs.constants import Kinetics
-from estimator.reactors.inputs.measures import Notes, in_unit, measured
+from estimator.reactors.inputs.measures import in_unit, measured
 from estimator.reactors.inputs.settings import GasSettings, Settings
 from estimator.simulation.initial_conditions import stated_charge
-from estimator.wording import did_you_mean, listing
+from estimator.wording import did_you_mean
+
+_OVERFULL = 1.005  # rounded concentrations may add up to this much of the gas
 
 
 def known_species(name: str, species: Collection[str], setting: str) -> str:
@@ -35,7 +38,7 @@ def concentrations(kinetics: Kinetics, given: Mapping[str, Quantity], setting: s
     }
 
 
-def conditions(kinetics: Kinetics, settings: Settings, notes: Notes) -> dict[str, float]:
+def conditions(kinetics: Kinetics, settings: Settings, findings: list[Finding]) -> dict[str, float]:
     """The run conditions that the model names: as stated, or else as in the first run."""
     law, found = kinetics.law, {}
     in_runs = {name for run in kinetics.runs for name in (*run.conditions, *run.initial)}
@@ -44,7 +47,7 @@ def conditions(kinetics: Kinetics, settings: Settings, notes: Notes) -> dict[str
         if name in law.conditions:
             continue
         if name in in_runs and name not in law.model.species:
-            notes.warnings.append(f"{name} is in no rate of this model, so the value given for it changes nothing.")
+            findings.append(warning("reactor-condition-unused", name=name))
         elif name in given:
             known_species(name, [*law.model.species, *law.conditions], "'initial'")
         else:
@@ -55,13 +58,15 @@ def conditions(kinetics: Kinetics, settings: Settings, notes: Notes) -> dict[str
         first = next(stated, None) or given[name]
         found[name] = in_unit(kinetics.measures.as_meant(given.get(name, first), name), first.unit, name)
         if name not in given:
-            notes.assumptions.append(f"{name} is {first}, as in the first run.")
+            findings.append(assumption("reactor-condition-from-run", name=name, value=str(first)))
     if found and settings.feed:
-        notes.assumptions.append(f"The feed does not dilute {', '.join(found)}: only species are diluted.")
+        findings.append(assumption("conditions-not-diluted", names=list(found)))
     return found
 
 
-def charges(kinetics: Kinetics, settings: Settings, values: Mapping[str, Any], notes: Notes) -> dict[str, Any]:
+def charges(
+    kinetics: Kinetics, settings: Settings, values: Mapping[str, Any], findings: list[Finding]
+) -> dict[str, Any]:
     """Each species' start: as stated; else as the model says; else zero if it is formed; else as in the first run."""
     law, gas = kinetics.law, settings.gas
     model = law.model
@@ -72,30 +77,27 @@ def charges(kinetics: Kinetics, settings: Settings, values: Mapping[str, Any], n
         if starts:
             raise EstimatorError("Give the gas as 'initial' concentrations or as 'gas.fractions', not both.")
         whole = _gas_concentration(kinetics, gas, values)
-        return {name: gas.fractions.get(name, 0.0) * whole for name in _all_known(gas.fractions, model.species)}
+        for name in gas.fractions:
+            known_species(name, model.species, "'gas.fractions', in which the rest is inert,")
+        return {name: gas.fractions.get(name, 0.0) * whole for name in model.species}
     fed = settings.feed.concentrations if settings.feed else {}
     like_first_run, zero = not starts and not fed, []
     for name in (name for name in model.species if name not in starts):
+        code = "reactor-charge-from-run"
         if name in model.initial and name not in fed:
-            starts[name], source = evaluate(law.expand(model.initial[name]), values), "as the model says"
+            starts[name], code = evaluate(law.expand(model.initial[name]), values), "reactor-charge-from-model"
         elif name in fed or (name in model.formed and not (like_first_run and kinetics.runs)):
-            starts[name], source = 0.0, ""
+            starts[name] = 0.0
         else:
-            starts[name], source = _in_first_run(kinetics, name, values), "as in the first run"
+            starts[name] = _in_first_run(kinetics, name, values)
         if (typical := float(np.median(starts[name]))) == 0:
             zero.append(name)
         else:
             amount = Quantity(float(f"{typical:.4g}"), kinetics.measures.unit_of(name))
-            notes.assumptions.append(f"{name} starts at {amount}, {source}.")
+            findings.append(assumption(code, name=name, amount=str(amount)))
     if zero:
-        notes.assumptions.append(f"There is no {listing(zero, 'or')} at the start.")
+        findings.append(assumption("reactor-starts-without", names=zero))
     return {name: starts[name] for name in model.species}
-
-
-def _all_known(named: Collection[str], species: tuple[str, ...]) -> tuple[str, ...]:
-    for name in named:
-        known_species(name, species, "'gas.fractions', in which the rest is inert,")
-    return species
 
 
 def _in_first_run(kinetics: Kinetics, name: str, values: Mapping[str, Any]) -> Any:
@@ -127,7 +129,7 @@ def _gas_concentration(kinetics: Kinetics, gas: GasSettings, values: Mapping[str
 
 
 def gas_state(
-    kinetics: Kinetics, settings: Settings, values: Mapping[str, Any], active: Any, notes: Notes
+    kinetics: Kinetics, settings: Settings, values: Mapping[str, Any], active: Any, findings: list[Finding]
 ) -> dict[str, Any]:
     """The inerts and P/P0, where `active` is the sum of the species' starts."""
     law, gas = kinetics.law, settings.gas or GasSettings()
@@ -143,16 +145,16 @@ def gas_state(
             )
         ratio = evaluate(law.expand(own.pressure_ratio), values) if own.constant == "pressure" else 1.0
         if gas.inerts is None and (settings.gas or law.model.gas):
-            notes.assumptions.append(f"The gas is ideal, with {np.median(inerts):.3g} moles of inerts to a mole.")
+            findings.append(assumption("gas-inert-ratio", inerts=np.median(inerts)))
         return {INERTS: inerts * active, PRESSURE_RATIO: ratio}
     whole = _gas_concentration(kinetics, gas, values)
     if gas.inerts is not None:
         raise EstimatorError("'gas.inerts' follows from the pressure and the composition: remove one of them.")
-    if (share := float(np.median(active)) / whole) > 1.005:
+    if (share := float(np.median(active)) / whole) > _OVERFULL:
         raise EstimatorError(
             f"The species make up {share:.0%} of the gas at {gas.pressure}: lower them, or raise 'gas.pressure'."
         )
-    notes.assumptions.append(f"The gas is ideal, and {max(1 - share, 0):.1%} of it is inert.")
+    findings.append(assumption("gas-inert-share", share=max(1 - share, 0)))
     assert gas.pressure is not None
     inside = measured(gas.reactor_pressure or gas.pressure, "Pa", "gas.reactor_pressure")
     return {INERTS: np.maximum(whole - active, 0), PRESSURE_RATIO: inside / measured(gas.pressure, "Pa", "pressure")}

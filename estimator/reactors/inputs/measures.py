@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from estimator.data import units
-from estimator.data.study import Quantity
+from estimator.data.study import Floats, Quantity
 from estimator.errors import EstimatorError
+from estimator.inference.results import Interval
 
 _COLDEST_BARE = 150.0  # K; a lower number with no unit was surely meant in °C
 
@@ -74,8 +76,18 @@ class Measures:
             raise EstimatorError(f"'{name}' is {quantity}, which is not above absolute zero: correct it.")
         return value
 
+    def from_kelvin(self, kelvin: Any) -> Any:
+        return units.convert(kelvin, "K", self.temperature_unit)
+
+    def temperature(self, kelvin: Floats) -> Interval:
+        return Interval.of(self.from_kelvin(kelvin), self.temperature_unit)
+
     def degrees(self, kelvin: float) -> str:
-        return f"{units.convert(float(kelvin), 'K', self.temperature_unit):.5g} {self.temperature_unit}"
+        return f"{self.from_kelvin(float(kelvin)):.5g} {self.temperature_unit}"
+
+    def degree_range(self, kelvin: tuple[float, float]) -> list[str]:
+        """Both ends, or one if they read alike."""
+        return list(dict.fromkeys(map(self.degrees, kelvin)))
 
     def seconds(self, needed_by: str) -> float:
         """The length of the unit of time."""
@@ -97,11 +109,3 @@ class Measures:
             f"{needed_by} needs concentrations in moles or mass per volume, and the kinetics are in "
             f"{self.concentration_unit or 'bare numbers'}: {remedy}."
         )
-
-
-@dataclass(frozen=True)
-class Notes:
-    """What a prediction took for granted and what it doubts, gathered as it is worked out."""
-
-    assumptions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)

@@ -1,6 +1,5 @@
 """What a user says of a reactor, from a settings file and from options. No setting names a file."""
 
-import math
 import tomllib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -19,16 +18,13 @@ MAX_TANKS = 1000
 Reactor = Literal["batch", "semibatch", "cstr", "pfr"]
 
 
-def _quantity(given: object) -> Quantity:
+def _quantity(given: Any) -> Quantity:
     if isinstance(given, Quantity):
         return given
     if isinstance(given, str):
         return parse_quantity(given)
-    if (
-        isinstance(given, bool)
-        or not isinstance(given, int | float | np.integer | np.floating)
-        or not -1e300 < given < 1e300
-    ):
+    is_number = isinstance(given, int | float | np.integer | np.floating) and not isinstance(given, bool)
+    if not is_number or not -1e300 < given < 1e300:
         raise ValueError('it must be a number, or a number and its unit in quotes, such as "2.5 L"')
     return Quantity(float(given))
 
@@ -47,8 +43,9 @@ def _not_negative(given: object) -> Quantity:
 
 def _fraction(given: object) -> float:
     quantity = _quantity(given)
-    share = quantity.value / 100 if kind(quantity.unit) == "percent" else math.nan if quantity.unit else quantity.value
-    if not 0 <= share <= 1:
+    is_percent = kind(quantity.unit) == "percent"
+    share = quantity.value / 100 if is_percent else quantity.value
+    if (quantity.unit and not is_percent) or not 0 <= share <= 1:
         raise ValueError('it must be a fraction from 0 to 1, such as 0.9 or "90%"')
     return share
 
@@ -183,13 +180,30 @@ def parse_settings(text: str = "", options: Mapping[str, Any] | None = None) -> 
     return settings
 
 
+# By pydantic's code for the fault.
+_REASONS = {
+    "value_error": "{error}",
+    "literal_error": "it should be {expected}",
+    "greater_than_equal": "it should be greater than or equal to {ge:g}",
+    "less_than_equal": "it should be less than or equal to {le:g}",
+    "finite_number": "it should be a finite number",
+    "float_type": "it should be a valid number",
+    "string_type": "it should be a valid string",
+    "int_type": "it should be a valid integer",
+    "int_parsing": "it should be a valid integer, unable to parse string as an integer",
+    "int_from_float": "it should be a valid integer, got a number with a fractional part",
+}
+
+
 def _describe(fault: Mapping[str, Any]) -> str:
     place = ".".join(str(part) for part in fault["loc"] if isinstance(part, str))
     if fault["type"] == "missing":
         return f"The reactor settings lack '{place}': add it. See docs/reactors.md."
-    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    reason = fault["msg"]
     if fault["type"] in ("model_type", "dict_type"):
         reason = f"it must be a table, headed [{place}]"
+    elif fault["type"] in _REASONS:
+        reason = _REASONS[fault["type"]].format_map(fault.get("ctx", {}))
     where = f", '{place}' is wrong:" if place else ""
     return f"In the reactor settings{where} {reason}{'' if reason[-1] in '.?' else '.'}"
 

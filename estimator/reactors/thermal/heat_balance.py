@@ -4,16 +4,20 @@ import numpy as np
 
 from estimator.data import units
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, assumption, warning
 from estimator.kinetics.expressions.tree import Op, names, walk
 from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import TEMPERATURE, Reaction, activation_energy
 from estimator.reactors.ideal.case import Heat
 from estimator.reactors.inputs.constants import Kinetics
-from estimator.reactors.inputs.measures import Notes, measured
+from estimator.reactors.inputs.measures import measured
 from estimator.reactors.inputs.settings import HeatSettings, Settings
-from estimator.wording import listing
 
-WOBBLE = 1.0  # K by which a thermostat may differ and still be at the same temperature
+_THERMOSTAT = 1.0  # K by which a thermostat may differ and still be at the same temperature
+
+
+def within(kelvin: float, known: tuple[float, float]) -> bool:
+    return known[0] - _THERMOSTAT <= kelvin <= known[1] + _THERMOSTAT
 
 
 def known_temperatures(kinetics: Kinetics) -> tuple[float, float] | None:
@@ -25,40 +29,37 @@ def known_temperatures(kinetics: Kinetics) -> tuple[float, float] | None:
     return (reference, reference) if reference else None
 
 
-def temperature_of(kinetics: Kinetics, settings: Settings, notes: Notes) -> float | None:
+def temperature_of(kinetics: Kinetics, settings: Settings, findings: list[Finding]) -> float | None:
     """The temperature in kelvin at which the reactor is held or starts; None where it does not matter."""
     law, measures, known = kinetics.law, kinetics.measures, known_temperatures(kinetics)
     if stated := [name for name in law.activated if name in law.fixed]:
         reference = measures.degrees(law.reference_temperature or 0.0)
-        notes.assumptions.append(f"What is stated of {listing(stated)} holds at {reference}.")
+        findings.append(assumption("constants-stated-at", names=stated, temperature=reference))
     if settings.heat:
-        _require_energies(kinetics, "A heat balance needs", notes)
+        _require_energies(kinetics, "A heat balance needs", findings)
     if settings.temperature is None:
         first = next((log for run in kinetics.runs if len(log := run.temperatures)), None)
         usual = law.reference_temperature if first is None else float(first.mean())
         if usual is None and (settings.heat or _needs_temperature(kinetics, settings)):
             raise EstimatorError("This reactor needs a temperature: give it, as in --temperature '80 degC'.")
         if usual:
-            source = "the model's reference" if first is None else "that of the first run"
-            notes.assumptions.append(f"The temperature is {measures.degrees(usual)}, {source}.")
+            code = "reactor-at-reference-temperature" if first is None else "reactor-at-first-temperature"
+            findings.append(assumption(code, temperature=measures.degrees(usual)))
         return usual
     kelvin = measures.kelvin(settings.temperature, "temperature")
-    if settings.heat or (known and known[0] - WOBBLE <= kelvin <= known[1] + WOBBLE):
+    if settings.heat or (known and within(kelvin, known)):
         return kelvin
     if known:
-        held = " to ".join(dict.fromkeys(map(measures.degrees, known)))
-        _require_energies(
-            kinetics, f"The constants hold at {held}. A prediction at {settings.temperature} needs", notes
-        )
+        held = " to ".join(measures.degree_range(known))
+        purpose = f"The constants hold at {held}. A prediction at {settings.temperature} needs"
+        _require_energies(kinetics, purpose, findings)
     elif kinetics.posterior and not (settings.gas or law.model.gas):
         raise EstimatorError(
             f"The runs state no temperature, so Ea is unknown and the constants cannot be carried to "
             f"{settings.temperature}: leave the temperature out, or ingest runs at two or more temperatures."
         )
     elif not all(_follows_temperature(kinetics, step) for step in law.model.reactions):
-        notes.warnings.append(
-            f"The constants have no activation energy, and are taken to hold at {settings.temperature}."
-        )
+        findings.append(warning("constants-taken-to-hold", temperature=str(settings.temperature)))
     return kelvin
 
 
@@ -81,7 +82,7 @@ def _follows_temperature(kinetics: Kinetics, step: Reaction) -> bool:
     return TEMPERATURE in names(step.rate)
 
 
-def _require_energies(kinetics: Kinetics, purpose: str, notes: Notes) -> None:
+def _require_energies(kinetics: Kinetics, purpose: str, findings: list[Finding]) -> None:
     law = kinetics.law
     for step in law.model.reactions:
         if not _follows_temperature(kinetics, step):
@@ -91,13 +92,12 @@ def _require_energies(kinetics: Kinetics, purpose: str, notes: Notes) -> None:
                 f"temperatures with {constant} = {{ arrhenius = true }}, or give the runs their temperature and state "
                 f"Ea in kJ/mol, as in --constant {activation_energy(constant)}=60."
             )
-    orders = names(*(n.args[1] for s in law.model.reactions for n in walk(s.rate) if isinstance(n, Op) and n.op == "^"))
+    nodes = walk(*(step.rate for step in law.model.reactions))
+    orders = names(*(node.args[1] for node in nodes if isinstance(node, Op) and node.op == "^"))
     plain = [step.rate for step in law.model.reactions if TEMPERATURE not in names(step.rate)]
     free = set(law.model.constants) - {*law.activated, *law.conditions, *orders}
     if flat := [name for name in names(*plain) if name in free]:
-        notes.warnings.append(
-            f"With no activation energy for {listing(flat)}, that is held the same at any temperature."
-        )
+        findings.append(warning("constants-held-at-any-temperature", names=flat))
 
 
 def heat_of(kinetics: Kinetics, settings: Settings) -> Heat | None:

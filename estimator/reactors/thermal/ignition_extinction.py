@@ -2,7 +2,8 @@
 
 Heat is measured here as the rise in temperature that it would give the feed. At a steady state the heat generated,
 G(T), equals that removed, (T - T_feed) + κ (T - T_coolant), where κ is UA over the heat capacity of the flow. So each
-tank temperature is steady for exactly one feed temperature, and ignition and extinction are the turning points of that.
+tank temperature is steady for exactly one feed temperature, and ignition and extinction are the turning points of that
+(van Heerden, 1953, Industrial and Engineering Chemistry 45, 1242).
 """
 
 from dataclasses import dataclass
@@ -16,9 +17,10 @@ from estimator.reactors.ideal import steady_states
 from estimator.reactors.ideal.cstr import Tank, pick
 from estimator.reactors.ideal.sizing import refine_maximum
 
-_POINTS = 141
+_POINTS = 141  # temperatures, a few kelvin apart in a usual range; turning points are refined between them
 _MARGIN = 100.0  # K beyond any possible steady state, within which turning points are still looked for
-_WIDEST = 2000.0  # K
+_WIDEST, _LARGEST_EXTENT = 2000.0, 1e3  # in K and in feeds: bounds for a network that stoichiometry does not limit
+_COLDEST = 0.4  # of the temperature without reaction, which keeps the sweep well above absolute zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ def _reach(tank: Tank, values: dict[str, Floats], origin: Floats) -> tuple[float
     assert case.heat is not None
     changes = Evaluator(flux.change.get(name, ZERO) for name in case.species for flux in case.reactions)
     matrix = np.median(tank.evaluate(changes, values, origin), axis=1).reshape(tank.count, -1)
-    bounds = [(-1e3 if step.reversible else 0, 1e3) for step in case.law.model.reactions]
+    bounds = [(-_LARGEST_EXTENT if step.reversible else 0, _LARGEST_EXTENT) for step in case.law.model.reactions]
     feed, rises = origin[: tank.count].max(axis=1) / case.scale, np.array(case.heat.rises) * case.scale
     low, high = (sign * linprog(sign * rises, -matrix, feed, bounds=bounds).fun for sign in (1, -1))
     return max(low, -_WIDEST), min(high, _WIDEST)
@@ -58,7 +60,7 @@ def sweep(tank: Tank, rows: Ints, times: Floats) -> Sweep:
     origin = steady_states.cold(tank, values, times)
     (cooling,), unheated = tank.evaluate(Evaluator([tank.cooling]), values, origin), origin[tank.count]
     fall, rise = np.array(_reach(tank, values, origin)) / (1 + cooling.min())
-    coldest = max(unheated.min() + fall - _MARGIN, 0.4 * unheated.min())
+    coldest = max(unheated.min() + fall - _MARGIN, _COLDEST * unheated.min())
     # Rates change fastest at the cold end, so the points lie closer there.
     temperatures = np.geomspace(coldest, unheated.max() + rise + _MARGIN, _POINTS)
     rises = np.array(heat.rises)

@@ -1,25 +1,30 @@
-"""One stirred tank across the draws: its steady states and their stability, ignition and extinction, and start-up."""
+"""One stirred tank across the draws: its steady states, their stability, and its ignition and extinction.
+
+Stability is that of the linearised balances (Bilous and Amundson, 1955, AIChE Journal 1, 513).
+"""
 
 from collections import Counter
 from typing import Any, Literal
 
 import numpy as np
 
-from estimator.data import units
 from estimator.data.study import Flags, Floats, Ints
+from estimator.findings import Finding, assumption, warning
 from estimator.inference.results import Interval
 from estimator.reactors.ideal import steady_states
 from estimator.reactors.ideal.cstr import Tank
-from estimator.reactors.ideal.outlets import Outlet, in_degrees, temperature
-from estimator.reactors.inputs.measures import Measures, Notes
+from estimator.reactors.ideal.outlets import Outlet
+from estimator.reactors.inputs.measures import Measures
 from estimator.reactors.results import Band, Eigenvalue, HeatCurves, Pattern, SteadyState, Turning
 from estimator.reactors.thermal.ignition_extinction import Sweep, sweep
-from estimator.wording import percent
 
 _VOTERS = 51  # draws that decide how each stretch of the S-curve is drawn
+_WASHED_OUT = 1e-9  # of the key reactant's feed: a species this low is absent
+_MOST_EVEN = 0.01  # of the draws may sit on a turning point, where two states merge
+_INSTANT = -1e10  # per space time: the mode of a reactant that is used up, which says nothing about the tank
 
 
-def examine(tank: Tank, outlet: Outlet, notes: Notes) -> dict[str, Any]:
+def examine(tank: Tank, outlet: Outlet, findings: list[Finding]) -> dict[str, Any]:
     """The fields of a prediction that describe the tank's steady states at these draws' space times."""
     measures, rows, times = outlet.measures, outlet.rows, outlet.times
     swept = sweep(tank, rows, times) if tank.case.heat else None
@@ -42,49 +47,32 @@ def examine(tank: Tank, outlet: Outlet, notes: Notes) -> dict[str, Any]:
     stable: Any = (roots.real <= 0).all(axis=2)
     apart = np.abs(states[:-1] - outlet.states[: tank.count + 1, :, None]).sum(axis=0)
     reported = np.nan_to_num(apart, nan=np.inf).argmin(axis=1)
-    _caution(counts, stable.any(axis=1), stable[np.arange(len(rows)), reported], notes)
-    washes_out = states[: tank.count, :, 0].min(axis=0) < 1e-9 * tank.case.scale
-    if (even := (counts % 2 == 0) & ~washes_out).mean() > 0.01:
-        notes.warnings.append(
-            f"An even number of steady states was found{_share(even)}, so one may have been missed: follow the "
-            "start-up from other contents, with [startup]."
-        )
+    has_stable = stable.any(axis=1)
+    findings += in_draws("multiple-steady-states", counts > 1)
+    if not has_stable[counts > 0].all():
+        findings += in_draws("no-stable-state", ~has_stable)
+    findings += in_draws("outlet-not-stable", has_stable & ~stable[np.arange(len(rows)), reported])
+    washes_out = states[: tank.count, :, 0].min(axis=0) < _WASHED_OUT * tank.case.scale
+    if (even := (counts % 2 == 0) & ~washes_out).mean() > _MOST_EVEN:
+        findings += in_draws("even-steady-states", even)
     if len(patterns) > 1:
-        notes.assumptions.append("The draws differ in their steady states; each interval is among draws that agree.")
+        findings.append(assumption("steady-states-differ"))
     if swept is None:
         return fields
     fields["heat_curves"] = _heat_curves(tank, measures, rows, times, swept)
     if _has_other_branches(tank, rows, times, swept):
-        notes.warnings.append(
-            "The kinetics have several steady states even at one temperature. The heat curves follow only one, so "
-            "ignition and extinction are left out: predict at other feed temperatures to find them."
-        )
+        findings.append(warning("isothermal-multiplicity"))
         return fields
     for name, igniting in (("ignition", True), ("extinction", False)):
         fields[name] = _turnings(tank, measures, swept, igniting)
     return fields
 
 
-def _share(flags: Flags) -> str:
-    return "" if flags.all() else f" in {percent(float(flags.mean()))} of the draws"
-
-
-def _caution(counts: Ints, has_stable: Flags, reported_stable: Flags, notes: Notes) -> None:
-    if (counts > 1).any():
-        notes.warnings.append(
-            f"The tank has more than one steady state{_share(counts > 1)}, and which it takes depends on how it is "
-            "started: the outlet is that of only one."
-        )
-    if not has_stable[counts > 0].all():
-        notes.warnings.append(
-            f"No steady state is stable{_share(~has_stable)}: the tank oscillates, and the outlet that is given cannot "
-            "be held without control."
-        )
-    if (fleeting := has_stable & ~reported_stable).any():
-        notes.warnings.append(
-            f"The steady state at this conversion is not stable{_share(fleeting)}: without control, the tank leaves "
-            "it for another."
-        )
+def in_draws(code: str, holds: Flags, **values: Any) -> list[Finding]:
+    """A warning if something holds in any draw, which gives the share of them unless it holds in all."""
+    if holds.all():
+        return [warning(code, **values)]
+    return [warning(f"{code}-in-some-draws", share=holds.mean(), **values)] if holds.any() else []
 
 
 def _state(tank: Tank, measures: Measures, rows: Ints, points: Floats, roots: np.ndarray) -> SteadyState:
@@ -96,10 +84,9 @@ def _state(tank: Tank, measures: Measures, rows: Ints, points: Floats, roots: np
         "unstable": np.mean((growing > 0) & (growing % 2 == 0)),
     }
     unit = f"1/{measures.time_unit or 'time'}"
-    # A reactant that is used up has a mode as fast as its trace is small, which says nothing about the tank.
-    modes = [mode for mode in roots.T if np.median(mode.real * points[-1]) > -1e10 or not tank.watched]
+    modes = [mode for mode in roots.T if np.median(mode.real * points[-1]) > _INSTANT or not tank.watched]
     return SteadyState(
-        temperature=temperature(measures, outlet.kelvin) if tank.case.heat else None,
+        temperature=measures.temperature(outlet.kelvin) if tank.case.heat else None,
         conversion=outlet.conversion,
         outlet=outlet.concentrations,
         stability=max(votes, key=votes.__getitem__),
@@ -127,33 +114,33 @@ def _turnings(tank: Tank, measures: Measures, swept: Sweep, igniting: bool) -> t
 
     def possible(kelvin: Floats) -> Interval:
         """A turn that would take less than absolute zero is never met."""
-        return temperature(measures, np.where(kelvin > 0, kelvin, -np.inf))
+        return measures.temperature(np.where(kelvin > 0, kelvin, -np.inf))
 
     found = []
     for order in range(1, wanted.sum(axis=1).max(initial=0) + 1):
         this = wanted & (wanted.cumsum(axis=1) == order)
         by_coolant = None if coolant is None else possible(coolant[this])
         share = float(this.any(axis=1).mean())
-        found.append(Turning(share, possible(feed[this]), by_coolant, temperature(measures, swept.turns[this])))
+        found.append(Turning(share, possible(feed[this]), by_coolant, measures.temperature(swept.turns[this])))
     return tuple(found)
 
 
 def _heat_curves(tank: Tank, measures: Measures, rows: Ints, times: Floats, swept: Sweep) -> HeatCurves:
     case, heat, degrees = tank.case, tank.case.heat, measures.temperature_unit
     assert heat is not None
-    flow = np.full(len(rows), case.flow) if case.flow else case.volume / times if case.volume else None
     size, unit = np.full((len(rows), 1), heat.capacity / 1000), "kJ/L"
-    if flow is not None and measures.time_unit:
-        size, unit = size * flow[:, None] / measures.seconds("Heat flow"), "kW"
+    if (case.flow or case.volume) and measures.time_unit:
+        flow = case.flow or case.volume / times[:, None]
+        size, unit = size * flow / measures.seconds("Heat flow"), "kW"
     feed, coolant = _steadying(tank, swept.removed - swept.generated, swept.cooling)
     roots = steady_states.stabilities(tank, rows[:_VOTERS], swept.points[:, :_VOTERS])
     return HeatCurves(
-        temperature=in_degrees(measures, swept.temperatures),
+        temperature=measures.from_kelvin(swept.temperatures),
         generated=Band.of(swept.generated * size, unit),
         removed=Band.of(swept.removed * size, unit),
-        feed_temperature=Band.of(in_degrees(measures, feed), degrees),
-        coolant_temperature=None if coolant is None else Band.of(in_degrees(measures, coolant), degrees),
+        feed_temperature=Band.of(measures.from_kelvin(feed), degrees),
+        coolant_temperature=None if coolant is None else Band.of(measures.from_kelvin(coolant), degrees),
         stable=(roots.real <= 0).all(axis=2).mean(axis=0) > 0.5,
-        feed=units.convert(float(case.start[tank.count, 0]), "K", degrees),
-        coolant=units.convert(heat.coolant, "K", degrees) if heat.exchange else None,
+        feed=measures.from_kelvin(float(case.start[tank.count, 0])),
+        coolant=measures.from_kelvin(heat.coolant) if heat.exchange else None,
     )
