@@ -1,12 +1,12 @@
 """Numeric columns that are about the sampling, and would mislead as species."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from estimator.data.study import Ints
 from estimator.ingest import vocabulary as words
-from estimator.ingest.columns.measured import as_role
 from estimator.ingest.columns.values import Numbers, measured_among
 from estimator.ingest.context import Context
 from estimator.ingest.layout.grouping import constant_within, rows_by_code
@@ -88,5 +88,5 @@ def _settle_ph(numbers: Numbers, runs: Ints, context: Context) -> None:
     numbers.values = numbers.values.copy()
     for rows in groups:
         numbers.values[rows] = round(float(numbers.values[rows].mean()), 2)
-    as_role(numbers, role="condition", unit="")
+    numbers.column = replace(numbers.column, role="condition", unit="")
     context.note(where, f"'{text}' barely changes, so its mean in each run is a condition; see --measured.")

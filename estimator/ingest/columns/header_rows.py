@@ -8,17 +8,11 @@ import numpy as np
 
 from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
-from estimator.ingest.columns.header_cell import (
-    AMOUNTS,
-    Header,
-    Role,
-    bare_unit,
-    parse_exported,
-    parse_header,
-    value_rank,
-)
+from estimator.ingest.columns.header_cell import AMOUNTS, Header, bare_unit, parse_exported, parse_header, value_rank
 from estimator.ingest.formats.cells import parse_written
 from estimator.ingest.layout.table_body import RawTable
+
+_ALIKE = 0.3  # replicates differ by less than this share, on average
 
 
 @dataclass(frozen=True)
@@ -38,27 +32,20 @@ class Column(Header):
 
 def headed_columns(table: RawTable) -> list[Column]:
     """Every column of the table, as its header describes it."""
-    return _spread(_from_header(table), table)
-
-
-def _from_header(table: RawTable) -> list[Column]:
     grid, top = table.grid, table.header[0]
     if top < 0:
         return [Column("", "", index=at) for at in table.columns]
     if table.is_export:
-        return [Column(**vars(parse_exported(grid.text(top, at))), index=at) for at in table.columns]
+        return _spread([Column(**vars(parse_exported(grid.text(top, at))), index=at) for at in table.columns], table)
     levels, units = [[grid.text(top, at) for at in table.columns]], [""] * len(table.columns)
     for row in (*table.header[1:], *_row_above(table)):
         texts = [grid.text(row, at) for at in table.columns]
         if _is_units_row(texts, table.time - table.columns.start):
-            found = [
-                re.sub(r"^[(\[]([^()\[\]]*)[)\]]$", r"\1", text) if (unit := bare_unit(text)) is None else unit
-                for text in texts
-            ]
-            units = [
-                old or ("" if words.UNIT.match(words.folded(new)) else new)
-                for old, new in zip(units, found, strict=True)
-            ]
+            for at, text in enumerate(texts):
+                if (unit := bare_unit(text)) is None:
+                    unit = re.sub(r"^[(\[]([^()\[\]]*)[)\]]$", r"\1", text)
+                if not units[at] and not words.UNIT.match(words.folded(unit)):
+                    units[at] = unit
         else:
             levels.insert(0 if row < top else len(levels), texts)
     for upper, lower in zip(levels[-2::-1], levels[:0:-1], strict=True):  # a label stands for those to its right
@@ -76,7 +63,7 @@ def _from_header(table: RawTable) -> list[Column]:
             role = parse_header(f"{header.name} ({unit})").role if header.role == "measured" else header.role
             header = replace(header, unit=unit, role=role)
         columns.append(Column(**vars(header), index=index))
-    return columns
+    return _spread(columns, table)
 
 
 def _spread(columns: list[Column], table: RawTable) -> list[Column]:
@@ -89,7 +76,7 @@ def _spread(columns: list[Column], table: RawTable) -> list[Column]:
     for column, head in zip(values, heads, strict=True):
         own, first = table.grid.plain[table.rows, column.index], table.grid.plain[table.rows, head.index]
         both = np.isfinite(own + first)
-        if not both.any() or np.abs(own - first)[both].sum() > 0.3 * np.abs(first[both]).sum():
+        if not both.any() or np.abs(own - first)[both].sum() > _ALIKE * np.abs(first[both]).sum():
             return columns
     return columns[: -len(values)] + [replace(head, index=c.index) for c, head in zip(values, heads, strict=True)]
 
@@ -122,7 +109,7 @@ def _stacked(headers: list[Header], lowest: Counter[str], uppers: int) -> Header
     text = " ".join(header.text for header in headers)
     unit = next((header.unit for header in reversed(headers) if header.unit), "")
     run = next((header.run for header in headers if header.run), "")
-    role: Role = next((header.role for header in reversed(headers) if header.role != "measured"), "measured")
+    role = next((header for header in reversed(headers) if header.role != "measured"), headers[0]).role
     names = [header.name for header in headers if header.name]
     if len(names) > 1:
         upper, lower = names[0], names[-1]

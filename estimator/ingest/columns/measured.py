@@ -1,6 +1,6 @@
 """The measured columns of a table, completed from the columns beside them: species, units, deviations, limits."""
 
-from dataclasses import replace
+from collections import Counter
 
 import numpy as np
 
@@ -17,16 +17,11 @@ from estimator.ingest.layout.table_body import RawTable
 from estimator.wording import listed
 
 
-def unit_labels(table: RawTable, column: Column) -> Labels:
-    """The cells of a column of units."""
-    return Labels.read(table, column.index, lambda text: label(text) if (unit := bare_unit(text)) is None else unit)
-
-
 def attach_units(table: RawTable, columns: list[Column], numbers: list[Numbers], time: Numbers) -> None:
     """A lone unit column serves every measured column; one of several serves its left neighbour."""
     found = [column for column in columns if column.role in ("unit", "time unit")]
     for column in found:
-        labels = unit_labels(table, column)
+        labels = Labels.read(table, column.index, _unit_or_label)
         if not table.is_export and not any(c.role == "species" for c in columns):
             labels = labels.filled_down()
         of_time = column.index == time.column.index + 1 and all(kind(name) in ("time", "") for name in labels.names)
@@ -42,6 +37,10 @@ def attach_units(table: RawTable, columns: list[Column], numbers: list[Numbers],
             one.units = _with_units(labels, one.units) if one.units else labels
 
 
+def _unit_or_label(text: str) -> str:
+    return label(text) if (unit := bare_unit(text)) is None else unit
+
+
 def _with_units(usual: Labels, own: Labels) -> Labels:
     """Each row's own unit, or else the usual one."""
     return Labels(np.where(own.blank(), usual.codes, own.codes + len(usual.names)), usual.names + own.names)
@@ -50,6 +49,7 @@ def _with_units(usual: Labels, own: Labels) -> Labels:
 def attach_deviations(numbers: list[Numbers], context: Context) -> None:
     """A deviation belongs to the column that it names, else to the nearest measured column on its left."""
     measured = measured_among(numbers)
+    copies = Counter((one.column.name, one.column.run) for one in measured)
     for deviation in (one for one in numbers if one.column.role == "sd"):
         column, name = deviation.column, deviation.where
         named = [one for one in measured if one.column.name == column.name or not column.name]
@@ -57,13 +57,14 @@ def attach_deviations(numbers: list[Numbers], context: Context) -> None:
         if not column.name:
             owners = [one for one in named if value_rank(one.column.name) == 0][:1] or owners
         adjacent = owners and (column.name or owners[0].column.index == column.index - 1 or len(measured) == 1)
-        replicated = owners and sum(_same(one, owners[0]) for one in measured) > 1
+        replicated = owners and copies[owners[0].column.name, owners[0].column.run] > 1
         if not owners or (replicated and not column.run) or not (adjacent or value_rank(owners[0].column.name) == 0):
             context.note(name, f"column '{column.text}' was not used: it is the deviation of no one measured column.")
             continue
         deviation.refuse_any(deviation.values < 0, "is a negative standard deviation. Correct it.")
         owner, unit = owners[0], column.unit or (deviation.units.names[-1] if deviation.units else "")
-        if unit == "rsd" or (unit == "%" and kind(owner.column.unit) != "percent" and not _in_percent(owner)):
+        in_percent = kind(owner.column.unit) == "percent" or (owner.units and "%" in owner.units.names)
+        if unit == "rsd" or (unit == "%" and not in_percent):
             owner.sd = deviation.values / 100 * np.abs(owner.values)
             context.note(name, f"'{column.text}' is taken as a percentage of each reading.")
         elif unit and owner.column.unit and unit != "%":
@@ -74,14 +75,6 @@ def attach_deviations(numbers: list[Numbers], context: Context) -> None:
             owner.sd = convert(deviation.values, unit, owner.column.unit)
         else:
             owner.sd = deviation.values * (owner.column.scale if column.scale == 1 and not unit else 1)
-
-
-def _same(one: Numbers, other: Numbers) -> bool:
-    return (one.column.name, one.column.run) == (other.column.name, other.column.run)
-
-
-def _in_percent(numbers: Numbers) -> bool:
-    return numbers.units is not None and "%" in numbers.units.names
 
 
 def attach_qualifiers(table: RawTable, columns: list[Column], measured: list[Numbers]) -> None:
@@ -178,8 +171,3 @@ def is_plainly_a_reading(numbers: Numbers) -> bool:
     amount = kind(column.unit) in (*AMOUNTS, "percent") or column.text.startswith("[")
     generic = value_rank(column.name) is not None
     return amount or generic or bool(column.run or numbers.units) or not np.nan_to_num(numbers.values).any()
-
-
-def as_role(numbers: Numbers, **changes: object) -> None:
-    """Change what a column is, once its values have shown it."""
-    numbers.column = replace(numbers.column, **changes)  # type: ignore[arg-type]

@@ -110,8 +110,5 @@ def _without_padding(text: str) -> str:
     """Tabs doubled to line columns up leave uneven rows that become even, header and all, when made single."""
     single = re.sub(r"\t+", "\t", text)
     before, after = ({line.rstrip().count("\t") for line in one.split("\n")} - {0} for one in (text, single))
-    return (
-        single
-        if len(after) == 1 and len(before) > 1 and min(before) == min(after) and "\n\t" not in "\n" + text
-        else text
-    )
+    padded = len(after) == 1 and len(before) > 1 and min(before) == min(after) and "\n\t" not in "\n" + text
+    return single if padded else text

@@ -58,7 +58,9 @@ def _types(head: str, sample: Classified, separator: str, options: ReadOptions) 
     body = slice(len(cells) // 2, None)
     numbers = "\n" + "\n".join(cells[body][kinds[body] == NUMBER])
     marks = [mark for mark, sure in SURE_DECIMAL.items() if sure.search(numbers)]
-    decimal = options.decimal or (marks[0] if len(marks) == 1 else "." if separator == "," and not marks else "")
+    if separator == "," and not marks:
+        marks = ["."]
+    decimal = options.decimal or (marks[0] if len(marks) == 1 else "")
     trusted = decimal not in ("", separator) and not options.missing and not options.run_column
     types: dict[int, Any] = {}
     for column in range(cells.shape[1]):

@@ -98,9 +98,7 @@ def _starts(grid: Grid, context: Context) -> list[_Start]:
         if any(grid.kinds[row, column] == CLOCK for column in taken):  # a blank date beside a time is no header
             columns = [column for column in columns if grid.kinds[row, column] != EMPTY]
         ranks = {column: rank for column in columns if (rank := _rank(grid, row, column, context))}
-        if any(
-            rank >= BY_WORD or parse_header(grid.text(row, column)).role == "time" for column, rank in ranks.items()
-        ):
+        if any(rank >= BY_WORD or parse_header(grid.text(row, c)).role == "time" for c, rank in ranks.items()):
             ranks = {c: r for c, r in ranks.items() if r >= BY_WORD or not _is_name(grid, row, c)}
         firsts = {column: first for column in ranks if (first := _first_reading(grid, row, column))}
         firsts = _without_timed_readings(grid, row, firsts) if len(firsts) > 1 else firsts

@@ -5,6 +5,9 @@ import numpy as np
 from estimator.data.study import Floats, Ints
 from estimator.ingest.columns.values import Labels
 
+_OTHER_START, _OTHER_COURSE = 0.25, 0.06  # shares of the largest reading by which replicates seldom differ
+_BEYOND_SCATTER = 1.4  # gaps that are mere scatter give a ratio near 1
+
 
 def split_at_restarts(runs: Labels, groups: list[Ints], times: Floats, readings: list[Floats]) -> Labels | None:
     """The runs, with those divided whose blocks plainly differ; None if there are none."""
@@ -33,7 +36,7 @@ def _differ(times: Floats, values: Floats, one: Ints, other: Ints) -> bool:
         return False
     gaps = values[other] - np.interp(times[other], times[one], values[one])
     size = max(np.abs(values[one]).max(), np.abs(values[other]).max())
-    if np.abs(gaps[0]) > 0.25 * size:
+    if np.abs(gaps[0]) > _OTHER_START * size:
         return True
     scatter = np.sqrt(np.mean(np.diff(gaps) ** 2) / 2) if len(gaps) > 1 else np.inf
-    return bool(np.sqrt(np.mean(gaps**2)) > max(0.06 * size, 1.4 * scatter))
+    return bool(np.sqrt(np.mean(gaps**2)) > max(_OTHER_COURSE * size, _BEYOND_SCATTER * scatter))

@@ -94,7 +94,7 @@ def _with_heading(blocks: list[_Block], runs: list[list[Run]], context: Context)
 
     runs = [runs[0], *([completed(run) for run in own] for own in runs[1:])]
     for run in map(completed, later):
-        lacking = ["temperature"] * bool(first.temperature and not run.temperature)
+        lacking = ["temperature"] if first.temperature and not run.temperature else []
         lacking += [f"initial {name}" for name in first.initial if name not in run.initial]
         lacking += [name for name in first.conditions if name not in run.conditions]
         if lacking:

@@ -9,11 +9,12 @@ from estimator.data.study import Floats, Ints, Quantity, Series
 from estimator.data.units import kelvin, kind
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
-from estimator.ingest.columns.header_cell import bare_unit, parse_header
+from estimator.ingest.columns.header_cell import AMOUNTS, bare_unit, parse_header
 from estimator.ingest.columns.values import Numbers
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import parse_written, with_exponents
 
+_SURELY_CELSIUS = 120  # no batch reaction is followed at 120 K or below
 _SETTING = re.compile(
     r"(?:^|(?<=[,;:] )|(?<=\())([^,;:=]+?) ?(?:[:=]|,(?= [-\d])) ?"  # the key
     r"(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(?:,? ?([^\d\s,;)][^,;)]*))?(?=$|[;)]|, )"  # the number and its unit
@@ -30,9 +31,6 @@ class Stated:
     time_unit: str = ""
     unit: str = ""
 
-    def copy(self) -> "Stated":
-        return Stated(dict(self.initial), dict(self.conditions), self.temperature, self.time_unit, self.unit)
-
 
 def from_lines(lines: list[str], where: str, context: Context) -> Stated:
     """Settings above a table, such as `Temperature: 40 °C`, `[A]0 = 2 mM` or `Time unit: min`."""
@@ -41,12 +39,14 @@ def from_lines(lines: list[str], where: str, context: Context) -> Stated:
         if named := re.fullmatch(r"([^,:=]+?) ?[:=,] ?(.+)", line):
             role, unit = parse_header(named[1]).role, bare_unit(named[2])
             if unit and role in ("time unit", "unit"):
-                stated.time_unit, stated.unit = (
-                    (unit, stated.unit) if kind(unit) == "time" else (stated.time_unit, unit)
-                )
+                if kind(unit) == "time":
+                    stated.time_unit = unit
+                else:
+                    stated.unit = unit
                 context.note(where, f"the unit in '{line}' is used where a header gives none.")
         alone = parse_written(line)
-        settings = [("T", alone.digits, alone.unit)] if alone else _SETTING.findall(_plainly(line))
+        plainly = with_exponents(re.sub(r"^pH[ _]?(?=[\d.,]+$)", "pH=", line))
+        settings = [("T", alone.digits, alone.unit)] if alone else _SETTING.findall(plainly)
         for key, digits, written_unit in settings:
             if key.count("(") > key.count(")"):  # `Experiment 1 (T = 30 C)`
                 key = key.rpartition("(")[2]
@@ -59,7 +59,7 @@ def from_lines(lines: list[str], where: str, context: Context) -> Stated:
                 continue
             if words.OF_THE_MIXTURE.match(header.word) and kind(quantity.unit) == "temperature":
                 stated.temperature, name = quantity, "the temperature"
-            elif header.role == "initial" and header.name and kind(quantity.unit) in ("molar", "mass concentration"):
+            elif header.role == "initial" and header.name and kind(quantity.unit) in AMOUNTS:
                 stated.initial[header.name], name = quantity, f"initial {header.name}"
             elif header.role == "condition" or header.name == "pH":
                 stated.conditions[header.name], name = quantity, header.name
@@ -69,10 +69,6 @@ def from_lines(lines: list[str], where: str, context: Context) -> Stated:
         if named and (charge := parse_header(named[1])).role == "initial" and charge.name not in stated.initial:
             context.note(where, f"no charge is taken from '{line}'; --initial states one.")
     return stated
-
-
-def _plainly(line: str) -> str:
-    return with_exponents(re.sub(r"^pH[ _]?(?=[\d.,]+$)", "pH=", line))
 
 
 def constant(numbers: Numbers, rows: Ints) -> Quantity | None:
@@ -121,11 +117,11 @@ def temperature_unit(values: Floats, unit: str, where: str, remedy: str, context
         # 298, 313 and 673 are round numbers in Celsius; 300 and 450 are round on both scales.
         converted = values.min() >= 200 and (np.round(values) % 5 == 3).all()
         liquid = values.min() >= 273 and values.max() <= 374 and (values % 10).any()
-        if values.max() > 120 and not converted and not liquid:
+        if values.max() > _SURELY_CELSIUS and not converted and not liquid:
             raise EstimatorError(
                 f"{where}: the temperature {values.max():g} could be in °C or K. Say which with {remedy}."
             )
-        unit = "degC" if values.max() <= 120 else "K"
+        unit = "degC" if values.max() <= _SURELY_CELSIUS else "K"
         context.note(where, f"the temperature has no unit and is taken to be in {unit}; otherwise use {remedy}.")
     if kind(unit) != "temperature":
         raise EstimatorError(f"{where}: '{unit}' is no unit of temperature. Give one with {remedy}.")

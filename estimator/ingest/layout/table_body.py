@@ -65,9 +65,8 @@ class RawTable:
         for column in range(self.columns.start - 1, -1, -1)[:200]:
             if (self.grid.kinds[:, column] >= NUMBER).sum() > 1:
                 break
-            lines.append(
-                _joined([text for row in range(len(self.grid.cells))[:20] if (text := self.grid.text(row, column))])
-            )
+            texts = [self.grid.text(row, column) for row in range(len(self.grid.cells))[:20]]
+            lines.append(_joined(list(filter(None, texts))))
         return list(filter(None, lines))
 
     def roles(self) -> dict[int, str]:

@@ -8,19 +8,10 @@ import numpy as np
 from estimator.data.study import Floats, Ints, Quantity, Run, Series
 from estimator.data.units import canonical, convert, convertible, kind
 from estimator.ingest import vocabulary as words
+from estimator.ingest.columns import measured as measurements
 from estimator.ingest.columns.bookkeeping import check_not_temperature, without_bookkeeping
 from estimator.ingest.columns.header_cell import AMOUNTS, parse_header
 from estimator.ingest.columns.header_rows import Column
-from estimator.ingest.columns.measured import (
-    apply_limits,
-    as_role,
-    attach_deviations,
-    attach_qualifiers,
-    attach_units,
-    is_plainly_a_reading,
-    read_species,
-    value_columns,
-)
 from estimator.ingest.columns.notations import check_notation
 from estimator.ingest.columns.transforms import charged_species, of_charge, undo_function, without_restated
 from estimator.ingest.columns.values import Labels, NumberReader, Numbers, measured_among
@@ -30,7 +21,7 @@ from estimator.ingest.layout import stated as statements
 from estimator.ingest.layout.grouping import constant_within, group_rows, rows_by_code, species_column
 from estimator.ingest.layout.stated import Stated
 from estimator.ingest.layout.table_body import RawTable
-from estimator.ingest.time.elapsed import Times, read_times
+from estimator.ingest.time.elapsed import read_times
 from estimator.wording import counted, listed
 
 _NUMERIC = ("measured", "sd", "temperature", "initial", "condition")
@@ -43,7 +34,6 @@ class _Content:
     """A table's columns, read and understood."""
 
     table: RawTable
-    times: Times
     numbers: list[Numbers]
     species: Labels | None
     logs: list[Column]
@@ -58,18 +48,18 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
     reader = NumberReader(table, [column for column in columns if column.role in (*_NUMERIC, "time")], context)
     times, used = read_times(table, columns, reader, context)
     numbers = [reader.read(column) for column in columns if column.role in _NUMERIC]
-    attach_units(table, columns, numbers, times.numbers)
+    measurements.attach_units(table, columns, numbers, times.numbers)
     if not table.is_export:
         for one in numbers:
             check_notation(one, context)
     measured = measured_among(numbers)
-    attach_qualifiers(table, columns, measured)
+    measurements.attach_qualifiers(table, columns, measured)
     species, written = None, times.numbers.values
     if named_by := species_column(table, columns, measured, written):
         numbers = [one for one in numbers if one.column is not named_by]
-        species = read_species(table, named_by, measured, context)
+        species = measurements.read_species(table, named_by, measured, context)
         columns = [column for column in columns if column is not named_by]
-    attach_deviations(numbers, context)
+    measurements.attach_deviations(numbers, context)
     numbers = [one for one in numbers if one.column.role != "sd"]
     for one in numbers:
         undo_function(one, context)
@@ -78,7 +68,7 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
     row_runs, naming = group_rows(table, columns, numbers, written, codes, context)
     numbers = _settled(numbers, row_runs.codes, written, species, context)
     _note_labels(table, columns, [*used, *naming], row_runs, context)
-    content = _Content(table, times, numbers, species, [c for c in columns if c.role == "temperature log"], above)
+    content = _Content(table, numbers, species, [c for c in columns if c.role == "temperature log"], above)
     groups = list(dict.fromkeys(one.column.run for one in measured_among(numbers)))
     if stray := [one.column.text for one in numbers if one.column.run not in ("", *groups)]:
         context.note(where, f"not used, as no readings belong to the same run: {listed(stray, 30)}; see --rename.")
@@ -129,9 +119,10 @@ def _settled(
         column = one.column
         guessed = column.role == "initial" and not table.is_export and parse_header(column.text).role == "measured"
         if guessed and not species and not constant_within(one.values, runs):
-            as_role(one, role="measured", name=parse_header(column.text).name)
+            one.column = replace(one.column, role="measured", name=parse_header(column.text).name)
         if column.role == "temperature" and one.units is None and not table.is_export:
-            as_role(one, unit=statements.temperature_unit(one.values, column.unit, where, _UNIT_REMEDY, context))
+            unit = statements.temperature_unit(one.values, column.unit, where, _UNIT_REMEDY, context)
+            one.column = replace(column, unit=unit)
     empty = [one for one in numbers if np.isnan(one.values).all() and not one.below.any()]
     if empty:
         context.note(where, f"no values under {listed(one.column.text for one in empty)}.")
@@ -143,9 +134,9 @@ def _settled(
     if not several_times or len(fixed) == len(measured):  # only a name can tell, and one column must stay a reading
         fixed = [one for one in fixed if words.CONDITION.search(one.column.word)][: len(measured) - 1]
     for one in fixed:
-        if not is_plainly_a_reading(one):
+        if not measurements.is_plainly_a_reading(one):
             check_not_temperature(one)
-            as_role(one, role="condition")
+            one.column = replace(one.column, role="condition")
             context.note(where, f"'{one.column.text}' is constant in each run, so it is a condition; see --measured.")
         elif several_times and not one.column.declared and not species:
             context.note(
@@ -153,13 +144,13 @@ def _settled(
             )
     measured = measured_among(numbers)
     if species and measured:
-        measured = value_columns(table, measured, context)
+        measured = measurements.value_columns(table, measured, context)
     elif len({(one.column.run, one.column.name) for one in measured}) < len(measured):
         context.note(
             where, "columns of the same name are read as replicates; if they are runs, head them Run 1, Run 2."
         )
     for one in measured:
-        apply_limits(one, species, context)
+        measurements.apply_limits(one, species, context)
     return [one for one in numbers if one.column.role != "measured" or one in measured]
 
 
@@ -174,15 +165,11 @@ def _is_fixed(numbers: Numbers, runs: Ints) -> bool:
 
 
 def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, unit: str, context: Context) -> Run:
-    table, species = content.table, content.species
-    stated = content.above.copy()
-    if group:
-        headed = statements.from_lines(
-            list(dict.fromkeys([group, *words.SETTING_MARK.findall(group)])), table.where, context
-        )
-        stated.temperature = headed.temperature or stated.temperature
-        stated.initial |= headed.initial
-        stated.conditions |= headed.conditions
+    table, where, species = content.table, content.table.where, content.species
+    above = content.above
+    headed = statements.from_lines(list(dict.fromkeys([group, *words.SETTING_MARK.findall(group)])), where, context)
+    stated = Stated(above.initial | headed.initial, above.conditions | headed.conditions)
+    stated.temperature = headed.temperature or above.temperature
     parts = [("", np.arange(len(rows)))]
     if species:
         parts = [(species.names[species.codes[rows[own[0]]]], own) for own in rows_by_code(species.codes[rows])]
@@ -205,7 +192,7 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
             stated.conditions[column.name] = value
     for column in content.logs:
         texts = [table.grid.text(row, column.index) for row in table.rows[rows]]
-        stated.temperature = statements.exported_log(column.unit, texts, table.where) or stated.temperature
+        stated.temperature = statements.exported_log(column.unit, texts, where) or stated.temperature
     if "" in stated.initial and series:
         if len(series) > 1:
             bare = next(one for one in content.numbers if one.column.role == "initial" and not one.column.name)
@@ -215,14 +202,14 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
     charges = {**stated.initial, **context.options.initial}
     for relative, column in {one.column.name: one.column for one in content.numbers if one.column.relative}.items():
         if relative in series:
-            whose = charged_species(charges, column, table.where, context) if len(series) == 1 else relative
+            whose = charged_species(charges, column, where, context) if len(series) == 1 else relative
             readings = replace(series[relative], name=whose)
-            series[relative] = of_charge(readings, charges.get(whose), table.where, context)
+            series[relative] = of_charge(readings, charges.get(whose), where, context)
     if len(series) == 1 and not stated.initial:
-        _charge_from_header(group, series, stated, table.where, context)
+        _charge_from_header(group, series, stated, where, context)
     restarts = times[0] == times.min() and ((np.diff(times) < 0) & (times[1:] == times[0])).any()
     if restarts and not species and not table.is_export:
-        context.note(table.where, "time starts again within a run: read as replicates. A run column keeps runs apart.")
+        context.note(where, "time starts again within a run: read as replicates. A run column keeps runs apart.")
     return Run(
         name,
         unit,

@@ -154,9 +154,8 @@ def read_times(
     if numbers.units:
         numbers.units = Labels(filled_down(numbers.units.codes, blank), numbers.units.names)
     for rival in ranked[1:]:
-        if (rival.rank, bool(rival.unit)) == (column.rank, bool(column.unit)) or (
-            is_timed(column) and rival.rank >= BY_WORD
-        ):
+        as_likely = (rival.rank, bool(rival.unit)) == (column.rank, bool(column.unit))
+        if as_likely or (is_timed(column) and rival.rank >= BY_WORD):
             _check_same_times(numbers, reader.read(rival))
     if layout:
         context.note(grid.name, f"'{column.text}' is read as times in the form {layout}.")

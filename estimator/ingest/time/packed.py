@@ -22,9 +22,8 @@ def unpacked(numbers: Numbers, layout: str) -> Floats:
     for _ in range(2 if layout.lower() == "hhmmss" else 1):
         digits, part = np.divmod(digits, 100)
         seconds, wrong, last = seconds + part * last, wrong | (part >= 60), last * 60
-    for row in np.flatnonzero(wrong)[:1]:
-        remedy = f"Correct it, or give the true unit, such as --unit '{numbers.column.text}=min'."
-        raise numbers.refusal(row, f"is no time in the form {layout}. {remedy}")
+    remedy = f"Correct it, or give the true unit, such as --unit '{numbers.column.text}=min'."
+    numbers.refuse_any(wrong, f"is no time in the form {layout}. {remedy}")
     return seconds + digits * last
 
 
