@@ -130,7 +130,7 @@ def _heat_curves(tank: Tank, measures: Measures, rows: Ints, times: Floats, swep
     assert heat is not None
     size, unit = np.full((len(rows), 1), heat.capacity / 1000), "kJ/L"
     if (case.flow or case.volume) and measures.time_unit:
-        flow = case.flow or case.volume / times[:, None]
+        flow = case.flow or np.divide(case.volume or np.nan, times[:, None])
         size, unit = size * flow / measures.seconds("Heat flow"), "kW"
     feed, coolant = _steadying(tank, swept.removed - swept.generated, swept.cooling)
     roots = steady_states.stabilities(tank, rows[:_VOTERS], swept.points[:, :_VOTERS])
