@@ -9,7 +9,7 @@ import streamlit as st
 
 from estimator.catalogue.laws import CATALOGUE, suitable
 from estimator.catalogue.resolve import ModelText, resolve
-from estimator.data.interpretation.roles import infer_roles
+from estimator.data.interpretation import interpret
 from estimator.data.study import Study
 from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
@@ -76,7 +76,7 @@ def _first_choice(place: Place, saved: list[str]) -> list[str]:
     """Saved models are there to be tested, so they start against the laws that suit the data."""
     if saved:
         with contextlib.suppress(EstimatorError):
-            return [*saved, *views.once(place, "suitable", lambda: suitable(infer_roles(_common(place))))]
+            return [*saved, *views.once(place, "suitable", lambda: suitable(interpret(_common(place)).roles))]
     return saved
 
 

@@ -6,6 +6,8 @@ from functools import partial
 
 import streamlit as st
 
+from estimator.catalogue.laws import polymer_mechanism
+from estimator.catalogue.polymer import FREE_RADICAL
 from estimator.catalogue.resolve import ModelText
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison
@@ -60,7 +62,7 @@ def _ask(place: Place, compared: Kept[Comparison] | None) -> bool:
                 label, key=place.key("reactor-own"), placeholder="A -> R ; k*A", height=80, persist_state="session"
             ).strip()
     species = fitted[name].setup.model.species if name in fitted else place.data.study.names
-    read = reactor_form.ask(place, species, "free-radical" in (name, typed))
+    read = reactor_form.ask(place, species, polymer_mechanism(typed or name) == FREE_RADICAL)
     asked = place.key("reactor-asked")
     if not st.button("Predict", type="primary"):
         try:

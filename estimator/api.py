@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from estimator.catalogue.resolve import ModelText
 from estimator.data.study import Study
 from estimator.design.options import Amount, Options, Span, by_column, quantities, quantity
 from estimator.design.results import Suggestion
@@ -14,6 +15,7 @@ from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.ingest import ReadOptions, read_frame, read_sources, sources
+from estimator.kinetics.model import Model
 from estimator.workflows import run_sheets
 from estimator.workflows.model_files import model_text
 from estimator.workflows.text_files import read_text
@@ -179,7 +181,7 @@ def predict(
     study = source.setup.study if isinstance(source, Posterior) else None if source is None else _checked(source)
     text = source if isinstance(source, Posterior) else model_text(model or "")
 
-    def sampled(one: analysis.ModelText) -> Posterior:
+    def sampled(one: ModelText | Model) -> Posterior:
         assert study is not None
         return analysis.sample(study, one, noise, seed)
 

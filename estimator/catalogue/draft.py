@@ -1,45 +1,67 @@
 """The model file that a catalogue law or a network writes for the species of a study."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
-from estimator.data.interpretation.column_names import is_peak, is_transmittance, with_responses
-from estimator.data.interpretation.modifiers import factor_text
+from estimator.data.interpretation.column_names import is_instrument_signal, is_peak, is_transmittance
+from estimator.data.interpretation.modifiers import levels
+from estimator.data.interpretation.outline import Outline, whole_reading
 from estimator.data.interpretation.roles import Roles
-from estimator.data.interpretation.trends import column_in_runs
-from estimator.data.study import Study
+from estimator.data.study import unused_name
+from estimator.findings import Finding, assumption
 from estimator.kinetics.expressions.parser import write_name, write_number
+from estimator.kinetics.expressions.tree import Name
 from estimator.kinetics.law import spans_temperatures
-from estimator.kinetics.model import Model, activation_energy, unused_name
+from estimator.kinetics.model import Model, Parameter, activation_energy
 from estimator.kinetics.model_file import build_model
 
-_SIGNED: dict[str, Any] = {"min": -float("inf")}
+_SIGNED: dict[str, Any] = {"min": -math.inf}
+_ORDER = {"min": -1.0}  # below zero, so that an interval can hold zero order
+_PH_SLOPE = _SIGNED | {"prior": "normal(0, 1.5)"}  # 1 is first order in base, and -1 in acid
+
+# For each kind of modifier x: its factor on every rate, and the letter and the limits of the fitted constant c.
+_FACTORS = {
+    "order": ("{x}^{c}", "n", _ORDER),
+    "catalyst": ("{x}^{c}", "n", None),
+    "acidity": ("10^({c}*({x} - {middle}))", "n", _PH_SLOPE),
+    "promoter": ("(1 + {c}*{x})", "K", None),
+    "inhibitor": ("(1/(1 + {c}*{x}))", "K", None),
+}
 
 
 class Draft:
-    """A model file under construction. Its methods return names ready for use in reactions."""
+    """A model file under construction. Its methods return names ready for use in reactions.
 
-    def __init__(self, study: Study, roles: Roles) -> None:
-        self.study, self.roles = study, roles
+    A law that casts the species otherwise replaces `roles`, and says so in `findings`.
+    """
+
+    def __init__(self, outline: Outline, roles: Roles) -> None:
+        self.outline, self.roles = outline, roles
+        self.findings = assumed(outline, roles)
         self.tables: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}, "observed": {}, "derived": {}}
         self.reactions: list[str] = []
-        self.a = write_name(roles.reactants[0])
-        self.formed = tuple(name for name in study.columns if name in (*roles.intermediates, *roles.products))
+        self.formed = tuple(name for name in outline.columns if name in (*roles.intermediates, *roles.products))
 
-    def name(self, wanted: str) -> str:
-        """A new species or plain parameter."""
-        return write_name(unused_name(wanted, self.study.names))
+    def unused(self, wanted: str) -> str:
+        """A name that the data do not use, as a key of the tables."""
+        return unused_name(wanted, self.outline.names)
+
+    def name(self, wanted: str, settings: dict[str, Any] | None = None) -> str:
+        """A new species, or a parameter with its settings."""
+        if settings:
+            self.tables["parameters"][self.unused(wanted)] = settings
+        return write_name(self.unused(wanted))
 
     def constant(self, wanted: str) -> str:
         """A constant that follows Arrhenius if the runs differ in temperature."""
-        name = unused_name(wanted, self.study.names)
-        if spans_temperatures(self.study.runs):
+        name = self.unused(wanted)
+        if spans_temperatures(self.outline.protocols):
             self.tables["parameters"] |= {name: {"arrhenius": True}, activation_energy(name): _SIGNED}
         return write_name(name)
 
     def order(self, wanted: str) -> str:
-        """A fitted order. It may go below zero, so that an interval can hold zero order."""
-        self.tables["parameters"][unused_name(wanted, self.study.names)] = {"min": -1.0}
-        return self.name(wanted)
+        return self.name(wanted, _ORDER)
 
     def term(self, species: str) -> str:
         """A species with its coefficient in the overall reaction."""
@@ -47,6 +69,10 @@ class Draft:
         if ratio is None:
             return f"{self.name(('yield_' if species in self.formed else 'ratio_') + species)}*{write_name(species)}"
         return f"{write_number(ratio)} {write_name(species)}"
+
+    @property
+    def a(self) -> str:
+        return write_name(self.roles.reactants[0])
 
     @property
     def reactants(self) -> str:
@@ -67,11 +93,8 @@ class Draft:
 
     def add(self, equation: str, rate: str) -> None:
         for name, kind in self.roles.modifiers.items():
-            wanted = f"{'K' if kind in ('promoter', 'inhibitor') else 'n'}_{name}"
-            if kind == "acidity":  # 1 is first order in base, and -1 in acid
-                self.tables["parameters"][unused_name(wanted, self.study.names)] = _SIGNED | {"prior": "normal(0, 1.5)"}
-            constant = self.order(wanted) if kind == "order" else self.name(wanted)
-            rate += "*" + factor_text(self.study, name, kind, constant)
+            _, letter, settings = _FACTORS[kind]
+            rate += "*" + _factor(self.outline, name, kind, self.name(f"{letter}_{name}", settings))
         self.reactions.append(f"{equation} ; {rate}")
 
     def overall(self, rate: str) -> None:
@@ -79,22 +102,49 @@ class Draft:
         self.add(f"{self.reactants} -> {self.products}", rate)
 
     def finish(self, name: str) -> Model:
-        key = self.roles.reactants[0]
+        key, known = self.roles.reactants[0], self.outline.names
         raw = {column: kind for column, kind in self.roles.signals.items() if kind in ("falling", "rising")}
         for number, (column, kind) in enumerate(raw.items(), 1):
-            suffix = str(number) * (len(raw) > 1)
+            suffix = str(number) if len(raw) > 1 else ""
             signal = self.a if (kind == "falling") != is_transmittance(column) else self.product
             # With no charge to go by, the first signal is itself the measure of concentration.
-            if key in self.study.names or number > 1:
+            if key in known or number > 1:
                 signal = f"{self.name('response' + suffix)}*{signal}"
             if not is_peak(column):
-                signal += f" + {self.name('baseline' + suffix)}"
-                self.tables["parameters"][unused_name("baseline" + suffix, self.study.names)] = _SIGNED
+                signal += f" + {self.name('baseline' + suffix, _SIGNED)}"
             if is_transmittance(column):  # Beer and Lambert's law
-                largest = max(series.values.max() for _, series in column_in_runs(self.study, column))
-                signal = f"{100 if largest > 1.5 else 1}*10^(-({signal}))"
+                signal = f"{whole_reading(self.outline.columns[column].largest)}*10^(-({signal}))"
             self.tables["observed"][column] = signal
-        if "conversion" in self.roles.signals.values() and key not in self.study.names:
+        if "conversion" in self.roles.signals.values() and key not in known:
             self.tables["initial"][key] = 1.0
-        model = build_model({"reactions": self.reactions, **self.tables}, name, self.study.names)
-        return with_responses(model, self.study)
+        return with_responses(build_model({"reactions": self.reactions, **self.tables}, name, known), self.outline)
+
+
+def power(species: str, order: float) -> str:
+    return write_name(species) if order == 1 else f"{write_name(species)}^{write_number(order)}"
+
+
+def _factor(outline: Outline, name: str, kind: str, constant: str) -> str:
+    values = levels(outline.protocols, name)
+    middle = write_number(round(float(values.min() + values.max()) / 2, 2))
+    return _FACTORS[kind][0].format(x=write_name(name), c=constant, middle=middle)
+
+
+def assumed(outline: Outline, roles: Roles) -> list[Finding]:
+    """What a model that is written for these roles takes for granted."""
+    factors = {name: _factor(outline, name, kind, "c") for name, kind in roles.modifiers.items()}
+    return [*roles.findings, *(assumption("condition-factor", name=name, factor=factors[name]) for name in factors)]
+
+
+def with_responses(model: Model, outline: Outline) -> Model:
+    """The model with a fitted response for each detected species that it does not describe itself."""
+    observed, parameters = dict(model.observed), dict(model.parameters)
+    taken = {*outline.names, *model.species, *model.constants}
+    for name, unit in outline.detected(model.species).items():
+        if name not in observed:
+            observed[name] = Name(unused_name(f"response_{name}", taken)) * Name(name)
+            if is_instrument_signal(name, unit):
+                baseline = unused_name(f"baseline_{name}", taken)
+                observed[name] += Name(baseline)
+                parameters[baseline] = Parameter(min=-math.inf)
+    return replace(model, observed=observed, parameters=parameters)

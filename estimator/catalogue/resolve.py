@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-from estimator.catalogue.laws import CATALOGUE, catalogue_model
-from estimator.data.interpretation.column_names import with_responses
-from estimator.data.interpretation.roles import Roles, infer_roles
+from estimator.catalogue.draft import Draft, with_responses
+from estimator.catalogue.laws import CATALOGUE
+from estimator.catalogue.spec import LawSpec
+from estimator.data.interpretation import interpret
+from estimator.data.interpretation.outline import Outline
+from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
+from estimator.findings import Finding
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import is_model_file, parse_model
 from estimator.kinetics.reactions import ARROW
@@ -20,31 +24,40 @@ class ModelText:
     text: str
     name: str | None = None
 
+    @property
+    def spec(self) -> LawSpec | None:
+        """The catalogue's law that the text names, if it names one."""
+        return CATALOGUE.get(self.text.strip().lower())
 
-def resolve(model: ModelText, study: Study, roles: Roles | None = None) -> Model:
+
+def resolve(model: ModelText, study: Study) -> Model:
     """The model that a text stands for, in a study whose runs are in common units."""
-    if in_catalogue(model):
-        return catalogue_model(model.text.strip().lower(), study, roles or infer_roles(study))
+    found = interpret(study)
+    return written_for(model, found.outline, found.roles if model.spec else None)[0]
+
+
+def resolve_alone(model: ModelText | Model, study: Study) -> tuple[Model, list[Finding]]:
+    """As `resolve` for a model with no rivals, and what was assumed for it."""
+    if isinstance(model, Model):
+        return model, []
+    if model.spec is None:
+        return resolve(model, study), []
+    roles = interpret(study).roles
+    if roles.intermediates and roles.reactants[0] in study.columns and model.spec.reactant_alone:
+        roles = replace(roles, intermediates=(), products=())  # one step cannot explain them, but can the reactant
+    return written_for(model, interpret(study).outline, roles)
+
+
+def written_for(model: ModelText, outline: Outline, roles: Roles | None) -> tuple[Model, list[Finding]]:
+    """The model and what it assumes, with no need of readings. Only a law of the catalogue needs the roles."""
+    if model.spec:
+        assert roles is not None
+        draft = Draft(outline, roles)
+        model.spec.write(draft)
+        return draft.finish(model.text.strip().lower()), draft.findings
     if not ARROW.search(model.text) and not is_model_file(model.text) and len(model.text.split()) < 3:
         raise EstimatorError(
             f"There is no model '{model.text[:60]}'. {did_you_mean(model.text, CATALOGUE)} "
             "A model can also be a model file, or reactions such as 'A -> B ; k*A'."
         )
-    return with_responses(parse_model(model.text, model.name, study.names), study)
-
-
-def resolve_alone(model: ModelText, study: Study) -> tuple[Model, list[str]]:
-    """As `resolve` for a model with no rivals, and what was assumed for it."""
-    if not in_catalogue(model):
-        return resolve(model, study), []
-    roles = infer_roles(study)
-    if roles.intermediates and roles.reactants[0] in study.columns and CATALOGUE[model.text.strip().lower()].overall:
-        roles = replace(roles, intermediates=(), products=())  # one step cannot explain them, but can the reactant
-    built = resolve(model, study, roles)
-    if built.name == "free-radical":  # which chooses its monomer and initiator by itself
-        return built, [f"Assumed from the data: monomer {built.key_reactant}."]
-    return built, list(roles.notes)
-
-
-def in_catalogue(model: ModelText) -> bool:
-    return model.text.strip().lower() in CATALOGUE
+    return with_responses(parse_model(model.text, model.name, outline.names), outline), []

@@ -15,11 +15,11 @@ from estimator.classical.lines import Method
 from estimator.classical.parallel_reactions import parallel_reactions
 from estimator.classical.time_normalisation import time_normalisation
 from estimator.data import units
-from estimator.data.interpretation.roles import infer_roles
+from estimator.data.interpretation import interpret
 from estimator.data.interpretation.trends import charge_as_read
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
-from estimator.findings import Finding, HasFindings, assumption, warning
+from estimator.findings import Finding, HasFindings, warning
 from estimator.inference.results import finite
 from estimator.kinetics.law import spans_temperatures
 
@@ -44,7 +44,7 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
     if not 0 < fraction < 1:
         raise EstimatorError(f"The fraction left, {fraction:g}, must lie between 0 and 1, such as 0.8.")
     study = units.in_common_units(study)
-    roles = infer_roles(study)
+    roles = interpret(study).roles
     unit = _unit_of(study, roles.reactants[0])
     decays = [decay for run in study.runs if (decay := decay_of(run, roles, unit))]
     if not decays:
@@ -69,9 +69,7 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
     methods += time_normalisation(as_warm, roles)
     if max(straightness) < _STRAIGHT:
         findings.append(warning("classical-none-straight"))
-    return Classical(
-        tuple(methods), (*(assumption("classical-roles", roles=one) for one in roles.notes[:1]), *findings)
-    )
+    return Classical(tuple(methods), (roles.findings[0], *findings))
 
 
 def _unit_of(study: Study, key: str) -> str:

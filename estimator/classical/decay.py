@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from estimator.data.interpretation.outline import whole_reading
 from estimator.data.interpretation.roles import Roles
 from estimator.data.interpretation.trends import charge_as_read, profile
 from estimator.data.study import Floats, Run
-from estimator.statistics.scales import write_unit
+from estimator.kinetics.constant_units import write_unit
 
 _LOWEST = 0.03  # of a run's highest reading: transforms blow up the noise of anything smaller
 _MOST_POINTS = 15  # of a smoothed curve: closer ones would give slopes of noise
@@ -48,7 +49,7 @@ def decay_of(run: Run, roles: Roles, unit: str) -> Decay | None:
     elif (series := next(conversions, None)) is not None:
         times, converted = profile(series)
         start = start or 1.0
-        values = start * (1 - converted / (100 if series.unit == "%" or converted.max() > 1.5 else 1))
+        values = start * (1 - converted / whole_reading(converted.max(), series.unit))
     else:
         return None
     if start and len(times) and times[0] > 0:

@@ -7,7 +7,7 @@ import numpy as np
 from estimator.classical.decay import Decay
 from estimator.classical.lines import Method, Trace, labelled, power_line
 from estimator.findings import remark
-from estimator.statistics.scales import write_unit
+from estimator.kinetics.constant_units import write_unit
 
 
 def differential(decays: Sequence[Decay]) -> Iterator[Method]:

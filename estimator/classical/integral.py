@@ -8,7 +8,7 @@ from estimator.classical.decay import Decay
 from estimator.classical.lines import Method, Trace, common_slope, labelled
 from estimator.data.study import Floats
 from estimator.findings import remark
-from estimator.statistics.scales import write_unit
+from estimator.kinetics.constant_units import write_unit
 
 
 def linearised(concentration: Floats, order: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
@@ -144,3 +144,8 @@ class Study:
     def fingerprint(self) -> str:
         """A hash of the runs, their names and their order."""
         return hashlib.sha256(json.dumps([(run.name, run.fingerprint()) for run in self.runs]).encode()).hexdigest()
+
+
+def unused_name(wanted: str, taken: Container[str]) -> str:
+    """The wanted name, with as many underscores as set it apart from those that are taken."""
+    return unused_name(wanted + "_", taken) if wanted in taken else wanted

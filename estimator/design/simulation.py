@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from estimator.catalogue.laws import CATALOGUE
-from estimator.catalogue.resolve import ModelText, resolve
+from estimator.catalogue.resolve import ModelText, written_for
 from estimator.data import units
+from estimator.data.interpretation import interpret
 from estimator.data.interpretation.column_names import converted_species, is_acidity, is_total_pressure
-from estimator.data.interpretation.roles import Roles
-from estimator.data.study import Floats, Quantity, Run, Series, Study
+from estimator.data.interpretation.outline import Column, Outline
+from estimator.data.study import Floats, Protocol, Quantity, Run, Series, Study
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
 from estimator.inference.selection.candidates import generator
@@ -33,27 +33,21 @@ class Noise:
     limit: Mapping[str, Quantity] = field(default_factory=dict)
 
 
-def blank_run(model: ModelText, run: Run, times: Floats, measure: Sequence[str] = ()) -> Run:
+def blank_run(model: ModelText, protocol: Protocol, times: Floats, measure: Sequence[str] = ()) -> Run:
     """The run with empty readings at the times: of the columns named, else of all that the model has."""
-    unit = next((charge.unit for charge in run.initial.values() if charge.unit), "")
-
-    def reading(columns: Sequence[str]) -> Run:
-        return replace(run, series=tuple(Series.of(name, unit, times, 0 * times) for name in dict.fromkeys(columns)))
-
-    built = _built(model, Study("simulated", (reading(measure),)))
-    blank = reading(measure or tuple(built.observed) or built.species)
-    return replace(
-        blank,
-        series=tuple(
-            replace(s, unit="") if s.name not in built.species or s.name in built.observed else s for s in blank.series
-        ),
-    )
+    unit = next((charge.unit for charge in protocol.initial.values() if charge.unit), "")
+    built = _built(model, Outline((protocol,), dict.fromkeys(measure, Column(unit))))
+    series = []
+    for name in dict.fromkeys(measure or built.observed or built.species):
+        is_amount = name in built.species and name not in built.observed
+        series.append(Series.of(name, unit if is_amount else "", times, 0 * times))
+    return Run(series=tuple(series), **vars(protocol))
 
 
 def simulate(model: ModelText, constants: Mapping[str, float], blank: Study, noise: Noise, seed: int) -> Study:
     """The runs of `blank` with simulated readings in place of their own."""
     study = units.in_common_units(blank)
-    law = _law(_built(model, study, constants), constants, study)
+    law = _law(_built(model, interpret(study).outline, constants), constants, study)
     for name in (*study.columns, *noise.sd, *noise.limit):
         if name and name not in law.signals:
             known = (*law.model.species, *law.model.observed) if name in study.columns else study.columns
@@ -65,25 +59,22 @@ def simulate(model: ModelText, constants: Mapping[str, float], blank: Study, noi
     return Study(blank.name, tuple(replace(run, temperature=given.temperature) for run, given in as_given))
 
 
-def _built(model: ModelText, study: Study, constants: Collection[str] = ()) -> Model:
-    """A catalogue law is written for the species charged and those measured, with R and S for what is lacking."""
-    name = model.text.strip().lower()
-    charged = list(dict.fromkeys(one for run in study.runs for one, charge in run.initial.items() if charge.value > 0))
-    factors = [one for one in study.names if f"n_{one}" in constants and name != "power-law"]
-    modifiers = {one: "order" for one in factors if not is_acidity(one)}
-    charged = [one for one in charged if one not in modifiers]
-    reactants = tuple(charged[: 2 if name in ("bimolecular", "power-law") else 1]) or ("A",)
-    read = [one for one in study.columns if not is_total_pressure(one) and converted_species(one, reactants) is None]
-    formed = [one for one in dict.fromkeys((*charged, *read)) if one not in reactants]
-    wanted = 2 if name == "series" or name.startswith("parallel") else 1
-    if spare := [one for one in "RSU" if one not in (*reactants, *formed)][: max(wanted - len(formed), 0)]:
-        formed = sorted(formed + spare) if formed == ["S"] else formed + spare
-    middle = tuple(formed[:-1]) if name == "series" else ()
-    ratios = dict.fromkeys((*reactants[1:], *formed), 1.0)
-    roles = Roles(reactants, middle, tuple(formed[len(middle) :]), ratios, modifiers, seeded=len(charged) > 1)
-    # The catalogue writes its laws for the measured species, so it is shown a run that measures them all.
-    every = Run("all", "", tuple(Series.of(one, "", [0], [0]) for one in (*reactants, *formed)))
-    return resolve(model, replace(study, runs=(every, *study.runs)) if name in CATALOGUE else study, roles)
+def _built(model: ModelText, outline: Outline, constants: Collection[str] = ()) -> Model:
+    """A catalogue law is written for the species charged and those measured. A constant n_X makes X a factor."""
+    if (spec := model.spec) is None:
+        return written_for(model, outline, None)[0]
+    factors = [name for name in outline.names if f"n_{name}" in constants and not is_acidity(name)]
+    modifiers = {} if spec.species_orders else dict.fromkeys(factors, "order")
+    present = (name for run in outline.protocols for name, charge in run.initial.items() if charge.value > 0)
+    charged = [name for name in dict.fromkeys(present) if name not in modifiers]
+    reactants = spec.roles_for(charged).reactants
+    read = [
+        name for name in outline.columns if not is_total_pressure(name) and converted_species(name, reactants) is None
+    ]
+    roles = replace(spec.roles_for(charged, read), modifiers=modifiers)
+    # The catalogue writes its laws for the measured species, and a simulation can measure them all.
+    species = dict.fromkeys((*roles.reactants, *roles.intermediates, *roles.products), Column())
+    return written_for(model, replace(outline, columns={**species, **outline.columns}), roles)[0]
 
 
 def _law(model: Model, constants: Mapping[str, float], study: Study) -> Law:

@@ -7,10 +7,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from estimator import progress
+from estimator.catalogue.draft import assumed
 from estimator.catalogue.laws import suitable
-from estimator.catalogue.resolve import ModelText, in_catalogue, resolve, resolve_alone
+from estimator.catalogue.resolve import ModelText, resolve, resolve_alone
 from estimator.data import units
-from estimator.data.interpretation.roles import infer_roles
+from estimator.data.interpretation import interpret
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
 from estimator.inference.mcmc.posterior import sample_from
@@ -31,14 +32,14 @@ def one_thread() -> threadpool_limits:
     return threadpool_limits(1)
 
 
-def fit(study: Study, model: ModelText, noise: str = "auto", seed: int = DEFAULT_SEED) -> Fit:
+def fit(study: Study, model: ModelText | Model, noise: str = "auto", seed: int = DEFAULT_SEED) -> Fit:
     """The best values of one model's constants."""
     with one_thread():
         candidate, notes = _alone(study, model, noise, seed)
         return fit_from(candidate.setup, candidate.optima, seed, notes)
 
 
-def sample(study: Study, model: ModelText, noise: str = "auto", seed: int = DEFAULT_SEED) -> Posterior:
+def sample(study: Study, model: ModelText | Model, noise: str = "auto", seed: int = DEFAULT_SEED) -> Posterior:
     """The posterior and the evidence of one model."""
     with one_thread():
         candidate, notes = _alone(study, model, noise, seed)
@@ -50,10 +51,10 @@ def compare(
 ) -> Comparison:
     """Rank the models; with none given, the catalogue's that suit the data and the best networks found."""
     study = _in_common_units(study)
-    roles = infer_roles(study) if not models or any(map(in_catalogue, models)) else None
+    roles = interpret(study).roles if not models or any(model.spec for model in models) else None
     chosen = [ModelText(name) for name in suitable(roles)] if roles and not models else models
-    built = _named_apart([resolve(model, study, roles) for model in dict.fromkeys(chosen)])
-    notes, tried = list(roles.notes if roles else ()), 0
+    built = _named_apart([resolve(model, study) for model in dict.fromkeys(chosen)])
+    notes, tried = [one.text for one in assumed(interpret(study).outline, roles)] if roles else [], 0
     with one_thread():
         candidates = prepare(study, built, noise, seed)
         if roles and not models and worth_searching(roles):
@@ -85,11 +86,11 @@ def _in_common_units(study: Study) -> Study:
     return units.in_common_units(study)
 
 
-def _alone(study: Study, model: ModelText, noise: str, seed: int) -> tuple[Candidate, list[str]]:
+def _alone(study: Study, model: ModelText | Model, noise: str, seed: int) -> tuple[Candidate, list[str]]:
     study = _in_common_units(study)
     resolved, notes = resolve_alone(model, study)
     candidates = prepare(study, [resolved], noise, seed)
-    return candidates.ready[0], notes + candidates.notes
+    return candidates.ready[0], [one.text for one in notes] + candidates.notes
 
 
 def _posterior(candidate: Candidate, seed: int, notes: Sequence[str] = ()) -> Posterior:

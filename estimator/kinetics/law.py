@@ -7,12 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from estimator.data import units
-from estimator.data.interpretation.column_names import (
-    converted_species,
-    is_total_pressure,
-    relative_species,
-    yielded_species,
-)
+from estimator.data.interpretation import interpret
+from estimator.data.interpretation.column_names import is_total_pressure
+from estimator.data.interpretation.outline import Outline
 from estimator.data.study import Protocol, Quantity, Study
 from estimator.errors import EstimatorError
 from estimator.kinetics.conditions import condition_factors
@@ -34,6 +31,7 @@ from estimator.kinetics.expressions.tree import (
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, Gas, Model, activation_energy
 
 GAS_CONSTANT = 8.314462618  # J/(mol K)
+_WOBBLE_BETWEEN_RUNS, _WOBBLE_IN_A_RUN = 1, 2  # K: what a thermostat allows, and too little to show an Ea
 
 FIRST_TEMPERATURE = "\0first temperature"
 
@@ -53,12 +51,12 @@ def conversion(species: str) -> Expr:
 
 
 def spans_temperatures(runs: Sequence[Protocol]) -> bool:
-    """Whether the runs differ by more than a thermostat's wobble: 1 K between runs, or 2 K within one."""
+    """Whether the runs differ by more than a thermostat's wobble."""
     logs = [log for run in runs if len(log := run.temperatures)]
     if not logs:
         return False
     drift = max(float(np.ptp(np.percentile(log, [2, 98]))) for log in logs)
-    return float(np.ptp([log.mean() for log in logs])) > 1 or drift > 2
+    return float(np.ptp([log.mean() for log in logs])) > _WOBBLE_BETWEEN_RUNS or drift > _WOBBLE_IN_A_RUN
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,35 +128,35 @@ class Law:
         return substitute(substitute(expression, self._meanings), self.fixed)
 
 
-def bind(model: Model, study: Study) -> Law:
-    """Set a model in a study whose runs are in common units."""
-    unit_of = {series.name: series.unit for run in reversed(study.runs) for series in run.series}
-    pressure_column = next((name for name in study.columns if is_total_pressure(name)), None)
+def bind(model: Model, study: Study | Outline) -> Law:
+    """Set a model in a study whose runs are in common units. The study's outline is enough."""
+    outline = interpret(study).outline if isinstance(study, Study) else study
+    runs, unit_of = outline.protocols, {name: column.unit for name, column in outline.columns.items()}
+    pressure_column = next(filter(is_total_pressure, outline.columns), None)
     if pressure_column and not model.gas and pressure_column not in (*model.observed, *model.species):
         model = replace(model, gas=Gas())
-    signals = {name: signal for name in study.columns if (signal := _signal(model, study, name)) is not None}
+    signals = {name: signal for name in outline.columns if (signal := _signal(model, outline, name)) is not None}
     if not signals:
         raise EstimatorError(
             f"The model's species ({', '.join(model.species)}) match none of the measured columns "
-            f"({', '.join(study.columns)}): use the same names, or describe a column under [observed]."
+            f"({', '.join(outline.columns)}): use the same names, or describe a column under [observed]."
         )
-    gauges = [
-        unit_of[name] for name, signal in signals.items() if {TOTAL_PRESSURE, *model.pressures} & {*names(signal)}
-    ]
+    pressures = {TOTAL_PRESSURE, *model.pressures}
+    gauges = [unit_of[name] for name, signal in signals.items() if pressures.intersection(names(signal))]
     sums = [unit_of[name] for name in signals if name in model.observed and sums_species(model, signals[name])]
     direct = {name: unit_of[name] for name, signal in signals.items() if signal == Name(name)}
-    unit = _concentration_unit(model, study, direct, gauges + sums)
+    unit = _concentration_unit(model, runs, direct, gauges + sums)
     pressure_unit, pressure_factor = _pressure(model, unit, gauges)
-    spans = spans_temperatures(study.runs)
+    spans = spans_temperatures(runs)
     marked = [name for name, parameter in model.parameters.items() if parameter.arrhenius]
-    known = [1 / log.mean() for run in study.runs if len(log := run.temperatures)]
-    stated = {name: one.unit for run in study.runs for name, one in (*run.initial.items(), *run.conditions.items())}
+    known = [1 / log.mean() for run in runs if len(log := run.temperatures)]
+    stated = outline.stated_units
     conditions = {name: stated[name] for name in model.constants if name in stated and name not in model.parameters}
-    own_units = {CONCENTRATION: unit, PRESSURE: pressure_unit, TIME: study.runs[0].time_unit}
+    own_units = {CONCENTRATION: unit, PRESSURE: pressure_unit, TIME: runs[0].time_unit}
     return Law(
         model=model,
         concentration_unit=unit,
-        time_unit=study.runs[0].time_unit,
+        time_unit=runs[0].time_unit,
         signals=signals,
         conditions=conditions,
         reference_temperature=model.reference_temperature or (round(float(1 / np.mean(known)), 2) if known else None),
@@ -180,35 +178,33 @@ def _states_energy(model: Model, constant: str, has_temperature: bool) -> bool:
     return has_temperature and (energy.value is not None or energy.prior is not None)
 
 
-def _signal(model: Model, study: Study, column: str) -> Expr | None:
+def _signal(model: Model, outline: Outline, column: str) -> Expr | None:
     if column in model.observed:
         return model.observed[column]
-    if whole := relative_species(study, model.species).get(column):
-        charged = all(column in run.initial and run.initial[column].value > 0 for run in study.runs)
+    kind, species, whole = outline.meaning(column, model.species)
+    if kind == "share":
+        charged = all(column in run.initial and run.initial[column].value > 0 for run in outline.protocols)
         return whole * Name(column) / Name(charge(column if charged else model.key_reactant))
-    if column in model.species or column in model.pressures:
+    if kind in ("species", "signal") or column in model.pressures:
         return Name(column)
-    if is_total_pressure(column):
+    if kind == "pressure":
         return Name(TOTAL_PRESSURE)
-    readings = [series for run in study.runs if (series := run.column(column)) is not None]
-    if any(units.is_amount(series.unit) for series in readings):
-        return None
-    percent = any(units.kind(series.unit) == "percent" or series.values.max(initial=0) > 1.5 for series in readings)
-    if (species := converted_species(column, model.species)) is not None:
-        return (100 if percent else 1) * conversion(species or model.key_reactant)
-    species, products = yielded_species(column, model.species), [name for name in model.species if name in model.formed]
-    if species or (species is not None and len(products) == 1):
-        return (100 if percent else 1) * Name(amount(species or products[0])) / Name(charge(model.key_reactant))
+    if kind == "conversion":
+        return whole * conversion(species or model.key_reactant)
+    if kind == "yield" and (species or len(model.formed) == 1):
+        return whole * Name(amount(species or min(model.formed))) / Name(charge(model.key_reactant))
     return None
 
 
-def _concentration_unit(model: Model, study: Study, unit_of: Mapping[str, str], gauges: Sequence[str]) -> str:
+def _concentration_unit(
+    model: Model, runs: Sequence[Protocol], unit_of: Mapping[str, str], gauges: Sequence[str]
+) -> str:
     """The one unit of all species that share a balance. A fitted coefficient converts between units by itself."""
     scaled = {name for step in model.reactions for name, change in step.change.items() if names(change)}
     plain = [name for name in model.species if name not in scaled]
     read = {name: unit_of[name] for name in plain if unit_of.get(name) and name not in model.observed}
     found = dict(read)
-    for run in study.runs:
+    for run in runs:
         for name in (name for name in plain if name in run.initial and name not in model.initial):
             # A bare charge has taken its column's unit, which says nothing of the species if the column is a signal.
             if (stated := run.initial[name].unit) and (name not in model.observed or units.is_amount(stated)):

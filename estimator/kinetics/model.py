@@ -1,6 +1,6 @@
 """A model: a network of reactions, and what is known of its constants, starting values and signals."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -116,11 +116,6 @@ class Model:
 
     def parameter(self, name: str) -> Parameter:
         return self.parameters.get(name, Parameter())
-
-
-def unused_name(wanted: str, taken: Container[str]) -> str:
-    """The wanted name, with as many underscores as set it apart from those that are taken."""
-    return unused_name(wanted + "_", taken) if wanted in taken else wanted
 
 
 def activation_energy(constant: str) -> str:

@@ -5,10 +5,11 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
+from estimator.data.study import unused_name
 from estimator.errors import EstimatorError
 from estimator.kinetics.expressions.parser import IDENTIFIER, MAX_CHARACTERS, NUMBER, bracketed, parse_expression
 from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, Number, names, product
-from estimator.kinetics.model import TEMPERATURE, TIME, Reaction, unused_name
+from estimator.kinetics.model import TEMPERATURE, TIME, Reaction
 
 MAX_REACTIONS = 100
 MAX_SPECIES = 60

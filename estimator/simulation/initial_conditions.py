@@ -7,10 +7,9 @@ import numpy as np
 
 from estimator.data import units
 from estimator.data.interpretation.trends import profile, reads_above_zero_at_start
-from estimator.data.study import Run, Series
+from estimator.data.study import Run, Series, unused_name
 from estimator.kinetics.expressions.tree import ZERO, Evaluator, Number, names, substitute
 from estimator.kinetics.law import Law
-from estimator.kinetics.model import unused_name
 from estimator.statistics.priors import DECADE, Unknown
 
 

@@ -6,6 +6,8 @@ from estimator.catalogue.resolve import ModelText
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Posterior
+from estimator.kinetics.model import Model
+from estimator.kinetics.model_file import write_model
 from estimator.reactors.inputs.constants import kinetics_for
 from estimator.reactors.inputs.settings import Settings
 from estimator.reactors.prediction import predict
@@ -28,8 +30,9 @@ def predict_study(
     data = None if study is None else load_study(db, study).study
     request = Request((model,), noise, seed) if study is None else request_for(db, study, [model], noise, seed)
 
-    def sample(text: ModelText) -> Posterior:
+    def sample(one: ModelText | Model) -> Posterior:
         assert study is not None
+        text = ModelText(write_model(one), one.name) if isinstance(one, Model) else one  # a request is stored as text
         return sample_study(db, study, replace(request, models=(text,))).result
 
     return predict(kinetics_for(data, request.models[0], settings, sample), settings)
@@ -41,7 +44,7 @@ def predict_compared(db: str | None, record: StoredResult, name: str, settings: 
     study, comparison = kept.data.study, kept.result
     (posterior,) = (rival.posterior for rival in comparison.models if rival.name == name and rival.posterior)
 
-    def sample(text: ModelText) -> Posterior:
-        return analysis.sample(study, text, comparison.noise, comparison.seed)
+    def sample(model: ModelText | Model) -> Posterior:
+        return analysis.sample(study, model, comparison.noise, comparison.seed)
 
     return predict(kinetics_for(study, posterior, settings, sample), settings)

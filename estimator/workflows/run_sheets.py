@@ -10,7 +10,7 @@ import numpy as np
 
 from estimator.catalogue.resolve import ModelText
 from estimator.data import units
-from estimator.data.study import Run, Study
+from estimator.data.study import Protocol, Study
 from estimator.design import simulation, suggestion
 from estimator.design.options import Amount, Options, by_column, quantities, quantity, time_list
 from estimator.design.results import Suggestion
@@ -123,7 +123,7 @@ def simulate(
             )
         moments = np.sort([in_unit(time, unit, "The times") for time in given])
         columns = [measure] if isinstance(measure, str) else measure or ()
-        recipe = Run(run or "simulated", unit, (), initial=stated[0], conditions=stated[1], temperature=heat)
+        recipe = Protocol(run or "simulated", unit, initial=stated[0], conditions=stated[1], temperature=heat)
         one = simulation.blank_run(model, recipe, moments, columns)
         blank = Study("simulated", (one,))
     noise = simulation.Noise(quantities(by_column(sd), "sd"), relative_sd, quantities(by_column(limit), "the limits"))

@@ -1,1 +1,26 @@
-"""What each column is and what part each species plays, worked out once from a study."""
+"""What each column is and what part each species plays, worked out once from a study and then only read."""
+
+from functools import cached_property
+
+from estimator.data.interpretation.outline import Outline
+from estimator.data.interpretation.roles import Roles, infer_roles
+from estimator.data.study import Study
+
+
+class Interpretation:
+    """Of a study in common units. The roles wait until asked for: they may fail, and a user's model needs none."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self.outline = Outline.of(study)
+
+    @cached_property
+    def roles(self) -> Roles:
+        return infer_roles(self._study, self.outline)
+
+
+def interpret(study: Study) -> Interpretation:
+    """The study's one interpretation. It is kept on the study, as a cached property would be."""
+    if "interpretation" not in vars(study):
+        vars(study)["interpretation"] = Interpretation(study)
+    return vars(study)["interpretation"]

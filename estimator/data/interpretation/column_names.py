@@ -2,12 +2,6 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import replace
-
-from estimator.data import units
-from estimator.data.study import Study
-from estimator.kinetics.expressions.tree import Name
-from estimator.kinetics.model import Model, Parameter, unused_name
 
 _CONVERTED = r"conversion|conv\.?|umsatz|(?:removal|degradation|decolou?ri[sz]ation)(?: efficiency)?"
 _CONVERSION = re.compile(rf"(?:fractional )?(?:{_CONVERTED})(?:[ _](?:of )?(?P<of>.+))?|X_?(?P<x>.*)", re.I)
@@ -26,8 +20,9 @@ def converted_species(column: str, species: Collection[str]) -> str | None:
     """For a column of conversions, the species that it names, or "" for the key reactant. Otherwise None."""
     if column in species:
         return None
-    if (named := column.rpartition(" "))[2] and re.fullmatch(_CONVERTED, named[2], re.I) and named[0] in species:
-        return named[0]
+    before, _, last_word = column.rpartition(" ")
+    if before in species and re.fullmatch(_CONVERTED, last_word, re.I):
+        return before
     found = _CONVERSION.fullmatch(column)
     if not found or found["x"] == "":  # a bare X is as likely a species
         return None
@@ -66,45 +61,3 @@ def is_total_pressure(column: str) -> bool:
 def is_instrument_signal(column: str, unit: str) -> bool:
     """Whether the column is a raw reading, which may stand on a baseline."""
     return _SIGNAL.match(column) is not None or unit in ("AU", "mAU", "Abs")
-
-
-def _charged_as_amount(study: Study, species: Collection[str]) -> bool:
-    charges = (charge for run in study.runs for name, charge in run.initial.items() if name in species)
-    return any(units.is_amount(charge.unit) and charge.value > 0 for charge in charges)
-
-
-def _units_read(study: Study, species: Collection[str]) -> dict[str, str]:
-    return {series.name: series.unit for run in study.runs for series in run.series if series.name in species}
-
-
-def detected_species(study: Study, species: Collection[str]) -> dict[str, str]:
-    """Those of the species that need a response, as they are read in a detector's unit, with that unit.
-
-    Where nothing is charged or read as an amount, the first of them is the measure of concentration, and needs none.
-    """
-    read = _units_read(study, species)
-    detected = [(name, unit) for name, unit in read.items() if units.is_response(unit)]
-    measured = _charged_as_amount(study, species) or any(map(units.is_amount, read.values()))
-    return dict(detected if measured else detected[1:])
-
-
-def relative_species(study: Study, species: Collection[str]) -> dict[str, float]:
-    """Those of the species that are read as a share of a charge, with what the whole charge reads."""
-    read = _units_read(study, species)
-    if not _charged_as_amount(study, species) and units.RELATIVE not in read.values():
-        return {}
-    return {name: whole for name, unit in read.items() if (whole := units.whole_charge(unit))}
-
-
-def with_responses(model: Model, study: Study) -> Model:
-    """The model with a fitted response for each detected species that it does not describe itself."""
-    observed, parameters = dict(model.observed), dict(model.parameters)
-    taken = {*study.names, *model.species, *model.constants}
-    for name, unit in detected_species(study, model.species).items():
-        if name not in observed:
-            observed[name] = Name(unused_name(f"response_{name}", taken)) * Name(name)
-            if is_instrument_signal(name, unit):
-                baseline = unused_name(f"baseline_{name}", taken)
-                observed[name] += Name(baseline)
-                parameters[baseline] = Parameter(min=-float("inf"))
-    return replace(model, observed=observed, parameters=parameters)

@@ -1,54 +1,43 @@
-"""Conditions that differ between runs, such as a catalyst loading, and how each enters the catalogue's rates."""
+"""Conditions that differ between runs, such as a catalyst loading, and the way each acts on the rate."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from estimator.data.interpretation.column_names import is_acidity
 from estimator.data.interpretation.trends import charge_as_read, profile
-from estimator.data.study import Floats, Run, Study
-from estimator.kinetics.expressions.parser import write_name, write_number
+from estimator.data.study import Floats, Protocol, Run, Study
 
-# The factor on every rate, in the condition x, its middle value and a fitted constant c.
-_FACTORS = {
-    "order": "{x}^{c}",
-    "catalyst": "{x}^{c}",
-    "acidity": "10^({c}*({x} - {middle}))",
-    "promoter": "(1 + {c}*{x})",
-    "inhibitor": "(1/(1 + {c}*{x}))",
-}
+_SAME_PH = 0.15  # a buffer made twice differs by less
+_SAME_LEVEL = 0.95  # of the highest: weighing explains the rest
+_IDLE_BLANK = 0.08  # of the other runs' progress: a blank that makes less has not reacted
 
 
-def factor_text(study: Study, name: str, kind: str, constant: str) -> str:
-    """The factor as it is written in a rate."""
-    values = _levels(study, name)
-    middle = write_number(round(float(values.min() + values.max()) / 2, 2))
-    return _FACTORS[kind].format(x=write_name(name), c=constant, middle=middle)
-
-
-def _levels(study: Study, name: str) -> Floats:
-    stated = [run.stated(name) for run in study.runs]
+def levels(runs: Sequence[Protocol], name: str) -> Floats:
+    stated = [run.stated(name) for run in runs]
     return np.array([quantity.value if quantity else np.nan for quantity in stated])
 
 
 def find_modifiers(study: Study, reactants: Collection[str]) -> dict[str, str]:
-    """Each varying condition or unmeasured charge, and its key in `_FACTORS`. A run without any of it decides which."""
-    found: dict[str, str] = {}
+    """Each varying condition or unmeasured charge, as "acidity", "order", "catalyst", "promoter" or "inhibitor"."""
+    found = {}
     for name in (name for name in study.names if name not in (*reactants, *study.columns)):
-        values = _levels(study, name)
+        values = levels(study.runs, name)
         if is_acidity(name):
-            found |= {name: "acidity"} if np.ptp(values) > 0.15 else {}
-            continue
-        if not 0 <= values.min() < 0.95 * values.max():
-            continue
-        if values.min() > 0:
-            found[name] = "order"
-            continue
-        horizon = min(max(series.times.max(initial=0) for series in run.series) for run in study.runs)
-        moved = np.array([_movement(run, horizon) for run in study.runs])
-        blank, others = moved[values == 0].mean(), moved[values > 0].mean()
-        found[name] = "catalyst" if blank < 0.08 * others else "promoter" if blank < others else "inhibitor"
+            if np.ptp(values) > _SAME_PH:
+                found[name] = "acidity"
+        elif 0 <= values.min() < _SAME_LEVEL * values.max():
+            found[name] = "order" if values.min() > 0 else _judged_by_blank(study, values)
     return found
+
+
+def _judged_by_blank(study: Study, values: Floats) -> str:
+    horizon = min(max(series.times.max(initial=0) for series in run.series) for run in study.runs)
+    moved = np.array([_movement(run, horizon) for run in study.runs])
+    blank, others = moved[values == 0].mean(), moved[values > 0].mean()
+    if blank < _IDLE_BLANK * others:
+        return "catalyst"
+    return "promoter" if blank < others else "inhibitor"
 
 
 def _movement(run: Run, horizon: float) -> float:

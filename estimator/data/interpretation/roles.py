@@ -1,26 +1,27 @@
 """Which columns are reactants, intermediates and products, worked out from the data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from estimator.data import units
+from estimator.data.interpretation import trends
 from estimator.data.interpretation.column_names import converted_species, is_acidity, is_catalyst, is_transmittance
-from estimator.data.interpretation.modifiers import factor_text, find_modifiers
+from estimator.data.interpretation.modifiers import find_modifiers
+from estimator.data.interpretation.outline import Outline
 from estimator.data.interpretation.signals import signal_kind, starts_in_proportion
 from estimator.data.interpretation.stoichiometry import ratio_to_key
-from estimator.data.interpretation.trends import (
-    Course,
-    changes,
-    column_in_runs,
-    course,
-    reads_above_zero_at_start,
-    summed_course,
-)
-from estimator.data.study import Run, Study
+from estimator.data.interpretation.trends import Course, column_in_runs
+from estimator.data.study import Run, Study, unused_name
 from estimator.errors import EstimatorError
-from estimator.kinetics.model import unused_name
+from estimator.findings import Finding, assumption
+
+_APPARENT_RISE = 0.25  # of the fall: noise or slow mixing can give a reactant that much
+_UNSEEN_RISE = 0.03, 3  # a share of the fall and a multiple of the noise, both of which a real rise exceeds
+# A second reactant's charge is at least these shares of the key's charge, or of the largest change that is read.
+_SHARE_OF_KEY, _SHARE_OF_CHANGE = 0.3, 0.8
+_SLACK = 0.05  # of its largest charge, so that a blank run's noise does not rule it out
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Roles:
     `ratios` holds the amount of each other species made or used per unit of it; None where that must be fitted.
     `signals` are the columns that follow the reaction without being species, each as "conversion", "yield",
     "pressure", "falling" or "rising". `modifiers` are the conditions that differ between runs, and the way each acts.
+    A product may be an intermediate that has yet to fall: see `trends.earliness`, and for a lone one `runs_ahead`.
     """
 
     reactants: tuple[str, ...]
@@ -39,10 +41,12 @@ class Roles:
     modifiers: Mapping[str, str] = field(default_factory=dict)
     signals: Mapping[str, str] = field(default_factory=dict)
     seeded: bool = False
-    notes: tuple[str, ...] = ()
+    earliness: Mapping[str, float] = field(default_factory=dict)
+    runs_ahead: bool = False
+    findings: tuple[Finding, ...] = ()
 
 
-def infer_roles(study: Study) -> Roles:
+def infer_roles(study: Study, outline: Outline) -> Roles:
     """The roles in a study whose runs are in common units."""
     charged = {name: one.unit for run in study.runs for name, one in run.initial.items() if one.value > 0}
     unmeasured = [name for name in charged if name not in study.columns and not is_catalyst(name)]
@@ -54,13 +58,13 @@ def infer_roles(study: Study) -> Roles:
             "or describe the column under [observed] in a model file."
         )
     columns = [name for name in study.columns if name not in acidities]
-    moving = {name: summed_course(study, name) for name in columns if changes(study, name)}
+    moving = {name: trends.summed_course(study, name) for name in columns if trends.changes(study, name)}
     if not moving:
         raise EstimatorError(
             "The readings do not change with time beyond their scatter, so they hold no rate: "
             "run for longer or warmer, or check that the right columns were read."
         )
-    signals = {name: kind for name in moving if (kind := signal_kind(study, name, moving, unmeasured))}
+    signals = {name: kind for name in moving if (kind := signal_kind(study, outline, name, moving, unmeasured))}
     courses = {name: path for name, path in moving.items() if name not in signals}
     middle = [name for name, path in courses.items() if path.humped]
     if any(name in charged and path.fall > path.rise for name, path in courses.items()):
@@ -69,7 +73,7 @@ def infer_roles(study: Study) -> Roles:
     rising = [name for name in courses if name not in (*middle, *falling)]
     if not falling and not unmeasured and len(middle) > 1:  # the earliest to peak may only seem to have risen
         first = min(middle, key=lambda name: courses[name].rise / courses[name].fall)
-        if courses[first].rise < 0.25 * courses[first].fall:
+        if courses[first].rise < _APPARENT_RISE * courses[first].fall:
             falling, middle = [first], [name for name in middle if name != first]
     falling.sort(key=lambda name: -round(courses[name].fall / _largest(study, name), 1))
     converted = (converted_species(name, unmeasured) for name, kind in signals.items() if kind == "conversion")
@@ -79,23 +83,32 @@ def infer_roles(study: Study) -> Roles:
     spare = [name for name in unmeasured if name not in reactants]
     if len(reactants) == 1:
         reactants += [name for name in spare if _could_be_used_up(study, name, reactants[0])][:1]
-    others = [*reactants[1:], *middle, *rising]
-    roles = Roles(
+    key, others = reactants[0], [*reactants[1:], *middle, *rising]
+    middle.sort(key=lambda name: courses[name].peak_time)
+    if courses:  # species say more than their total does
+        signals = {name: kind for name, kind in signals.items() if kind != "pressure"}
+    findings = [_cast(study, reactants, middle, rising), *(_taken_as(*signal, key) for signal in signals.items())]
+    if flat := [name for name in columns if name not in moving]:
+        findings.append(assumption("columns-flat", columns=flat))
+    return Roles(
         reactants=tuple(reactants),
-        intermediates=tuple(sorted(middle, key=lambda name: courses[name].peak_time)),
+        intermediates=tuple(middle),
         products=tuple(rising),
-        ratios={name: ratio_to_key(study, reactants[0], name, len(middle + rising) > 1) for name in others},
+        ratios={name: ratio_to_key(study, outline, key, name, len(middle + rising) > 1) for name in others},
         modifiers=find_modifiers(study, reactants),
-        signals={name: kind for name, kind in signals.items() if not courses or kind != "pressure"},
+        signals=signals,
         seeded=bool(rising) and all(_starts_above_zero(run, rising[0]) for run in study.runs),
+        earliness={name: trends.earliness(study, name) for name in rising},
+        runs_ahead=len(rising) == 1 and trends.runs_ahead(study, rising[0], key),
+        findings=tuple(findings),
     )
-    return replace(roles, notes=_describe(roles, study, [name for name in columns if name not in moving]))
 
 
 def _rose_unseen(study: Study, name: str, path: Course) -> bool:
     """Whether a column that mostly falls, and that nobody charged, was still rising when it was first read."""
     late = all(series.times.min() > 0 and name not in run.initial for run, series in column_in_runs(study, name))
-    return late and path.fall > path.rise > max(0.03 * path.fall, 3 * path.noise)
+    share, multiple = _UNSEEN_RISE
+    return late and path.fall > path.rise > max(share * path.fall, multiple * path.noise)
 
 
 def _largest(study: Study, name: str) -> float:
@@ -104,19 +117,20 @@ def _largest(study: Study, name: str) -> float:
 
 def _could_be_used_up(study: Study, name: str, key: str) -> bool:
     """Whether an unmeasured charge is large enough to be a second reactant; a smaller one is a catalyst."""
-    largest = max((run.initial[name].value for run in study.runs if name in run.initial), default=0.0)
+    slack = _SLACK * max((run.initial[name].value for run in study.runs if name in run.initial), default=0.0)
     for run in study.runs:
-        path = max((path for series in run.series if (path := course(run, series))), key=lambda p: p.fall, default=None)
+        paths = filter(None, (trends.course(run, series) for series in run.series))
+        path = max(paths, key=lambda path: path.fall, default=None)
         charge, series = run.initial.get(name), run.column(key) or next(iter(run.series), None)
         if charge is None or series is None:
             return False
         if (own := run.initial.get(key)) and own.unit != series.unit:  # the readings are on a scale of their own
-            if charge.unit != own.unit or charge.value < 0.3 * own.value - 0.05 * largest:
+            if charge.unit != own.unit or charge.value < _SHARE_OF_KEY * own.value - slack:
                 return False
             continue
         if not units.convertible(charge.unit or series.unit, series.unit):
             return False
-        if path and charge.value < 0.8 * max(path.fall, path.rise) - 0.05 * largest:
+        if path and charge.value < _SHARE_OF_CHANGE * max(path.fall, path.rise) - slack:
             return False
     return True
 
@@ -125,27 +139,17 @@ def _starts_above_zero(run: Run, name: str) -> bool:
     if name in run.initial:
         return run.initial[name].value > 0
     series = run.column(name)
-    return series is not None and reads_above_zero_at_start(series)
+    return series is not None and trends.reads_above_zero_at_start(series)
 
 
-def _describe(roles: Roles, study: Study, flat: list[str]) -> tuple[str, ...]:
-    reactants = [name if name in study.columns else f"{name} (not measured)" for name in roles.reactants]
-    groups = {"reactant": reactants, "intermediate": roles.intermediates, "product": roles.products}
-    parts = [f"{role}{'s' * (len(group) > 1)} {', '.join(group)}" for role, group in groups.items() if group]
-    notes = [f"Assumed from the data: {'; '.join(parts)}."]
-    for column, kind in roles.signals.items():
-        meaning = {
-            "conversion": f"the conversion of {roles.reactants[0]}",
-            "yield": f"the product formed per {roles.reactants[0]} charged",
-            "pressure": "the total pressure of an ideal gas at constant volume, with no inerts",
-        }
-        linear = f"a signal {'whose logarithm' if is_transmittance(column) else 'that'} is linear in the conversion"
-        notes.append(f"'{column}' is taken as {meaning.get(kind, linear)}.")
-    if flat:
-        notes.append(f"No change beyond the scatter in {', '.join(flat)}, which the catalogue's laws leave out.")
-    for name, kind in roles.modifiers.items():
-        factor = factor_text(study, name, kind, "c")
-        notes.append(
-            f"The runs differ in {name}: unless a law has a place for it, rates get a factor {factor}, with c fitted."
-        )
-    return tuple(notes)
+def _cast(study: Study, reactants: list[str], middle: list[str], products: list[str]) -> Finding:
+    named = [name if name in study.columns else assumption("roles-unmeasured", species=name) for name in reactants]
+    groups = {"reactant": named, "intermediate": middle, "product": products}
+    parts = [assumption("roles-group", role=role, species=group) for role, group in groups.items() if group]
+    return assumption("roles-assumed", groups=parts)
+
+
+def _taken_as(column: str, kind: str, key: str) -> Finding:
+    if kind in ("falling", "rising"):
+        kind = "logarithmic" if is_transmittance(column) else "linear"
+    return assumption(f"column-{kind}", column=column, key=key)

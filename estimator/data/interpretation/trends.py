@@ -8,6 +8,15 @@ from scipy import special
 from estimator.data import units
 from estimator.data.study import Floats, Run, Series, Study
 
+_MAD_TO_SD = 1.48  # for normal noise
+# The noise of a few readings is itself rough, so a multiple of it is held between two shares of the column's size.
+_ABOVE_ZERO = 3, 0.02, 0.1
+_HUMP = 4, 0.2, 0.35
+_DENSE, _BINS = 30, 20  # beyond this many times the extremes are noise, so a trace is averaged into bins
+_PLAIN_MOVE, _PLAIN_MOVE_OF_FEW = 0.3, 0.03  # shares of the size that need no test; four times allow hardly any
+_SIGNIFICANCE = 0.02  # how often a flat column may pass for a moving one
+_RECEDING = 0.05  # of the rise: lenient, as it only decides where `series` puts a lone product
+
 
 def profile(series: Series) -> tuple[Floats, Floats]:
     """The distinct times and the mean reading at each. A reading below a limit counts as zero."""
@@ -32,16 +41,24 @@ def rough_noise(series: Series) -> float:
     windows = np.lib.stride_tricks.sliding_window_view(times / np.ptp(times), 4)
     weights = 1 / (windows[:, :, None] - windows[:, None, :] + np.eye(4)).prod(axis=2)
     third_differences = (weights * np.lib.stride_tricks.sliding_window_view(values, 4)).sum(axis=1)
-    return float(1.48 * np.median(np.abs(third_differences) / np.linalg.norm(weights, axis=1)))
+    return float(_MAD_TO_SD * np.median(np.abs(third_differences) / np.linalg.norm(weights, axis=1)))
 
 
 def reads_above_zero_at_start(series: Series) -> bool:
-    """Whether the time-zero reading exceeds three times the scatter, held between 2 and 10% of the largest reading."""
+    """Whether the time-zero reading stands clear of the scatter."""
     times, values = profile(series)
     if not len(times) or times[0] > 0:
         return False
-    largest = np.abs(values).max()
-    return bool(values[0] > np.clip(3 * rough_noise(series), 0.02 * largest, 0.1 * largest))
+    return _stands_out(values[0], rough_noise(series), np.abs(values).max(), *_ABOVE_ZERO)
+
+
+def _stands_out(value: float, noise: float, size: float, multiple: float, least: float, most: float) -> bool:
+    return bool(value > np.clip(multiple * noise, least * size, most * size))
+
+
+def f_test(explained: float, used: int, left: float, spare: int) -> float:
+    """The chance that noise explains so large a sum of squares, with `used` and `spare` degrees of freedom."""
+    return special.fdtrc(used, spare, explained / used / (left / spare + 1e-12 * explained))
 
 
 @dataclass(frozen=True)
@@ -56,8 +73,7 @@ class Course:
     @property
     def humped(self) -> bool:
         """Only a clear hump counts: a doubtful one passes for a product, and `series` is tried on those too."""
-        larger = max(self.rise, self.fall)
-        return bool(min(self.rise, self.fall) > np.clip(4 * self.noise, 0.2 * larger, 0.35 * larger))
+        return _stands_out(min(self.rise, self.fall), self.noise, max(self.rise, self.fall), *_HUMP)
 
 
 def course(run: Run, series: Series) -> Course | None:
@@ -68,9 +84,9 @@ def course(run: Run, series: Series) -> Course | None:
         times, values = np.r_[0.0, times], np.r_[charge, values]
     if len(times) < 2:
         return None
-    if len(times) > 30:  # in a dense trace the extremes are noise, so average it down
-        times, values = (np.array([part.mean() for part in np.array_split(whole, 20)]) for whole in (times, values))
-        noise /= np.sqrt(len(series.times) / 20)
+    if len(times) > _DENSE:
+        times, values = (np.array([part.mean() for part in np.array_split(whole, _BINS)]) for whole in (times, values))
+        noise /= np.sqrt(len(series.times) / _BINS)
     peak = int(values.argmax())
     return Course(values[peak] - values[0], values[peak] - values[-1], times[peak], noise)
 
@@ -98,14 +114,14 @@ def changes(study: Study, name: str) -> bool:
             continue
         scale = max(np.abs(other.values).max(initial=0) for other in run.series if other.unit == series.unit)
         times, values = profile(series)
-        if max(path.rise, path.fall) > (0.3 if len(times) > 4 else 0.03) * scale:
+        if max(path.rise, path.fall) > (_PLAIN_MOVE if len(times) > 4 else _PLAIN_MOVE_OF_FEW) * scale:
             return True
         if len(times) > 2 and np.ptp(values) > 0:
             rank, degree = np.linspace(-1, 1, len(times)), min(2, len(times) - 2)
             smooth = np.polyval(np.polyfit(rank, values, degree), rank)
             explained, left = explained + smooth.var() * len(times), left + ((values - smooth) ** 2).sum()
             used, spare = used + degree, spare + len(times) - degree - 1
-    return explained > 0 and special.fdtrc(used, spare, explained / used / (left / spare + 1e-12 * explained)) < 0.02
+    return explained > 0 and f_test(explained, used, left, spare) < _SIGNIFICANCE
 
 
 def earliness(study: Study, name: str) -> float:
@@ -117,7 +133,9 @@ def earliness(study: Study, name: str) -> float:
     return made / whole if whole else 0.0
 
 
-def recedes(study: Study, name: str) -> bool:
-    """Whether a column that rose may have begun to fall again."""
-    path = summed_course(study, name)
-    return path.fall > 0.05 * path.rise
+def runs_ahead(study: Study, product: str, key: str) -> bool:
+    """Whether a product is made before the reactant is used up or, where that is not measured, begins to fall again."""
+    if key in study.columns:
+        return earliness(study, product) > earliness(study, key)
+    path = summed_course(study, product)
+    return path.fall > _RECEDING * path.rise

@@ -6,7 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from estimator.data.interpretation.column_names import converted_species, detected_species, relative_species
+from estimator.catalogue.laws import law_findings
+from estimator.data.interpretation import interpret
+from estimator.data.interpretation.column_names import converted_species
+from estimator.data.interpretation.outline import LARGEST_FRACTION
 from estimator.data.interpretation.trends import charge_as_read
 from estimator.kinetics.expressions.parser import write_expression
 from estimator.kinetics.expressions.tree import Number, names
@@ -21,10 +24,11 @@ def assumptions(setup: Setup) -> Iterator[str]:
     problem, law = setup.problem, setup.problem.law
     if estimated := list(dict.fromkeys(name.partition(" (run ")[0] for name in problem.names[problem.shared :])):
         yield f"Estimated from the readings, as no charge is stated: {listing(estimated)}."
-    for name in detected_species(setup.study, setup.model.species):
+    outline = interpret(setup.study).outline
+    for name in outline.detected(setup.model.species):
         if name in setup.columns:
             yield f"The column {name} is a detector's response, read as {write_expression(law.signals[name])}."
-    if shares := [name for name in relative_species(setup.study, law.model.species) if name not in law.model.observed]:
+    if shares := [name for name in outline.shares(law.model.species) if name not in law.model.observed]:
         yield f"Read as a share of its own charge, or else of {law.model.key_reactant}'s: {listing(shares)}."
     if zeros := unchecked_zeros(law, problem.runs):
         yield f"Taken to start at zero, with no charge or time-zero reading to say otherwise: {listing(zeros)}."
@@ -72,12 +76,7 @@ def cautions(setup: Setup, spare: int) -> Iterator[str]:
     for one, other in combinations(setup.study.columns, 2):
         if one.lower() == other.lower() and not any(run.column(one) and run.column(other) for run in setup.study.runs):
             yield f"'{one}' and '{other}' are taken as two species: if they are one, ingest again with --rename."
-    sides = [{*side} & {*setup.columns} for step in model.reactions for side in (step.reactants, step.products)]
-    if model.name == "reversible" and not all(sides):
-        yield (
-            "With only one side measured, an equilibrium looks the same as a baseline, an inert fraction or a side "
-            "reaction, each of which would give another k: measure both sides, or start a run from the product."
-        )
+    yield from (finding.text for finding in law_findings(model, setup.columns))
     if missing := [name for name in model.observed if name not in setup.study.columns]:
         yield f"[observed] names {listing(missing)}, which was not measured: check the spelling, or ingest --measured."
     yield from _doubtful_readings(setup)
@@ -93,7 +92,7 @@ def _doubtful_readings(setup: Setup) -> Iterator[str]:
     problem, readings, model = setup.problem, setup.problem.readings, setup.model
     for name, unit, largest in zip(readings.columns, readings.units, readings.scales, strict=True):
         converted = name not in model.observed and converted_species(name, model.species) is not None
-        if converted and not unit and 1.1 < largest <= 1.5:
+        if converted and not unit and 1.1 < largest <= LARGEST_FRACTION:
             yield f"'{name}' is read as a fraction, yet reaches {largest:.3g}: if it is in percent, give it that unit."
     if setup.noise == "proportional":
         zero = problem.predict(problem.prior.quantiles(np.full((1, problem.size), 0.5)), 1e-3)[0] == 0

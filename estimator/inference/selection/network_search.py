@@ -13,6 +13,7 @@ import numpy as np
 
 from estimator import progress
 from estimator.catalogue.draft import Draft
+from estimator.data.interpretation import interpret
 from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Floats, Study
 from estimator.inference.optimize.levenberg_marquardt import Objective
@@ -69,7 +70,7 @@ def _plausible_steps(study: Study, roles: Roles) -> list[_Step]:
 
 
 def _model(study: Study, roles: Roles, steps: Iterable[_Step], name: str) -> Model:
-    draft = Draft(study, roles)
+    draft = Draft(interpret(study).outline, roles)
     for number, step in enumerate(steps, 1):
         written = [write_name(one) for one in step.reactants]
         second_order = step.squared or (len(written) == 2 and written[0] == written[1])

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator.data.interpretation.outline import LARGEST_FRACTION
 from estimator.data.units import convert
 from estimator.data.units.spelling import absolute_unit
 from estimator.ingest.columns.values import Numbers
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import CONCISE, NUMBER, Shown
-
-_WHOLE = 1.5  # fractions scatter above 1, but not this far
 
 
 def check_notation(numbers: Numbers, context: Context) -> None:
@@ -37,7 +36,7 @@ def check_notation(numbers: Numbers, context: Context) -> None:
 
 def _check_all_shown(numbers: Numbers, shown: list[int]) -> None:
     """0.33 between 19% and 55% has lost its format."""
-    if "%" in numbers.column.unit and np.abs(numbers.values[shown]).max() > _WHOLE:
+    if "%" in numbers.column.unit and np.abs(numbers.values[shown]).max() > LARGEST_FRACTION:
         bare = np.setdiff1d(np.flatnonzero((numbers.values > 0) & (numbers.values <= 1) & ~numbers.below), shown)
         for at in bare[:1]:
             raise numbers.refusal(at, "is not formatted as a percentage, as the cells around it are. Format it so.")
@@ -45,7 +44,7 @@ def _check_all_shown(numbers: Numbers, shown: list[int]) -> None:
 
 def _check_not_fractions(numbers: Numbers) -> None:
     column, sizes = numbers.column, np.nan_to_num(np.abs(numbers.values))
-    if "%" in column.unit and column.role == "measured" and not column.given and 0 < sizes.max() <= _WHOLE:
+    if "%" in column.unit and column.role == "measured" and not column.given and 0 < sizes.max() <= LARGEST_FRACTION:
         raise numbers.refusal(
             int(sizes.argmax()),
             f"under '{column.text}' may be shown as {100 * sizes.max():g}%, which cannot be seen in this kind of "

@@ -4,24 +4,23 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from estimator.catalogue.laws import CATALOGUE
-from estimator.catalogue.resolve import ModelText, resolve, resolve_alone
+from estimator.catalogue.resolve import ModelText, resolve_alone, written_for
 from estimator.data import units
-from estimator.data.interpretation.roles import Roles
-from estimator.data.readings import Readings
-from estimator.data.study import Quantity, Run, Series, Study
+from estimator.data.interpretation.outline import Column, Outline
+from estimator.data.study import Protocol, Quantity, Run, Study
 from estimator.data.units.spelling import SECONDS, powers
 from estimator.errors import EstimatorError
 from estimator.inference.results import Posterior
+from estimator.kinetics.constant_units import ENERGY_UNIT, ConstantUnits
 from estimator.kinetics.dimensions import CONCENTRATION
 from estimator.kinetics.expressions.tree import ONE, ZERO, names
 from estimator.kinetics.law import Law, bind, spans_temperatures
 from estimator.kinetics.model import Model, Parameter, activation_energy
-from estimator.kinetics.model_file import write_model
 from estimator.reactors.inputs.measures import Measures, in_unit
 from estimator.reactors.inputs.settings import Settings
-from estimator.statistics.scales import ENERGY_UNIT, Scales
 from estimator.wording import did_you_mean, listing
+
+Sampler = Callable[[ModelText | Model], Posterior]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +33,15 @@ class Kinetics:
     posterior: Posterior | None = None
 
 
-def kinetics_for(
-    study: Study | None, model: ModelText | Posterior, settings: Settings, sample: Callable[[ModelText], Posterior]
-) -> Kinetics:
+def kinetics_for(study: Study | None, source: ModelText | Posterior, settings: Settings, sample: Sampler) -> Kinetics:
     """`sample` is called only if some constant is not stated. Those that are stated stay fixed in that fit.
 
     A posterior serves as it is, unless constants are stated: then the others must be fitted again beside them.
     """
     degrees = _temperature_unit(study)
-    if isinstance(model, Posterior):
-        if not settings.constants and not settings.reference_temperature:
-            return _fitted(model, settings, degrees)
-        model = ModelText(write_model(model.setup.model), model.name)
+    if isinstance(source, Posterior) and not settings.constants and not settings.reference_temperature:
+        return _fitted(source, settings, degrees)
+    model = source.setup.model if isinstance(source, Posterior) else source
     study = units.in_common_units(study) if study and study.readings else None
     written = _resolved(model, study, settings)
     if (reference := settings.reference_temperature) is not None:
@@ -62,8 +58,7 @@ def kinetics_for(
     measures = _measures(bind(written, study), settings, degrees)
     if settings.constants or reference:
         conditions = _conditions(written, study, settings)
-        fixed = _with_values(written, _in_law_units(written, settings.constants, measures, conditions))
-        model = ModelText(write_model(fixed), written.name)
+        model = _with_values(written, _in_law_units(written, settings.constants, measures, conditions))
     return _fitted(sample(model), settings, degrees)
 
 
@@ -121,20 +116,18 @@ def _named_unit(settings: Settings, name: str) -> str:
     return unit
 
 
-def _resolved(model: ModelText, study: Study | None, settings: Settings) -> Model:
-    name = model.text.strip().lower()
+def _resolved(model: ModelText | Model, study: Study | None, settings: Settings) -> Model:
+    if isinstance(model, Model):
+        return model
     if study is not None:
         return resolve_alone(model, study)[0]
     # With no data to read the roles from, a catalogue law is written for the species in the order they are named.
     fed = settings.feed.concentrations if settings.feed else {}
     charged = list(dict.fromkeys([*settings.initial, *(settings.gas.fractions if settings.gas else ()), *fed])) or ["A"]
-    first, second = tuple(charged[:1]), tuple(charged[1:2])
-    roles = Roles(first, products=second, seeded=bool(second)) if name == "autocatalytic" else Roles(first)
-    if name in ("bimolecular", "power-law", "free-radical"):
-        roles = Roles(first + second)
-    known = roles.reactants if name in CATALOGUE else (*charged, *settings.conditions)
-    charges = {one: Quantity(settings.initial[one].value if one in settings.initial else 1.0) for one in known}
-    return resolve(model, Study("", (Run("", "", (), initial=charges),)), roles)
+    roles = model.spec.roles_for(charged) if model.spec else None
+    known = roles.reactants if roles else (*charged, *settings.conditions)
+    charges = {one: Quantity(settings.initial.get(one, Quantity(1.0)).value) for one in known}
+    return written_for(model, Outline((Protocol("", "", initial=charges),)), roles)[0]
 
 
 def _with_values(model: Model, values: Mapping[str, float]) -> Model:
@@ -173,13 +166,11 @@ def _unstated(model: Model, study: Study | None, settings: Settings) -> list[str
     return [name for name in needed if model.parameter(name).value is None and name not in conditions]
 
 
-def _stand_in(model: Model, measures: Measures, conditions: Mapping[str, Quantity]) -> Study:
-    """A made-up run that gives a model its units. Its readings are never used."""
-    series = Series.of(model.key_reactant, measures.concentration_unit, [0, 1], [1, 0])
+def _bound_in(measures: Measures, model: Model, conditions: Mapping[str, Quantity]) -> Law:
+    """The law in these units, for a reactor whose key reactant is followed."""
     temperature = Quantity(model.reference_temperature, "K") if model.reference_temperature else None
-    return Study(
-        "", (Run("", measures.time_unit, (series,), initial={}, conditions=conditions, temperature=temperature),)
-    )
+    protocol = Protocol("", measures.time_unit, conditions=conditions, temperature=temperature)
+    return bind(model, Outline((protocol,), {model.key_reactant: Column(measures.concentration_unit)}))
 
 
 def _in_law_units(
@@ -189,14 +180,14 @@ def _in_law_units(
     if not any(quantity.unit for quantity in constants.values()):
         return values
     free = replace(model, parameters={}, observed={}, derived={})
-    study = _stand_in(free, measures, {name: one for name, one in conditions.items() if name not in constants})
-    scales = Scales(bind(free, study), Readings.of(study.runs, study.columns), 1.0)
+    others = {name: one for name, one in conditions.items() if name not in constants}
+    inferred = ConstantUnits(_bound_in(measures, free, others), {})
     orders = {name: model.parameter(name).value for name in model.constants}
     known = {name: float("nan") if value is None else value for name, value in orders.items()} | values
     for name, quantity in constants.items():
         if not quantity.unit:
             continue
-        unit = ENERGY_UNIT if name not in model.constants else scales.unit(name, known) or ""
+        unit = ENERGY_UNIT if name not in model.constants else inferred.unit(name, known) or ""
         if not units.convertible(quantity.unit, unit):
             raise EstimatorError(
                 f"The constant {name} is {quantity}, and the model takes it in {unit or 'a unit that is not known'}: "
@@ -235,7 +226,7 @@ def _stated(model: Model, study: Study | None, settings: Settings, degrees: str)
             f"With an activation energy, the temperature at which {listing(activated)} has its stated value is needed: "
             "set 'reference_temperature' in the model file or the reactor settings."
         )
-    law = bind(model, _stand_in(model, measures, _conditions(model, study, settings)))
+    law = _bound_in(measures, model, _conditions(model, study, settings))
     if study is None:
         return Kinetics(law, measures, ())
     return Kinetics(law, replace(measures, given_units=study.given_units), study.runs)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.catalogue.polymer import UNSTATED_INITIATOR
+from estimator.catalogue.laws import CATALOGUE, polymer_mechanism
+from estimator.catalogue.polymer import FREE_RADICAL, STEP_GROWTH, UNSTATED_INITIATOR
 from estimator.data.study import Floats, Ints
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
@@ -42,13 +43,13 @@ class Chemistry:
 def chemistry_of(kinetics: Kinetics, settings: Settings, case: Case, findings: list[Finding]) -> Chemistry | None:
     """None unless this is a polymerisation and all that chain length needs is known."""
     given, name = settings.polymer or PolymerSettings(), case.law.model.name
-    mechanism = given.mechanism or next((one for one in ("step-growth", "free-radical") if name.startswith(one)), None)
+    mechanism = given.mechanism or polymer_mechanism(name)
     if mechanism is None:
         if settings.polymer:
             raise EstimatorError('For a model of your own, set polymer.mechanism to "step-growth" or "free-radical".')
         return None
     try:
-        return _step_growth(case, findings) if mechanism == "step-growth" else _free_radical(kinetics, given, case)
+        return _step_growth(case, findings) if mechanism == STEP_GROWTH else _free_radical(kinetics, given, case)
     except EstimatorError as error:
         if settings.polymer:
             raise
@@ -65,7 +66,7 @@ def _step_growth(case: Case, findings: list[Finding]) -> Chemistry:
                 f"{name} equally, and feed neither."
             )
     findings.append(assumption("step-growth-end-groups", key=case.key))
-    return Chemistry("step-growth")
+    return Chemistry(STEP_GROWTH)
 
 
 def _free_radical(kinetics: Kinetics, given: PolymerSettings, case: Case) -> Chemistry:
@@ -74,9 +75,8 @@ def _free_radical(kinetics: Kinetics, given: PolymerSettings, case: Case) -> Che
     if not given.initiator and len(decays) != 1:
         raise EstimatorError("Chain length needs to know which species starts the chains: set 'polymer.initiator'.")
     initiator = known_species(given.initiator or decays[0], case.species, "'polymer.initiator'")
-    if initiator == UNSTATED_INITIATOR or (
-        kinetics.posterior and model.name == "free-radical" and case.key in model.initial
-    ):
+    relative = model.name in CATALOGUE and case.key in model.initial  # the catalogue's 1 for an unstated charge
+    if initiator == UNSTATED_INITIATOR or (kinetics.posterior and relative):
         raise EstimatorError(
             "Chain length needs the concentrations of monomer and initiator, which the runs do not state: give both in "
             "one unit with --initial, such as 'M=8 mol/L' and 'I=0.01 mol/L', when you ingest or correct the runs."
@@ -99,7 +99,7 @@ def _free_radical(kinetics: Kinetics, given: PolymerSettings, case: Case) -> Che
                     f"Chain length needs the initiator's decay constant {name}, which these runs do not determine: "
                     f"state it from the initiator's half-life, as in --constant '{name}=1e-5 1/s'."
                 )
-    return Chemistry("free-radical", initiator, given.efficiency, given.coupling, given.transfer)
+    return Chemistry(FREE_RADICAL, initiator, given.efficiency, given.coupling, given.transfer)
 
 
 def _path(vessel: Vessel, rows: Ints, times: Floats, species: list[str]) -> list[tuple[Floats, Floats]]:
@@ -123,7 +123,7 @@ def chains(chemistry: Chemistry | None, vessel: Vessel, outlet: Outlet, findings
     for name, (_, left) in zip(species, path, strict=True):  # a tank may have been sized on another of its states
         left[:, -1] = np.maximum(outlet.states[case.species.index(name)], 0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        if chemistry.mechanism == "step-growth":
+        if chemistry.mechanism == STEP_GROWTH:
             number, weight, distribution = step_growth.lengths(*path[0], mixed, bool(case.feed))
         else:
             constants = chemistry.efficiency, chemistry.coupling, chemistry.transfer

@@ -12,9 +12,8 @@ import numpy as np
 from scipy import special
 
 from estimator.data.readings import Readings
-from estimator.data.study import Floats, Ints
+from estimator.data.study import Floats, Ints, unused_name
 from estimator.errors import EstimatorError
-from estimator.kinetics.model import unused_name
 from estimator.statistics.priors import DECADE, Prior, Unknown
 
 TYPICAL_LEVEL = 0.02

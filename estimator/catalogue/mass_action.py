@@ -1,0 +1,60 @@
+"""One reaction whose rate depends on several of its species."""
+
+from collections.abc import Collection, Iterator
+from functools import partial
+
+from estimator.catalogue.draft import Draft, power
+from estimator.catalogue.spec import LEVENSPIEL, LawSpec
+from estimator.data.interpretation.roles import Roles
+from estimator.findings import Finding, warning
+from estimator.kinetics.expressions.parser import write_name
+from estimator.kinetics.model import Model
+
+
+def _autocatalytic(law: Draft) -> None:
+    catalyst = law.product if law.roles.seeded else f"({law.product} + {law.name('seed')})"
+    law.overall(f"{law.constant('k')}*{law.a}*{catalyst}")
+
+
+def _reversible(law: Draft) -> None:
+    k, equilibrium = law.constant("k"), law.constant("K")
+    # Mass action, so that K is the reaction's equilibrium constant. A coefficient of ½ is that of 2 A <-> R.
+    coefficients = {name: law.roles.ratios.get(name) or 1.0 for name in (*law.roles.reactants, *law.formed)}
+    least = min(coefficients.values())
+    forward = "*".join(power(name, coefficients[name] / least) for name in law.roles.reactants)
+    backward = "*".join(power(name, coefficients[name] / least) for name in law.formed) or law.product
+    products = law.product if len(law.formed) == 1 and law.roles.ratios[law.formed[0]] is None else law.products
+    law.add(f"{law.reactants} <-> {products}", f"{k}*({forward} - {backward}/{equilibrium})")
+    law.tables["derived"]["reverse constant k/K"] = f"{k}/{equilibrium}"
+
+
+def _both_sides_measured(model: Model, columns: Collection[str]) -> Iterator[Finding]:
+    if any(side.keys().isdisjoint(columns) for step in model.reactions for side in (step.reactants, step.products)):
+        yield warning("equilibrium-one-sided")
+
+
+def _bimolecular(law: Draft) -> None:
+    if len(law.roles.reactants) > 1:
+        law.overall("*".join([law.constant("k"), *map(write_name, law.roles.reactants)]))
+    else:  # the partner's charge is then estimated
+        law.add(f"{law.a} + {law.name('B')} -> {law.products}", f"{law.constant('k')}*{law.a}*{law.name('B')}")
+
+
+def _power_law(law: Draft) -> None:
+    law.overall("*".join([law.constant("k"), *(f"{write_name(s)}^{law.order('n_' + s)}" for s in law.roles.reactants)]))
+
+
+def _two_reactants(roles: Roles) -> bool:
+    return not roles.intermediates and len(roles.reactants) > 1
+
+
+_law = partial(LawSpec, family="mass action", reference=LEVENSPIEL)
+
+LAWS = {
+    "autocatalytic": _law("A -> R at k*A*R, with a fitted seed where R starts at zero", _autocatalytic),
+    "reversible": _law("A <-> R at k*(A - R/K)", _reversible, checks=(_both_sides_measured,)),
+    "bimolecular": _law("A + B -> R at k*A*B", _bimolecular, suits=_two_reactants, reactants=2),
+    "power-law": _law(
+        "A + B -> R at k*A^n_A*B^n_B", _power_law, suits=_two_reactants, reactants=2, species_orders=True
+    ),
+}
