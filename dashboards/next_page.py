@@ -85,14 +85,14 @@ def _plan(place: Place, record: StoredResult, request: Request, last: Options) -
 def _headline(plan: Suggestion) -> None:
     several = len(plan.experiments) > 1
     varied = [
-        (f"{one.name}: " * several + curve.label, written(curve.best), curve.unit)
+        (f"{one.name}: {curve.label}" if several else curve.label, written(curve.best), curve.unit)
         for one in plan.experiments
         for curve in one.curves
     ]
     held = [
         (f"initial {name}", written(x), plan.units.initial[name]) for name, x in plan.experiments[0].initial.items()
     ]
-    gain = f"{plan.information_gain:.{1 + (plan.information_gain < 1)}f}"
+    gain = format(plan.information_gain, ".2f" if plan.information_gain < 1 else ".1f")
     ui.tiles([*(varied or held), ("expected gain", gain, "bits")])
     ui.say(plan.sentence, "answer")
     ui.warn(plan.warnings)

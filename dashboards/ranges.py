@@ -43,7 +43,7 @@ def _offered(place: Place, best: Posterior) -> tuple[dict[str, _Range], list[str
         ranges[TEMPERATURE] = _Range(TEMPERATURE, unit, float(round(min(means))), float(round(max(means))))
     unasked = design_space([best], Options(), "")[0].factors
     ranges |= {one.name: _Range(one.label, one.unit, one.low, one.high) for one in unasked}
-    return ranges, [one.name for one in unasked] or [TEMPERATURE] * (TEMPERATURE in ranges)
+    return ranges, [one.name for one in unasked] or [name for name in ranges if name == TEMPERATURE]
 
 
 def _number(end: Quantity, unit: str) -> float:

@@ -68,7 +68,7 @@ def suggest(
 
 def _write_sheet(path: Path, text: str) -> None:
     """Only a sheet that is still blank is overwritten: any other file may hold someone's readings."""
-    from estimator.workflows.run_sheets import is_blank_sheet
+    from estimator.ingest.blank_sheet import is_blank_sheet
     from estimator.workflows.text_files import for_excel
 
     if path.is_file() and not is_blank_sheet(path.read_text(encoding="utf-8", errors="replace")):
@@ -101,7 +101,9 @@ def _show_curves(experiment: "Experiment") -> None:
     for curve in experiment.curves:
         rows: list[tuple[str, ...]] = []
         for value, *gains in zip(curve.values, curve.gain, curve.model_gain, curve.parameter_gain, strict=True):
-            bar = "#" * round(_BAR * gains[0] / (max(curve.gain) or 1)) + " <- best" * (value == curve.best)
+            bar = "#" * round(_BAR * gains[0] / (max(curve.gain) or 1))
+            if value == curve.best:
+                bar += " <- best"
             rows.append((f"{value:g}", *(f"{gain:.2f}" for gain in gains), bar))
         title = f"{curve.label} ({curve.unit})" if curve.unit else curve.label
         show_section(Table((title, "gain (bits)", "on models", "on constants", ""), rows))

@@ -1,8 +1,5 @@
 """Run sheets: writing a plan as a CSV to fill in, and filling one in by simulation. No database is involved."""
 
-import csv
-import io
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -10,14 +7,14 @@ import numpy as np
 
 from estimator.catalogue.resolve import ModelText
 from estimator.data import units
-from estimator.data.study import Protocol, Study
+from estimator.data.study import Protocol, Run, Series, Study
 from estimator.design import simulation, suggestion
 from estimator.design.options import Amount, Options, by_column, quantities, quantity, time_list
 from estimator.design.results import Suggestion
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison, Posterior
-from estimator.ingest import Source, read_sources
+from estimator.ingest.blank_sheet import BlankRun, read_blank_sheet
 from estimator.ingest.export import csv_field, csv_header
 from estimator.wording import listing
 
@@ -40,48 +37,19 @@ def _run_sheet(planned: Suggestion, given_units: Mapping[str, str]) -> str:
         headers.append(csv_header(name, own if units.convertible(own, unit) else unit))
     headers += [csv_header(f"initial {name}", unit) for name, unit in of.initial.items()]
     headers += [csv_header(f"condition {name}", unit) for name, unit in of.conditions.items()]
-    headers += [csv_header("temperature", of.temperature)] * heated
+    if heated:
+        headers.append(csv_header("temperature", of.temperature))
     lines = [",".join(map(csv_field, headers))]
     for run in planned.experiments:
         stated = [*(run.initial[name] for name in of.initial), *(run.conditions[name] for name in of.conditions)]
-        tail = [""] * len(of.columns) + [f"{value:.12g}" for value in (*stated, *[run.temperature] * heated)]
+        tail = [""] * len(of.columns) + [f"{value:.12g}" for value in (*stated, run.temperature) if value is not None]
         lines += [",".join([csv_field(run.name), f"{time:.12g}", *tail]) for time in run.times]
     return "\n".join(lines) + "\n"
 
 
-def _cells(text: str) -> tuple[list[str], list[list[str]]]:
-    try:
-        header, *rows = [row for row in csv.reader(io.StringIO(text.removeprefix("\ufeff"))) if row] or [[]]
-    except csv.Error:
-        return [], []
-    return header, rows
-
-
-def _readings(header: Sequence[str]) -> range:
-    """Which columns of a run sheet are for readings."""
-    stated = (at for at, name in enumerate(header) if re.match(r"initial |condition |temperature\b", name))
-    return range(2, next(stated, len(header)))
-
-
-def is_blank_sheet(text: str) -> bool:
-    """Whether the text is a run sheet in which no reading has been filled in."""
-    header, rows = _cells(text)
-    shaped = header[:1] == ["run"] and bool(_readings(header) and rows) and all(len(row) == len(header) for row in rows)
-    return shaped and not any(row[at].strip() for row in rows for at in _readings(header))
-
-
-def read_blank_sheet(text: str) -> Study:
-    """The runs of a blank sheet, with stand-ins for their readings."""
-    if not is_blank_sheet(text):
-        raise EstimatorError(
-            "This is no run sheet with readings left blank: write one with `suggest --run-sheet FILE`."
-        )
-    (header, rows), filled = _cells(text), io.StringIO()
-    for number, row in enumerate(rows, 2):
-        for at in _readings(header):
-            row[at] = f"{1 / number:.6f}"
-    csv.writer(filled).writerows([header, *rows])
-    return Study("simulated", read_sources([Source("sheet.csv", filled.getvalue().encode())]).runs)
+def _unread(blank: BlankRun) -> Run:
+    series = (Series.of(name, unit, blank.times, 0 * blank.times) for name, unit in blank.columns.items())
+    return Run(series=tuple(series), **vars(blank.protocol))
 
 
 def simulate(
@@ -107,13 +75,13 @@ def simulate(
     if sheet is not None:
         if initial or conditions or measure or run or times is not None or temperature is not None:
             raise EstimatorError("A run sheet states the runs in full: leave out the charges, conditions and times.")
-        blank = read_blank_sheet(sheet)
+        blank = Study("simulated", tuple(map(_unread, read_blank_sheet(sheet))))
     elif times is None:
         raise EstimatorError("Give the sampling times, such as 0,5,10,20, or a run sheet.")
     else:
         given = time_list(times)
         unit = units.canonical(given[-1].unit)
-        if unit and not re.fullmatch("s|min|h|d", unit):
+        if unit and unit not in ("s", "min", "h", "d"):
             raise EstimatorError(f"Give the times in s, min, h or d, not in '{unit}'.")
         heat = None if temperature is None else quantity(temperature)
         stated = quantities(initial, "the charges"), quantities(conditions, "the conditions")

@@ -76,3 +76,11 @@ def test_a_catalogue_law_takes_an_order_in_a_condition():
 def test_charges_in_two_units_leave_a_constant_in_doubt():
     with pytest.raises(EstimatorError, match="M and mM"):
         estimator.simulate("bimolecular", {"k": 0.1}, initial={"A": "100 mM", "B": "1 M"}, times=TIMES)
+
+
+def test_a_sheet_edited_by_hand_is_read_like_a_run_file(tmp_path):
+    sheet = tmp_path / "sheet.csv"
+    sheet.write_text("run,time (s),A (mM),initial A,temperature\na,1:30,,2 mM,25\n,2:30,,,\nb,1:00,,4 mM,25\n")
+    first, second = estimator.simulate("first-order", {"k": 0.01}, sheet=sheet, sd=0).runs
+    assert first.column("A").values == pytest.approx(2 * np.exp([-0.9, -1.5]), abs=1e-6)
+    assert (second.name, str(second.initial["A"]), str(second.temperature)) == ("b", "4 mM", "25 degC")

@@ -1,0 +1,77 @@
+"""A run sheet whose readings are still blank: what each run is to be, and when what is to be read."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.data.study import Floats, Protocol
+from estimator.errors import EstimatorError
+from estimator.ingest.columns.roles import read_columns
+from estimator.ingest.columns.values import Labels, NumberReader
+from estimator.ingest.context import Context
+from estimator.ingest.formats.delimited import text_grids
+from estimator.ingest.layout import stated
+from estimator.ingest.layout.find_tables import find_tables
+from estimator.ingest.layout.grouping import rows_by_code
+from estimator.ingest.options import ReadOptions
+from estimator.ingest.time.elapsed import read_times
+
+_STATED = ("initial", "condition", "temperature")
+_NO_SHEET = "This is no run sheet with readings left blank: write one with `suggest --run-sheet FILE`."
+
+
+@dataclass(frozen=True, eq=False)
+class BlankRun:
+    """`columns` holds the unit of each column to be read."""
+
+    protocol: Protocol
+    times: Floats
+    columns: dict[str, str]
+
+
+def is_blank_sheet(text: str) -> bool:
+    """Whether the text is a run sheet in which no reading has been filled in. In doubt it is not."""
+    try:
+        header, *rows = [row for row in csv.reader(io.StringIO(text.removeprefix("\ufeff"))) if row] or [[]]
+    except csv.Error:
+        return False
+    settings = (at for at, name in enumerate(header) if re.match(r"initial |condition |temperature\b", name))
+    readings = range(2, next(settings, len(header)))
+    shaped = header[:1] == ["run"] and bool(readings and rows) and all(len(row) == len(header) for row in rows)
+    return shaped and not any(row[at].strip() for row in rows for at in readings)
+
+
+def read_blank_sheet(text: str) -> list[BlankRun]:
+    """The first column names the runs. Headers, times and numbers are read as in any run file."""
+    if not is_blank_sheet(text):
+        raise EstimatorError(_NO_SHEET)
+    context = Context(ReadOptions())
+    grids = text_grids("The run sheet", text.removeprefix("\ufeff"), context.options)
+    tables = next(filter(None, (find_tables(grid, context) for grid in grids)), [])
+    if len(tables) != 1:
+        raise EstimatorError(_NO_SHEET)
+    table, columns = tables[0], read_columns(tables[0], context)
+    reader = NumberReader(table, [column for column in columns if column.role in (*_STATED, "time")], context)
+    clock, _ = read_times(table, columns, reader, context)
+    settings = [reader.read(column) for column in columns if column.role in _STATED]
+    measured = {column.name: column.unit for column in columns if column.role == "measured"}
+    if not measured:
+        raise EstimatorError(_NO_SHEET)
+    names, runs = Labels.read(table, columns[0].index).filled_down(), []
+    for rows in rows_by_code(names.codes):
+        times, unit = clock.elapsed(rows, np.zeros_like(rows), context)
+        own = stated.Stated()
+        for numbers in (one for one in settings if len(one.present(rows))):
+            if numbers.column.role == "temperature":
+                values, _, scale = numbers.take(numbers.present(rows))
+                scale = stated.temperature_unit(values, scale, table.where, "its header", context)
+                own.temperature = stated.temperature(values, scale, times[~np.isnan(numbers.values[rows])])
+            elif value := stated.constant(numbers, rows):
+                (own.initial if numbers.column.role == "initial" else own.conditions)[numbers.column.name] = value
+        name = names.names[names.codes[rows[0]]]
+        protocol = Protocol(name, unit, initial=own.initial, conditions=own.conditions, temperature=own.temperature)
+        runs.append(BlankRun(protocol, times, measured))
+    return runs
