@@ -21,7 +21,6 @@ from scipy import special, stats
 import estimator
 from estimator.data.study import Floats, Quantity, Run, Series, Study
 from estimator.inference.results import Posterior
-from estimator.statistics.priors import Prior
 
 Truth = Mapping[str, float]
 Curves = Callable[[Truth, float, float, Floats], dict[str, Floats]]  # constants, charge, kelvin, times
@@ -112,10 +111,8 @@ def simulate(scenario: Scenario, rng: np.random.Generator) -> tuple[Study, dict[
 
 def ranks(scenario: Scenario, posterior: Posterior, truth: Truth) -> dict[str, float]:
     """The posterior probability below each true value, under the prior that the truth was drawn from."""
-    problem, noise, draws = posterior.setup.problem, posterior.setup.likelihood, posterior.draws
-    at = problem.coordinates(np.column_stack([draws[name] for name in problem.names]))
-    levels = [np.log(draws[unknown.name] / unknown.scale) for unknown in noise.unknowns]
-    weights = -Prior.of((*problem.unknowns, *noise.unknowns)).log_density(np.column_stack([at, *levels]))
+    parameters, draws = posterior.setup.parameters, posterior.draws
+    weights = -parameters.prior.log_density(parameters.points(draws))
     for name, (middle, spread) in scenario.drawn.items():
         weights -= 0.5 * ((draws[name] - middle if is_linear(name) else np.log(draws[name] / middle)) / spread) ** 2
     return {name: float(special.softmax(weights) @ (draws[name] < value)) for name, value in truth.items()}

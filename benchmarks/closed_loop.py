@@ -88,7 +88,7 @@ SCENARIOS = [
 def half_widths(comparison: Comparison) -> dict[str, float]:
     """Half of each 95% interval of the leading model, over its median."""
     best = comparison.best
-    ends = {name: np.quantile(best.draws[name], [0.025, 0.5, 0.975]) for name in best.setup.problem.law.fitted}
+    ends = {name: np.quantile(best.draws[name], [0.025, 0.5, 0.975]) for name in best.law.fitted}
     return {name: (high - low) / 2 / abs(median) for name, (low, median, high) in ends.items()}
 
 

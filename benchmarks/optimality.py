@@ -17,7 +17,7 @@ from scipy import special
 import estimator
 from benchmarks.rehearsal import quick_comparison
 from estimator.data.study import Quantity, Run, Series, Study
-from estimator.inference.forecast import forecast, noise_levels
+from estimator.inference.forecast import forecast
 from estimator.inference.results import Comparison
 
 TEXTBOOK = Study(
@@ -154,9 +154,9 @@ class Reference:
         chosen = {name: Quantity(value) for name, value in zip(self.options["vary"], setting, strict=True)}
         heat = chosen.pop("temperature", None)
         run = Run("next", "", (), initial={**setup.problem.runs[-1].initial, **chosen}, temperature=heat)
-        mean = np.hstack(forecast(setup.problem, draws, [run], [times], setup.columns, 1e-6))
+        mean = np.hstack(forecast(setup.problem, draws, run, times, setup.columns, 1e-6, run.initial))
         column = np.repeat(np.arange(len(setup.columns)), len(times))
-        return mean, setup.likelihood.future_sd(noise_levels(setup, draws), mean, column)
+        return mean, self.rivals[index].posterior.future_error(draws, column).sd(mean)
 
     def gain(self, setting: tuple, times: tuple) -> tuple[float, float]:
         """A lower and an upper bound in bits: with and without each outcome's own draw among the inner ones."""
@@ -183,7 +183,7 @@ class Reference:
 
     def _of_noise(self, index: int, errors: np.ndarray, counted: np.ndarray) -> float:
         """What as many readings of pure noise would teach of its level, which is no part of the gain."""
-        levels = noise_levels(self.rivals[index].posterior.setup, self.draws[index])
+        levels = self.rivals[index].posterior.setup.likelihood.parameters.points(self.draws[index])
         if not levels.size:
             return 0.0
         own, others = levels[: len(errors), :1], levels[len(errors) :, 0][:1000]

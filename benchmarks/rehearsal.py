@@ -9,7 +9,7 @@ from estimator.catalogue.resolve import ModelText, resolve
 from estimator.data import units
 from estimator.data.study import Study
 from estimator.inference.analysis import one_thread
-from estimator.inference.mcmc.posterior import KEPT_DRAWS, explore, in_user_units
+from estimator.inference.mcmc.posterior import KEPT_DRAWS, explore
 from estimator.inference.results import Comparison, Fit, Posterior, RankedModel
 from estimator.inference.selection.candidates import generator, prepare
 
@@ -26,7 +26,7 @@ def quick_comparison(study: Study, models: list[str], noise: str, seed: int, dra
         candidates = prepare(study, [resolve(ModelText(text), study) for text in models], noise, seed)
         for one in candidates.ready:
             chain, points = explore(one.setup, one.optima, generator(seed, "sample"))
-            found = {"draws": in_user_units(one.setup, points[:draws]), "log_evidence": chain.evidence.log}
+            found = {"draws": one.setup.parameters.values_by_name(points[:draws]), "log_evidence": chain.evidence.log}
             fit = _bare(Fit, setup=one.setup)
             posteriors.append(_bare(Posterior, fit=fit, parameters={}, derived={}, converged=chain.converged, **found))
     posteriors = sorted((one for one in posteriors if np.isfinite(one.log_evidence)), key=lambda p: -p.log_evidence)

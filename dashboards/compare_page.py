@@ -43,7 +43,7 @@ def show(place: Place) -> None:
 
 def _results(place: Place, kept: Kept[Comparison]) -> None:
     comparison = kept.result
-    problem, ranking = comparison.best.setup.problem, tables.ranking_table(comparison)
+    problem, ranking = comparison.best.problem, tables.ranking_table(comparison)
     one_panel = len(problem.runs) == len(set(problem.readings.units)) == 1
     left, right = st.columns([11, 10] if one_panel else [3, 2], gap="medium")
     with left:
@@ -52,7 +52,7 @@ def _results(place: Place, kept: Kept[Comparison]) -> None:
             ui.say(f"And {rest} more, under Full ranking below.", "small")
     with left if one_panel else right:
         ui.say(f"Best: {comparison.best.name}", "heading")
-        views.show_model(place, comparison.best.setup.model, brief=True)
+        views.show_model(place, comparison.best.model, brief=True)
         ui.say(prose.constants_sentence(comparison.best))
     with right if one_panel else st.container(), ui.mistakes_shown():
         _fits(place, kept)
@@ -77,7 +77,7 @@ def _fits(place: Place, kept: Kept[Comparison]) -> None:
         names = (
             st.multiselect("Models drawn", list(models), names, key=key, max_selections=6, select_all=False) or names
         )
-    runs = comparison.best.setup.problem.runs
+    runs = comparison.best.runs
     shown = views.choose_runs(place, "fitted", runs)
     figure = views.once(
         place,
@@ -101,7 +101,7 @@ def _laws(place: Place, comparison: Comparison) -> None:
         with st.container(border=True, gap="xsmall"):
             ui.say(rival.name, "heading")
             if rival.posterior:
-                views.show_model(place, rival.posterior.setup.model)
+                views.show_model(place, rival.posterior.model)
                 ui.say(prose.constants_sentence(rival.posterior) + " " + prose.temperature_sentence(rival.posterior))
                 ui.say(" ".join(prose.caveats(comparison, rival.posterior)), "small")
             else:

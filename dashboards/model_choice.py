@@ -6,6 +6,7 @@ What is typed is only ever parsed as a model. It is never taken for the name of 
 import contextlib
 
 import streamlit as st
+from estimator.statistics.likelihood.noise import NOISE_MODELS
 
 from estimator.catalogue.laws import CATALOGUE, suitable
 from estimator.catalogue.resolve import ModelText, resolve
@@ -17,7 +18,6 @@ from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import parse_model, write_model
 from estimator.report.text import Table
-from estimator.statistics.likelihood.noise import NOISE_MODELS
 from estimator.workflows import saved_models
 from estimator.workflows.analysis import Request
 

@@ -30,7 +30,7 @@ class _Range:
 
 def _offered(place: Place, best: Posterior) -> tuple[dict[str, _Range], list[str]]:
     """What can be varied, each with a range to start from; and what to vary at first."""
-    law, runs = best.setup.problem.law, best.setup.problem.runs
+    law, runs = best.law, best.runs
     ranges = {name: _Range(f"initial {name}", law.concentration_unit) for name in law.model.species}
     for name in (*law.model.species, *law.conditions):
         if used := [one for run in runs if (one := run.stated(name))]:
@@ -77,9 +77,9 @@ def _ask_ranges(
 
 def ask(place: Place, best: Posterior, last: Options, seed: int) -> Options | None:
     """The options once the button is pressed. The fields start from `last`."""
-    key = place.key(f"{hash(repr(last))}-{place.units}-{best.setup.problem.law.concentration_unit}")
+    key = place.key(f"{hash(repr(last))}-{place.units}-{best.law.concentration_unit}")
     ranges = _ask_ranges(place, best, last, key)
-    unit = f" ({ui.literal(time_unit)})" if (time_unit := best.setup.problem.law.time_unit) else ""
+    unit = f" ({ui.literal(time_unit)})" if (time_unit := best.law.time_unit) else ""
 
     def field(cell: DeltaGenerator, label: str, value: str, hint: str) -> str | None:
         return cell.text_input(label, value, placeholder=hint, key=f"{label}-{key}").strip() or None

@@ -61,7 +61,7 @@ def _ask(place: Place, compared: Kept[Comparison] | None) -> bool:
             typed = st.text_area(
                 label, key=place.key("reactor-own"), placeholder="A -> R ; k*A", height=80, persist_state="session"
             ).strip()
-    species = fitted[name].setup.model.species if name in fitted else place.data.study.names
+    species = fitted[name].model.species if name in fitted else place.data.study.names
     read = reactor_form.ask(place, species, polymer_mechanism(typed or name) == FREE_RADICAL)
     asked = place.key("reactor-asked")
     if not st.button("Predict", type="primary"):

@@ -41,7 +41,7 @@ def show(place: Place) -> None:
 
     def convergence() -> None:
         ui.say(prose.convergence_sentence(posterior))
-        if posterior.traced:
+        if posterior.trace.size:
             draw(
                 "traces", lambda: figures.traces_figure(posterior), figures.TRACE_CAPTION + figures.left_out(posterior)
             )
@@ -66,7 +66,7 @@ def _constants(place: Place, posterior: Posterior) -> None:
     with left:
         ui.table(tables.constants_table(posterior))
     with right:
-        views.show_model(place, posterior.setup.model, brief=True)
+        views.show_model(place, posterior.model, brief=True)
     ui.say(f"{prose.INTERVALS_NOTE} {prose.temperature_sentence(posterior)}", "small")
     ui.table(tables.solutions_table(posterior))
 

@@ -178,7 +178,7 @@ def predict(
     source = source.best if isinstance(source, Comparison) else source
     if isinstance(source, Posterior) == (model is not None):
         raise EstimatorError("Give a posterior or a comparison by itself, or else a study (or None) and a model.")
-    study = source.setup.study if isinstance(source, Posterior) else None if source is None else _checked(source)
+    study = source.study if isinstance(source, Posterior) else None if source is None else _checked(source)
     text = source if isinstance(source, Posterior) else model_text(model or "")
 
     def sampled(one: ModelText | Model) -> Posterior:

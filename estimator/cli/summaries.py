@@ -22,7 +22,7 @@ def show_lines(lines: Iterable[str]) -> None:
 
 def _show_model(fit: Fit) -> None:
     show(f"Model: {fit.name}")
-    for reaction in fit.setup.model.reactions if fit.name != str(fit.setup.model.reactions[0]) else ():
+    for reaction in fit.model.reactions if fit.name != str(fit.model.reactions[0]) else ():
         show(f"  {reaction}")
 
 
@@ -48,7 +48,7 @@ def _show_intervals(posterior: Posterior) -> None:
 def show_posterior(posterior: Posterior) -> None:
     _show_intervals(posterior)
     show_section(text.intervals_table(posterior.derived | posterior.noise_levels, "derived"))
-    shared = posterior.setup.problem.law.fitted
+    shared = posterior.law.fitted
     show_section(text.intervals_table({name: posterior.priors[name] for name in shared}, "prior of"))
     known = posterior.log_evidence is not None
     evidence = f"{posterior.log_evidence:.2f} ± {posterior.log_evidence_error or 0:.2f}" if known else text.UNKNOWN

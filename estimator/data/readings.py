@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from estimator.data.study import Flags, Floats, Ints, Run
+from estimator.data.study import Flags, Floats, Ints, Quantity, Run
+from estimator.findings import Finding, remark
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,12 @@ class Readings:
         """Sums over the last axis, one for each run."""
         return (self._membership @ terms.reshape(-1, len(self)).T).T.reshape(*terms.shape[:-1], len(self.runs))
 
-    def describe(self, index: int) -> str:
-        run = self.runs[self.run[index]]
-        when = f"{self.time[index]:g} {run.time_unit}".strip()
-        return f"{self.columns[self.column[index]]} = {self.value[index]:g} at {when} in run '{run.name}'"
+    @property
+    def uncensored(self) -> int:
+        """How many readings are values, and not limits."""
+        return int((~self.below_limit).sum())
+
+    def named(self, index: int) -> Finding:
+        run, column = self.runs[self.run[index]], self.columns[self.column[index]]
+        when = Quantity(self.time[index], run.time_unit)
+        return remark("reading", column=column, value=self.value[index], time=str(when), run=run.name)

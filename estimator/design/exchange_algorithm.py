@@ -34,7 +34,7 @@ class GaussianGain:
         self._goal, self._models = goal, len(kept)
         self._prior = np.array([members[index].probability for index in kept])
         self._pairs = [] if goal == "parameters" else list(itertools.combinations(range(len(kept)), 2))
-        rank = min(max(members[index].posterior.setup.problem.shared for index in kept) + _SPARE_RANK, _MOST_RANK)
+        rank = min(max(len(members[index].posterior.law.fitted) for index in kept) + _SPARE_RANK, _MOST_RANK)
         means, factors, unaimed, noise = [], [], [], []
         for one, curve, before in ((members[index], curves[index], earlier[index]) for index in kept):
             readings = np.hstack([before[: len(curve)], curve.reshape(len(curve), -1)])

@@ -53,7 +53,7 @@ def expected_gain(members: Sequence[Predictive], signals: Sequence[Floats], goal
         if aimed:
             terms = np.zeros(1) if one.target is None else preposterior.learnt_of(one.target)
         else:
-            terms = preposterior.learnt() if one.posterior.setup.problem.size else np.zeros(1)
+            terms = preposterior.learnt() if one.posterior.problem.parameters else np.zeros(1)
         parts.append(one.probability * terms / len(terms))
     constants = BITS * np.concatenate(parts)
     models, decisive, overlap = _telling_apart(np.array([one.probability for one in members]), simulated)

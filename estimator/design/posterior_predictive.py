@@ -5,17 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from estimator.data.study import Floats, Run
+from estimator.data.study import Floats, Protocol, Run
 from estimator.design.schedule import condensed
 from estimator.design.variance_stabilisation import Stabiliser, noise_ratios
 from estimator.errors import EstimatorError
-from estimator.inference.forecast import noise_levels, starting_values
+from estimator.inference.forecast import forecast
 from estimator.inference.results import Comparison, Posterior
 from estimator.inference.selection.candidates import generator
 from estimator.kinetics.expressions.parser import parse_expression
-from estimator.kinetics.expressions.tree import Name, evaluate, names
+from estimator.kinetics.expressions.tree import evaluate, names
 from estimator.simulation.initial_conditions import stated_charge
-from estimator.simulation.simulator import Batch
 from estimator.wording import did_you_mean
 
 MOST_MODELS = 8
@@ -56,35 +55,27 @@ class Predictive:
         self, run: Run, times: Floats, outputs: Sequence[str], imposed: frozenset[str], count: int | None = None
     ) -> Floats:
         """(draws, times, outputs); NaN where the equations fail. `imposed` charges override the model's [initial]."""
-        problem = self.posterior.setup.problem
-        law, count = problem.law, min(count or len(self.noise), len(self.noise))
-        values = {name: self.draws[name][:count, None] for name in problem.names}
-        signals = [law.signals.get(name, Name(name)) for name in outputs]
-        batch = Batch(law, [run], [times], signals, problem.scales.concentration)
-        starts = starting_values(problem, values, [run])
-        for species, start in law.model.initial.items():
-            if species not in imposed or stated_charge(law, run, species) is None:
-                starts[species] = evaluate(law.expand(start), values | batch.conditions)  # at this run's conditions
-        predicted = batch({name: values[name] for name in law.fitted}, starts, self._tolerance(starts)).transpose(
-            1, 2, 0
-        )
-        return np.broadcast_to(np.where(np.isfinite(predicted), predicted, np.nan), (count, *predicted.shape[1:]))
+        problem, count = self.posterior.problem, min(count or len(self.noise), len(self.noise))
+        predicted = forecast(problem, self._first(count), run, times, outputs, self._tolerance(run), imposed)
+        predicted = np.where(np.isfinite(predicted), predicted, np.nan).transpose(1, 2, 0)
+        return np.broadcast_to(predicted, (count, *predicted.shape[1:]))
 
-    def _tolerance(self, starts: Mapping[str, Floats]) -> float:
+    def _first(self, count: int) -> dict[str, Floats]:
+        return {name: values[:count] for name, values in self.draws.items()}
+
+    def _tolerance(self, run: Protocol) -> float:
         """Far below the noise, even at charges far above those so far."""
-        largest = max(float(np.max(start)) for start in starts.values())
-        growth = max(largest / self.posterior.setup.problem.scales.concentration, 1.0)
-        levels = [self.draws[one.name][0] / one.scale for one in self.posterior.setup.likelihood.unknowns]
-        return float(np.clip(1e-3 * min(levels, default=1e-3) / growth, 1e-11, 1e-5))
+        law, scale = self.posterior.law, self.posterior.problem.scales.concentration
+        largest = max(scale, *(stated_charge(law, run, name) or 0.0 for name in law.model.species))
+        levels = np.exp(self.posterior.setup.likelihood.parameters.points(self._first(1)))
+        quietest = levels.min() if levels.size else 1e-3
+        return float(np.clip(1e-3 * quietest * scale / largest, 1e-11, 1e-5))
 
     def readings(self, predicted: Floats, rng: np.random.Generator) -> Floats:
         """Predictions of the measured columns, (draws, times, columns), with noise as the likelihood has it."""
-        setup, flat = self.posterior.setup, predicted.reshape(len(predicted), -1)
-        column = np.tile(np.arange(predicted.shape[2]), predicted.shape[1])
-        sd = setup.likelihood.future_sd(noise_levels(setup, self.draws)[: len(flat)], flat, column)
-        tails = setup.likelihood.model.tails
-        errors = rng.standard_t(tails, flat.shape) if tails else rng.standard_normal(flat.shape)
-        return (flat + sd * errors).reshape(predicted.shape)
+        count, times, columns = predicted.shape
+        error = self.posterior.future_error(self._first(count), np.tile(np.arange(columns), times))
+        return error.sample(predicted.reshape(count, -1), rng).reshape(predicted.shape)
 
     def errors(self, size: int) -> Floats:
         """Unit noise for half of the draws, (draws, size): the same for every design, to compare them fairly."""
@@ -118,16 +109,16 @@ class Ensemble:
             count = max(next(count for least, count in _DRAWS if share >= least), 512 * (place < 2))
             picked = generator(seed, "design draws").permutation(min(map(len, posterior.draws.values()), default=count))
             draws = {name: values[np.resize(picked, count)] for name, values in posterior.draws.items()}
-            noise = noise_ratios(posterior.setup, draws, count, stabiliser)
+            noise = noise_ratios(posterior, draws, count, stabiliser)
             aimed = _target(posterior, draws, target) if target else None
             members.append(Predictive(posterior, share, draws, noise, seed, aimed))
         if target and all(one.target is None for one in members):
-            known = [*leader.setup.problem.law.fitted, *leader.setup.problem.scales.formulas]
+            known = [*leader.law.fitted, *leader.problem.scales.formulas]
             raise EstimatorError(
                 f"The target '{target}' is no fitted constant of the models in contention, nor a formula in them such "
                 f"as k1/k2. {did_you_mean(target, known)}"
             )
-        return cls(tuple(members), leader.setup.columns, stabiliser, imposed)
+        return cls(tuple(members), leader.columns, stabiliser, imposed)
 
     @property
     def probabilities(self) -> Floats:
@@ -161,7 +152,7 @@ class Ensemble:
 
 def _target(posterior: Posterior, draws: Mapping[str, Floats], text: str) -> Floats | None:
     """The draws of a constant, a derived formula or an expression; None if this model has no such thing."""
-    problem = posterior.setup.problem
+    problem = posterior.problem
     law = problem.law
     expression = problem.scales.formulas.get(text)
     if expression is None:

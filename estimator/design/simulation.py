@@ -14,11 +14,10 @@ from estimator.data.study import Floats, Protocol, Quantity, Run, Series, Study
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
 from estimator.inference.selection.candidates import generator
-from estimator.kinetics.expressions.tree import evaluate
 from estimator.kinetics.law import Law, bind
 from estimator.kinetics.model import Model, activation_energy
-from estimator.simulation.initial_conditions import stated_charge
-from estimator.simulation.simulator import Batch
+from estimator.simulation.simulator import Simulator
+from estimator.statistics.likelihood.noise_models import MeasurementError
 from estimator.wording import did_you_mean, listing
 
 DEFAULT_NOISE = 0.01  # of each column's largest value
@@ -102,16 +101,14 @@ def _law(model: Model, constants: Mapping[str, float], study: Study) -> Law:
 
 def _simulated(law: Law, run: Run, noise: Noise, seed: int) -> Run:
     model, times = law.model, np.unique(np.concatenate([series.times for series in run.series]))
-    batch = Batch(law, [run], [times], [law.signals[series.name] for series in run.series])
-    starts = {name: evaluate(law.expand(start), batch.conditions) for name, start in model.initial.items()}
-    for name in model.species:
-        charge = stated_charge(law, run, name)
-        starts[name] = starts.get(name, 0.0) if charge is None else charge
+    outputs = [law.signals[series.name] for series in run.series]
+    simulator = Simulator(law, [run], [times], outputs, imposed=model.species)
+    starts = simulator.initial_conditions({}, {})
     if any(np.min(start) < 0 for start in starts.values()):
         raise EstimatorError("A charge cannot be negative: give zero or above.")
     if not any(np.max(start) > 0 for start in starts.values()) and all(step.reactants for step in model.reactions):
         raise EstimatorError(f"Nothing is charged, so nothing reacts: state a charge, such as {model.key_reactant}=1.")
-    curves = batch({}, {name: np.reshape(start, (1, 1)) for name, start in starts.items()})[:, 0]
+    curves = simulator({}, {})[:, 0]
     if not np.isfinite(curves).all():
         raise EstimatorError("The model cannot be solved with these constants: check their values and signs.")
     # Each run has a stream of its own, so that rehearsing with one seed does not give every run the same errors.
@@ -129,7 +126,7 @@ def _noisy(series: Series, noise: Noise, rng: np.random.Generator) -> Series:
 
     exact = series.values
     sd = own(noise.sd, 0.0 if noise.relative else DEFAULT_NOISE * float(np.abs(exact).max()))
-    noisy = exact + np.hypot(sd, noise.relative * exact) * rng.standard_normal(len(exact))
+    noisy = MeasurementError(sd, noise.relative).sample(exact, rng)
     limit = own(noise.limit, -np.inf)
     values = np.array([float(f"{value:.8g}") for value in np.maximum(noisy, limit)])
     return replace(series, values=values, below_limit=noisy < limit)

@@ -13,7 +13,6 @@ from estimator.design.rounding import significant, step_below, to_step, written
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption
-from estimator.inference.forecast import starting_values
 from estimator.inference.results import Posterior
 from estimator.kinetics.expressions.tree import Op, names, walk
 from estimator.kinetics.law import Law, spans_temperatures
@@ -106,8 +105,8 @@ def design_space(
 ) -> tuple[DesignSpace, list[Finding]]:
     """The space that the options describe, and what was assumed. The first posterior is the leading model's."""
     leader = posteriors[0]
-    problem = leader.setup.problem
-    starts = starting_values(problem, {name: np.median(leader.draws[name]) for name in problem.names}, problem.runs)
+    problem = leader.problem
+    starts = problem.initial_conditions({name: np.median(draws) for name, draws in leader.draws.items()})
     past = _RunsSoFar(
         posteriors, {name: tuple(values[0].tolist()) for name, values in starts.items()}, temperature_unit
     )
@@ -139,16 +138,16 @@ class _RunsSoFar:
 
     @property
     def runs(self) -> tuple[Run, ...]:
-        return self.posteriors[0].setup.problem.runs
+        return self.posteriors[0].runs
 
     @property
     def laws(self) -> list[Law]:
-        return [one.setup.problem.law for one in self.posteriors]
+        return [one.law for one in self.posteriors]
 
     def _as_given(self, species: str, charge: float, digits: int = 12) -> Quantity:
         """A charge in the law's unit, in the unit that the runs used for the species."""
         unit = self.laws[0].concentration_unit
-        given = self.posteriors[0].setup.study.given_units.get(species, unit)
+        given = self.posteriors[0].study.given_units.get(species, unit)
         given = given if units.convertible(unit, given) else unit
         return Quantity(significant(units.convert(charge, unit, given), digits), given)
 
@@ -162,9 +161,9 @@ class _RunsSoFar:
         if name in conditions:
             stated = [run.conditions.get(name) or run.initial[name] for run in self.runs]
             kind: Kind = "condition" if name in self.runs[-1].conditions else "initial"
-            unit = self.posteriors[0].setup.study.given_units.get(name, stated[-1].unit)
+            unit = self.posteriors[0].study.given_units.get(name, stated[-1].unit)
             return Factor(name, kind, unit, tuple(significant(in_unit(one, unit, name), 12) for one in stated))
-        if name in self.posteriors[0].setup.study.names:
+        if name in self.posteriors[0].study.names:
             raise EstimatorError(
                 f"No model in contention depends on {name}, so its effect cannot be predicted: write it into a rate."
             )
@@ -190,7 +189,7 @@ class _RunsSoFar:
     def default_range(self, key: str) -> tuple[list[Factor], Finding]:
         factor = self.factor(key)
         tried = [value for value in factor.tried if value > 0]
-        if key not in self.posteriors[0].setup.study.names or not tried:
+        if key not in self.posteriors[0].study.names or not tried:
             return [], assumption("no-charge-to-vary", key=key)
         low, high = significant(min(tried) / _REACH, 1), significant(max(tried) * _REACH, 1)
         if units.kind(factor.unit) == "percent":
@@ -227,7 +226,7 @@ class _RunsSoFar:
                 initial[name] = self._as_given(name, values[-1], 3)
                 if _is_whole(initial[name]):  # nobody can charge 103% of a charge, so it stays an estimate
                     del initial[name]
-        given = self.posteriors[0].setup.study.given_units
+        given = self.posteriors[0].study.given_units
         for name in (name for name in initial if name in given and name not in self.starts):
             initial[name] = Quantity(significant(in_unit(initial[name], given[name], name), 12), given[name])
         log = run.temperatures
@@ -259,7 +258,7 @@ class _RunsSoFar:
         hidden = {
             species: None
             for one in self.posteriors
-            for species in one.setup.model.species
+            for species in one.model.species
             if {f"initial {species}", f"initial {species} (run {last.name})"} & set(one.draws)
             and species not in (*space.base.initial, *space.imposed)
         }

@@ -46,7 +46,7 @@ def suggest(
     leader, setup = ranked[0][0], ranked[0][0].setup
     if options.goal == "model" and len(ranked) == 1:
         raise EstimatorError("Telling models apart takes two or more: name a rival, or make the goal 'parameters'.")
-    if len(ranked) == 1 and not setup.problem.shared:
+    if len(ranked) == 1 and not leader.law.fitted:
         raise EstimatorError(f"'{leader.name}' has no rival and no constant to fit, so no run can teach anything.")
     space, assumed = design_space([one for one, _ in ranked], options, temperature_unit)
     sampling, assumed_of_times = sampling_limits(options, setup.problem.runs, setup.columns)
@@ -105,7 +105,7 @@ def _units(space: DesignSpace, leader: Posterior) -> Units:
         temperature=space.temperature_unit,
         initial={name: one.unit for name, one in run.initial.items()},
         conditions={name: one.unit for name, one in run.conditions.items()},
-        columns=dict(zip(leader.setup.columns, leader.setup.problem.readings.units, strict=True)),
+        columns=dict(zip(leader.columns, leader.readings.units, strict=True)),
     )
 
 
@@ -155,7 +155,7 @@ def _bands(ensemble: Ensemble, run: Run, sampled: Floats, seed: int) -> Iterator
             continue
         low, high = np.quantile(readings[:, solved], [0.025, 0.975], axis=1)
         median = np.median(predicted[solved], axis=0)
-        for index, unit in enumerate(one.posterior.setup.problem.readings.units):
+        for index, unit in enumerate(one.posterior.readings.units):
             rows = (tuple(row.tolist()) for row in (times, median[:, index], low[:, index], high[:, index]))
             yield Band(one.name, one.probability, ensemble.columns[index], unit, *rows)
 
@@ -166,8 +166,8 @@ def _repeating(search: CoordinateSearch, runs: tuple[Run, ...]) -> tuple[float |
     times = sampled_at(runs[-1], ensemble.columns)
     if not len(times) or not (signals := ensemble.signals(last, times)):
         return None, {}
-    models = [one.posterior.setup.model for one in ensemble.members]
-    direct = [name for name in ensemble.columns if ensemble.members[0].posterior.setup.problem.law.reads(name)]
+    models = [one.posterior.model for one in ensemble.members]
+    direct = [name for name in ensemble.columns if ensemble.members[0].posterior.law.reads(name)]
     hidden = [
         name for name in models[0].species if name not in ensemble.columns and all(name in m.species for m in models)
     ]
@@ -186,7 +186,7 @@ def _shrinkage(ensemble: Ensemble, signals: list[Floats], target: str | None) ->
     """For the likeliest model, or the likeliest that has the target."""
     index = next(index for index, one in enumerate(ensemble.members) if not target or one.target is not None)
     one = ensemble.members[index]
-    posterior, problem = one.posterior, one.posterior.setup.problem
+    posterior, problem = one.posterior, one.posterior.problem
     values = {name: one.draws[name] for name in problem.law.fitted}
     for label, formula in problem.scales.formulas.items():
         if not label.startswith("pre-exponential"):
@@ -207,7 +207,7 @@ def _shrinkage(ensemble: Ensemble, signals: list[Floats], target: str | None) ->
 
 def _unit_of(posterior: Posterior, formula: str) -> str | None:
     """The unit of a formula in the constants that the user wrote."""
-    problem, law = posterior.setup.problem, posterior.setup.problem.law
+    problem, law = posterior.problem, posterior.law
     expression = problem.scales.formulas.get(formula) or parse_expression(formula, law.fitted)
     with_formula = replace(law, model=replace(law.model, derived={formula: expression}))
     medians = {name: float(np.median(posterior.draws[name])) for name in law.fitted}

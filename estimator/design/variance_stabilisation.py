@@ -13,9 +13,9 @@ from scipy import integrate, stats
 from estimator.data.study import Floats, Quantity
 from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
-from estimator.inference.forecast import noise_levels
 from estimator.inference.results import Posterior
-from estimator.statistics.problem import Setup
+from estimator.statistics.likelihood.noise_models import MeasurementError
+from estimator.statistics.setup import Setup
 from estimator.wording import did_you_mean
 
 # The information of a reading that is censored below a limit (Tobit), by the prediction's height above the limit.
@@ -36,14 +36,12 @@ class Stabiliser:
     @classmethod
     def of(cls, posterior: Posterior, limits: Mapping[str, float]) -> "Stabiliser":
         """At the posterior's median noise levels."""
-        setup = posterior.setup
-        levels = np.median(noise_levels(setup, posterior.draws), axis=0, keepdims=True)
-        scales, every = setup.problem.readings.scales, np.arange(len(setup.columns))
-        at_zero, at_top = (setup.likelihood.future_sd(levels, at[None], every)[0] for at in (0 * scales, scales))
-        tails = setup.likelihood.model.tails
-        widening = np.sqrt((tails + 3) / (tails + 1)) if tails else 1.0  # to the normal of equal Fisher information
-        relative = np.sqrt(np.maximum(at_top**2 - at_zero**2, 0)) / scales
-        return cls(widening * at_zero, widening * relative, np.array([limits.get(c, np.nan) for c in setup.columns]))
+        columns = posterior.columns
+        medians = {name: np.median(posterior.draws[name]) for name in posterior.setup.parameters.noise.names}
+        error = posterior.future_error(medians, np.arange(len(columns)))
+        widening = np.full(len(columns), error.distribution.efficiency**-0.5)  # to the normal of equal information
+        limit = np.array([limits.get(name, np.nan) for name in columns])
+        return cls(widening * np.ravel(error.absolute), widening * np.ravel(error.relative), limit)
 
     def select(self, columns: Sequence[int]) -> "Stabiliser":
         picked = list(columns)
@@ -64,15 +62,14 @@ class Stabiliser:
         return np.arcsinh(values * (relative / self.absolute)) / relative
 
 
-def noise_ratios(setup: Setup, draws: Mapping[str, Floats], count: int, reference: Stabiliser) -> Floats:
+def noise_ratios(posterior: Posterior, draws: Mapping[str, Floats], count: int, reference: Stabiliser) -> Floats:
     """How many times as noisy as the reference each draw holds the readings to be."""
-    readings = setup.problem.readings
+    readings = posterior.readings
     some = np.unique(np.linspace(0, len(readings) - 1, 60).astype(int))
     column, value = readings.column[some], readings.value[some]
-    sd = setup.likelihood.future_sd(noise_levels(setup, draws), value[None], column)
-    tails = setup.likelihood.model.tails
-    usual = np.hypot(reference.absolute[column], reference.relative[column] * value)
-    ratios = np.exp(np.log(sd / usual).mean(axis=1)) * (np.sqrt((tails + 3) / (tails + 1)) if tails else 1.0)
+    error = posterior.future_error(draws, column)
+    usual = MeasurementError(reference.absolute[column], reference.relative[column]).sd(value)
+    ratios = np.exp(np.log(error.sd(value[None]) / usual).mean(axis=1)) * error.distribution.efficiency**-0.5
     return np.broadcast_to(ratios, count)
 
 

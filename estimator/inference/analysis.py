@@ -14,6 +14,7 @@ from estimator.data import units
 from estimator.data.interpretation import interpret
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, assumption, warning
 from estimator.inference.mcmc.posterior import sample_from
 from estimator.inference.optimize.global_search import surpassing
 from estimator.inference.optimize.maximum_likelihood import fit_from
@@ -54,28 +55,28 @@ def compare(
     roles = interpret(study).roles if not models or any(model.spec for model in models) else None
     chosen = [ModelText(name) for name in suitable(roles)] if roles and not models else models
     built = _named_apart([resolve(model, study) for model in dict.fromkeys(chosen)])
-    notes, tried = [one.text for one in assumed(interpret(study).outline, roles)] if roles else [], 0
+    notes, tried = list(assumed(interpret(study).outline, roles)) if roles else [], 0
     with one_thread():
         candidates = prepare(study, built, noise, seed)
         if roles and not models and worth_searching(roles):
             candidates, tried = with_networks(candidates, roles, noise, seed)
         elif roles and not models and len(study.columns) > MOST_SPECIES:
-            notes.append(f"Networks are searched for up to {MOST_SPECIES} species: write the likely schemes as models.")
+            notes.append(assumption("too-many-species", most=MOST_SPECIES))
         rivals, failures = _contest(candidates, seed)
     assert rivals[0].posterior is not None
     return Comparison(
         models=(*rivals, *(RankedModel(name, None, False, None, error) for name, error in failures.items())),
         noise=candidates.ready[0].setup.noise,
         seed=seed,
-        verdict=verdict(rivals),
+        conclusion=verdict(rivals),
         schemes_tried=tried,
         steps=step_probabilities(rivals) if tried else {},
-        assumptions=(*notes, *candidates.notes, *rivals[0].posterior.fit.assumptions),
-        warnings=(
-            *candidates.warnings,
+        findings=(
+            *notes,
+            *candidates.findings,
             *ranking_doubts(rivals),
-            *(f"{name} could not be fitted. {error}" for name, error in failures.items()),
-            *rivals[0].posterior.warnings,
+            *(warning("model-failed", name=name, error=error) for name, error in failures.items()),
+            *rivals[0].posterior.findings,
         ),
     )
 
@@ -86,14 +87,14 @@ def _in_common_units(study: Study) -> Study:
     return units.in_common_units(study)
 
 
-def _alone(study: Study, model: ModelText | Model, noise: str, seed: int) -> tuple[Candidate, list[str]]:
+def _alone(study: Study, model: ModelText | Model, noise: str, seed: int) -> tuple[Candidate, list[Finding]]:
     study = _in_common_units(study)
     resolved, notes = resolve_alone(model, study)
     candidates = prepare(study, [resolved], noise, seed)
-    return candidates.ready[0], [one.text for one in notes] + candidates.notes
+    return candidates.ready[0], [*notes, *candidates.findings]
 
 
-def _posterior(candidate: Candidate, seed: int, notes: Sequence[str] = ()) -> Posterior:
+def _posterior(candidate: Candidate, seed: int, notes: Sequence[Finding] = ()) -> Posterior:
     setup, optima = candidate.setup, candidate.optima
     for _ in range(3):  # the sampler may stumble on a better optimum
         posterior = sample_from(fit_from(setup, optima, seed, notes), optima, generator(seed, "sample"))

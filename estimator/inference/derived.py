@@ -19,18 +19,18 @@ _CONVERSIONS = {"half-life": 0.5, "time to 90% conversion": 0.9}
 def derive(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Interval]:
     """Times count from the start of the first run; yields, selectivities and extents stand at its last reading."""
     law, model, run = problem.law, problem.law.model, problem.runs[0]
-    medians = {name: float(np.median(draws[name])) for name in problem.names}
+    medians = {name: float(np.median(draws[name])) for name in problem.parameters.names}
     derived = {
         label: Interval.of(evaluate(formula, {**law.fixed, **draws}), problem.unit(label, medians))
         for label, formula in problem.scales.formulas.items()
     }
     key = model.key_reactant
-    if not problem.size or not any(step.reactants for step in model.reactions):
+    if not problem.parameters or not any(step.reactants for step in model.reactions):
         return derived
     few = {name: values[:_DRAWS] for name, values in draws.items()}
     end = max(float(series.times.max(initial=0)) for series in run.series) or float(problem.readings.time.max())
     times = np.r_[0, end * np.geomspace(1e-5, 0.01, 60, endpoint=False), end * np.geomspace(0.01, 1000, 400)]
-    (converted,) = forecast(problem, few, [run], [times], [conversion(key)], 1e-6)
+    (converted,) = forecast(problem, few, run, times, [conversion(key)], 1e-6)
     if np.isnan(converted[:, 0]).all():  # the run holds none of the key reactant
         return derived
     for label, goal in _CONVERSIONS.items():
@@ -43,7 +43,7 @@ def derive(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Interval]
             outcomes |= {f"yield of {name}": (made, ""), f"selectivity to {name}": (made / conversion(key), "")}
     for index, step in enumerate(model.reactions):
         outcomes[f"extent of step {index + 1} ({step.equation})"] = Name(extent(index)), law.concentration_unit
-    results = forecast(problem, few, [run], [[end]], [expression for expression, _ in outcomes.values()], 1e-6)
+    results = forecast(problem, few, run, [end], [expression for expression, _ in outcomes.values()], 1e-6)
     return derived | {
         label: Interval.of(one[:, 0], unit) for (label, (_, unit)), one in zip(outcomes.items(), results, strict=True)
     }

@@ -1,15 +1,22 @@
 """What `fit`, `sample` and `compare` return. `to_dict` gives the public JSON; the fields behind it may change."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from estimator.data.study import Floats
+from estimator.data.readings import Readings
+from estimator.data.study import Floats, Ints, Run, Study
+from estimator.findings import Finding, HasFindings
+from estimator.kinetics.law import Law
+from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import write_model
-from estimator.statistics.problem import Setup
+from estimator.statistics.likelihood.noise_models import MeasurementError
+from estimator.statistics.problem import Problem
 from estimator.statistics.serialisation import StoredArray
+from estimator.statistics.setup import Setup
 
 
 def finite(value: float | None) -> float | None:
@@ -73,11 +80,49 @@ class Check:
     name: str
     p_value: float
     rejects: bool
-    finding: str | None
+    finding: Finding | None
+
+
+class _OfSetup(HasFindings):
+    """What a result was computed from, for the layers that show it or build on it."""
+
+    setup: Setup
+
+    @property
+    def name(self) -> str:
+        return self.model.name
+
+    @property
+    def model(self) -> Model:
+        return self.setup.model
+
+    @property
+    def study(self) -> Study:
+        return self.setup.study
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.setup.columns
+
+    @property
+    def problem(self) -> Problem:
+        return self.setup.problem
+
+    @property
+    def law(self) -> Law:
+        return self.problem.law
+
+    @property
+    def runs(self) -> tuple[Run, ...]:
+        return self.problem.runs
+
+    @property
+    def readings(self) -> Readings:
+        return self.problem.readings
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(_OfSetup):
     """The best values of a model's constants, by maximum likelihood."""
 
     setup: Setup
@@ -93,12 +138,7 @@ class Fit:
     solutions: tuple[Solution, ...]
     profiles: dict[str, Profile]
     checks: tuple[Check, ...]
-    assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    @property
-    def name(self) -> str:
-        return self.setup.model.name
+    findings: tuple[Finding, ...]
 
     @property
     def adequate(self) -> bool:
@@ -111,15 +151,14 @@ class Fit:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        law = self.setup.problem.law
         return {
             "model": self.name,
-            "reactions": [str(reaction) for reaction in self.setup.model.reactions],
-            "model_file": write_model(self.setup.model),
+            "reactions": [str(reaction) for reaction in self.model.reactions],
+            "model_file": write_model(self.model),
             "noise": self.setup.noise,
             "seed": self.seed,
-            "readings": len(self.setup.problem.readings),
-            "reference_temperature": law.reference_temperature if law.activated else None,
+            "readings": len(self.readings),
+            "reference_temperature": self.law.reference_temperature if self.law.activated else None,
             "rss": self.rss,
             "degrees_of_freedom": self.degrees_of_freedom,
             "aicc": self.aicc,
@@ -135,11 +174,11 @@ class Fit:
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class Posterior(_OfSetup):
     """Draws from the posterior of one model, and its evidence.
 
     `draws` holds parameters, estimated starting values and noise levels in the user's units, in random order.
-    `trace` is (steps, walkers, quantities named in `traced`). `prior_shifts` is the change in log evidence if the
+    `trace` is (steps, walkers, fitted constants). `prior_shifts` is the change in log evidence if the
     default priors were half and twice as wide. `shares` divides the posterior among the fit's solutions.
     """
 
@@ -156,17 +195,17 @@ class Posterior:
     log_evidence_error: float | None
     prior_shifts: tuple[float, float]
     shares: tuple[float, ...]
-    traced: tuple[str, ...]
     trace: StoredArray
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
     @property
-    def name(self) -> str:
-        return self.fit.name
-
-    @property
-    def setup(self) -> Setup:
+    def setup(self) -> Setup:  # type: ignore[override]
         return self.fit.setup
+
+    def future_error(self, draws: Mapping[str, Any], column: Ints) -> MeasurementError:
+        """The noise of new readings of these columns, for a number or a row of draws of each level."""
+        likelihood = self.setup.likelihood
+        return likelihood.future_error(likelihood.parameters.points(draws), column)
 
     def to_dict(self) -> dict[str, Any]:
         summary = self.fit.to_dict()
@@ -209,17 +248,20 @@ class RankedModel:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(HasFindings):
     """Models ranked by evidence, best first. `steps` holds each step's probability where networks were searched."""
 
     models: tuple[RankedModel, ...]
     noise: str
     seed: int
-    verdict: str
+    conclusion: Finding
     schemes_tried: int
     steps: dict[str, float]
-    assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
+
+    @property
+    def verdict(self) -> str:
+        return self.conclusion.text
 
     @property
     def best(self) -> Posterior:

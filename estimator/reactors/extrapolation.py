@@ -6,7 +6,7 @@ import numpy as np
 
 from estimator.data.study import Floats, Quantity
 from estimator.findings import Finding, warning
-from estimator.inference.forecast import forecast, starting_values
+from estimator.inference.forecast import forecast
 from estimator.kinetics.expressions.tree import Name, names
 from estimator.kinetics.law import charge, conversion
 from estimator.reactors.ideal.outlets import Outlet
@@ -23,7 +23,7 @@ def extrapolations(kinetics: Kinetics, outlet: Outlet, kelvin: tuple[float, floa
     """`kelvin` is the range of temperature that the reactor covers."""
     if not kinetics.posterior:
         return
-    case, measures, problem = outlet.case, kinetics.measures, kinetics.posterior.setup.problem
+    case, measures, problem = outlet.case, kinetics.measures, kinetics.posterior.problem
     known = known_temperatures(kinetics)
     if known and not all(within(end, known) for end in kelvin):
         here, there = measures.degree_range(kelvin), measures.degree_range(known)
@@ -31,16 +31,19 @@ def extrapolations(kinetics: Kinetics, outlet: Outlet, kelvin: tuple[float, floa
     if is_relative(kinetics.posterior, case.key) and case.scale != 1:
         yield warning("reactor-relative-charge", key=case.key, scale=case.scale)
     for name in case.law.conditions:
-        yield from _outside("reactor-beyond-values", name, case.values[name][0], problem.batch.conditions[name], "")
+        yield from _outside(
+            "reactor-beyond-values", name, case.values[name][0], problem.observation.simulator.conditions[name], ""
+        )
 
-    draws = {name: kinetics.posterior.draws[name][:_DRAWS] for name in problem.names}
+    draws = {name: kinetics.posterior.draws[name][:_DRAWS] for name in problem.parameters.names}
     ends = [max(float(series.times.max(initial=0)) for series in run.series) for run in problem.runs]
     rates = names(*(step.rate for step in case.law.model.reactions))
     active = [name for name in case.species if name == case.key or name in rates or f"p_{name}" in rates]
     outputs = [conversion(case.key), *map(Name, active)]
     times = [np.linspace(0, end, _POINTS) for end in ends]
-    converted, *levels = np.median(forecast(problem, draws, problem.runs, times, outputs, _TOLERANCE), axis=1)
-    starts = starting_values(problem, draws, problem.runs)
+    curves = [forecast(problem, draws, *pair, outputs, _TOLERANCE) for pair in zip(problem.runs, times, strict=True)]
+    converted, *levels = np.hstack([np.median(one, axis=1) for one in curves])
+    starts = problem.initial_conditions(draws)
     for name, seen in zip(active, levels, strict=True):
         unit = measures.unit_of(name)
         start, end = float(np.median(case.values[charge(name)])), float(np.median(outlet.levels[name]))

@@ -24,7 +24,7 @@ def _ranking(comparison: Comparison, _: Posterior) -> Rows:
 def _constants(comparison: Comparison, _: Posterior) -> Rows:
     yield "model", "kind", "name", "median", "low", "high", "unit", "determined", "reference_temperature"
     for one in (rival.posterior for rival in comparison.models if rival.posterior):
-        law = one.setup.problem.law
+        law = one.law
         for kind, group in (("constant", one.parameters), ("derived", one.derived), ("noise", one.noise_levels)):
             for name, interval in group.items():
                 estimate = (one.fit.parameters | one.fit.derived).get(name)
@@ -49,7 +49,7 @@ def _residuals(_: Comparison, posterior: Posterior) -> Rows:
 
 
 def _curves(_: Comparison, posterior: Posterior) -> Rows:
-    problem = posterior.setup.problem
+    problem = posterior.problem
     units = dict(zip(problem.readings.columns, problem.readings.units, strict=True))
     yield "run", "time", "time_unit", "species", "median", "low", "high", "unit"
     for (run, name), curve in fitted.curves(posterior, [run.name for run in problem.runs]).items():

@@ -57,7 +57,7 @@ def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: 
 
 
 def residuals_caption(posterior: Posterior) -> str:
-    readings = posterior.setup.problem.readings
+    readings = posterior.readings
     thinned = np.bincount(readings.column).max() > _MOST_RESIDUALS // len(readings.columns)
     return (
         "Reading minus best fit, in units of the noise. With a good model they scatter evenly, and about 19 in 20 lie "

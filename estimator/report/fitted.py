@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.data.readings import Readings
 from estimator.data.study import Floats, Run
-from estimator.inference.forecast import forecast, noise_levels
+from estimator.inference.forecast import forecast
 from estimator.inference.results import Comparison, Posterior
 
 _DRAWS = 500
@@ -46,12 +46,12 @@ def contenders(comparison: Comparison, most: int = 3) -> list[Posterior]:
 
 def curves(posterior: Posterior, run_names: Sequence[str]) -> dict[tuple[str, str], Curve]:
     """By run and measured column."""
-    problem, columns = posterior.setup.problem, posterior.setup.columns
+    problem, columns = posterior.problem, posterior.columns
     draws = {name: values[:_DRAWS] for name, values in posterior.draws.items()}
     found = {}
     for run in (run for run in problem.runs if run.name in run_names):
         times = _SHARES_OF_A_RUN * (_end(run) or float(problem.readings.time.max()))
-        for name, values in zip(columns, forecast(problem, draws, [run], [times], columns, 1e-6), strict=True):
+        for name, values in zip(columns, forecast(problem, draws, run, times, columns, 1e-6), strict=True):
             solved = values[np.isfinite(values).all(axis=1)]
             if len(solved) <= 0.95 * len(values):
                 solved = np.full((1, len(times)), np.nan)
@@ -64,7 +64,7 @@ def _end(run: Run) -> float:
 
 
 def residuals(posterior: Posterior) -> Residuals:
-    setup, fit = posterior.setup, posterior.fit
-    predicted = setup.problem.predict_optimum(setup.problem.point(fit.values))
-    sd = setup.likelihood.sd(noise_levels(setup, fit.noise_levels), predicted)
-    return Residuals(setup.problem.readings, predicted[0], np.broadcast_to(sd, predicted.shape)[0])
+    problem, likelihood, fit = posterior.problem, posterior.setup.likelihood, posterior.fit
+    predicted = problem.predict_optimum(problem.parameters.points(fit.values)[0])
+    sd = likelihood.error(likelihood.parameters.points(fit.noise_levels)).sd(predicted)
+    return Residuals(problem.readings, predicted[0], sd[0])

@@ -59,7 +59,7 @@ class Scale:
 
 def constants(posterior: Posterior) -> list[str]:
     """The model's own unknowns, without the starting values of single runs."""
-    return list(posterior.setup.problem.law.fitted)
+    return list(posterior.law.fitted)
 
 
 def corner_names(posterior: Posterior) -> list[str]:
@@ -156,11 +156,11 @@ def _write_correlation(panels: Panels, index: int, rho: float) -> None:
 
 def priors_figure(posterior: Posterior) -> Figure:
     names = constants(posterior)[:MOST_CONSTANTS]
-    priors = prior_draws(posterior.setup, 5 * KEPT_DRAWS, np.random.default_rng(0))
+    priors = prior_draws(posterior.setup.parameters, 5 * KEPT_DRAWS, np.random.default_rng(0))
     panels = Panels(len(names), _columns(len(names)), height=110, between=65, gap=0.05)
     for index, name in enumerate(names):
         before, after = _central(priors[name], 0.005), _central(posterior.draws[name])
-        scale = Scale.of(np.r_[before, after], posterior.setup.problem.unknowns[index].log)
+        scale = Scale.of(np.r_[before, after], posterior.problem.parameters.unknowns[index].log)
         panels.panel(index, scale.title(name, _unit(posterior, name)), x=scale.axis, y=_NO_HEIGHTS)
         for label, draws, look in (("prior", before, (style.GREY, "dash", 0.1)), ("posterior", after, (style.ACCENT,))):
             at, heights = _density(draws, scale.log)
@@ -191,7 +191,7 @@ def profiles_figure(posterior: Posterior) -> Figure:
 
 
 def traces_figure(posterior: Posterior) -> Figure:
-    names = posterior.traced[:MOST_CONSTANTS]
+    names = posterior.law.fitted[:MOST_CONSTANTS]
     panels = Panels(len(names), _columns(len(names)), height=110, between=75)
     for index, name in enumerate(names):
         paths = posterior.trace[:, :, index]

@@ -9,7 +9,7 @@ from estimator.inference.mcmc.metropolis_hastings import ENOUGH_SAMPLES, LARGEST
 from estimator.inference.results import Comparison, Posterior
 from estimator.inference.selection.ranking import LEADING
 from estimator.report import markup, text
-from estimator.statistics.likelihood.noise import NOISE_MODELS
+from estimator.statistics.likelihood.noise_models import NOISE_MODELS
 from estimator.wording import counted, listing, percent
 
 RANKING_NOTE = (
@@ -30,13 +30,13 @@ def _stated(posterior: Posterior, name: str, stop: str = ".") -> Markup:
     interval = posterior.parameters[name]
     median, limits = text.interval_parts(interval)
     value = Markup("{} {}").format(median, markup.unit(interval.unit)).strip()
-    law = posterior.setup.problem.law
+    law = posterior.law
     where = f" at {law.reference_temperature:g} K" if name in law.activated else ""
     return Markup('<span class="e-together">{} = {}{} (95%: {}){}</span>').format(name, value, where, limits, stop)
 
 
 def constants_sentence(posterior: Posterior) -> Markup:
-    names = posterior.setup.problem.law.fitted
+    names = posterior.law.fitted
     loose = [name for name in names if not posterior.fit.parameters[name].determined]
     firm = [name for name in names if name not in loose]
     parts: list[str] = [] if names else ["Every constant of this model is fixed, so there was none to estimate."]
@@ -70,7 +70,7 @@ def caveats(comparison: Comparison, posterior: Posterior) -> list[str]:
 
 
 def temperature_sentence(posterior: Posterior) -> str:
-    law = posterior.setup.problem.law
+    law = posterior.law
     if not law.activated or law.reference_temperature is None:
         return ""
     kelvin = law.reference_temperature
@@ -81,7 +81,7 @@ def temperature_sentence(posterior: Posterior) -> str:
 
 
 def derived_sentence(posterior: Posterior) -> str:
-    first = posterior.setup.problem.runs[0].name
+    first = posterior.runs[0].name
     return f"Half-lives and times refer to run '{first}'; conversions, yields and extents stand at its last reading."
 
 
@@ -93,19 +93,18 @@ def convergence_sentence(posterior: Posterior) -> str:
 
 def methods_paragraph(comparison: Comparison) -> str:
     best, fitted = comparison.best, [rival for rival in comparison.models if rival.posterior]
-    problem, noise = best.setup.problem, NOISE_MODELS[comparison.noise]
-    censored, starts = int(problem.readings.below_limit.sum()), problem.size - problem.shared
-    stated = [unknown.name for unknown in problem.unknowns if unknown.stated_prior]
-    shape = f"Student-t distributed ({noise.tails:g} degrees of freedom)" if noise.tails else "normally distributed"
+    problem, noise = best.problem, NOISE_MODELS[comparison.noise]
+    censored, starts = int(problem.readings.below_limit.sum()), len(problem.parameters.per_run)
+    stated = [unknown.name for unknown in problem.parameters.unknowns if unknown.stated_prior]
     sentences = [
         f"{'One kinetic model was' if len(fitted) == 1 else f'Each of {len(fitted)} kinetic models was'} fitted to "
-        f"{counted(len(problem.readings), 'reading')} of {listing(list(best.setup.columns))} from "
+        f"{counted(len(problem.readings), 'reading')} of {listing(list(best.columns))} from "
         f"{counted(len(problem.runs), 'batch run')}{', all runs together,' * (len(problem.runs) > 1)} with "
         f"Estimator {__version__}.",
         f"The candidates include the best of {comparison.schemes_tried:,} reaction networks that were screened."
         * bool(comparison.schemes_tried),
         "The rate equations were integrated by an adaptive Runge–Kutta method, or a Rosenbrock method where stiff.",
-        f"Measurement errors were taken to be independent and {shape}, with {noise.summary}"
+        f"Measurement errors were taken to be independent and {noise.distribution.description}, with {noise.summary}"
         + "; the noise levels were estimated with the constants." * bool(best.noise_levels)
         + "." * (not best.noise_levels),
         f"Readings below a detection limit ({censored:,}) entered the likelihood as censored." * bool(censored),

@@ -47,14 +47,14 @@ def ranking_table(comparison: Comparison) -> Table:
 
 
 def constants_table(posterior: Posterior) -> Table:
-    shared = {name: posterior.parameters[name] for name in posterior.setup.problem.law.fitted}
+    shared = {name: posterior.parameters[name] for name in posterior.law.fitted}
     return text.intervals_table(shared, "constant", posterior.fit.parameters)
 
 
 def starts_table(posterior: Posterior) -> Table:
     """The starting values that had to be estimated."""
-    problem = posterior.setup.problem
-    starts = {name: posterior.parameters[name] for name in problem.names[problem.shared :]}
+    problem = posterior.problem
+    starts = {name: posterior.parameters[name] for name in problem.parameters.per_run.names}
     return text.intervals_table(starts, "estimated start")
 
 
@@ -63,7 +63,7 @@ def derived_table(posterior: Posterior) -> Table:
 
 
 def solutions_table(posterior: Posterior) -> Table:
-    names = posterior.setup.problem.law.fitted
+    names = posterior.law.fitted
     rows = [
         (str(number), percent(share), *(text.rounded(solution.values[name]) for name in names))
         for number, (solution, share) in enumerate(zip(posterior.fit.solutions, posterior.shares, strict=True), 1)
@@ -80,9 +80,9 @@ def _narrowing(prior: Interval, after: Interval, log: bool) -> str:
 
 
 def priors_table(posterior: Posterior) -> Table:
-    problem = posterior.setup.problem
+    parameters = posterior.setup.parameters
     rows: list[tuple[str, ...]] = []
-    for unknown in (*problem.unknowns[: problem.shared], *posterior.setup.likelihood.unknowns):
+    for unknown in (*parameters.shared.unknowns, *parameters.noise.unknowns):
         prior, after = posterior.priors[unknown.name], (posterior.parameters | posterior.noise_levels)[unknown.name]
         family = ("log-" if unknown.log else "") + ("uniform" if math.isinf(unknown.width) else "normal")
         rows.append(
@@ -117,7 +117,7 @@ def checks_table(comparison: Comparison, posterior: Posterior) -> Table:
             check.name,
             "<0.001" if check.p_value < 0.001 else f"{check.p_value:.3f}",
             "passed" if not check.finding else "rejects the model" if check.rejects else "needs a look",
-            check.finding or "",
+            check.finding.text if check.finding else "",
         )
         for check in posterior.fit.checks
     ]

@@ -24,7 +24,7 @@ def plan(
 ) -> Suggestion:
     """The suggestion, with its run sheet."""
     planned = suggestion.suggest(result, options, temperature_unit, taken)
-    given = (result.best if isinstance(result, Comparison) else result).setup.study.given_units
+    given = (result.best if isinstance(result, Comparison) else result).study.given_units
     return replace(planned, run_sheet=_run_sheet(planned, given))
 
 

@@ -111,5 +111,5 @@ def test_a_reactor_refuses_a_pressure_that_changes_with_time():
 def test_the_species_that_a_conversion_names_is_the_key_reactant():
     column = Series.of("conversion B", "", TIMES, run({"x": 1 - np.exp(-0.07 * TIMES)}, sd=0.01).series[0].values)
     fit = estimator.fit(study(replace(run({}, initial={"A": 50, "B": 1}), series=(column,))), "first-order")
-    assert fit.setup.model.key_reactant == "B"
+    assert fit.model.key_reactant == "B"
     assert near(fit.parameters["k"], 0.07)

@@ -63,5 +63,5 @@ def test_draws_above_the_known_optimum_lead_to_a_better_one():
     assert wrong.log_density[0] < good.optima.log_density[0] - 50
     draws = analysis._posterior(Candidate(good.setup, good.optima), 0).draws
     found = analysis.surpassing(problem, noise, wrong, draws)
-    assert problem.values(found.at)[0] == pytest.approx(truth, rel=0.05)
+    assert problem.parameters.values(found.at)[0] == pytest.approx(truth, rel=0.05)
     assert analysis.surpassing(problem, noise, found, draws) is None

@@ -88,11 +88,11 @@ def test_another_temperature_needs_the_activation_energy(plain):
 def test_an_energy_written_by_hand_is_unknown_from_one_temperature(plain):
     with pytest.raises(EstimatorError, match="activation energy"):
         model = "A -> R ; k*exp(E*(1/298.15 - 1/temperature))*A"
-        estimator.predict(plain.setup.study, model, time=5, temperature="40 degC", noise="constant")
+        estimator.predict(plain.study, model, time=5, temperature="40 degC", noise="constant")
 
 
 def rate_constant(posterior, result, kelvin):
-    draws, reference = draws_of(posterior, result), posterior.setup.problem.law.reference_temperature
+    draws, reference = draws_of(posterior, result), posterior.law.reference_temperature
     exponent = np.multiply.outer(1 / reference - 1 / np.asarray(kelvin), draws["Ea_k"] * 1000 / 8.314462618)
     return draws["k"] * np.exp(exponent)
 
@@ -161,12 +161,12 @@ def test_rates_scale_with_the_catalyst(plain):
 
 def test_stated_constants_beside_a_study_take_its_units(plain):
     for model, settings in (("first-order", {"constants": {"k": "6 1/h"}}), ("X -> Y ; 0.1*X", {"initial": {"X": 1}})):
-        result = estimator.predict(plain.setup.study, model, conversion=0.5, **settings)
+        result = estimator.predict(plain.study, model, conversion=0.5, **settings)
         assert (result.time.median, result.time.unit, result.draws) == (approx(10 * np.log(2)), "min", 1)
 
 
 def test_doubts_about_the_fit_are_carried(plain):
-    wrong = estimator.predict(plain.setup.study, "zero-order", time=5, noise="constant")
+    wrong = estimator.predict(plain.study, "zero-order", time=5, noise="constant")
     assert wrong.adequate is False and "residuals reject this model" in wrong.warnings[0]
     rough = estimator.predict(replace(plain, converged=False, warnings=("It has not converged.",)), time=5)
     assert (rough.converged, rough.warnings) == (False, ("It has not converged.",))

@@ -32,7 +32,7 @@ def test_residuals_are_those_of_the_closed_form_and_of_the_fit(comparison):
 def test_axes_carry_units_and_a_species_keeps_its_colour(comparison):
     palette, best = style.Palette(("other", "A")), comparison.best
     figures = [
-        run_figures.runs_figure(best.setup.study.runs, palette),
+        run_figures.runs_figure(best.study.runs, palette),
         fit_figures.fits_figure(fitted.contenders(comparison), ["low", "high"], palette),
         fit_figures.residuals_figure(best, palette),
     ]
@@ -71,7 +71,7 @@ def test_a_drawn_point_knows_its_place_in_the_column_whatever_the_order_of_the_f
 
 def test_the_ranking_says_which_models_are_adequate_and_claims_no_probability_without_a_rival(comparison):
     assert [row[-1] for row in tables.ranking_table(comparison).rows] == ["adequate", "rejected by its residuals"]
-    alone = estimator.compare(comparison.best.setup.study, ["zero-order"], noise="constant")
+    alone = estimator.compare(comparison.best.study, ["zero-order"], noise="constant")
     assert tables.ranking_table(alone).rows[0][1] == "-"
 
 

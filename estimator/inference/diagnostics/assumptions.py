@@ -1,8 +1,8 @@
-"""What a result assumed, and what in the model or the data deserves a second look, in words."""
+"""What a result assumed, and what in the model or the data deserves a second look."""
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -11,108 +11,113 @@ from estimator.data.interpretation import interpret
 from estimator.data.interpretation.column_names import converted_species
 from estimator.data.interpretation.outline import LARGEST_FRACTION
 from estimator.data.interpretation.trends import charge_as_read
+from estimator.findings import Finding, assumption, warning
 from estimator.kinetics.expressions.parser import write_expression
 from estimator.kinetics.expressions.tree import Number, names
-from estimator.kinetics.law import Law, spans_temperatures
+from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import TEMPERATURE
-from estimator.simulation.initial_conditions import stated_charge, unchecked_zeros
-from estimator.statistics.problem import Setup
-from estimator.wording import listing
+from estimator.simulation.initial_conditions import stated_charge
+from estimator.statistics.setup import Setup
+from estimator.statistics.starting_values import unchecked_zeros
+
+_FEW_SPARE = 3
+_AT_ODDS = 0.3  # of a column's size, between a stated charge and the reading at time zero
 
 
-def assumptions(setup: Setup) -> Iterator[str]:
+def assumptions(setup: Setup) -> Iterator[Finding]:
     problem, law = setup.problem, setup.problem.law
-    if estimated := list(dict.fromkeys(name.partition(" (run ")[0] for name in problem.names[problem.shared :])):
-        yield f"Estimated from the readings, as no charge is stated: {listing(estimated)}."
+    if problem.estimated:
+        yield assumption("starts-estimated", names=[f"initial {species}" for species in problem.estimated])
     outline = interpret(setup.study).outline
     for name in outline.detected(setup.model.species):
         if name in setup.columns:
-            yield f"The column {name} is a detector's response, read as {write_expression(law.signals[name])}."
+            yield assumption("read-as-response", name=name, signal=write_expression(law.signals[name]))
     if shares := [name for name in outline.shares(law.model.species) if name not in law.model.observed]:
-        yield f"Read as a share of its own charge, or else of {law.model.key_reactant}'s: {listing(shares)}."
+        yield assumption("read-as-share", key=law.model.key_reactant, names=shares)
     if zeros := unchecked_zeros(law, problem.runs):
-        yield f"Taken to start at zero, with no charge or time-zero reading to say otherwise: {listing(zeros)}."
+        yield assumption("starts-at-zero", names=zeros)
     if law.activated:
-        yield f"{listing(law.activated)} at the reference temperature, {law.reference_temperature:g} K."
-    if problem.batch.follows_log:
-        yield "The logged temperature is followed through each run."
+        yield assumption("at-reference-temperature", names=law.activated, kelvin=law.reference_temperature)
+    if problem.observation.simulator.follows_log:
+        yield assumption("temperature-followed")
     if setup.uncounted:
-        yield f"Not counted, as they repeat an exact starting value: {len(setup.uncounted)} of the time-zero readings."
-    if censored := int(problem.readings.below_limit.sum()):
-        yield f"Counted as lying anywhere below their limit: {censored} of the readings."
-    if borrowed := setup.likelihood.borrowed:
-        yield f"Given their column's median deviation, as theirs is zero or blank: {borrowed} of the readings."
+        yield assumption("starts-not-counted", count=len(setup.uncounted))
+    if problem.readings.below_limit.any():
+        yield assumption("censored", count=problem.readings.below_limit.sum())
+    if setup.likelihood.borrowed:
+        yield assumption("deviations-borrowed", count=setup.likelihood.borrowed)
     if unused := [name for name in setup.study.columns if name not in setup.columns]:
-        yield f"Measured but not used: {listing(unused)}."
+        yield assumption("columns-unused", names=unused)
 
 
-def cautions(setup: Setup, spare: int) -> Iterator[str]:
+def cautions(setup: Setup) -> Iterator[Finding]:
+    yield from _about_the_model(setup)
+    yield from _about_the_columns(setup)
+    yield from _about_the_noise(setup)
+
+
+def _about_the_model(setup: Setup) -> Iterator[Finding]:
     problem, law, model = setup.problem, setup.problem.law, setup.model
     if idle := [name for name, entry in model.parameters.items() if entry.arrhenius and name not in law.activated]:
-        yield f"The runs do not differ in temperature, so {listing(idle)} has no Ea: add a warmer or a cooler run."
+        yield warning("no-activation-energy", names=idle)
     rates = [step.rate for step in model.reactions]
     if spans_temperatures(problem.runs) and not law.activated and TEMPERATURE not in names(*rates):
-        yield "The temperature varies but the constants do not: give them { arrhenius = true } in a model file."
-    if contradicted := problem.scales.dimensions.contradicted:
-        yield f"{listing(contradicted)}: the dimensions are not consistent, so the priors are wide and units unknown."
+        yield warning("temperature-ignored")
+    if problem.scales.dimensions.contradicted:
+        yield warning("dimensions-contradict", names=problem.scales.dimensions.contradicted)
     lowered = {name.lower(): name for name in (*model.species, *setup.study.names)}
     for name in law.fitted:
         if name in setup.study.columns:
-            yield f"'{name}' is a measured column but takes part in no reaction, so it is fitted as a constant."
-        elif name.lower() in lowered and name.lower() not in ("k", "n") and len(name) > 1:
-            yield f"'{name}' is fitted as a constant: if you meant '{lowered[name.lower()]}', mind the letter case."
+            yield warning("column-as-constant", name=name)
+        elif name.lower() in lowered and len(name) > 1:
+            yield warning("letter-case", name=name, meant=lowered[name.lower()])
     for name, start in model.initial.items():
-        charges = {charge for run in problem.runs if (charge := stated_charge(law, run, name)) is not None}
-        if any(
-            not (isinstance(start, Number) and math.isclose(charge, start.value, rel_tol=1e-6)) for charge in charges
-        ):
-            yield f"The model's [initial] overrides the stated charge of {name}: remove it to use each run's own."
-    stated = {name for run in problem.runs for name in (*run.conditions, *run.initial)}
-    if overridden := [name for name in model.parameters if name in stated]:
-        yield f"[parameters] overrides what the runs state for {listing(overridden)}: remove it to use each run's own."
-    if lost := [label for label in model.derived if label not in problem.scales.formulas and _varies(law, label)]:
-        yield f"[derived] {listing(lost)} is left out, as it needs a run's condition or an unknown Ea: use a number."
-    yield from _charges_at_odds(setup)
-    for one, other in combinations(setup.study.columns, 2):
-        if one.lower() == other.lower() and not any(run.column(one) and run.column(other) for run in setup.study.runs):
-            yield f"'{one}' and '{other}' are taken as two species: if they are one, ingest again with --rename."
-    yield from (finding.text for finding in law_findings(model, setup.columns))
-    if missing := [name for name in model.observed if name not in setup.study.columns]:
-        yield f"[observed] names {listing(missing)}, which was not measured: check the spelling, or ingest --measured."
-    yield from _doubtful_readings(setup)
-    if spare < 3:
-        yield f"With so few spare readings ({spare}) the noise is barely known and the model untested: add readings."
-    if not setup.likelihood.model.stated and (np.nan_to_num(problem.readings.sd) > 0).any():
-        yield "The stated standard deviations are not used: choose --noise stated for that."
-    if setup.noise == "constant" and len(set(problem.readings.units)) > 1:
-        yield "Columns in different units share one noise level: --noise per-column weighs them fairly."
+        value = start.value if isinstance(start, Number) else math.nan
+        charges = (stated_charge(law, run, name) for run in problem.runs)
+        if any(charge is not None and not math.isclose(charge, value, rel_tol=1e-6) for charge in charges):
+            yield warning("charge-overridden", name=name)
+    if overridden := [name for name in model.parameters if any(run.stated(name) for run in problem.runs)]:
+        yield warning("condition-overridden", names=overridden)
+    varying = [label for label, formula in model.derived.items() if not law.fixed.keys() >= {*names(formula)}]
+    if lost := [label for label in varying if label not in problem.scales.formulas]:
+        yield warning("derived-left-out", names=lost)
 
 
-def _doubtful_readings(setup: Setup) -> Iterator[str]:
-    problem, readings, model = setup.problem, setup.problem.readings, setup.model
+def _about_the_columns(setup: Setup) -> Iterator[Finding]:
+    study, readings, model = setup.study, setup.problem.readings, setup.model
+    yield from islice(_charges_at_odds(setup), 1)
+    for one, other in combinations(study.columns, 2):
+        if one.lower() == other.lower() and not any(run.column(one) and run.column(other) for run in study.runs):
+            yield warning("species-alike", one=one, other=other)
+    yield from law_findings(model, setup.columns)
+    if missing := [name for name in model.observed if name not in study.columns]:
+        yield warning("observed-not-measured", names=missing)
     for name, unit, largest in zip(readings.columns, readings.units, readings.scales, strict=True):
         converted = name not in model.observed and converted_species(name, model.species) is not None
         if converted and not unit and 1.1 < largest <= LARGEST_FRACTION:
-            yield f"'{name}' is read as a fraction, yet reaches {largest:.3g}: if it is in percent, give it that unit."
-    if setup.noise == "proportional":
-        zero = problem.predict(problem.prior.quantiles(np.full((1, problem.size), 0.5)), 1e-3)[0] == 0
-        for index in np.flatnonzero(zero & (readings.time <= 0) & (readings.value != 0) & ~readings.below_limit)[:1]:
-            yield f"Proportional noise has no room for the blank {readings.describe(index)}: use --noise combined."
+            yield warning("fraction-above-one", name=name, largest=largest)
 
 
-def _varies(law: Law, label: str) -> bool:
-    return any(name not in law.fixed for name in names(law.model.derived[label]))
-
-
-def _charges_at_odds(setup: Setup) -> Iterator[str]:
+def _charges_at_odds(setup: Setup) -> Iterator[Finding]:
     for run in setup.problem.runs:
         for series in (series for series in run.series if series.name not in setup.model.observed):
-            first = series.values[(series.times == 0) & ~series.below_limit]
-            if (charge := charge_as_read(run, series)) is not None and len(first):
-                reading = float(first.mean())
-                if abs(charge - reading) > 0.3 * max(charge, np.abs(series.values).max()):
-                    yield (
-                        f"Run '{run.name}' states {series.name} = {charge:g} but reads {reading:g} at time zero: "
-                        "check the charge and its unit."
-                    )
-                    return
+            charge, first = charge_as_read(run, series), series.values[(series.times == 0) & ~series.below_limit]
+            if charge is None or not len(first):
+                continue
+            if abs(charge - first.mean()) > _AT_ODDS * max(charge, np.abs(series.values).max()):
+                yield warning("charge-at-odds", run=run.name, name=series.name, charge=charge, reading=first.mean())
+
+
+def _about_the_noise(setup: Setup) -> Iterator[Finding]:
+    problem, readings, noise = setup.problem, setup.problem.readings, setup.likelihood.model
+    if noise.absolute is None:
+        typical = problem.parameters.prior.quantiles(np.full((1, len(problem.parameters)), 0.5))
+        blank = (problem.predict(typical, 1e-3)[0] == 0) & (readings.time <= 0) & ~readings.below_limit
+        for index in np.flatnonzero(blank & (readings.value != 0))[:1]:
+            yield warning("blank-under-proportional", reading=readings.named(index))
+    if problem.degrees_of_freedom < _FEW_SPARE:
+        yield warning("few-spare", count=problem.degrees_of_freedom)
+    if not noise.stated and (readings.sd > 0).any():
+        yield warning("deviations-unused")
+    if noise.absolute == "shared" and len(set(readings.units)) > 1:
+        yield warning("units-share-a-level")

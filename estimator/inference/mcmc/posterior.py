@@ -3,64 +3,55 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from estimator.data.study import Floats
+from estimator.findings import Finding, warning
 from estimator.inference.derived import derive
 from estimator.inference.mcmc.metropolis_hastings import ENOUGH_SAMPLES, Chain, run_chain
 from estimator.inference.mcmc.mixture import log_sum_exp
 from estimator.inference.mcmc.target import target_for
-from estimator.inference.optimize.levenberg_marquardt import Points
+from estimator.inference.optimize.objective import Points
 from estimator.inference.results import Estimate, Fit, Interval, Posterior, finite
-from estimator.statistics.priors import Prior
-from estimator.statistics.problem import Problem, Setup
-from estimator.wording import listing
+from estimator.statistics.parameters import ParameterSet
+from estimator.statistics.setup import Setup
 
 KEPT_DRAWS = 4000
+
+_TRACED_STEPS, _TRACED_WALKERS = 100, 8
+_FAR_FROM_PRIOR = 3.5  # of its standard deviations
 
 
 def explore(setup: Setup, optima: Points, rng: np.random.Generator) -> tuple[Chain | None, Floats]:
     """The chain, and shuffled draws of all coordinates. A model with nothing unknown has no chain."""
-    problem, noise = setup.problem, setup.likelihood
-    if not problem.size + len(noise.unknowns):
+    if not setup.parameters:
         return None, np.empty((KEPT_DRAWS, 0))
-    target = target_for(problem, noise, optima)
+    target = target_for(setup, optima)
     chain = run_chain(target, rng)
     every = chain.positions.reshape(-1, len(target.sampled))
-    return chain, target.complete(
-        every[rng.permutation(len(every))[: KEPT_DRAWS * (1 if target.expensive else 2)]], rng
-    )
+    count = KEPT_DRAWS if target.expensive else 2 * KEPT_DRAWS
+    return chain, target.complete(every[rng.permutation(len(every))[:count]], rng)
 
 
-def in_user_units(setup: Setup, points: Floats) -> dict[str, Floats]:
-    """Points of all coordinates as named values: the problem's unknowns, then the noise levels."""
-    size = setup.problem.size
-    levels = zip(setup.likelihood.unknowns, points[:, size:].T, strict=True)
-    return setup.problem.values_by_name(points[:, :size]) | {
-        unknown.name: unknown.scale * np.exp(level) for unknown, level in levels
-    }
-
-
-def prior_draws(setup: Setup, count: int, rng: np.random.Generator) -> dict[str, Floats]:
-    prior = Prior.of((*setup.problem.unknowns, *setup.likelihood.unknowns))
-    return in_user_units(setup, prior.quantiles(rng.random((count, len(prior.centre)))))
+def prior_draws(parameters: ParameterSet, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+    return parameters.values_by_name(parameters.prior.quantiles(rng.random((count, len(parameters)))))
 
 
 def sample_from(fit: Fit, optima: Points, rng: np.random.Generator) -> Posterior:
-    setup, problem = fit.setup, fit.setup.problem
+    setup, parameters = fit.setup, fit.setup.parameters
     chain, points = explore(setup, optima, rng)
-    fit, draws = _as_sampled(fit, points), in_user_units(setup, points)
-    medians = {name: float(np.median(draws[name])) for name in problem.names}
-    units = {name: problem.unit(name, medians) for name in problem.names} | setup.likelihood.units
+    fit, draws = _as_sampled(fit, points), parameters.values_by_name(points)
+    medians = {name: float(np.median(draws[name])) for name in parameters.model.names}
+    units = {name: setup.problem.unit(name, medians) for name in medians} | setup.likelihood.units
     intervals = {name: Interval.of(values, units[name]) for name, values in draws.items()}
-    priors = prior_draws(setup, KEPT_DRAWS, rng)
-    traced, trace = _trace(setup, chain)
+    priors = prior_draws(parameters, KEPT_DRAWS, rng)
     return Posterior(
         fit=fit,
         draws={name: values[:KEPT_DRAWS].copy() for name, values in draws.items()},
-        parameters={name: intervals[name] for name in problem.names},
-        derived=derive(problem, draws),
+        parameters={name: intervals[name] for name in parameters.model.names},
+        derived=derive(setup.problem, draws),
         noise_levels={name: intervals[name] for name in setup.likelihood.units},
         priors={name: Interval.of(values, units[name]) for name, values in priors.items()},
         converged=chain.converged if chain else True,
@@ -68,57 +59,52 @@ def sample_from(fit: Fit, optima: Points, rng: np.random.Generator) -> Posterior
         r_hat=finite(chain.r_hat) if chain else None,
         log_evidence=finite(chain.evidence.log) if chain else fit.log_likelihood,
         log_evidence_error=finite(chain.evidence.error) if chain else 0.0,
-        prior_shifts=(_prior_shift(problem, points, 0.5), _prior_shift(problem, points, 2.0)),
+        prior_shifts=(_prior_shift(parameters, points, 0.5), _prior_shift(parameters, points, 2.0)),
         shares=_shares(fit, points),
-        traced=traced,
-        trace=trace,
-        warnings=(*_doubts(chain), *fit.warnings, *_prior_doubts(fit, points, intervals)),
+        trace=_trace(parameters, chain),
+        findings=(*_convergence_doubts(chain), *fit.findings, *_prior_doubts(fit, points, intervals)),
     )
 
 
 def _as_sampled(fit: Fit, points: Floats) -> Fit:
     """The fit, with `determined` withdrawn where the posterior reaches much farther than the optimum suggested."""
-    widths = np.ptp(np.quantile(points, [0.025, 0.975], axis=0), axis=0) if points.size else ()
-    wide = [u.name for u, width in zip(fit.setup.problem.unknowns, widths, strict=False) if width > 4 * u.largest_error]
-    return replace(
-        fit, parameters=fit.parameters | {name: replace(fit.parameters[name], determined=False) for name in wide}
-    )
+    estimates = dict(fit.parameters)
+    for unknown, draws in zip(fit.setup.parameters.model.unknowns, points.T, strict=False):
+        if np.ptp(np.quantile(draws, [0.025, 0.975])) > 4 * unknown.largest_error:
+            estimates[unknown.name] = replace(estimates[unknown.name], determined=False)
+    return replace(fit, parameters=estimates)
 
 
-def _trace(setup: Setup, chain: Chain | None) -> tuple[tuple[str, ...], Floats]:
+def _trace(parameters: ParameterSet, chain: Chain | None) -> Floats:
     """A few walkers' paths in the shared parameters."""
-    problem = setup.problem
-    if chain is None or not problem.shared:
-        return (), np.empty((0, 0, 0))
-    paths = chain.positions[:: -(-len(chain.positions) // 100), :: chain.positions.shape[1] // 8, : problem.shared]
-    padded = np.pad(paths.reshape(-1, problem.shared), ((0, 0), (0, problem.size - problem.shared)))
-    return problem.names[: problem.shared], problem.values(padded)[:, : problem.shared].reshape(paths.shape)
+    if chain is None or not parameters.shared:
+        return np.empty((0, 0, 0))
+    steps, walkers, _ = chain.positions.shape
+    paths = chain.positions[:: math.ceil(steps / _TRACED_STEPS), :: walkers // _TRACED_WALKERS, parameters.shared.at]
+    return ParameterSet(parameters.shared.unknowns).values(paths.reshape(-1, paths.shape[2])).reshape(paths.shape)
 
 
-def _prior_shift(problem: Problem, points: Floats, factor: float) -> float:
+def _prior_shift(parameters: ParameterSet, points: Floats, factor: float) -> float:
     """The change in log evidence if the default priors of the shared parameters were `factor` times as wide."""
-    default = [index < problem.shared and not unknown.stated_prior for index, unknown in enumerate(problem.unknowns)]
-    other = replace(problem.prior, width=problem.prior.width * np.where(default, factor, 1.0))
-    at = points[:, : problem.size]
-    return float(log_sum_exp(other.log_density(at) - problem.prior.log_density(at))) - math.log(len(at))
+    prior = parameters.prior
+    default = parameters.is_shared & np.array([not one.stated_prior for one in parameters.unknowns], dtype=bool)
+    other = replace(prior, width=prior.width * np.where(default, factor, 1.0))
+    return float(log_sum_exp(other.log_density(points) - prior.log_density(points))) - math.log(len(points))
 
 
 def _shares(fit: Fit, points: Floats) -> tuple[float, ...]:
     if not fit.solutions:
         return ()
-    problem = fit.setup.problem
-    centres = np.array([problem.point(solution.values) for solution in fit.solutions])
-    nearest = ((points[:, None, : problem.size] - centres) ** 2).sum(axis=2).argmin(axis=1)
+    parameters = fit.setup.problem.parameters
+    centres = np.vstack([parameters.points(solution.values) for solution in fit.solutions])
+    nearest = ((points[:, None, parameters.model.at] - centres) ** 2).sum(axis=2).argmin(axis=1)
     return tuple((np.bincount(nearest, minlength=len(centres)) / len(points)).tolist())
 
 
-def _doubts(chain: Chain | None) -> Iterator[str]:
+def _convergence_doubts(chain: Chain | None) -> Iterator[Finding]:
     if chain and not chain.converged:
-        yield (
-            f"The sampler has not converged ({chain.ess:,.0f} effective samples of {ENOUGH_SAMPLES:,}, R-hat "
-            f"{chain.r_hat:.3f}, evidence ± {chain.evidence.error:.2f}), so the intervals and the evidence are rough: "
-            "fix or bound the constants that the data leave open, or simplify the model."
-        )
+        error = chain.evidence.error
+        yield warning("not-converged", ess=chain.ess, wanted=ENOUGH_SAMPLES, r_hat=chain.r_hat, error=error)
 
 
 def _apart(estimate: Estimate, interval: Interval) -> bool:
@@ -126,18 +112,14 @@ def _apart(estimate: Estimate, interval: Interval) -> bool:
     return any(lower is not None and upper is not None and lower < upper for lower, upper in pairs)
 
 
-def _prior_doubts(fit: Fit, points: Floats, intervals: Mapping[str, Interval]) -> Iterator[str]:
-    problem = fit.setup.problem
-    at, prior = points[:, : problem.shared], problem.prior
-    far = np.abs(at.mean(axis=0) - prior.centre[: problem.shared]) > 3.5 * prior.width[: problem.shared]
-    if strained := [name for name, flagged in zip(problem.names, far, strict=False) if flagged]:
-        yield f"The data put {listing(strained)} far outside the prior, which lowers the evidence: state a prior."
-    if overruled := [
-        name for name, one in fit.parameters.items() if not fit.solutions and _apart(one, intervals[name])
-    ]:
-        yield (
-            f"The priors overrule the readings: the interval of {listing(overruled)} misses the profile interval. "
-            "Check the form of the law, or state priors that take in the values that `fit` gives."
-        )
-    if loose := [name for name in problem.names if not fit.parameters[name].determined and not fit.solutions]:
-        yield f"The interval of {listing(loose)} reflects the prior as much as the data."
+def _prior_doubts(fit: Fit, points: Floats, intervals: Mapping[str, Interval]) -> Iterator[Finding]:
+    parameters = fit.setup.parameters
+    far = np.abs(points.mean(axis=0) - parameters.prior.centre) > _FAR_FROM_PRIOR * parameters.prior.width
+    if strained := list(compress(parameters.shared.names, far)):
+        yield warning("outside-prior", names=strained)
+    if fit.solutions:
+        return
+    if overruled := [name for name, one in fit.parameters.items() if _apart(one, intervals[name])]:
+        yield warning("prior-overrules", names=overruled)
+    if loose := [name for name, one in fit.parameters.items() if not one.determined]:
+        yield warning("prior-shows", names=loose)

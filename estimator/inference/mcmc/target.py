@@ -3,23 +3,26 @@
 import numpy as np
 
 from estimator.data.study import Floats
-from estimator.inference.mcmc.laplace import first_guess, information, inverse_of
+from estimator.inference.mcmc.laplace import EXPENSIVE, first_guess, information, inverse_of
 from estimator.inference.mcmc.mixture import Mixture
-from estimator.inference.optimize.levenberg_marquardt import Objective, Points, sufficient_tolerance
-from estimator.statistics.likelihood.noise import Noise
-from estimator.statistics.problem import Problem
+from estimator.inference.optimize.objective import Objective, Points, sufficient_tolerance
+from estimator.statistics.setup import Setup
 
 MOST_SAMPLED_STARTS = 12
 
-_FEW_SPARE = 40
+_WELL_MEASURED = 0.3  # the standard error of a logarithm below which Laplace's method can integrate it out
+_FEW_SPARE = 40  # readings to a noise level, below which the posterior is a funnel
+_MOST_NEWTON_STEPS = 4
+_SETTLED = 0.03  # in log density
 
 
-def target_for(problem: Problem, noise: Noise, optima: Points) -> "Target":
-    guess = first_guess(problem, noise, optima)
-    tolerance = sufficient_tolerance(problem, noise, optima)
-    errors = np.sqrt(np.diagonal(guess.scales[0]))[problem.shared : problem.size]
-    many = len(errors) > MOST_SAMPLED_STARTS and (errors < 0.3).all()
-    return (Marginal if many else Target)(problem, noise, tolerance, guess)
+def target_for(setup: Setup, optima: Points) -> "Target":
+    guess = first_guess(setup.problem, setup.likelihood, optima)
+    tolerance = sufficient_tolerance(setup.problem, setup.likelihood, optima)
+    errors = np.sqrt(np.diagonal(guess.scales[0]))[setup.parameters.per_run.at]
+    if len(errors) > MOST_SAMPLED_STARTS and (errors < _WELL_MEASURED).all():
+        return MarginalTarget(setup, tolerance, guess)
+    return Target(setup, tolerance, guess)
 
 
 class Target:
@@ -29,76 +32,77 @@ class Target:
     then sees each level relative to the one that the residuals suggest, a shear that changes no volume.
     """
 
-    def __init__(self, problem: Problem, noise: Noise, tolerance: float, guess: Mixture) -> None:
-        self.problem, self.noise, self.tolerance, self.effort = problem, noise, tolerance, problem.effort
-        self.sampled = np.arange(problem.size + len(noise.unknowns))
-        self._anchor = guess.means[:1, problem.size :]
-        self._sheared = len(problem.readings) - problem.size < _FEW_SPARE * len(noise.unknowns)
+    def __init__(self, setup: Setup, tolerance: float, guess: Mixture) -> None:
+        self.problem, self.likelihood, self.parameters = setup.problem, setup.likelihood, setup.parameters
+        self.tolerance, self.effort = tolerance, self.problem.effort
+        self.sampled = np.arange(len(self.parameters))
+        self._model, self._noise = self.parameters.model.at, self.parameters.noise.at
+        self._anchor = guess.means[:1, self._noise]
+        spare = len(self.problem.readings) - len(self.parameters.model)
+        self._sheared = spare < _FEW_SPARE * len(self.parameters.noise)
         means = guess.means.copy()
         if self._sheared:
-            means[:, problem.size :] -= self._origin(problem.predict(means[:, : problem.size]))
+            means[:, self._noise] -= self._origin(self.problem.predict(means[:, self._model]))
         self.guess = Mixture(guess.weights, means, guess.scales, guess.tails)
 
     @property
     def expensive(self) -> bool:
-        """Whether the solver, rather than the cost of a call, sets the pace."""
-        return self.effort > 50
+        return self.effort > EXPENSIVE
 
     def _origin(self, predicted: Floats) -> Floats | float:
         if not self._sheared:
             return 0.0
-        return self.noise.best_levels(predicted, True, np.repeat(self._anchor, len(predicted), axis=0), 2)
+        return self.likelihood.best_levels(predicted, True, np.repeat(self._anchor, len(predicted), axis=0), 2)
 
     def log_density(self, points: Floats) -> Floats:
-        problem, noise = self.problem, self.noise
-        density = problem.prior.log_density(points[:, : problem.size])
+        problem, likelihood = self.problem, self.likelihood
+        density = problem.parameters.prior.log_density(points[:, self._model])
         allowed = np.flatnonzero(np.isfinite(density))
         with np.errstate(all="ignore"):
             for part in problem.chunks(len(allowed)):
                 rows = allowed[part]
-                predicted = problem.predict(points[rows, : problem.size], self.tolerance)
-                levels = points[rows, problem.size :] + self._origin(predicted)
-                density[rows] += noise.log_likelihoods(levels, predicted).sum(axis=1) + noise.prior.log_density(levels)
+                predicted = problem.predict(points[rows, self._model], self.tolerance)
+                levels = points[rows, self._noise] + self._origin(predicted)
+                density[rows] += likelihood.log_density(levels, predicted)
+                density[rows] += likelihood.parameters.prior.log_density(levels)
         return np.where(np.isfinite(density), density, -np.inf)
 
     def patches(self, points: Floats) -> Mixture:
         """At each point, a part in the local shape of the posterior."""
-        size = self.problem.size
-        there = Objective(self.problem, self.noise, True, 1e-7).evaluate(points[:, :size])
-        there = Points(there.at, np.where(np.isfinite(there.levels), there.levels, self._anchor), there.log_density)
-        scales = inverse_of(information(self.problem, self.noise, there, 0.5))
+        there = Objective(self.problem, self.likelihood, True, 1e-7).evaluate(points[:, self._model])
+        there.levels[:] = np.where(np.isfinite(there.levels), there.levels, self._anchor)
+        scales = inverse_of(information(self.problem, self.likelihood, there, 0.5))
         return Mixture(np.full(len(points), 1 / len(points)), points, scales, self.guess.tails)
 
     def complete(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Draws of all unknowns and levels."""
-        at, levels = np.split(points, [self.problem.size], axis=1)
-        origin = self._origin(self.problem.predict(at, self.tolerance)) if self._sheared else 0.0
-        return np.hstack([at, levels + origin])
+        whole = points.copy()
+        if self._sheared:
+            whole[:, self._noise] += self._origin(self.problem.predict(points[:, self._model], self.tolerance))
+        return whole
 
 
-class Marginal(Target):
-    """The shared parameters and noise levels, with each run's estimated starts integrated out by Laplace's method.
+class MarginalTarget(Target):
+    """The shared parameters and noise levels, with each run's own unknowns integrated out by Laplace's method.
 
     Given the shared parameters the runs are independent, so the cost is linear in their number and the sampler's
     dimension does not grow. A linear guess and Newton steps locate each run's conditional optimum: as few steps as
-    leave the density unchanged, to 0.03 in its logarithm, at a sample of points.
+    leave the density unchanged at a sample of points.
     """
 
-    def __init__(self, problem: Problem, noise: Noise, tolerance: float, guess: Mixture) -> None:
-        super().__init__(problem, noise, tolerance, guess)
-        shared, size = problem.shared, problem.size
-        own = self.sampled = np.r_[:shared, size : size + len(noise.unknowns)]
+    def __init__(self, setup: Setup, tolerance: float, guess: Mixture) -> None:
+        super().__init__(setup, tolerance, guess)
+        shared, per_run = self.parameters.shared.at, self.parameters.per_run.at
+        own = self.sampled = np.r_[shared, self._noise]
         self.guess = Mixture(guess.weights, guess.means[:, own], guess.scales[:, own][:, :, own], guess.tails)
-        self._slot = problem.slot[shared:] - shared
-        self._slots = int(self._slot.max()) + 1
-        self._centres = guess.means[:, :size]
-        self._follow = np.linalg.solve(guess.scales[:, :shared, :shared], guess.scales[:, :shared, shared:size])
-        probes, self._steps = self.guess.draw(32, np.random.default_rng(0)), 4
+        self._centres = guess.means[:, self._model]
+        self._follow = np.linalg.solve(guess.scales[:, shared, shared], guess.scales[:, shared, per_run])
+        probes, self._steps = self.guess.draw(32, np.random.default_rng(0)), _MOST_NEWTON_STEPS
         settled = self.log_density(probes)
-        for self._steps in range(1, 5):
-            if np.allclose(self.log_density(probes), settled, rtol=0, atol=0.03):
+        for self._steps in range(1, _MOST_NEWTON_STEPS + 1):
+            if np.allclose(self.log_density(probes), settled, rtol=0, atol=_SETTLED):
                 break
-        self.effort = problem.effort * self._steps * (1 + self._slots)
+        self.effort *= self._steps * (1 + self.parameters.slots)
 
     def patches(self, points: Floats) -> Mixture:
         scales = np.repeat(self.guess.scales[:1], len(points), axis=0)
@@ -106,42 +110,42 @@ class Marginal(Target):
 
     def _condition(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The log marginal density, all coordinates at the conditional optimum, and each run's information matrix."""
-        problem, noise, shared = self.problem, self.noise, self.problem.shared
-        levels, offsets = points[:, shared:], points[:, None, :shared] - self._centres[:, :shared]
+        problem, likelihood, parameters = self.problem, self.likelihood, self.problem.parameters
+        shared, per_run, owner, slot = parameters.shared.at, parameters.per_run.at, parameters.owner, parameters.slot
+        constants, levels = np.split(points, [len(parameters.shared)], axis=1)
+        offsets = constants[:, None] - self._centres[:, shared]
         nearest = (offsets**2).sum(axis=2).argmin(axis=1)
         shift = np.einsum("si,sij->sj", offsets[np.arange(len(points)), nearest], self._follow[nearest])
-        at = np.hstack([points[:, :shared], self._centres[nearest, shared:] + np.clip(shift, -1, 1)])
-        free = np.broadcast_to(np.arange(problem.size) >= shared, at.shape)
-        precision = np.ones((len(problem.runs), self._slots))
-        precision[problem.owner, self._slot] = problem.prior.width[shared:] ** -2
+        at = np.hstack([constants, self._centres[nearest, per_run] + np.clip(shift, -1, 1)])
+        free, unit = np.broadcast_to(~parameters.is_shared, at.shape), np.eye(parameters.slots)
+        precision = np.ones((len(problem.runs), parameters.slots))
+        precision[owner, slot] = parameters.prior.width[per_run] ** -2
         for _ in range(self._steps):
-            predicted, slopes = problem.slopes(at, self.tolerance, free)
-            slopes, (score, weight) = slopes[:, shared:], map(np.nan_to_num, noise.score(levels, predicted))
+            predicted, slopes = problem.sensitivities(at, self.tolerance, free)
+            slopes, (score, weight) = slopes[:, per_run], map(np.nan_to_num, likelihood.score(levels, predicted))
             gradient = problem.readings.sum_by_run(slopes * score[:, None]).mT.copy()
-            gradient[:, problem.owner, self._slot] -= ((at - problem.prior.centre) / problem.prior.width**2)[:, shared:]
+            gradient[:, owner, slot] += parameters.prior.slope(at)[:, per_run]
             matrix = problem.readings.sum_by_run((slopes * weight[:, None])[:, :, None] * slopes[:, None])
-            matrix = matrix.transpose(0, 3, 1, 2) * (1 + 1e-11 * np.eye(self._slots)) + precision[..., None] * np.eye(
-                self._slots
-            )
+            matrix = matrix.transpose(0, 3, 1, 2) * (1 + 1e-11 * unit) + precision[..., None] * unit
             step = np.clip(np.linalg.solve(matrix, gradient[..., None])[..., 0], -1, 1)
-            density = noise.log_likelihoods(levels, predicted).sum(axis=1) + problem.prior.log_density(at)
-            at[:, shared:] += step[:, problem.owner, self._slot]
-        density += noise.prior.log_density(levels) + 0.5 * (gradient * step).sum(axis=(1, 2))
-        density += 0.5 * (len(self._slot) * np.log(2 * np.pi) - np.linalg.slogdet(matrix)[1].sum(axis=1))
+            density = likelihood.log_density(levels, predicted) + parameters.prior.log_density(at)
+            at[:, per_run] += step[:, owner, slot]
+        density += likelihood.parameters.prior.log_density(levels) + 0.5 * (gradient * step).sum(axis=(1, 2))
+        density += 0.5 * (len(slot) * np.log(2 * np.pi) - np.linalg.slogdet(matrix)[1].sum(axis=1))
         return np.where(np.isfinite(density), density, -np.inf), at, matrix
+
+    def _chunks(self, points: Floats) -> list[Floats]:
+        return [points[part] for part in self.problem.chunks(len(points), self.parameters.directions + 2)]
 
     def log_density(self, points: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            parts = self.problem.chunks(len(points), self.problem.shared + self._slots + 2)
-            return np.concatenate([self._condition(points[part])[0] for part in parts])
+            return np.concatenate([self._condition(part)[0] for part in self._chunks(points)])
 
     def complete(self, points: Floats, rng: np.random.Generator) -> Floats:
-        problem, whole = self.problem, []
-        for part in problem.chunks(len(points), problem.shared + self._slots + 2):
-            _, at, matrix = self._condition(points[part])
-            white = rng.standard_normal((*matrix.shape[:3], 1))
-            at[:, problem.shared :] += np.linalg.solve(np.linalg.cholesky(matrix).mT, white)[
-                :, problem.owner, self._slot, 0
-            ]
-            whole.append(np.hstack([at, points[part, problem.shared :]]))
+        parameters, whole = self.parameters, []
+        for part in self._chunks(points):
+            _, at, matrix = self._condition(part)
+            scatter = np.linalg.solve(np.linalg.cholesky(matrix).mT, rng.standard_normal((*matrix.shape[:3], 1)))
+            at[:, parameters.per_run.at] += scatter[:, parameters.owner, parameters.slot, 0]
+            whole.append(np.hstack([at, part[:, len(parameters.shared) :]]))
         return np.vstack(whole)

@@ -12,8 +12,10 @@ import numpy as np
 from estimator import progress
 from estimator.data.study import Floats
 from estimator.errors import EstimatorError
-from estimator.inference.optimize.levenberg_marquardt import Objective, Points
-from estimator.statistics.likelihood.noise import SCALED, Noise
+from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
+from estimator.inference.optimize.objective import Objective, Points
+from estimator.statistics.likelihood.independent import Likelihood
+from estimator.statistics.likelihood.noise_models import SCALED
 from estimator.statistics.priors import DECADE
 from estimator.statistics.problem import Problem
 
@@ -38,20 +40,20 @@ _FIRST_STAGE, _SECOND_STAGE, _LAST_STAGE = (12, 0.01), (20, 0.01), (60, 1e-3)
 _SHORTENED_STAGE, _ADJUSTING_STAGE, _FINAL_ITERATIONS = (15, 0.01), (5, 0.1), 150
 
 
-def find_optima(problem: Problem, noise: Noise, rng: np.random.Generator) -> Points:
+def find_optima(problem: Problem, likelihood: Likelihood, rng: np.random.Generator) -> Points:
     """The distinct local optima of the posterior, best first.
 
     The prior keeps constants from running off onto plateaus where they no longer matter. Rounds go on until the best
     optimum has been reached from several independent points, and perturbing it finds nothing better.
     """
-    objective = Objective(problem, noise, with_prior=True, tolerance=_FINE_TOLERANCE)
+    objective = Objective(problem, likelihood, with_prior=True, tolerance=_FINE_TOLERANCE)
     # Separate noise levels reward giving up on a column, so the first steps weigh all columns alike.
-    alike = noise if noise.model.absolute == "shared" else Noise(SCALED, problem.readings)
+    alike = likelihood if likelihood.model.absolute == "shared" else Likelihood(SCALED, problem.readings)
     rough = Objective(problem, alike, with_prior=True, tolerance=_ROUGH_TOLERANCE)
-    dimensions = int(problem.slot.max(initial=-1)) + 1
+    dimensions = problem.parameters.directions
     affordable = _WORK / (problem.effort * (dimensions + 4))
     count = int(np.clip(min(_POINTS_PER_DIMENSION * dimensions, affordable), *_POINT_LIMITS))
-    found = objective.evaluate(np.empty((0, problem.size)))
+    found = objective.evaluate(np.empty((0, len(problem.parameters))))
     hits, record = 0, -np.inf
     for attempt, hits_needed in enumerate(_HITS_NEEDED):
         progress.say(f"searching for the best fit, round {attempt + 1}")
@@ -60,7 +62,7 @@ def find_optima(problem: Problem, noise: Noise, rng: np.random.Generator) -> Poi
         # The best screened points crowd onto plateaus, so half are picked at random.
         picked = count // 2 + rng.permutation(max(len(screened) - count // 2, 0))[: count // 2]
         fresh = _optimize_in_stages(rough, objective, np.vstack([screened.at[: count // 2], screened.at[picked]]))
-        if problem.batch.system.regrowing:
+        if problem.observation.simulator.system.regrowing:
             in_phase = _fit_growing_windows(problem, initial[:count])
             fresh = fresh.joined(_optimize_in_stages(rough, objective, in_phase))
         found = found.joined(fresh).ranked()
@@ -80,46 +82,48 @@ def find_optima(problem: Problem, noise: Noise, rng: np.random.Generator) -> Poi
             "The model's equations could not be solved for any value of its constants: look for a division by zero, "
             "the logarithm of zero or a rate that grows without limit."
         )
-    return settle(problem, noise, distinct(objective, found).at)
+    return settle(problem, likelihood, distinct(objective, found).at)
 
 
-def settle(problem: Problem, noise: Noise, at: Floats) -> Points:
+def settle(problem: Problem, likelihood: Likelihood, at: Floats) -> Points:
     """The distinct optima of the posterior that these points lead to."""
-    objective = Objective(problem, noise, with_prior=True)
-    return distinct(objective, objective.maximize(at, _FINAL_ITERATIONS).ranked())
+    objective = Objective(problem, likelihood, with_prior=True)
+    return distinct(objective, levenberg_marquardt(objective, at, _FINAL_ITERATIONS).ranked())
 
 
-def surpassing(problem: Problem, noise: Noise, optima: Points, draws: Mapping[str, Floats]) -> Points | None:
+def surpassing(problem: Problem, likelihood: Likelihood, optima: Points, draws: Mapping[str, Floats]) -> Points | None:
     """New optima, if posterior draws lie clearly higher than the best one known."""
-    if not problem.size:
+    if not len(problem.parameters):
         return None
-    points = problem.coordinates(np.column_stack([draws[name][:_CHECKED_DRAWS] for name in problem.names]))
-    highest = Objective(problem, noise, with_prior=True).evaluate(points).ranked()[:_RESTARTED_DRAWS]
+    points = problem.parameters.coordinates(
+        np.column_stack([draws[name][:_CHECKED_DRAWS] for name in problem.parameters.names])
+    )
+    highest = Objective(problem, likelihood, with_prior=True).evaluate(points).ranked()[:_RESTARTED_DRAWS]
     higher = highest[highest.log_density > optima.log_density[0] + _CLEARLY_BETTER]
-    return settle(problem, noise, np.vstack([higher.at, optima.at])) if len(higher) else None
+    return settle(problem, likelihood, np.vstack([higher.at, optima.at])) if len(higher) else None
 
 
 def _optimize_in_stages(rough: Objective, objective: Objective, initial: Floats) -> Points:
     """Local optimisation, dropping the points that lag far behind after each stage."""
     for stage, share in zip((_FIRST_STAGE, _SECOND_STAGE), _SURVIVING, strict=True):
-        points = rough.maximize(initial, *stage).ranked()
+        points = levenberg_marquardt(rough, initial, *stage).ranked()
         close = int((points.log_density > points.log_density.max(initial=-np.inf) - _CONTENDING).sum())
         initial = points.at[: max(int(share * len(points)), close, _FEWEST_SURVIVORS)]
-    return objective.maximize(initial, *_LAST_STAGE).ranked()
+    return levenberg_marquardt(objective, initial, *_LAST_STAGE).ranked()
 
 
 def _random_points(problem: Problem, count: int, rng: np.random.Generator, farthest: float) -> Floats:
     """Some points close to the scales of the data, some far from them, and one at the stated guess."""
-    prior = problem.prior
+    prior = problem.parameters.prior
     reach = rng.uniform(_LEAST_REACH, farthest, (count, 1)) * prior.spread
-    slots = rng.standard_normal((count, int(problem.slot.max(initial=-1)) + 1))
-    points = prior.centre + reach * slots[:, problem.slot]
+    slots = rng.standard_normal((count, problem.parameters.directions))
+    points = prior.centre + reach * slots[:, problem.parameters.direction]
     low, high = prior.box
     points = np.clip(low + np.abs(high - np.abs(high - points) - low), low, high)  # reflected at the limits
     points[0] = np.clip(prior.centre, low, high)
-    stated = np.array([np.nan if unknown.start is None else unknown.start for unknown in problem.unknowns])
-    guess = problem.coordinates(np.where(np.isnan(stated), problem.values(points), stated))
-    follows = (np.arange(count) % _STATED_EVERY == 0)[:, None] | (np.arange(problem.size) >= problem.shared)
+    stated = np.array([np.nan if unknown.start is None else unknown.start for unknown in problem.parameters.unknowns])
+    guess = problem.parameters.coordinates(np.where(np.isnan(stated), problem.parameters.values(points), stated))
+    follows = (np.arange(count) % _STATED_EVERY == 0)[:, None] | ~problem.parameters.is_shared
     return np.clip(np.where(follows & ~np.isnan(stated), guess, points), low, high)
 
 
@@ -129,23 +133,23 @@ def _at_other_speeds(problem: Problem, point: Floats) -> Floats:
     With a trace of catalyst, nothing happens until several constants are all far above their natural size, and
     independent draws seldom are.
     """
-    powers = [problem.scales.time_power(unknown.name) * unknown.log for unknown in problem.unknowns[: problem.shared]]
-    direction = np.pad(powers, (0, problem.size - problem.shared))
-    return np.clip(point + DECADE * _SPEEDS[:, None] * direction, *problem.prior.box)
+    powers = [problem.scales.time_power(unknown.name) * unknown.log for unknown in problem.parameters.shared.unknowns]
+    direction = np.pad(powers, (0, len(problem.parameters.per_run)))
+    return np.clip(point + DECADE * _SPEEDS[:, None] * direction, *problem.parameters.prior.box)
 
 
 def _fit_growing_windows(problem: Problem, points: Floats) -> Floats:
     """The points fitted to ever more of each run. An oscillation has a false optimum for each slip of one cycle."""
     for share in _RUN_SHARES:
         early = problem.opening(share)
-        objective = Objective(early, Noise(SCALED, early.readings), with_prior=True, tolerance=_ROUGH_TOLERANCE)
-        points = objective.maximize(points, *_SHORTENED_STAGE).at
+        objective = Objective(early, Likelihood(SCALED, early.readings), with_prior=True, tolerance=_ROUGH_TOLERANCE)
+        points = levenberg_marquardt(objective, points, *_SHORTENED_STAGE).at
     return points
 
 
 def _on_a_plateau(objective: Objective, at: Floats) -> bool:
     """Whether the readings hardly depend on any shared parameter here, so that it is only the prior's optimum."""
-    shared = objective.problem.shared
+    shared = len(objective.problem.parameters.shared)
     information = replace(objective, with_prior=False).gradient_and_information(objective.evaluate(at))[1][0]
     return bool(shared and np.diagonal(information)[:shared].max() < _LEAST_INFORMATION)
 
@@ -157,15 +161,15 @@ def _perturb(rough: Objective, best: Floats, count: int, rng: np.random.Generato
     """
     problem = rough.problem
     points = best[rng.integers(len(best), size=count)]
-    changed = rng.random(points.shape) < rng.uniform(*_REDRAWN, (count, 1)) / problem.size
+    changed = rng.random(points.shape) < rng.uniform(*_REDRAWN, (count, 1)) / len(problem.parameters)
     varied = np.where(changed, _random_points(problem, count, rng, _REACHES[0]), points)
-    shared = problem.unknowns[: problem.shared]
+    shared = problem.parameters.shared.unknowns
     pairs = [[i, j] for i, j in itertools.combinations(range(len(shared)), 2) if shared[i].log and shared[j].log]
     pairs = sorted(rng.permutation(pairs).tolist(), key=lambda pair: shared[pair[0]].scale != shared[pair[1]].scale)
     for row, pair in enumerate(pairs[: count // 2]):
-        varied[row], changed[row] = best[0], np.isin(np.arange(problem.size), pair)
+        varied[row], changed[row] = best[0], np.isin(np.arange(len(problem.parameters)), pair)
         varied[row, pair] = best[0, pair[::-1]]
-    return rough.maximize(varied, *_ADJUSTING_STAGE, free=~changed).at
+    return levenberg_marquardt(rough, varied, *_ADJUSTING_STAGE, free=~changed).at
 
 
 def distinct(objective: Objective, points: Points) -> Points:
@@ -176,7 +180,7 @@ def distinct(objective: Objective, points: Points) -> Points:
     while len(left) and len(kept) < _MOST_OPTIMA:
         kept.append(int(left[0]))
         matrix = objective.gradient_and_information(points[left[:1]])[1][0]
-        matrix = matrix + np.diag(objective.problem.prior.spread**-2)
+        matrix = matrix + np.diag(objective.prior.spread**-2)
         apart = points.at[left] - points.at[left[0]]
         left = left[((apart @ matrix) * apart).sum(axis=1) > 1.0]
     return points[kept]

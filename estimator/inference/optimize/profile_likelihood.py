@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from estimator.data.study import Floats, Ints
-from estimator.inference.optimize.levenberg_marquardt import Objective, Points
+from estimator.inference.optimize.levenberg_marquardt import at_search_bounds, levenberg_marquardt
+from estimator.inference.optimize.objective import Objective, Points
 from estimator.inference.results import Profile
 
 _FARTHEST = 14.0  # in the logarithm: a value that can move six decades is not bounded on that side
@@ -40,27 +41,29 @@ class Profiles:
 
 def cutoff(objective: Objective) -> float:
     """The 95% limit of twice the fall in log likelihood, by F where the noise is estimated; exact if linear."""
-    if objective.noise.stated.all():
+    if objective.likelihood.stated.all():
         return float(special.chdtri(1, 0.05))
-    counted = int((~objective.problem.readings.below_limit).sum())
-    spare = max(counted - objective.problem.size, 1)
+    counted = objective.problem.readings.uncensored
+    spare = max(counted - len(objective.problem.parameters), 1)
     return float(counted * np.log1p(special.stdtrit(spare, 0.975) ** 2 / spare))
 
 
 def value_gradients(objective: Objective, at: Floats) -> Floats:
     """Row i: how parameter i, or its logarithm, moves with the coordinates. A rate constant moves with its order."""
     problem = objective.problem
-    values = problem.values(np.vstack([at, at + _DIFFERENCE * np.eye(problem.size)]))
+    values = problem.parameters.values(np.vstack([at, at + _DIFFERENCE * np.eye(len(problem.parameters))]))
     with np.errstate(all="ignore"):
         logarithmic = np.log(values[1:] / values[0]).T / _DIFFERENCE
-    gradients = np.where(np.array([[unknown.log] for unknown in problem.unknowns]), logarithmic, 0.0)
-    return np.nan_to_num(gradients).round(6) * (1 - np.eye(problem.size)) + np.eye(problem.size)
+    gradients = np.where(np.array([[unknown.log] for unknown in problem.parameters.unknowns]), logarithmic, 0.0)
+    return np.nan_to_num(gradients).round(6) * (1 - np.eye(len(problem.parameters))) + np.eye(len(problem.parameters))
 
 
 def profile(objective: Objective, best: Points) -> Profiles:
     """Step both ways from the optimum in every parameter at once, until each branch crosses the cutoff."""
     problem, limit = objective.problem, cutoff(objective)
-    count = problem.size if problem.size - problem.shared <= _MOST_PER_RUN else problem.shared
+    count = (
+        len(problem.parameters) if len(problem.parameters.per_run) <= _MOST_PER_RUN else len(problem.parameters.shared)
+    )
     if not count:
         return Profiles(np.empty((0, 2)), {}, best.at, best)
     branches = _Branches(objective, best, count, np.sqrt(limit))
@@ -69,12 +72,12 @@ def profile(objective: Objective, best: Points) -> Profiles:
             break
         branches.step()
     visited = branches.visited
-    values, deviance = problem.values(visited.at), 2 * (best.log_density - visited.log_density)
+    values, deviance = problem.parameters.values(visited.at), 2 * (best.log_density - visited.log_density)
     curves = {}
     for index in range(count):
         own = np.flatnonzero(np.isin(branches.owners, (-1, index)) & np.isfinite(deviance))
         own = own[np.argsort(values[own, index])]
-        curves[problem.names[index]] = Profile(values[own, index], deviance[own], limit)
+        curves[problem.parameters.names[index]] = Profile(values[own, index], deviance[own], limit)
     return Profiles(branches.limits().reshape(-1, 2), curves, visited.at[deviance < limit], visited.ranked()[:1])
 
 
@@ -90,13 +93,13 @@ class _Branches:
         self.held, self.sign = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
         self.along = value_gradients(objective, best.at[0])[self.held]
         self.length = np.linalg.norm(self.along, axis=1)
-        low, high = problem.prior.box
+        low, high = problem.parameters.prior.box
         room = np.where(self.sign < 0, (best.at[0] - low)[self.held], (high - best.at[0])[self.held])
         # A constant that has run off to zero has that much farther to come back.
-        self.astray = np.maximum(self.sign * (problem.prior.centre - best.at[0])[self.held], 0)
+        self.astray = np.maximum(self.sign * (problem.parameters.prior.centre - best.at[0])[self.held], 0)
         self.room = np.minimum(np.where(self.length > 1, np.inf, room), _FARTHEST * self.length + self.astray)
         # The others follow the held one along the valley of the linearised model, and later along the path so far.
-        unit = np.eye(problem.size)
+        unit = np.eye(len(problem.parameters))
         information = objective.gradient_and_information(best)[1][0]
         follow = self.along @ np.linalg.inv(information * (1 + 1e-10 * unit) + unit)
         variance = (follow * self.along).sum(axis=1)
@@ -113,10 +116,10 @@ class _Branches:
         active, problem = np.flatnonzero(self.active), self.objective.problem
         held, along = self.held[active], self.along[active]
         ahead = self.near_at[active] + self.tangent[active] * (self.distance - self.near)[active, None]
-        trial = np.clip(ahead, *problem.prior.box)
+        trial = np.clip(ahead, *problem.parameters.prior.box)
         miss = (self.sign * self.distance)[active] - ((trial - self.best.at) * along).sum(axis=1)
         trial[np.arange(len(active)), held] += miss
-        reached = self.objective.maximize(trial, *_REFIT, free=self.free[active], ties=self.ties[active])
+        reached = levenberg_marquardt(self.objective, trial, *_REFIT, free=self.free[active], ties=self.ties[active])
         self.visited, self.owners = self.visited.joined(reached), [*self.owners, *held]
         root = np.sqrt(2 * np.clip(self.best.log_density - reached.log_density, 0, _UNSOLVED**2 / 2))
         fits = root < self.target
@@ -158,6 +161,6 @@ class _Branches:
             (self.far_root < _UNSOLVED) | (self.near_root > _NEARLY_CROSSED * self.target)
         )
         # Nor is one at which another parameter was dragged to the edge of the search.
-        crossed &= ~self.objective.at_search_bounds(self.far_at, self.free, self.ties).any(axis=1)
+        crossed &= ~at_search_bounds(self.objective, self.far_at, self.free, self.ties).any(axis=1)
         ends[branches, self.held] += self.sign * np.where(crossed, self._interpolate(0.0), np.nan)
-        return self.objective.problem.values(ends)[branches, self.held]
+        return self.objective.problem.parameters.values(ends)[branches, self.held]

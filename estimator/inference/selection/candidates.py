@@ -9,21 +9,23 @@ import numpy as np
 
 from estimator import progress
 from estimator.data.interpretation.trends import charge_as_read
-from estimator.data.readings import Readings
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
+from estimator.findings import Finding, assumption, warning
 from estimator.inference.mcmc.laplace import laplace
 from estimator.inference.optimize.global_search import find_optima, settle
-from estimator.inference.optimize.levenberg_marquardt import Points
+from estimator.inference.optimize.objective import Points
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
-from estimator.statistics.likelihood.noise import NOISE_MODELS, Noise, noise_model
-from estimator.statistics.problem import Problem, Setup, problem_of
-from estimator.wording import listing
+from estimator.statistics.likelihood.independent import Likelihood
+from estimator.statistics.likelihood.noise_models import NOISE_MODELS, noise_model, plainest_noise
+from estimator.statistics.problem import Problem
+from estimator.statistics.setup import Setup, problem_of
 
 # How much log evidence another noise model must gain before `auto` leaves the plainest one. It takes more with few
 # spare readings, where the pick of several would too often be the one whose residuals happen to look smallest.
 _HANDICAP, _HANDICAP_OVER_SPARE = 0.5, 12.0
+_LEADERS = 4  # the models on which noise models are tried
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +44,7 @@ class Candidates:
 
     ready: list[Candidate]
     failures: dict[str, str]
-    notes: list[str]
-    warnings: list[str]
+    findings: list[Finding]
 
 
 def generator(seed: int, stage: str) -> np.random.Generator:
@@ -58,6 +59,32 @@ def prepare(study: Study, models: Sequence[Model], noise: str, seed: int) -> Can
     if noise != "auto":
         noise_model(noise)
     failures: dict[str, str] = {}
+    setups, dropped = _on_common_readings(study, models, noise, failures)
+    ready = []
+    for setup in setups:
+        if noise == "auto":
+            setup = replace(setup, noise=plainest_noise(setup.problem.readings))
+        try:
+            with progress.about(setup.model.name):
+                ready.append(_search(setup, seed))
+        except EstimatorError as error:
+            failures[setup.model.name] = str(error)
+    if not ready:
+        raise EstimatorError(failures[models[0].name])
+    if noise == "auto" and (chosen := _choose_noise(ready)) != ready[0].setup.noise:
+        ready = [_search(replace(one.setup, noise=chosen), seed, one.optima) for one in ready]
+    like = ready[0].setup
+    code = "noise-chosen" if noise == "auto" else "noise-asked"
+    findings = [assumption(code, name=like.noise, summary=like.likelihood.model.summary)]
+    if dropped:
+        findings.append(warning("columns-dropped", dropped=dropped, kept=like.columns))
+    return Candidates(ready, failures, findings)
+
+
+def _on_common_readings(
+    study: Study, models: Sequence[Model], noise: str, failures: dict[str, str]
+) -> tuple[list[Setup], list[str]]:
+    """A setup for each model, and the columns that only some explain. Models that do not suit join `failures`."""
     covered = {}
     for model in models:
         try:
@@ -68,11 +95,6 @@ def prepare(study: Study, models: Sequence[Model], noise: str, seed: int) -> Can
     if covered and not columns:
         raise EstimatorError("No measured column is explained by all of the models: give them the same species.")
     dropped = [name for name in study.columns if name not in columns and any(name in own for own in covered.values())]
-    warnings = [
-        f"Not every model explains {listing(dropped)}, so all are compared on {listing(columns)} alone: "
-        "write the same species into each to use everything."
-    ]
-
     uncounted: set[int] = set()
     for model in list(covered):
         try:
@@ -80,25 +102,7 @@ def prepare(study: Study, models: Sequence[Model], noise: str, seed: int) -> Can
         except EstimatorError as error:
             failures[model.name] = str(error)
             del covered[model]
-    ready = []
-    for model in covered:
-        setup = Setup(study, model, noise, columns, tuple(sorted(uncounted)))
-        try:
-            with progress.about(model.name):
-                ready.append(
-                    _search(
-                        replace(setup, noise=plainest_noise(setup.problem.readings)) if noise == "auto" else setup, seed
-                    )
-                )
-        except EstimatorError as error:
-            failures[model.name] = str(error)
-    if not ready:
-        raise EstimatorError(failures[models[0].name])
-    if noise == "auto" and (chosen := _choose_noise(ready)) != ready[0].setup.noise:
-        ready = [_search(replace(one.setup, noise=chosen), seed, one.optima) for one in ready]
-    how = "chosen from the residuals" if noise == "auto" else "as asked"
-    notes = [f"Noise: {ready[0].setup.noise} ({NOISE_MODELS[ready[0].setup.noise].summary}), {how}."]
-    return Candidates(ready, failures, notes, warnings if dropped else [])
+    return [Setup(study, model, noise, columns, tuple(sorted(uncounted))) for model in covered], dropped
 
 
 def _repeats_of_exact_starts(problem: Problem) -> set[int]:
@@ -106,33 +110,33 @@ def _repeats_of_exact_starts(problem: Problem) -> set[int]:
     readings = problem.readings
     if not (readings.time <= 0).any():
         return set()
-    levels = np.array([[0.5], [0.4], [0.65]]) + 0.1 * np.sin(np.arange(problem.size))
-    predicted = problem.predict(problem.prior.quantiles(levels), 1e-3)
-    same = (
-        np.abs(predicted - readings.value) <= 1e-9 * np.abs(readings.value) + 1e-12 * readings.scales[readings.column]
-    )
-    return set(np.flatnonzero((readings.time <= 0) & same.all(axis=0) & ~readings.below_limit).tolist())
+    arbitrary = np.array([[0.5], [0.4], [0.65]]) + 0.1 * np.sin(np.arange(len(problem.parameters)))
+    predicted = problem.predict(problem.parameters.prior.quantiles(arbitrary), 1e-3)
+    rounding = 1e-9 * np.abs(readings.value) + 1e-12 * readings.scales[readings.column]
+    same = (np.abs(predicted - readings.value) <= rounding).all(axis=0)
+    return set(np.flatnonzero((readings.time <= 0) & same & ~readings.below_limit).tolist())
 
 
 def _search(setup: Setup, seed: int, known: Points | None = None) -> Candidate:
-    problem, noise = setup.problem, setup.likelihood
-    readings = problem.readings
-    counted, needed = int((~readings.below_limit).sum()), problem.size + (not noise.stated.all())
-    if counted < max(needed, 1):
+    problem, likelihood = setup.problem, setup.likelihood
+    needed = max(len(problem.parameters) + (not likelihood.stated.all()), 1)
+    if problem.readings.uncensored < needed:
         raise EstimatorError(
-            f"Too few readings: {counted} count, and this model needs at least {max(needed, 1)} for its {problem.size} "
-            "unknowns and the noise. Add readings, state the charges, or fix constants."
+            f"Too few readings: {problem.readings.uncensored} count, and this model needs at least {needed} for its "
+            f"{len(problem.parameters)} unknowns and the noise. Add readings, state the charges, or fix constants."
         )
     if not _anything_changes(problem):
         raise EstimatorError("The readings do not change with time, so they hold no rate: run for longer or warmer.")
     optima = _optima(problem, setup.noise, seed)
-    return Candidate(setup, optima if known is None else settle(problem, noise, np.vstack([optima.at, known.at])))
+    if known is not None:
+        optima = settle(problem, likelihood, np.vstack([optima.at, known.at]))
+    return Candidate(setup, optima)
 
 
 @lru_cache(maxsize=32)  # a comparison prepares its models again when networks join them
 def _optima(problem: Problem, noise: str, seed: int) -> Points:
-    likelihood = Noise(noise_model(noise), problem.readings)
-    if not problem.size:
+    likelihood = Likelihood(noise_model(noise), problem.readings)
+    if not problem.parameters:
         return settle(problem, likelihood, np.empty((1, 0)))
     return find_optima(problem, likelihood, generator(seed, "search"))
 
@@ -146,33 +150,29 @@ def _anything_changes(problem: Problem) -> bool:
     return False
 
 
-def plainest_noise(readings: Readings) -> str:
-    if (readings.sd > 0).any():
-        return "stated"
-    return "constant" if len(set(readings.units)) == 1 else "per-column"
-
-
 def _choose_noise(ready: Sequence[Candidate]) -> str:
     """The noise model under which one of the leading models has the most evidence, by Laplace's approximation."""
     plainest, readings = ready[0].setup.noise, ready[0].setup.problem.readings
-    if plainest == "stated":
+    if NOISE_MODELS[plainest].stated:
         return plainest
     progress.say("choosing the noise model")
-    leaders = sorted(ready, key=lambda one: -one.rough_evidence)[:4]
-    # A column with few readings, or one that never moves, could be fitted exactly and seem free of noise.
-    own = [readings.value[(readings.column == index) & ~readings.below_limit] for index in range(len(readings.columns))]
-    separable = all(len(np.unique(values)) >= 4 for values in own)
-    options = ["proportional", *["combined"] * separable, *["per-column"] * (separable and len(own) > 1)]
-    spare = max(len(readings) - leaders[0].setup.problem.size, 1)
+    leaders = sorted(ready, key=lambda one: -one.rough_evidence)[:_LEADERS]
+
+    def evidence_under(name: str) -> float:
+        best = -np.inf
+        for leader in leaders:
+            setup = replace(leader.setup, noise=name)
+            if len(optima := settle(setup.problem, setup.likelihood, leader.optima.at[:3])):
+                best = max(best, Candidate(setup, optima).rough_evidence)
+        return best
+
+    spare = max(len(readings) - len(leaders[0].setup.problem.parameters), 1)
     scores = {plainest: leaders[0].rough_evidence + _HANDICAP + _HANDICAP_OVER_SPARE / spare}
-
-    def score(name: str) -> float:
-        setups = [replace(one.setup, noise=name) for one in leaders]
-        pairs = zip(setups, leaders, strict=True)
-        settled = [Candidate(setup, settle(setup.problem, setup.likelihood, one.optima.at[:3])) for setup, one in pairs]
-        return max((one.rough_evidence for one in settled if len(one.optima)), default=-np.inf)
-
-    scores |= {name: score(name) for name in options if name != plainest}
+    for name, model in NOISE_MODELS.items():
+        if name != plainest and model.tried(readings):
+            scores[name] = evidence_under(name)
     best = max(scores, key=scores.__getitem__)
     # If a few wild readings explain the residuals better still, they should be flagged, not absorbed.
-    return plainest if best != plainest and score("robust") > scores[best] + 1 else best
+    if best != plainest and evidence_under("robust") > scores[best] + 1:
+        return plainest
+    return best

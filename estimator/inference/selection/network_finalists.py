@@ -5,15 +5,19 @@ from dataclasses import replace
 
 from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Study
+from estimator.findings import assumption
 from estimator.inference.results import RankedModel
-from estimator.inference.selection.candidates import Candidate, Candidates, plainest_noise, prepare
+from estimator.inference.selection.candidates import Candidate, Candidates, prepare
 from estimator.inference.selection.network_search import FINALISTS, Scheme, describe_step, search_networks
 from estimator.kinetics.expressions.tree import Name, names, substitute
 from estimator.kinetics.model import Model, Reaction
+from estimator.statistics.likelihood.noise_models import plainest_noise
+
+_CLOSE = 8  # in log evidence: a network farther behind is not worth sampling
 
 
 def with_networks(candidates: Candidates, roles: Roles, noise: str, seed: int) -> tuple[Candidates, int]:
-    """The field with the best networks added, and how many were screened."""
+    """The candidates with the best networks added, and how many were screened."""
     like = candidates.ready[0].setup
     catalogue = {_structure(one.setup.model, like.study): one.setup.model for one in candidates.ready}
     models, tried = dict(catalogue), set[Scheme]()
@@ -23,17 +27,18 @@ def with_networks(candidates: Candidates, roles: Roles, noise: str, seed: int) -
         found, screened = search_networks(roles, replace(like, noise=under), seed)
         models, tried = {_structure(model, like.study): model for model in found} | models, tried | screened
         joined = prepare(like.study, list(models.values()), noise, seed)
-        if under == (under := joined.ready[0].setup.noise):
+        if under == joined.ready[0].setup.noise:
             break
+        under = joined.ready[0].setup.noise
     ranked = sorted(joined.ready, key=lambda one: -one.rough_evidence)
-    close = [one for one in ranked if one.rough_evidence > ranked[0].rough_evidence - 8][:FINALISTS]
+    close = [one for one in ranked if one.rough_evidence > ranked[0].rough_evidence - _CLOSE][:FINALISTS]
     laws = [one for one in ranked if one.setup.model in catalogue.values()]
     networks = [one for one in close if one not in laws]
-    note = f"{len(tried):,} reaction networks were screened" + (
-        f". 'network' is {networks[0].setup.model.name}." if networks else ", and none beat the catalogue's laws."
-    )
+    note = assumption("no-network-better", count=len(tried))
+    if networks:
+        note = assumption("networks-screened", count=len(tried), name=networks[0].setup.model.name)
     ready = [*laws, *(_named_after(one, networks[0].setup.model) for one in networks)]
-    return replace(joined, ready=ready, failures=candidates.failures, notes=[note, *joined.notes]), len(tried)
+    return replace(joined, ready=ready, failures=candidates.failures, findings=[note, *joined.findings]), len(tried)
 
 
 def _named_after(candidate: Candidate, best: Model) -> Candidate:
@@ -64,9 +69,8 @@ def _structure(model: Model, study: Study) -> frozenset[str]:
 def step_probabilities(rivals: Sequence[RankedModel]) -> dict[str, float]:
     steps: dict[str, float] = {}
     for rival in rivals:
-        for equation in (
-            {describe_step(step) for step in rival.posterior.setup.model.reactions} if rival.posterior else ()
-        ):
+        reactions = rival.posterior.model.reactions if rival.posterior else ()
+        for equation in set(map(describe_step, reactions)):
             steps[equation] = min(steps.get(equation, 0.0) + (rival.probability or 0.0), 1.0)
     return {
         equation: share

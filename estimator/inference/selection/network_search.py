@@ -16,13 +16,15 @@ from estimator.catalogue.draft import Draft
 from estimator.data.interpretation import interpret
 from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Floats, Study
-from estimator.inference.optimize.levenberg_marquardt import Objective
+from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
+from estimator.inference.optimize.objective import Objective
 from estimator.inference.selection.candidates import generator
 from estimator.kinetics.expressions.parser import write_name
 from estimator.kinetics.expressions.tree import ONE, Number, Op, names, walk
 from estimator.kinetics.model import Model, Reaction
 from estimator.kinetics.reactions import MAX_REACTIONS
-from estimator.statistics.problem import Problem, Setup
+from estimator.statistics.problem import Problem
+from estimator.statistics.setup import Setup
 
 MOST_SPECIES = 8  # the plausible steps grow as the cube of this
 FINALISTS = 5  # each costs a full fit
@@ -160,14 +162,19 @@ class _Fitted:
             return
         problem, step_of = self.objective.problem, self._step_of
         free = np.array([(step_of < 0) | np.isin(step_of, list(scheme)) for scheme in schemes])
-        initial = problem.prior.centre + rng.normal(0, _JITTER, free.shape) * problem.prior.spread * (step_of >= 0)
+        initial = problem.parameters.prior.centre + rng.normal(
+            0, _JITTER, free.shape
+        ) * problem.parameters.prior.spread * (step_of >= 0)
         if parent is not None:
             kept = (step_of < 0) | np.isin(step_of, list(parent))
-            inherited = np.maximum(self.points[parent], problem.prior.centre - _LOWEST_INHERITED * problem.prior.spread)
-            initial = np.where(kept, inherited, initial - _NEW_STEP_BELOW * problem.prior.spread)
-        is_constant = np.array([unknown.log for unknown in problem.unknowns])
-        initial = np.where(free, initial, np.where(is_constant, problem.prior.box[0], 0.0))
-        reached = self.objective.maximize(initial, *_FIT, free=free)
+            inherited = np.maximum(
+                self.points[parent],
+                problem.parameters.prior.centre - _LOWEST_INHERITED * problem.parameters.prior.spread,
+            )
+            initial = np.where(kept, inherited, initial - _NEW_STEP_BELOW * problem.parameters.prior.spread)
+        is_constant = problem.parameters.is_log
+        initial = np.where(free, initial, np.where(is_constant, problem.parameters.prior.box[0], 0.0))
+        reached = levenberg_marquardt(self.objective, initial, *_FIT, free=free)
         for scheme, own, at, likelihood in zip(schemes, free, reached.at, reached.log_density, strict=True):
             score = likelihood - 0.5 * own.sum() * np.log(len(problem.readings)) - _STEP_COST * len(scheme)
             if score >= self.scores.get(scheme, -np.inf):
@@ -177,5 +184,5 @@ class _Fitted:
 def _step_of_each_unknown(problem: Problem) -> Floats:
     """The step that a constant or its activation energy belongs to; -1 for what all steps share."""
     uses = [set(names(problem.law.expand(step.rate))) for step in problem.law.model.reactions]
-    owners = [[index for index, used in enumerate(uses) if name in used] for name in problem.names]
+    owners = [[index for index, used in enumerate(uses) if name in used] for name in problem.parameters.names]
     return np.array([own[0] if len(own) == 1 else -1 for own in owners])

@@ -1,70 +1,65 @@
-"""Model probabilities, and what they amount to in plain words."""
+"""Model probabilities from the evidence (Kass and Raftery, JASA 90 (1995) 773), and what they amount to."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import special
 
+from estimator.findings import Finding, remark, warning
 from estimator.inference.results import Fit, Posterior, RankedModel
-from estimator.wording import listing, percent
 
 DECISIVE = 0.95
 LEADING = 0.8
+
+_IN_CONTENTION = 0.9  # the models named as tied hold this much together
+_OUTDONE_LEVEL = 0.001
+_WITHIN_REACH = 10  # in log evidence: a rough one that close to the best could change the ranking
+_SENSITIVE, _OVERTAKEN = 0.15, 0.1  # changes of probability, under other priors, that deserve a warning
 
 
 def rank(posteriors: Sequence[Posterior]) -> list[RankedModel]:
     """Best first, with equal probabilities beforehand."""
     evidence = np.array([posterior.log_evidence for posterior in posteriors], dtype=float)
-    fits = [posterior.fit for posterior in posteriors]
-    rivals = [
-        RankedModel(
-            one.name, float(share), one.fit.adequate and not any(_outdone(one.fit, other) for other in fits), one
-        )
-        for one, share in zip(posteriors, special.softmax(evidence), strict=True)
-    ]
-    return [rivals[index] for index in np.argsort(-evidence, kind="stable")]
+    ranked = []
+    for one, share in zip(posteriors, special.softmax(evidence), strict=True):
+        outdone = any(_outdone(one.fit, other.fit) for other in posteriors)
+        ranked.append(RankedModel(one.name, float(share), one.fit.adequate and not outdone, one))
+    return [ranked[index] for index in np.argsort(-evidence, kind="stable")]
 
 
 def _outdone(fit: Fit, other: Fit) -> bool:
     """Whether a rival shows the noise to be far smaller than this model's residuals (an F test, as if nested)."""
     spare, extra = other.degrees_of_freedom, max(fit.degrees_of_freedom - other.degrees_of_freedom, 1)
-    ratio = np.expm1(min(2 * (other.log_likelihood - fit.log_likelihood) / len(fit.setup.problem.readings), 100))
-    return spare > 0 and ratio > 0 and special.fdtrc(extra, spare, ratio * spare / extra) < 0.001
+    ratio = np.expm1(min(2 * (other.log_likelihood - fit.log_likelihood) / len(fit.readings), 100))
+    return spare > 0 and ratio > 0 and special.fdtrc(extra, spare, ratio * spare / extra) < _OUTDONE_LEVEL
 
 
-def verdict(rivals: Sequence[RankedModel]) -> str:
-    best, shares = rivals[0], np.array([rival.probability or 0.0 for rival in rivals])
-    named = [f"{_quoted(rival.name)} ({percent(share)})" for rival, share in zip(rivals, shares, strict=True)]
-    if len(rivals) == 1:
-        judged = "the residuals do not reject it" if best.adequate else "the residuals reject it: try other rate laws"
-        return f"{_quoted(best.name)} had no rival, and {judged}."
+def verdict(ranked: Sequence[RankedModel]) -> Finding:
+    best, shares = ranked[0], np.array([one.probability or 0.0 for one in ranked])
+    named = [remark("model-with-share", name=one.name, share=one.probability) for one in ranked]
+    if len(ranked) == 1:
+        return remark("alone-adequate" if best.adequate else "alone-rejected", name=best.name)
     if not best.adequate:
-        if fitting := [name for name, rival in zip(named, rivals, strict=True) if rival.adequate]:
-            return f"{named[0]} ranks first, but its residuals reject it; {fitting[0]} passes them. Trust neither yet."
-        return f"None of these models describes the data. {named[0]} comes closest, but its residuals reject it."
+        if fitting := [name for name, one in zip(named, ranked, strict=True) if one.adequate]:
+            return remark("leader-rejected", best=named[0], other=fitting[0])
+        return remark("all-rejected", best=named[0])
     if shares[0] >= DECISIVE:
-        return f"The data favour {named[0]} over the other models tried."
+        return remark("decisive", best=named[0])
     if shares[0] >= LEADING:
-        return f"{named[0]} leads, but {named[1]} is not ruled out: another run may settle it."
-    close = max(int(np.searchsorted(np.cumsum(shares), 0.9)) + 1, 2)
-    return f"These cannot be told apart yet: {listing(named[:close])}."
+        return remark("leading", best=named[0], other=named[1])
+    close = max(int(np.searchsorted(np.cumsum(shares), _IN_CONTENTION)) + 1, 2)
+    return remark("tied", models=named[:close])
 
 
-def _quoted(name: str) -> str:
-    return f"'{name}'" if " " in name else name
-
-
-def ranking_doubts(rivals: Sequence[RankedModel]) -> Iterator[str]:
-    posteriors = [rival.posterior for rival in rivals if rival.posterior]
+def ranking_doubts(ranked: Sequence[RankedModel]) -> Iterator[Finding]:
+    posteriors = [one.posterior for one in ranked if one.posterior]
     evidence = np.array([posterior.log_evidence for posterior in posteriors], dtype=float)
-    if shaky := [one.name for one in posteriors if not one.converged and (one.log_evidence or 0) > evidence[0] - 10]:
-        yield f"The sampler did not converge for {listing(shaky)}, so the ranking is rough: simplify or bound it."
-    shares = special.softmax(evidence)
+    near = [one for one, own in zip(posteriors, evidence, strict=True) if own > evidence[0] - _WITHIN_REACH]
+    if rough := [one.name for one in near if not one.converged]:
+        yield warning("ranking-rough", names=rough)
+    now = special.softmax(evidence)[0]
     for shifts, width in zip(np.array([one.prior_shifts for one in posteriors]).T, ("half", "twice"), strict=True):
         other = special.softmax(evidence + shifts)
-        if abs(other[0] - shares[0]) > 0.15 or other.max() > other[0] + 0.1:
-            yield (
-                f"The ranking depends on the priors: were they {width} as wide, {_quoted(posteriors[0].name)} "
-                f"would have {percent(other[0])} in place of {percent(shares[0])}. More data may settle it."
-            )
+        if abs(other[0] - now) > _SENSITIVE or other.max() > other[0] + _OVERTAKEN:
+            yield warning("ranking-follows-priors", width=width, name=posteriors[0].name, other=other[0], now=now)
             break

@@ -78,7 +78,7 @@ def _draws(kinetics: Kinetics, settings: Settings) -> dict[str, Floats]:
     if settings.heat:
         effort *= 2
     count = max(round(_DRAWS / effort), _FEWEST_DRAWS)
-    return {name: kinetics.posterior.draws[name][:count] for name in kinetics.posterior.setup.problem.names}
+    return {name: kinetics.posterior.draws[name][:count] for name in kinetics.posterior.parameters}
 
 
 def _size(kinetics: Kinetics, settings: Settings) -> tuple[float | None, float | None, float | None]:

@@ -10,7 +10,6 @@ from estimator.data.interpretation.trends import profile
 from estimator.data.study import Quantity
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
-from estimator.inference.forecast import starting_values
 from estimator.kinetics.expressions.tree import evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, GAS_CONSTANT
 from estimator.kinetics.model import TIME, Gas
@@ -102,7 +101,7 @@ def charges(
 
 def _in_first_run(kinetics: Kinetics, name: str, values: Mapping[str, Any]) -> Any:
     if kinetics.posterior:
-        return starting_values(kinetics.posterior.setup.problem, values, kinetics.runs[:1])[name][:, 0]
+        return kinetics.posterior.problem.initial_conditions(values)[name][:, 0]
     for run in kinetics.runs[:1]:
         if (stated := stated_charge(kinetics.law, run, name)) is not None:
             return stated

@@ -41,7 +41,7 @@ def kinetics_for(study: Study | None, source: ModelText | Posterior, settings: S
     degrees = _temperature_unit(study)
     if isinstance(source, Posterior) and not settings.constants and not settings.reference_temperature:
         return _fitted(source, settings, degrees)
-    model = source.setup.model if isinstance(source, Posterior) else source
+    model = source.model if isinstance(source, Posterior) else source
     study = units.in_common_units(study) if study and study.readings else None
     written = _resolved(model, study, settings)
     if (reference := settings.reference_temperature) is not None:
@@ -64,24 +64,24 @@ def kinetics_for(study: Study | None, source: ModelText | Posterior, settings: S
 
 def _fitted(posterior: Posterior, settings: Settings, degrees: str) -> Kinetics:
     _check_relative_scale(posterior, settings)
-    problem = posterior.setup.problem
+    problem = posterior.problem
     model = problem.law.model
     read = (series for run in problem.runs for series in run.series if problem.law.reads(series.name))
     own = {series.name: series.unit for series in read if series.unit and series.name in model.species}
     measures = replace(
-        _measures(problem.law, settings, degrees), own_units=own, given_units=posterior.setup.study.given_units
+        _measures(problem.law, settings, degrees), own_units=own, given_units=posterior.study.given_units
     )
     return Kinetics(problem.law, measures, problem.runs, posterior)
 
 
 def is_relative(posterior: Posterior, species: str) -> bool:
     """Whether the species is counted in multiples of a charge that the runs do not state."""
-    return posterior.setup.model.initial.get(species) == ONE and species not in posterior.setup.study.names
+    return posterior.model.initial.get(species) == ONE and species not in posterior.study.names
 
 
 def _check_relative_scale(posterior: Posterior, settings: Settings) -> None:
     """Runs that state no charge fix no concentration. A unit can be named all the same if no constant depends on it."""
-    problem, key = posterior.setup.problem, posterior.setup.model.key_reactant
+    problem, key = posterior.problem, posterior.model.key_reactant
     if not is_relative(posterior, key):
         return
     dimensions = problem.scales.dimensions.of

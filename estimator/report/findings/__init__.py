@@ -1,8 +1,9 @@
 """The words for each finding. The TOML files here map codes to templates, which `str.format` syntax fills.
 
 Beside the usual formats, `{names:and}` and `{names:or}` list a value, `{names:quoted}` lists it in quotes,
-`{parts:join, }` joins it with what follows `join`, `{number:percent}` never rounds to a certainty, and `{items:s}`
-is the plural ending for a count or a list. A value that is itself a finding reads as its own template; None is blank.
+`{parts:join, }` joins it with what follows `join`, `{number:percent}` never rounds to a certainty, `{model:name}`
+quotes a name of several words, and `{items:s}` is the plural ending for a count or a list.
+A value that is itself a finding reads as its own template; None is blank.
 """
 
 import tomllib
@@ -33,6 +34,8 @@ class _Formatter(Formatter):
             return sentence(Finding(**value))
         if format_spec == "percent":
             return percent(value)
+        if format_spec == "name":
+            return f"'{value}'" if " " in value else value
         if format_spec == "s":
             count = len(value) if isinstance(value, list) else value
             return "" if count == 1 else "s"

@@ -1,0 +1,93 @@
+"""Which starting values the readings must supply, and their priors."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from estimator.data.interpretation.trends import profile, reads_above_zero_at_start
+from estimator.data.study import Run, Series, unused_name
+from estimator.kinetics.expressions.tree import ZERO, Number, names, substitute
+from estimator.kinetics.law import Law
+from estimator.simulation.initial_conditions import stated_charge
+from estimator.statistics.priors import DECADE, Unknown
+
+_LEAST_MOVEMENT = 0.05  # of a column's size: a solvent that is measured but hardly changes must not set the scale
+
+
+def _direct(law: Law, run: Run, species: str) -> Series | None:
+    """The readings of the species itself, as opposed to a signal of the same name."""
+    series = run.column(species) if law.reads(species) else None
+    return series if series is not None and len(series.values) else None
+
+
+def _in_proportion(law: Law, species: str) -> bool:
+    """Whether the species' column reads zero without it."""
+    return species in law.signals and substitute(law.signals[species], {species: 0.0}) == ZERO
+
+
+def estimated_species(law: Law, run: Run) -> list[str]:
+    """Those with no stated start that no reaction forms, or that read above zero at time zero."""
+    model = law.model
+    open_ = [name for name in model.species if name not in model.initial and name not in run.initial]
+    found = [
+        name
+        for name in open_
+        if name not in model.formed
+        or (_in_proportion(law, name) and (series := run.column(name)) and reads_above_zero_at_start(series))
+    ]
+    # In a cycle, such as an enzyme's, every species is formed by some reaction, yet something must have been charged.
+    there = {*found, *model.initial, *(name for name, quantity in run.initial.items() if quantity.value > 0)}
+    absent = dict.fromkeys(set(model.species) - there, 0.0)
+    for step in model.reactions:
+        supplied = there.issuperset(step.reactants) or (step.reversible and there.issuperset(step.products))
+        if supplied and substitute(step.rate, absent) != ZERO:
+            return found
+    first = model.reactions[0]
+    needed = first.reactants if not there.issuperset(first.reactants) else names(first.rate)
+    return found + [name for name in needed if name in open_ and name not in found]
+
+
+def unchecked_zeros(law: Law, runs: Sequence[Run]) -> list[str]:
+    """The measured species that start at zero in some run with no charge or time-zero reading to say so."""
+    found = (
+        series.name
+        for run in runs
+        for series in run.series
+        if series.name in law.model.species and series.name in law.signals and not (series.times <= 0).any()
+        if series.name not in (*law.model.initial, *run.initial, *estimated_species(law, run))
+    )
+    return list(dict.fromkeys(found))
+
+
+def concentration_scale(law: Law, runs: Sequence[Run]) -> float:
+    """A typical concentration: how far the species move where they are measured, else the smallest charge."""
+    model, sizes = law.model, []
+    for run in runs:
+        read = {name: series.values for name in model.species if (series := _direct(law, run, name)) is not None}
+        charged = [stated_charge(law, run, name) for name in model.species if name not in model.initial]
+        charged += [start.value for start in model.initial.values() if isinstance(start, Number)]
+        moving = [
+            abs(values).max() for values in read.values() if np.ptp(values) >= _LEAST_MOVEMENT * abs(values).max()
+        ]
+        gauges = [
+            np.abs(s.values).max() for s in run.series if s.name in law.signals and s.unit == law.concentration_unit
+        ]
+        candidates = (max(moving, default=0), min(filter(None, charged), default=0), max(gauges, default=0))
+        sizes += [size for size in candidates if size > 0][:1]
+    return float(np.exp(np.mean(np.log(sizes)))) if sizes else 1.0
+
+
+def starting_unknowns(law: Law, runs: Sequence[Run], scale: float) -> Iterator[tuple[str, Unknown]]:
+    """Each species whose start is estimated in some run, with its unknown, run by run."""
+    taken = {*law.model.constants}
+    for index, run in enumerate(runs):
+        for species in estimated_species(law, run):
+            name = f"initial {species}" + (f" (run {run.name})" if len(runs) > 1 else "")
+            name = unused_name(name, taken)
+            taken.add(name)
+            size, first = scale, None
+            series = _direct(law, run, species)
+            if series is not None and series.values.any():
+                size = np.abs(series.values).max()
+                first = max(profile(series)[1][0], 0.01 * size)
+            yield species, Unknown(name, True, size, 0.0, DECADE, DECADE, start=first, run=index)
