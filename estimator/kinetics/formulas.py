@@ -6,6 +6,8 @@ from estimator.kinetics.expressions.tree import Expr, Name, Op, apply, names, su
 from estimator.kinetics.law import GAS_CONSTANT, Law
 from estimator.kinetics.model import activation_energy
 
+_MOST_PAIRED_STEPS = 12  # beyond that, the ratios of all pairs would bury the constants
+
 
 def formulas(law: Law) -> dict[str, Expr]:
     """The model's own [derived] table, and what its structure suggests, by label."""
@@ -18,7 +20,7 @@ def formulas(law: Law) -> dict[str, Expr]:
             found[f"{kind} {top}/{bottom}"] = Name(top) / Name(bottom)
 
     steps = [(step, _rate_constant(step.rate, known)) for step in model.reactions]
-    for (first, top), (second, bottom) in itertools.combinations(steps if len(steps) <= 12 else [], 2):
+    for (first, top), (second, bottom) in itertools.combinations(steps if len(steps) <= _MOST_PAIRED_STEPS else [], 2):
         if first.reactants and first.reactants.keys() == second.reactants.keys():
             ratio("selectivity", top, bottom)
         elif first.reactants == second.products and first.products == second.reactants:

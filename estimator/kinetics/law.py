@@ -153,13 +153,14 @@ def bind(model: Model, study: Study | Outline) -> Law:
     stated = outline.stated_units
     conditions = {name: stated[name] for name in model.constants if name in stated and name not in model.parameters}
     own_units = {CONCENTRATION: unit, PRESSURE: pressure_unit, TIME: runs[0].time_unit}
+    reference = round(float(1 / np.mean(known)), 2) if known else None
     return Law(
         model=model,
         concentration_unit=unit,
         time_unit=runs[0].time_unit,
         signals=signals,
         conditions=conditions,
-        reference_temperature=model.reference_temperature or (round(float(1 / np.mean(known)), 2) if known else None),
+        reference_temperature=model.reference_temperature or reference,
         activated=tuple(name for name in marked if spans or _states_energy(model, name, bool(known))),
         pressure_unit=pressure_unit,
         pressure_factor=pressure_factor,

@@ -1,6 +1,6 @@
 """Which columns are reactants, intermediates and products, worked out from the data."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -66,25 +66,12 @@ def infer_roles(study: Study, outline: Outline) -> Roles:
         )
     signals = {name: kind for name in moving if (kind := signal_kind(study, outline, name, moving, unmeasured))}
     courses = {name: path for name, path in moving.items() if name not in signals}
-    middle = [name for name, path in courses.items() if path.humped]
-    if any(name in charged and path.fall > path.rise for name, path in courses.items()):
-        middle = [name for name, path in courses.items() if name in middle or _rose_unseen(study, name, path)]
-    falling = [name for name, path in courses.items() if name not in middle and path.fall > path.rise]
-    rising = [name for name in courses if name not in (*middle, *falling)]
-    if not falling and not unmeasured and len(middle) > 1:  # the earliest to peak may only seem to have risen
-        first = min(middle, key=lambda name: courses[name].rise / courses[name].fall)
-        if courses[first].rise < _APPARENT_RISE * courses[first].fall:
-            falling, middle = [first], [name for name in middle if name != first]
-    falling.sort(key=lambda name: -round(courses[name].fall / _largest(study, name), 1))
-    converted = (converted_species(name, unmeasured) for name, kind in signals.items() if kind == "conversion")
-    absolute = [name for name, kind in signals.items() if kind not in ("conversion", "yield")]
-    followed = (name for name in unmeasured for column in absolute if starts_in_proportion(study, column, name))
-    reactants = falling or [*filter(None, converted), *followed, *unmeasured][:1] or [unused_name("A", study.names)]
+    falling, middle, rising = _by_shape(study, courses, charged, bool(unmeasured))
+    reactants = falling or [_unmeasured_key(study, signals, unmeasured)]
     spare = [name for name in unmeasured if name not in reactants]
     if len(reactants) == 1:
         reactants += [name for name in spare if _could_be_used_up(study, name, reactants[0])][:1]
     key, others = reactants[0], [*reactants[1:], *middle, *rising]
-    middle.sort(key=lambda name: courses[name].peak_time)
     if courses:  # species say more than their total does
         signals = {name: kind for name, kind in signals.items() if kind != "pressure"}
     findings = [_cast(study, reactants, middle, rising), *(_taken_as(*signal, key) for signal in signals.items())]
@@ -102,6 +89,29 @@ def infer_roles(study: Study, outline: Outline) -> Roles:
         runs_ahead=len(rising) == 1 and trends.runs_ahead(study, rising[0], key),
         findings=tuple(findings),
     )
+
+
+def _by_shape(study: Study, courses: Mapping[str, Course], charged: Collection[str], hidden: bool) -> list[list[str]]:
+    """The species that fall, that have a hump and that rise. `hidden` says that some charge is not measured."""
+    middle = [name for name, path in courses.items() if path.humped]
+    if any(name in charged and path.fall > path.rise for name, path in courses.items()):
+        middle = [name for name, path in courses.items() if name in middle or _rose_unseen(study, name, path)]
+    falling = [name for name, path in courses.items() if name not in middle and path.fall > path.rise]
+    rising = [name for name in courses if name not in (*middle, *falling)]
+    if not falling and not hidden and len(middle) > 1:  # the earliest to peak may only seem to have risen
+        first = min(middle, key=lambda name: courses[name].rise / courses[name].fall)
+        if courses[first].rise < _APPARENT_RISE * courses[first].fall:
+            falling, middle = [first], [name for name in middle if name != first]
+    falling.sort(key=lambda name: -round(courses[name].fall / _largest(study, name), 1))
+    return [falling, sorted(middle, key=lambda name: courses[name].peak_time), rising]
+
+
+def _unmeasured_key(study: Study, signals: Mapping[str, str], unmeasured: list[str]) -> str:
+    """Where no species falls: the charge that a conversion names, else one that a signal follows, else the first."""
+    converted = (converted_species(name, unmeasured) for name, kind in signals.items() if kind == "conversion")
+    absolute = [name for name, kind in signals.items() if kind not in ("conversion", "yield")]
+    followed = (name for name in unmeasured for column in absolute if starts_in_proportion(study, column, name))
+    return [*filter(None, converted), *followed, *unmeasured, unused_name("A", study.names)][0]
 
 
 def _rose_unseen(study: Study, name: str, path: Course) -> bool:
