@@ -16,7 +16,7 @@ from scipy import special
 
 import estimator
 from benchmarks.rehearsal import quick_comparison
-from estimator.data.study import Quantity, Run, Series, Study
+from estimator.data.study import Protocol, Quantity, Run, Series, Study
 from estimator.inference.forecast import forecast
 from estimator.inference.results import Comparison
 
@@ -150,13 +150,13 @@ class Reference:
             self.draws.append({name: values[picked] for name, values in rival.posterior.draws.items()})
 
     def _predicted(self, index: int, setting: tuple, times: tuple) -> tuple[np.ndarray, np.ndarray]:
-        setup, draws = self.rivals[index].posterior.setup, self.draws[index]
+        posterior, draws = self.rivals[index].posterior, self.draws[index]
         chosen = {name: Quantity(value) for name, value in zip(self.options["vary"], setting, strict=True)}
         heat = chosen.pop("temperature", None)
-        run = Run("next", "", (), initial={**setup.problem.runs[-1].initial, **chosen}, temperature=heat)
-        mean = np.hstack(forecast(setup.problem, draws, run, times, setup.columns, 1e-6, run.initial))
-        column = np.repeat(np.arange(len(setup.columns)), len(times))
-        return mean, self.rivals[index].posterior.future_error(draws, column).sd(mean)
+        run = Protocol("next", "", initial={**posterior.runs[-1].initial, **chosen}, temperature=heat)
+        mean = np.hstack(forecast(posterior.problem, draws, run, times, posterior.columns, 1e-6, run.initial))
+        column = np.repeat(np.arange(len(posterior.columns)), len(times))
+        return mean, posterior.future_error(draws, column).sd(mean)
 
     def gain(self, setting: tuple, times: tuple) -> tuple[float, float]:
         """A lower and an upper bound in bits: with and without each outcome's own draw among the inner ones."""

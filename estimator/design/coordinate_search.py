@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator import progress
-from estimator.data.study import Floats, Run
+from estimator.data.study import Floats, Protocol
 from estimator.design.exchange_algorithm import GaussianGain, best_times
 from estimator.design.expected_information_gain import BITS, Gain, entropy, expected_gain
 from estimator.design.posterior_predictive import Ensemble
@@ -96,17 +96,17 @@ class CoordinateSearch:
         if setting in self.tried:
             return
         progress.say(f"weighing possible runs ({len(self.tried) + 1})")
-        run = self.space.run(setting)
+        run = self.space.protocol(setting)
         times = (
             self._proposed(run, self._grid, _SCREENING_DRAWS) if self.sampling.fixed is None else self.sampling.fixed
         )
         self.tried[setting] = None if times is None else self._scored(setting, times)
 
     def _scored(self, setting: Setting, times: Floats) -> Design | None:
-        signals = self.ensemble.signals(self.space.run(setting), times)
+        signals = self.ensemble.signals(self.space.protocol(setting), times)
         return Design(setting, times, self.score(signals)) if signals else None
 
-    def _proposed(self, run: Run, grid: Floats, draws: int) -> Floats | None:
+    def _proposed(self, run: Protocol, grid: Floats, draws: int) -> Floats | None:
         if (curves := self.ensemble.curves(run, grid, draws)) is None:
             return None
         return best_times(GaussianGain(self.ensemble.members, curves, self.earlier, self.goal), grid, self.sampling)
@@ -131,7 +131,7 @@ class CoordinateSearch:
         if self.sampling.fixed is not None:
             return best
         progress.say("choosing the sampling times")
-        run, sampling = self.space.run(best.setting), self.sampling
+        run, sampling = self.space.protocol(best.setting), self.sampling
         near = sampling.rounded(np.outer(best.times, _NEARBY).ravel())
         finer = self._proposed(run, np.union1d(np.union1d(self._grid, near), best.times), _FINAL_DRAWS)
         other = None if finer is None else self._scored(best.setting, finer)

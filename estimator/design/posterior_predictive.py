@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from estimator.data.study import Floats, Protocol, Run
+from estimator.data.study import Floats, Protocol
 from estimator.design.schedule import condensed
 from estimator.design.variance_stabilisation import Stabiliser, noise_ratios
 from estimator.errors import EstimatorError
@@ -17,10 +17,13 @@ from estimator.kinetics.expressions.tree import evaluate, names
 from estimator.simulation.initial_conditions import stated_charge
 from estimator.wording import did_you_mean
 
-MOST_MODELS = 8
-_NEGLIGIBLE = 1e-3
-_LEAST_PROBABILITY = 1e-9
-_MOST_FAILURES = 0.05
+_MOST_MODELS = 8  # each is solved for every run tried
+_NEGLIGIBLE = 1e-3  # a probability that adds nothing to a gain
+_LEAST_PROBABILITY = 1e-9  # keeps the odds against a runner-up finite
+_MOST_FAILURES = 0.05  # of the draws: with more unsolved, a run's gain would be a guess
+_LEADERS_DRAWS = 512  # at least, for the two likeliest models, whose overlap is reported
+_CENTRING_DRAWS = 63  # any centre near the predictions will do
+_OF_NOISE, _TOLERANCES = 1e-3, (1e-11, 1e-5)  # the solver's error as a share of the noise, and the bounds on it
 _FARTHEST = 1e7  # from the leading model's predictions: squares of more would swamp the noise in double precision
 _DRAWS = ((0.9, 3968), (0.6, 2048), (0.2, 1024), (0.04, 512), (0.0, 256))  # by probability; half must split in 64
 
@@ -31,7 +34,7 @@ def plausible_models(result: Comparison | Posterior, goal: str) -> list[tuple[Po
         return [(result, 1.0)]
     ranked = [(one.posterior, one.probability or 0.0) for one in result.models if one.posterior]
     least = _NEGLIGIBLE * (ranked[1][1] if goal == "model" and len(ranked) > 1 else 1.0)
-    kept = [(one, max(share, _LEAST_PROBABILITY)) for one, share in ranked[:MOST_MODELS] if share >= least]
+    kept = [(one, max(share, _LEAST_PROBABILITY)) for one, share in ranked[:_MOST_MODELS] if share >= least]
     return [(one, share / sum(share for _, share in kept)) for one, share in kept]
 
 
@@ -52,7 +55,7 @@ class Predictive:
         return self.posterior.name
 
     def predict(
-        self, run: Run, times: Floats, outputs: Sequence[str], imposed: frozenset[str], count: int | None = None
+        self, run: Protocol, times: Floats, outputs: Sequence[str], imposed: frozenset[str], count: int | None = None
     ) -> Floats:
         """(draws, times, outputs); NaN where the equations fail. `imposed` charges override the model's [initial]."""
         problem, count = self.posterior.problem, min(count or len(self.noise), len(self.noise))
@@ -69,7 +72,7 @@ class Predictive:
         largest = max(scale, *(stated_charge(law, run, name) or 0.0 for name in law.model.species))
         levels = np.exp(self.posterior.setup.likelihood.parameters.points(self._first(1)))
         quietest = levels.min() if levels.size else 1e-3
-        return float(np.clip(1e-3 * quietest * scale / largest, 1e-11, 1e-5))
+        return float(np.clip(_OF_NOISE * quietest * scale / largest, *_TOLERANCES))
 
     def readings(self, predicted: Floats, rng: np.random.Generator) -> Floats:
         """Predictions of the measured columns, (draws, times, columns), with noise as the likelihood has it."""
@@ -106,7 +109,9 @@ class Ensemble:
         leader = ranked[0][0]
         stabiliser, members = Stabiliser.of(leader, limits), []
         for place, (posterior, share) in enumerate(ranked):
-            count = max(next(count for least, count in _DRAWS if share >= least), 512 * (place < 2))
+            count = next(count for least, count in _DRAWS if share >= least)
+            if place < 2:
+                count = max(count, _LEADERS_DRAWS)
             picked = generator(seed, "design draws").permutation(min(map(len, posterior.draws.values()), default=count))
             draws = {name: values[np.resize(picked, count)] for name, values in posterior.draws.items()}
             noise = noise_ratios(posterior, draws, count, stabiliser)
@@ -129,7 +134,7 @@ class Ensemble:
         stabiliser = self.stabiliser.select([*range(len(self.columns)), self.columns.index(like)])
         return replace(self, columns=(*self.columns, extra), stabiliser=stabiliser)
 
-    def curves(self, run: Run, times: Floats, count: int | None = None) -> list[Floats] | None:
+    def curves(self, run: Protocol, times: Floats, count: int | None = None) -> list[Floats] | None:
         """Each model's (draws, times, columns) on the stabilised scale; None if too many cannot be computed."""
         found, failed = [], 0.0
         for one in self.members:
@@ -140,10 +145,10 @@ class Ensemble:
             scaled[broken] = scaled[np.resize(np.flatnonzero(~broken), broken.sum())]
             failed += one.probability * broken.mean()
             found.append(scaled)
-        centre = np.median(found[0][:63], axis=0)
+        centre = np.median(found[0][:_CENTRING_DRAWS], axis=0)
         return [np.clip(one - centre, -_FARTHEST, _FARTHEST) for one in found] if failed <= _MOST_FAILURES else None
 
-    def signals(self, run: Run, times: Floats) -> list[Floats] | None:
+    def signals(self, run: Protocol, times: Floats) -> list[Floats] | None:
         """Each model's noise-free readings of a run, (draws, readings). Repeated times are pooled."""
         distinct, counts = condensed(times)
         curves = self.curves(run, distinct)
@@ -152,9 +157,7 @@ class Ensemble:
 
 def _target(posterior: Posterior, draws: Mapping[str, Floats], text: str) -> Floats | None:
     """The draws of a constant, a derived formula or an expression; None if this model has no such thing."""
-    problem = posterior.problem
-    law = problem.law
-    expression = problem.scales.formulas.get(text)
+    law, expression = posterior.law, posterior.problem.scales.formulas.get(text)
     if expression is None:
         try:
             expression = parse_expression(text, law.fitted)

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.data import units
 from estimator.data.readings import Readings
-from estimator.data.study import Floats, Quantity, Run, Study
+from estimator.data.study import Floats, Protocol, Quantity, Run, Study
 from estimator.design.posterior_predictive import Ensemble, Predictive, plausible_models
 from estimator.design.results import Experiment, Suggestion
 from estimator.design.variance_stabilisation import Stabiliser
@@ -62,12 +62,12 @@ class PredictiveCheck:
 def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> PredictiveCheck | None:
     """Judge a run by what was known before it, at its actual charges and times. None if it is not one of the plan's."""
     ranked = plausible_models(comparison, plan.goal)
-    setup = ranked[0][0].setup
-    run = units.in_common_units(Study("", (*setup.study.runs, run))).runs[-1]
+    leader = ranked[0][0]
+    run = units.in_common_units(Study("", (*leader.study.runs, run))).runs[-1]
     planned = next((one for one in plan.experiments if _carries_out(run, one, plan)), None)
-    if planned is None or not any(run.column(name) for name in setup.columns):
+    if planned is None or not any(run.column(name) for name in leader.columns):
         return None
-    readings = Readings.of([run], setup.columns)
+    readings = Readings.of([run], leader.columns)
     readings = readings.select(readings.time > 0)
     if not len(readings):
         return None
@@ -75,10 +75,9 @@ def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> PredictiveC
     charges = {name: Quantity(value, plan.units.initial[name]) for name, value in planned.initial.items()}
     conditions = {name: Quantity(value, plan.units.conditions[name]) for name, value in planned.conditions.items()}
     heat = None if planned.temperature is None else units.kelvin(planned.temperature, plan.units.temperature)
-    done = Run(
+    done = Protocol(
         run.name,
         run.time_unit,
-        (),
         initial=charges | dict(run.initial),
         conditions=conditions | dict(run.conditions),
         temperature=run.temperature or (Quantity(heat, "K") if heat else None),
@@ -116,7 +115,7 @@ def _carries_out(run: Run, planned: Experiment, plan: Suggestion) -> bool:
     return True
 
 
-def _agreement(member: Predictive, ensemble: Ensemble, run: Run, readings: Readings) -> Agreement | None:
+def _agreement(member: Predictive, ensemble: Ensemble, run: Protocol, readings: Readings) -> Agreement | None:
     (times,), point = readings.schedule
     predicted = member.predict(run, times, ensemble.columns, ensemble.imposed)
     solved = np.isfinite(predicted).all(axis=(1, 2))

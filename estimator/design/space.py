@@ -1,13 +1,13 @@
 """What may be set for the next run: the factors to vary, and the values of all the rest."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from estimator.data import units
-from estimator.data.study import Quantity, Run
+from estimator.data.study import Protocol, Quantity, Run
 from estimator.design.options import Options
 from estimator.design.rounding import significant, step_below, to_step, written
 from estimator.design.schedule import in_unit
@@ -70,7 +70,7 @@ class Factor:
     def _ratio(self) -> float:
         return (self.high + self._offset) / (self.low + self._offset)
 
-    def applied(self, run: Run, value: float) -> Run:
+    def applied(self, run: Protocol, value: float) -> Protocol:
         if self.kind == "temperature":
             return replace(run, temperature=Quantity(units.kelvin(value, self.unit), "K"))
         if self.kind == "initial":
@@ -84,11 +84,11 @@ class DesignSpace:
 
     factors: tuple[Factor, ...]
     held: tuple[Factor, ...]
-    last: Run
-    base: Run
+    last: Protocol
+    base: Protocol
     temperature_unit: str
 
-    def run(self, values: Sequence[float]) -> Run:
+    def protocol(self, values: Sequence[float]) -> Protocol:
         run = self.base
         for factor, value in zip(self.factors, values, strict=True):
             run = factor.applied(run, value)
@@ -104,12 +104,7 @@ def design_space(
     posteriors: Sequence[Posterior], options: Options, temperature_unit: str
 ) -> tuple[DesignSpace, list[Finding]]:
     """The space that the options describe, and what was assumed. The first posterior is the leading model's."""
-    leader = posteriors[0]
-    problem = leader.problem
-    starts = problem.initial_conditions({name: np.median(draws) for name, draws in leader.draws.items()})
-    past = _RunsSoFar(
-        posteriors, {name: tuple(values[0].tolist()) for name, values in starts.items()}, temperature_unit
-    )
+    past = _RunsSoFar(posteriors, temperature_unit)
     factors = [past.ranged(name, *ends) for name, ends in options.vary.items()]
     held = [past.ranged(name, value) for name, value in options.hold.items()]
     labels = [one.label for one in (*factors, *held)]
@@ -119,7 +114,7 @@ def design_space(
     base = last
     for one in held:
         base = one.applied(base, one.low)
-    key = problem.law.model.key_reactant
+    key = past.leader.model.key_reactant
     if not factors and f"initial {key}" not in labels:
         factors, note = past.default_range(key)
         notes.insert(0, note)
@@ -128,26 +123,19 @@ def design_space(
     return space, notes + past.unchanged(space) + past.unstated(space)
 
 
-@dataclass(frozen=True)
 class _RunsSoFar:
     """The runs so far, with each species' starts as the leading model has them."""
 
-    posteriors: Sequence[Posterior]
-    starts: Mapping[str, tuple[float, ...]]
-    temperature_unit: str
-
-    @property
-    def runs(self) -> tuple[Run, ...]:
-        return self.posteriors[0].runs
-
-    @property
-    def laws(self) -> list[Law]:
-        return [one.law for one in self.posteriors]
+    def __init__(self, posteriors: Sequence[Posterior], temperature_unit: str) -> None:
+        self.posteriors, self.leader, self.temperature_unit = posteriors, posteriors[0], temperature_unit
+        self.runs, self.laws = self.leader.runs, [one.law for one in posteriors]
+        medians = {name: np.median(draws) for name, draws in self.leader.draws.items()}
+        self.starts = {name: row[0].tolist() for name, row in self.leader.problem.initial_conditions(medians).items()}
 
     def _as_given(self, species: str, charge: float, digits: int = 12) -> Quantity:
         """A charge in the law's unit, in the unit that the runs used for the species."""
         unit = self.laws[0].concentration_unit
-        given = self.posteriors[0].study.given_units.get(species, unit)
+        given = self.leader.study.given_units.get(species, unit)
         given = given if units.convertible(unit, given) else unit
         return Quantity(significant(units.convert(charge, unit, given), digits), given)
 
@@ -161,9 +149,9 @@ class _RunsSoFar:
         if name in conditions:
             stated = [run.conditions.get(name) or run.initial[name] for run in self.runs]
             kind: Kind = "condition" if name in self.runs[-1].conditions else "initial"
-            unit = self.posteriors[0].study.given_units.get(name, stated[-1].unit)
+            unit = self.leader.study.given_units.get(name, stated[-1].unit)
             return Factor(name, kind, unit, tuple(significant(in_unit(one, unit, name), 12) for one in stated))
-        if name in self.posteriors[0].study.names:
+        if name in self.leader.study.names:
             raise EstimatorError(
                 f"No model in contention depends on {name}, so its effect cannot be predicted: write it into a rate."
             )
@@ -189,7 +177,7 @@ class _RunsSoFar:
     def default_range(self, key: str) -> tuple[list[Factor], Finding]:
         factor = self.factor(key)
         tried = [value for value in factor.tried if value > 0]
-        if key not in self.posteriors[0].study.names or not tried:
+        if key not in self.leader.study.names or not tried:
             return [], assumption("no-charge-to-vary", key=key)
         low, high = significant(min(tried) / _REACH, 1), significant(max(tried) * _REACH, 1)
         if units.kind(factor.unit) == "percent":
@@ -214,7 +202,7 @@ class _RunsSoFar:
             raise EstimatorError(f"'{unit}' is not a unit of temperature: use K, degC or degF.")
         return Factor(TEMPERATURE, "temperature", unit, tuple(units.convert(one, "K", unit) for one in kelvins))
 
-    def last_run(self) -> tuple[Run, list[Finding]]:
+    def last_run(self) -> tuple[Protocol, list[Finding]]:
         """The last run's conditions, with the estimated starts of measured species stated as charges."""
         run, law, notes = self.runs[-1], self.laws[0], []
         initial = dict(run.initial)
@@ -226,16 +214,15 @@ class _RunsSoFar:
                 initial[name] = self._as_given(name, values[-1], 3)
                 if _is_whole(initial[name]):  # nobody can charge 103% of a charge, so it stays an estimate
                     del initial[name]
-        given = self.posteriors[0].study.given_units
+        given = self.leader.study.given_units
         for name in (name for name in initial if name in given and name not in self.starts):
             initial[name] = Quantity(significant(in_unit(initial[name], given[name], name), 12), given[name])
         log = run.temperatures
         if len(log) > 1:
             notes.append(assumption("planned-isothermal"))
         temperature = Quantity(round(float(log.mean()), 2), "K") if len(log) else None
-        return Run(
-            "next", run.time_unit, (), initial=initial, conditions=dict(run.conditions), temperature=temperature
-        ), notes
+        last = Protocol("next", run.time_unit, initial=initial, conditions=run.conditions, temperature=temperature)
+        return last, notes
 
     def unchanged(self, space: DesignSpace) -> list[Finding]:
         """What is neither varied nor held."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator import progress
 from estimator.data import units
-from estimator.data.study import Floats, Run
+from estimator.data.study import Floats, Protocol, Run
 from estimator.design import advice
 from estimator.design.coordinate_search import CoordinateSearch, Design
 from estimator.design.expected_information_gain import Gain, remaining_widths
@@ -43,15 +43,15 @@ def suggest(
     if not isinstance(result, Comparison | Posterior):
         raise EstimatorError(f"Expected the result of compare or sample, not {type(result).__name__}.")
     ranked = plausible_models(result, options.goal)
-    leader, setup = ranked[0][0], ranked[0][0].setup
+    leader = ranked[0][0]
     if options.goal == "model" and len(ranked) == 1:
         raise EstimatorError("Telling models apart takes two or more: name a rival, or make the goal 'parameters'.")
     if len(ranked) == 1 and not leader.law.fitted:
         raise EstimatorError(f"'{leader.name}' has no rival and no constant to fit, so no run can teach anything.")
     space, assumed = design_space([one for one, _ in ranked], options, temperature_unit)
-    sampling, assumed_of_times = sampling_limits(options, setup.problem.runs, setup.columns)
-    limits = detection_limits(setup, options.limit)
-    names = _free_names({*taken, *(run.name for run in setup.study.runs)}, len(setup.study.runs))
+    sampling, assumed_of_times = sampling_limits(options, leader.runs, leader.columns)
+    limits = detection_limits(leader, options.limit)
+    names = _free_names({*taken, *(run.name for run in leader.study.runs)}, len(leader.study.runs))
     with one_thread():
         ensemble = Ensemble.of(ranked, limits, space.imposed, options.seed, options.target)
         earlier = [np.empty((len(one.noise), 0)) for one in ensemble.members]
@@ -61,10 +61,10 @@ def suggest(
                 searches.append(search := CoordinateSearch(ensemble, space, sampling, options.goal, earlier))
                 best = search.best()
             experiments.append(_experiment(next(names), search, best, gain, options.seed))
-            signals = ensemble.signals(space.run(best.setting), best.times) or []
+            signals = ensemble.signals(space.protocol(best.setting), best.times) or []
             earlier, gain = [np.hstack(pair) for pair in zip(earlier, signals, strict=True)], best.gain
         assert gain is not None
-        repeat, measuring = _repeating(searches[0], setup.problem.runs)
+        repeat, measuring = _repeating(searches[0], leader.runs)
         shrinkage = tuple(_shrinkage(ensemble, earlier, options.target))
     planned_units = _units(space, leader)
     bare = Suggestion(
@@ -99,7 +99,7 @@ def _free_names(taken: Collection[str], done: int) -> Iterator[str]:
 
 
 def _units(space: DesignSpace, leader: Posterior) -> Units:
-    run = space.run([factor.low for factor in space.factors])
+    run = space.protocol([factor.low for factor in space.factors])
     return Units(
         time=run.time_unit,
         temperature=space.temperature_unit,
@@ -117,7 +117,7 @@ def _added(gain: Gain, before: Gain | None) -> tuple[float, float, float]:
 
 def _experiment(name: str, search: CoordinateSearch, best: Design, before: Gain | None, seed: int) -> Experiment:
     space = search.space
-    run, curves = space.run(best.setting), []
+    run, curves = space.protocol(best.setting), []
     for axis, (factor, value) in enumerate(zip(space.factors, best.setting, strict=True)):
         along = search.along(best.setting, axis)
         gains = zip(*(_added(one.gain, before) for one in along), strict=True)
@@ -142,7 +142,7 @@ def _experiment(name: str, search: CoordinateSearch, best: Design, before: Gain 
     )
 
 
-def _bands(ensemble: Ensemble, run: Run, sampled: Floats, seed: int) -> Iterator[Band]:
+def _bands(ensemble: Ensemble, run: Protocol, sampled: Floats, seed: int) -> Iterator[Band]:
     times = np.union1d(sampled[-1] * np.linspace(0, 1, _BAND_TIMES) ** 2, condensed(sampled)[0])
     for one in ensemble.members:
         predicted = one.predict(run, times, ensemble.columns, ensemble.imposed, _BAND_DRAWS)

@@ -15,10 +15,10 @@ from estimator.design.schedule import in_unit
 from estimator.errors import EstimatorError
 from estimator.inference.results import Posterior
 from estimator.statistics.likelihood.noise_models import MeasurementError
-from estimator.statistics.setup import Setup
 from estimator.wording import did_you_mean
 
-# The information of a reading that is censored below a limit (Tobit), by the prediction's height above the limit.
+_COMPARED_READINGS = 60  # spread over the study: enough for a mean ratio of noise levels
+# The information of a reading that is censored below a limit (Tobin, 1958), by the prediction's height above it.
 _HEIGHT = np.linspace(-7, 7, 281)
 _DENSITY = stats.norm.pdf(_HEIGHT)
 _INFORMATION = stats.norm.cdf(_HEIGHT) - _HEIGHT * _DENSITY + _DENSITY**2 / stats.norm.sf(_HEIGHT)
@@ -49,13 +49,13 @@ class Stabiliser:
 
     def standardise(self, values: Floats) -> Floats:
         """Values whose last axis is the columns."""
-        scaled = self._steadied(values)
+        scaled = self._stabilised(values)
         for column in np.flatnonzero(~np.isnan(self.limit)):
-            height = scaled[..., column] - self._steadied(self.limit)[column]
+            height = scaled[..., column] - self._stabilised(self.limit)[column]
             scaled[..., column] = np.interp(height, _HEIGHT, _CENSORED) + np.maximum(height - _HEIGHT[-1], 0)
         return scaled
 
-    def _steadied(self, values: Floats) -> Floats:
+    def _stabilised(self, values: Floats) -> Floats:
         if not self.relative.any():
             return values / self.absolute
         relative = np.maximum(self.relative, 1e-12)
@@ -65,7 +65,7 @@ class Stabiliser:
 def noise_ratios(posterior: Posterior, draws: Mapping[str, Floats], count: int, reference: Stabiliser) -> Floats:
     """How many times as noisy as the reference each draw holds the readings to be."""
     readings = posterior.readings
-    some = np.unique(np.linspace(0, len(readings) - 1, 60).astype(int))
+    some = np.unique(np.linspace(0, len(readings) - 1, _COMPARED_READINGS).astype(int))
     column, value = readings.column[some], readings.value[some]
     error = posterior.future_error(draws, column)
     usual = MeasurementError(reference.absolute[column], reference.relative[column]).sd(value)
@@ -73,14 +73,14 @@ def noise_ratios(posterior: Posterior, draws: Mapping[str, Floats], count: int, 
     return np.broadcast_to(ratios, count)
 
 
-def detection_limits(setup: Setup, stated: Mapping[str, Quantity]) -> dict[str, float]:
+def detection_limits(posterior: Posterior, stated: Mapping[str, Quantity]) -> dict[str, float]:
     """Each column's limit: as stated, else the latest one that a reading fell below."""
-    readings = setup.problem.readings
+    readings, columns = posterior.readings, posterior.columns
     below = readings.select(readings.below_limit)
-    limits = {setup.columns[column]: float(value) for column, value in zip(below.column, below.value, strict=True)}
-    if unknown := [name for name in stated if name and name not in setup.columns]:
-        raise EstimatorError(f"There is no measured column '{unknown[0]}'. {did_you_mean(unknown[0], setup.columns)}")
-    for name, unit in zip(setup.columns, readings.units, strict=True):
+    limits = {columns[column]: float(value) for column, value in zip(below.column, below.value, strict=True)}
+    if unknown := [name for name in stated if name and name not in columns]:
+        raise EstimatorError(f"There is no measured column '{unknown[0]}'. {did_you_mean(unknown[0], columns)}")
+    for name, unit in zip(columns, readings.units, strict=True):
         if given := stated.get(name) or stated.get(""):
             limits[name] = in_unit(given, unit, f"The detection limit of {name}")
     return limits
