@@ -153,7 +153,7 @@ def _doubts(plan: Suggestion, search: CoordinateSearch, adequate: bool) -> Itera
         yield warning("gains-rough", models=rough)
     for species in sorted(search.space.imposed):
         if fixing := [one.name for one in members if species in one.posterior.model.initial]:
-            yield warning("charge-overridden", models=fixing, species=species)
+            yield warning("planned-charge-overridden", models=fixing, species=species)
     if plan.target and (lacking := [one.name for one in notable if one.target is None]):
         yield warning("target-missing", target=plan.target, models=lacking)
     if failed := sum(one is None for one in search.tried.values()):
