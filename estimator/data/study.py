@@ -15,10 +15,11 @@ Flags = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Quantity:
-    """A number and its unit, which is empty where none was given."""
+    """A number and its unit, which is empty where none was given. `sd` is a charge's tolerance, in that unit."""
 
     value: float
     unit: str = ""
+    sd: float = 0.0
 
     def __str__(self) -> str:
         return f"{self.value:g} {self.unit}".strip()

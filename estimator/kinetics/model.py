@@ -46,7 +46,10 @@ def _side(side: Mapping[str, Expr]) -> str:
 
 @dataclass(frozen=True)
 class Parameter:
-    """What a model file says of one constant. A `value` fixes it."""
+    """What a model file says of one constant.
+
+    A `value` fixes it. With `per_run` each run has its own; with `varies` it scatters about a common value.
+    """
 
     value: float | None = None
     min: float | None = None
@@ -55,6 +58,8 @@ class Parameter:
     prior: str | None = None
     arrhenius: bool = False
     unit: str | None = None
+    per_run: bool = False
+    varies: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""How runs differ from one another, and drift within one."""
