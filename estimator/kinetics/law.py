@@ -15,7 +15,6 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.conditions import condition_factors
 from estimator.kinetics.dimensions import CONCENTRATION, PRESSURE
 from estimator.kinetics.expressions.tree import (
-    ONE,
     Expr,
     Name,
     Number,
@@ -25,7 +24,6 @@ from estimator.kinetics.expressions.tree import (
     derivative,
     names,
     substitute,
-    total,
     walk,
 )
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, Gas, Model, activation_energy
@@ -92,11 +90,6 @@ class Law:
     def _meanings(self) -> dict[str, Operand]:
         model = self.model
         meanings: dict[str, Operand] = {name: Name(of) * self.pressure_factor for name, of in model.pressures.items()}
-        if model.gas:
-            # Inerts keep their share of the starting moles, whatever the volume does.
-            inerts = model.gas.inerts * total(Name(charge(name)) for name in model.species)
-            moles = total(Name(amount(name)) for name in model.species) + inerts
-            meanings[TOTAL_PRESSURE] = moles / self.expansion * self.pressure_factor
         meanings |= {name: Name(name) * factor.value for name, factor in self.condition_factors.items()}
         powers = (node for node in walk(*model.expressions) if isinstance(node, Op) and node.op == "^")
         if any(TIME in names(power.args[0]) for power in powers):
@@ -109,22 +102,12 @@ class Law:
             )
         return meanings
 
-    @cached_property
-    def expansion(self) -> Expr:
-        """V/V0 of a batch. At constant pressure it is (P0/P)(T/T0) times the moles now over the moles at the start."""
-        gas, species = self.model.gas, self.model.species
-        if gas is None or gas.constant == "volume":
-            return ONE
-        start, now = (total(Name(name(one)) for one in species) for name in (charge, amount))
-        warming = Name(TEMPERATURE) / Name(FIRST_TEMPERATURE)
-        return (now + gas.inerts * start) / ((1 + gas.inerts) * start) * warming / gas.pressure_ratio
-
     def reads(self, species: str) -> bool:
         """Whether a column holds the species' own concentration, as opposed to a signal of the same name."""
         return self.signals.get(species) == Name(species)
 
     def expand(self, expression: Expr) -> Expr:
-        """The expression with Arrhenius factors, pressures and fixed values written out."""
+        """The expression with Arrhenius factors, partial pressures and fixed values written out."""
         return substitute(substitute(expression, self._meanings), self.fixed)
 
 

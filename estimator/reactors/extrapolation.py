@@ -31,9 +31,8 @@ def extrapolations(kinetics: Kinetics, outlet: Outlet, kelvin: tuple[float, floa
     if is_relative(kinetics.posterior, case.key) and case.scale != 1:
         yield warning("reactor-relative-charge", key=case.key, scale=case.scale)
     for name in case.law.conditions:
-        yield from _outside(
-            "reactor-beyond-values", name, case.values[name][0], problem.observation.simulator.conditions[name], ""
-        )
+        in_runs = problem.observation.simulator.conditions[name]
+        yield from _outside("reactor-beyond-values", name, case.values[name][0], in_runs, "")
 
     draws = {name: kinetics.posterior.draws[name][:_DRAWS] for name in problem.parameters.names}
     ends = [max(float(series.times.max(initial=0)) for series in run.series) for run in problem.runs]

@@ -85,7 +85,7 @@ def _predict(kinetics: Kinetics, settings: Settings) -> Prediction:
 def _of_constants(posterior: Posterior | None) -> list[Finding]:
     if not posterior:
         return [assumption("stated-constants-exact")]
-    doubts = [warning("reactor-part-refused", message=text) for text in posterior.warnings]
+    doubts = [finding for finding in posterior.findings if finding.severity == "warning"]
     return doubts if posterior.fit.adequate else [warning("prediction-from-rejected-model"), *doubts]
 
 

@@ -1,53 +1,104 @@
-"""Reactions as the solver's fluxes."""
+"""The mole balances of a law, for fitted runs and for reactors (Fogler, Elements of Chemical Reaction Engineering).
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import lru_cache
+A species' state, under its own name, is its amount per unit of starting volume, or of feed flow in a flow reactor. Its
+concentration is that over the expansion: the volume, or the flow, relative to that at the start.
+"""
 
-from estimator.kinetics.expressions.tree import ONE, Expr, Name, names, substitute
-from estimator.kinetics.law import Law, amount
-from estimator.kinetics.model import TEMPERATURE, TIME, Reaction
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, apply, names, substitute, total
+from estimator.kinetics.law import FIRST_TEMPERATURE, Law, amount, charge
+from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE
 from estimator.solver.system import Flux, System, logged
 
 
 def extent(index: int) -> str:
-    """The state that counts how far reaction `index` has gone."""
+    """The state that counts how far reaction `index` has gone. Only a system that lists it integrates it."""
     return f"\0extent {index}"
 
 
-def reaction_fluxes(reactions: Iterable[Reaction], rewrite: Callable[[Expr], Expr] = lambda rate: rate) -> list[Flux]:
-    """A flux for each reaction, whose rate `rewrite` puts in terms of the states.
+@dataclass(frozen=True)
+class Feed:
+    """A stream into a liquid, whose `rate` is its flow over the starting volume. Values are numbers or expressions."""
 
-    Each also drives its `extent`, which is integrated only by a system that lists it among its states.
+    rate: Any
+    duration: Any
+    concentrations: Mapping[str, Any]
+
+    @property
+    def flux(self) -> Flux:
+        change = {name: ONE * level for name, level in self.concentrations.items()}
+        return Flux(apply("if", self.duration - Name(TIME), self.rate, 0), change)
+
+
+@dataclass(frozen=True, eq=False)
+class Balances:
+    """`inerts` are in the unit of the states. With a `pressure_ratio`, P/P0, the contents are a gas that may expand.
+
+    Rates are multiplied by `reacting_volume`, which by default is the expansion, as in a closed vessel.
     """
-    return [
-        Flux(rewrite(step.rate), step.change | {extent(index): ONE}, tuple(step.reactants), tuple(step.products))
-        for index, step in enumerate(reactions)
-    ]
 
+    law: Law
+    inerts: Expr = ZERO
+    pressure_ratio: Expr | None = None
+    feed: Feed | None = None
+    reacting_volume: Expr | float | None = None
 
-def in_states(law: Law, expression: Expr) -> Expr:
-    """The states are amounts per unit of starting volume, under the species' names."""
-    species = law.model.species
-    concentrations = {name: Name(amount(name)) / law.expand(law.expansion) for name in species}
-    return substitute(
-        substitute(law.expand(expression), concentrations), {amount(name): Name(name) for name in species}
-    )
+    @cached_property
+    def _moles(self) -> Expr:
+        return total(map(Name, self.law.model.species)) + self.inerts
+
+    @cached_property
+    def expansion(self) -> Expr:
+        if self.feed:
+            return 1 + self.feed.rate * apply("min", Name(TIME), self.feed.duration)
+        if self.pressure_ratio is None:
+            return ONE
+        charged = total(Name(charge(name)) for name in self.law.model.species) + self.inerts
+        return self._moles / charged * Name(TEMPERATURE) / Name(FIRST_TEMPERATURE) / self.pressure_ratio
+
+    def in_states(self, expression: Expr) -> Expr:
+        """An expression in concentrations, pressures and `amount(...)`, written out in terms of the states."""
+        law = self.law
+        meanings = {name: Name(name) / self.expansion for name in law.model.species}
+        meanings |= {amount(name): Name(name) for name in law.model.species}
+        if law.model.gas:
+            meanings[TOTAL_PRESSURE] = self._moles / self.expansion * law.pressure_factor
+        return substitute(law.expand(expression), meanings)
+
+    @cached_property
+    def reactions(self) -> list[Flux]:
+        volume = self.expansion if self.reacting_volume is None else self.reacting_volume
+        fluxes = []
+        for index, step in enumerate(self.law.model.reactions):
+            change = {name: self.law.expand(one) for name, one in step.change.items()} | {extent(index): ONE}
+            fluxes.append(Flux(self.in_states(step.rate) * volume, change, tuple(step.reactants), tuple(step.products)))
+        return fluxes
 
 
 @lru_cache(maxsize=256)
-def batch_system(law: Law, follow_log: bool, needed: frozenset[str], magnified: frozenset[str]) -> System:
-    def rewrite(rate: Expr) -> Expr:
-        rate = in_states(law, rate * law.expansion)
-        return substitute(rate, {TEMPERATURE: logged(Name(TIME))}) if follow_log else rate
+def batch_balances(law: Law) -> Balances:
+    """Those of a closed vessel, as the model itself describes it."""
+    if (gas := law.model.gas) is None:
+        return Balances(law)
+    inerts = law.expand(gas.inerts) * total(Name(charge(name)) for name in law.model.species)
+    return Balances(law, inerts, law.expand(gas.pressure_ratio) if gas.constant == "pressure" else None)
 
-    fluxes = [
-        replace(flux, change={name: law.expand(change) for name, change in flux.change.items()})
-        for flux in reaction_fluxes(law.model.reactions, rewrite)
-    ]
+
+@lru_cache(maxsize=256)
+def batch_system(balances: Balances, follow_log: bool, needed: frozenset[str], magnified: frozenset[str]) -> System:
+    """The equations for the `needed` states. With `follow_log`, the temperature is that of the run's log."""
+    model, fluxes = balances.law.model, list(balances.reactions)
+    if follow_log:
+        fluxes = [replace(flux, rate=substitute(flux.rate, {TEMPERATURE: logged(Name(TIME))})) for flux in fluxes]
+    if balances.feed:
+        fluxes.append(balances.feed.flux)
     # A product that no rate depends on and nobody asks for need not be integrated.
     used = {*needed, *names(*(flux.rate for flux in fluxes)), *(name for flux in fluxes for name in flux.reactants)}
-    used |= {name for step in law.model.reactions if step.reversible for name in step.products}
-    states = tuple(name for name in (*law.model.species, *map(extent, range(len(fluxes))), TIME) if name in used)
+    used |= {name for step in model.reactions if step.reversible for name in step.products}
+    states = tuple(name for name in (*model.species, *map(extent, range(len(model.reactions))), TIME) if name in used)
     fluxes = [replace(flux, products=tuple(name for name in flux.products if name in used)) for flux in fluxes]
-    return System(states or law.model.species, (*fluxes, Flux(ONE, {TIME: ONE})), magnified)
+    return System(states or model.species, (*fluxes, Flux(ONE, {TIME: ONE})), magnified)

@@ -12,7 +12,7 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.expressions.tree import ZERO, Evaluator, Expr, Op, names, walk
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, charge
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE
-from estimator.simulation.balances import batch_system, in_states
+from estimator.simulation.balances import batch_balances, batch_system
 from estimator.simulation.initial_conditions import InitialConditions
 from estimator.solver.solve import TOLERANCE, Schedule, solve
 
@@ -35,10 +35,9 @@ class Simulator:
         scale: float = np.inf,
         imposed: Collection[str] = (),
     ) -> None:
-        delay = law.model.delay or ZERO
-        outputs = [in_states(law, output) for output in outputs]
-        rates = (step.rate * law.expansion for step in law.model.reactions)
-        needs = names(*outputs, *(in_states(law, part) for part in (delay, *rates)))
+        balances, delay = batch_balances(law), law.model.delay or ZERO
+        outputs = [balances.in_states(output) for output in outputs]
+        needs = names(*outputs, balances.in_states(delay), *(flux.rate for flux in balances.reactions))
         # Where only T/T0 matters, as for a gas given in pressures, a run with no temperature is isothermal.
         absolute = _needs_kelvin(law) or (TEMPERATURE in needs and FIRST_TEMPERATURE not in needs)
         logs = [_temperature_log(run, absolute) for run in protocols]
@@ -47,7 +46,7 @@ class Simulator:
         self.schedule = Schedule.of(times, logs if self.follows_log else None)
         logarithms = (node for node in walk(*outputs) if isinstance(node, Op) and node.op == "log")
         needed = frozenset(names(*outputs)) - {TIME}
-        self.system = batch_system(law, self.follows_log, needed, frozenset(names(*logarithms)))
+        self.system = batch_system(balances, self.follows_log, needed, frozenset(names(*logarithms)))
         first = np.array([np.interp(0.0, *log.T) for log in logs])
         self.conditions = {TEMPERATURE: first, FIRST_TEMPERATURE: first}
         for name, unit in law.conditions.items():

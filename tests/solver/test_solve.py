@@ -6,7 +6,6 @@ from scipy.special import wrightomega
 from estimator.kinetics.expressions.parser import parse_expression
 from estimator.kinetics.expressions.tree import ONE, Name, evaluate
 from estimator.kinetics.model_file import parse_model
-from estimator.simulation.balances import reaction_fluxes
 from estimator.solver.solve import Schedule, solve
 from estimator.solver.system import Flux, System, logged
 
@@ -14,9 +13,13 @@ both_methods = pytest.mark.parametrize("stiff", [False, True])
 TIMES = np.linspace(0, 10, 41)
 
 
+def fluxes_of(model):
+    return tuple(Flux(step.rate, step.change, tuple(step.reactants), tuple(step.products)) for step in model.reactions)
+
+
 def trajectories(text, values, initial, times=TIMES, **options):
     model = parse_model(text)
-    system = System(model.species, tuple(reaction_fluxes(model.reactions)))
+    system = System(model.species, fluxes_of(model))
     values = {name: np.reshape(value, (-1, 1)) for name, value in values.items()}
     return solve(system, values, [initial.get(name, 0.0) for name in model.species], Schedule.of([times]), **options)
 
@@ -149,7 +152,7 @@ def test_a_dense_network_of_saturating_steps_matches_scipy():
     pairs = [(i, j) for i in range(7) for j in range(7) if i != j]
     speeds = np.random.default_rng(0).uniform(0.05, 0.3, (7, 7)) * (1 - np.eye(7))
     model = parse_model("\n".join(f"X{i} -> X{j} ; {speeds[i, j]}*X{i}/(0.5 + X{i})" for i, j in pairs))
-    system, start = System(model.species, tuple(reaction_fluxes(model.reactions))), [1.0, *[0.0] * 6]
+    system, start = System(model.species, fluxes_of(model)), [1.0, *[0.0] * 6]
     changes = speeds.T - np.diag(speeds.sum(axis=1))
     exact = solve_ivp(lambda _, x: changes @ (x / (0.5 + x)), (0, 10), start, t_eval=TIMES, rtol=1e-10, atol=1e-12).y
     assert solve(system, {}, start, Schedule.of([TIMES]))[:, 0] == pytest.approx(exact, abs=1e-6)

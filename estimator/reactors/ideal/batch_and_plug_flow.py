@@ -1,12 +1,12 @@
 """Reactors whose contents follow one course in time: batch, semibatch and, in time since the inlet, plug flow."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from estimator.data.study import Floats, Ints
-from estimator.kinetics.expressions.tree import ONE, Expr, Name, Number, apply
+from estimator.kinetics.expressions.tree import ONE, Expr, Name, apply
 from estimator.kinetics.law import FIRST_TEMPERATURE
 from estimator.kinetics.model import TEMPERATURE, TIME
 from estimator.reactors.ideal.case import DELAY, Case
@@ -57,7 +57,7 @@ class BatchOrPlugFlow:
         self._gated = case.law.model.delay is not None and bool(case.feed or case.heat)
         gate = apply("if", Name(TIME) - Name(DELAY), 1, 0) if self._gated else ONE
         fluxes = [replace(flux, rate=flux.rate * gate) for flux in case.reactions]
-        self._solve = ScaledTime(case, [*fluxes, *_feeding(case), *_cooling(case)])
+        self._solve = ScaledTime(case, [*fluxes, *_exchanges(case)])
 
     def at(self, rows: Ints, spans: Floats, fractions: Floats) -> Floats:
         """The states (states, rows, fractions) at each row's span times the rising `fractions`."""
@@ -67,17 +67,11 @@ class BatchOrPlugFlow:
         return self._solve(values, start, spans, fractions, 0.0 if self._gated else values[DELAY])
 
 
-def _feeding(case: Case) -> list[Flux]:
-    if (feed := case.feed) is None:
-        return []
-    change: dict[str, Expr] = {name: Number(level) for name, level in feed.concentrations.items()}
-    entering = Number(feed.temperature) if feed.temperature else Name(FIRST_TEMPERATURE)
-    change[TEMPERATURE] = (entering - Name(TEMPERATURE)) / case.mass
-    return [Flux(apply("if", feed.duration - Name(TIME), feed.rate, 0), change)]
-
-
-def _cooling(case: Case) -> list[Flux]:
-    if not case.heat or not case.volume:
-        return []
-    cooling = case.heat.exchange / case.volume * (case.heat.coolant - Name(TEMPERATURE))
-    return [Flux(cooling / case.mass, {TEMPERATURE: ONE})]
+def _exchanges(case: Case) -> Iterator[Flux]:
+    """What the feed brings, and what the coolant takes."""
+    heat, temperature = case.heat, Name(TEMPERATURE)
+    if case.feed:
+        flux, entering = case.feed.flux, (heat and heat.feed_temperature) or Name(FIRST_TEMPERATURE)
+        yield replace(flux, change={**flux.change, TEMPERATURE: (entering - temperature) / case.mass})
+    if heat and case.volume:
+        yield Flux(heat.exchange / case.volume * (heat.coolant - temperature) / case.mass, {TEMPERATURE: ONE})

@@ -1,38 +1,23 @@
-"""One reactor with every setting as a number, and its balances as expressions.
-
-A species' state is its amount per unit of starting volume (batch, semibatch) or per unit of feed flow (CSTR, plug
-flow). Its concentration is that over the `expansion`: the volume, or the flow, relative to that at the start.
-"""
+"""One reactor with every setting as a number. Its states are those of `simulation.balances`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from estimator.data.study import Floats, Ints
-from estimator.kinetics.expressions.tree import ONE, Evaluator, Expr, Name, apply, substitute, total
+from estimator.kinetics.expressions.tree import ONE, Evaluator, Expr, Name
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, charge
-from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE
+from estimator.kinetics.model import TEMPERATURE, TIME
 from estimator.reactors.inputs.settings import Reactor
-from estimator.simulation.balances import extent, reaction_fluxes
+from estimator.simulation.balances import Balances, Feed, extent
 from estimator.solver.system import Flux
 
 INERTS = "\0inerts"  # in the unit of the species' states
 PRESSURE_RATIO = "\0pressure ratio"
 DELAY = "\0delay"
-_PRESSURE = "\0pressure"
 SEED = 1e-3  # of the key reactant: enough of a species to set autocatalysis going
-
-
-@dataclass(frozen=True)
-class Feed:
-    """What runs into a semibatch reactor. `rate` is its flow over the starting volume."""
-
-    rate: float
-    duration: float
-    concentrations: Mapping[str, float]
-    temperature: float | None
 
 
 @dataclass(frozen=True)
@@ -47,6 +32,7 @@ class Heat:
     exchange: float
     coolant: float
     limit: float | None
+    feed_temperature: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,41 +89,24 @@ class Case:
         return float(np.median(self.total_supplied(self.key)))
 
     @cached_property
-    def expansion(self) -> Expr:
-        if self.feed:
-            return 1 + self.feed.rate * apply("min", Name(TIME), self.feed.duration)
-        if not self.expands:
-            return ONE
-        now = total(map(Name, self.species)) + Name(INERTS)
-        before = total(Name(charge(name)) for name in self.species) + Name(INERTS)
-        return now / before * Name(TEMPERATURE) / Name(FIRST_TEMPERATURE) / Name(PRESSURE_RATIO)
+    def balances(self) -> Balances:
+        # A closed vessel reacts throughout its present volume, unless the rate is that of a fixed mass of catalyst.
+        reacting_volume = self.activity or (None if self.closed else ONE)
+        pressure_ratio = Name(PRESSURE_RATIO) if self.expands else None
+        return Balances(self.law, Name(INERTS), pressure_ratio, self.feed, reacting_volume)
 
     @cached_property
     def reactions(self) -> list[Flux]:
         """The reactions in terms of the states, with the heat that each gives off."""
-        law, expansion = self.law, self.expansion
-        concentrations = {name: Name(name) / expansion for name in self.species}
-        pressure = (total(map(Name, self.species)) + Name(INERTS)) / expansion * law.pressure_factor
-        # A closed vessel reacts throughout its present volume, unless the rate is that of a fixed mass of catalyst.
-        closed = self.reactor in ("batch", "semibatch")
-        size = self.activity if self.activity else expansion if closed else ONE
-
-        def rewrite(rate: Expr) -> Expr:
-            # The law would write out the total pressure as that of its own batch runs.
-            rate = substitute(rate, {TOTAL_PRESSURE: Name(_PRESSURE)} if law.model.gas else {})
-            return substitute(law.expand(rate), concentrations | {_PRESSURE: pressure}) * size
-
-        fluxes = []
-        for index, flux in enumerate(reaction_fluxes(law.model.reactions, rewrite)):
-            change = {name: law.expand(coefficient) for name, coefficient in flux.change.items()}
-            change |= {TEMPERATURE: self.heat.rises[index] / self.mass} if self.heat else {}
-            fluxes.append(Flux(flux.rate, change, flux.reactants, flux.products))
-        return fluxes
+        if not self.heat:
+            return self.balances.reactions
+        warming = zip(self.balances.reactions, self.heat.rises, strict=True)
+        return [replace(flux, change={**flux.change, TEMPERATURE: rise / self.mass}) for flux, rise in warming]
 
     @property
     def mass(self) -> Expr:
         """The heat capacity of the contents relative to that at the start."""
-        return self.expansion if self.feed else ONE
+        return self.balances.expansion if self.feed else ONE
 
     def supplied(self, name: str, rows: Ints, times: Floats) -> Floats:
         """How much of a species has been charged or fed by `times`, whose first axis follows `rows`."""
@@ -161,7 +130,7 @@ class Case:
         return np.array([np.broadcast_to(result, times.shape) for result in results])
 
     def concentrations(self, states: Floats, rows: Ints, times: Floats) -> Floats:
-        (expansion,) = self.evaluate(Evaluator([self.expansion]), states, rows, times)
+        (expansion,) = self.evaluate(Evaluator([self.balances.expansion]), states, rows, times)
         return np.maximum(states[: len(self.species)], 0) / expansion
 
     @cached_property

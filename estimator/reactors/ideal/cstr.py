@@ -128,7 +128,7 @@ class Tank:
     def eigenvalues(self, values: Values, points: Floats) -> np.ndarray:
         """Of the Jacobian of the tank's transient balances, (lanes, size), the least stable first."""
         _, slopes = self.linearised(values, points, tuple(range(self.size)))
-        (expansion,) = self.evaluate(Evaluator([self.case.expansion]), values, points)
+        (expansion,) = self.evaluate(Evaluator([self.case.balances.expansion]), values, points)
         slopes = slopes * (expansion / points[-1])[:, None, None]  # an expanded gas leaves sooner than the feed came
         sound = np.isfinite(slopes).all(axis=(1, 2))
         roots = np.full(slopes.shape[:2], np.nan, dtype=complex)
@@ -167,7 +167,7 @@ class Tank:
     @cached_property
     def _transient(self) -> ScaledTime:
         flows = [Flux(through / Name(SPACE_TIME), {name: ONE}) for name, through in self._through.items()]
-        return ScaledTime(self.case, [*self.case.reactions, *flows], self.case.expansion)
+        return ScaledTime(self.case, [*self.case.reactions, *flows], self.case.balances.expansion)
 
     def transient(self, values: Values, points: Floats, spans: Floats, fractions: Floats) -> Floats:
         """How the tank goes on from `points`, as (states, lanes, fractions of `spans`)."""

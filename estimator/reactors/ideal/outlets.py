@@ -57,7 +57,7 @@ class Outlet:
 
     @property
     def expansion(self) -> Floats:
-        return self.case.evaluate(Evaluator([self.case.expansion]), self.states, self.rows, self.times)[0]
+        return self.case.evaluate(Evaluator([self.case.balances.expansion]), self.states, self.rows, self.times)[0]
 
     @property
     def extents(self) -> dict[str, Interval]:

@@ -15,23 +15,24 @@ from estimator.findings import Finding, assumption, warning
 from estimator.kinetics.expressions.tree import ZERO, evaluate, names
 from estimator.kinetics.law import FIRST_TEMPERATURE, charge
 from estimator.kinetics.model import TEMPERATURE, TIME
-from estimator.reactors.ideal.case import DELAY, Case, Feed
+from estimator.reactors.ideal.case import DELAY, Case
 from estimator.reactors.inputs import charging
 from estimator.reactors.inputs.constants import Kinetics
 from estimator.reactors.inputs.measures import in_unit, measured
 from estimator.reactors.inputs.settings import Settings
 from estimator.reactors.thermal import heat_balance
+from estimator.simulation.balances import Feed
+from estimator.simulation.simulator import ROOM_TEMPERATURE
 
 _DRAWS, _FEWEST_DRAWS = 2000, 200  # which leave 50 draws, and 5, beyond each end of a 95% interval
 _EASY_TANKS, _EASY_SPECIES = 5, 4  # beyond these, the draws fall in proportion to the work
 _SAME_TIME = 1e-3  # how closely a stated time must equal volume over flow, as all three may be rounded
-_ROOM_TEMPERATURE = 298.15  # stands in where only T/T0, which is one, enters the balances
 
 
 def assemble(kinetics: Kinetics, settings: Settings, findings: list[Finding]) -> tuple[Case, float | None]:
     """The case, and its time where that is stated or follows from the volume and the flow."""
     law, measures, gas = kinetics.law, kinetics.measures, settings.gas
-    kelvin = heat_balance.temperature_of(kinetics, settings, findings) or _ROOM_TEMPERATURE
+    kelvin = heat_balance.temperature_of(kinetics, settings, findings) or ROOM_TEMPERATURE
     values: dict[str, Any] = {TEMPERATURE: kelvin, FIRST_TEMPERATURE: kelvin, **_draws(kinetics, settings)}
     if gas and gas.feed_temperature:
         if settings.heat:
@@ -118,12 +119,8 @@ def _feed(kinetics: Kinetics, settings: Settings, volume: float | None, time: fl
         raise EstimatorError("Unless a time is given, the feed needs an end: add 'feed.duration'.")
     if feed.temperature and not settings.heat:
         raise EstimatorError("'feed.temperature' matters only in a heat balance: add [heat], or remove it.")
-    return Feed(
-        rate=measures.flow(feed.flow, "feed.flow") / volume,
-        duration=duration,
-        concentrations=charging.concentrations(kinetics, feed.concentrations, "feed.concentrations"),
-        temperature=measures.kelvin(feed.temperature, "feed.temperature") if feed.temperature else None,
-    )
+    rate = measures.flow(feed.flow, "feed.flow") / volume
+    return Feed(rate, duration, charging.concentrations(kinetics, feed.concentrations, "feed.concentrations"))
 
 
 def _key(kinetics: Kinetics, settings: Settings, starts: Mapping[str, Any], feed: Feed | None) -> str:

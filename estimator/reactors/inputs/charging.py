@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.data import units
 from estimator.data.interpretation.trends import profile
-from estimator.data.study import Quantity
+from estimator.data.study import Protocol, Quantity
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
 from estimator.kinetics.expressions.tree import evaluate, names
@@ -17,7 +17,7 @@ from estimator.reactors.ideal.case import INERTS, PRESSURE_RATIO
 from estimator.reactors.inputs.constants import Kinetics
 from estimator.reactors.inputs.measures import in_unit, measured
 from estimator.reactors.inputs.settings import GasSettings, Settings
-from estimator.simulation.initial_conditions import stated_charge
+from estimator.simulation.initial_conditions import InitialConditions, stated_charge
 from estimator.wording import did_you_mean
 
 _OVERFULL = 1.005  # rounded concentrations may add up to this much of the gas
@@ -66,7 +66,7 @@ def conditions(kinetics: Kinetics, settings: Settings, findings: list[Finding]) 
 def charges(
     kinetics: Kinetics, settings: Settings, values: Mapping[str, Any], findings: list[Finding]
 ) -> dict[str, Any]:
-    """Each species' start: as stated; else as the model says; else zero if it is formed; else as in the first run."""
+    """Each species' start: what is stated or fed is imposed, and what the model leaves open is as in the first run."""
     law, gas = kinetics.law, settings.gas
     model = law.model
     starts: dict[str, Any] = concentrations(
@@ -80,23 +80,25 @@ def charges(
             known_species(name, model.species, "'gas.fractions', in which the rest is inert,")
         return {name: gas.fractions.get(name, 0.0) * whole for name in model.species}
     fed = settings.feed.concentrations if settings.feed else {}
-    like_first_run, zero = not starts and not fed, []
+    imposed = {name: Quantity(one, law.concentration_unit) for name, one in (dict.fromkeys(fed, 0.0) | starts).items()}
+    like_first_run = kinetics.runs and not imposed  # products are there at the start only in a copy of that run
+    open_ = [name for name in model.species if name not in imposed and name not in model.initial]
+    first = {
+        name: _in_first_run(kinetics, name, values) for name in open_ if like_first_run or name not in model.formed
+    }
+    # A constant that only sets an imposed start need not be known.
+    known = dict.fromkeys(law.fitted, np.nan) | dict(values)
+    found, zero = InitialConditions(law, [Protocol("", "", initial=imposed)], imposed)(known, first), []
     for name in (name for name in model.species if name not in starts):
-        code = "reactor-charge-from-run"
-        if name in model.initial and name not in fed:
-            starts[name], code = evaluate(law.expand(model.initial[name]), values), "reactor-charge-from-model"
-        elif name in fed or (name in model.formed and not (like_first_run and kinetics.runs)):
-            starts[name] = 0.0
-        else:
-            starts[name] = _in_first_run(kinetics, name, values)
-        if (typical := float(np.median(starts[name]))) == 0:
+        if (typical := float(np.median(found[name]))) == 0:
             zero.append(name)
         else:
+            code = "reactor-charge-from-run" if name in first else "reactor-charge-from-model"
             amount = Quantity(float(f"{typical:.4g}"), kinetics.measures.unit_of(name))
             findings.append(assumption(code, name=name, amount=str(amount)))
     if zero:
         findings.append(assumption("reactor-starts-without", names=zero))
-    return {name: starts[name] for name in model.species}
+    return found
 
 
 def _in_first_run(kinetics: Kinetics, name: str, values: Mapping[str, Any]) -> Any:

@@ -113,12 +113,14 @@ def heat_of(kinetics: Kinetics, settings: Settings) -> Heat | None:
     if (heat.ua is None) != (heat.coolant is None) and (heat.ua is None or heat.ua.value):
         raise EstimatorError("Cooling needs both 'heat.ua' and 'heat.coolant'. With neither, the reactor is adiabatic.")
     watts = measured(heat.ua, "W/K", "heat.ua") if heat.ua and heat.ua.value else 0.0
+    entering = settings.feed.temperature if settings.feed else None
     return Heat(
         rises=tuple(rises),
         capacity=capacity,
         exchange=watts and watts * measures.seconds("'heat.ua'") / capacity,
         coolant=measures.kelvin(heat.coolant, "heat.coolant") if heat.coolant else 0.0,
         limit=measures.kelvin(heat.limit, "heat.limit") if heat.limit else None,
+        feed_temperature=measures.kelvin(entering, "feed.temperature") if entering else None,
     )
 
 
