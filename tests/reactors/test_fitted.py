@@ -10,6 +10,7 @@ from pytest import approx
 
 import estimator
 from estimator import EstimatorError
+from estimator.findings import warning
 
 TIMES = np.linspace(2, 30, 10)
 
@@ -168,8 +169,9 @@ def test_stated_constants_beside_a_study_take_its_units(plain):
 def test_doubts_about_the_fit_are_carried(plain):
     wrong = estimator.predict(plain.study, "zero-order", time=5, noise="constant")
     assert wrong.adequate is False and "residuals reject this model" in wrong.warnings[0]
-    rough = estimator.predict(replace(plain, converged=False, warnings=("It has not converged.",)), time=5)
-    assert (rough.converged, rough.warnings) == (False, ("It has not converged.",))
+    doubt = warning("chains-short")
+    rough = estimator.predict(replace(plain, converged=False, findings=(doubt,)), time=5)
+    assert (rough.converged, rough.warnings) == (False, (doubt.text,))
 
 
 def test_a_product_keeps_the_unit_it_was_measured_in():
