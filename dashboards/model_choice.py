@@ -6,7 +6,7 @@ What is typed is only ever parsed as a model. It is never taken for the name of 
 import contextlib
 
 import streamlit as st
-from estimator.statistics.likelihood.noise import NOISE_MODELS
+from estimator.statistics.likelihood.noise_models import NOISE_MODELS
 
 from estimator.catalogue.laws import CATALOGUE, suitable
 from estimator.catalogue.resolve import ModelText, resolve
