@@ -144,6 +144,9 @@ def _others(place: Place, kept: Kept[Comparison]) -> None:
 def _described(record: StoredResult) -> str:
     request = Request.from_dict(record.request)
     models = ", ".join((model.name or model.text)[:60] for model in request.models) or "automatic choice"
-    asked = f"{models}; noise {request.noise}; seed {request.seed}"
+    parts = [models, f"noise {request.noise}", *(f"{name} = {value}" for name, value in request.constants)]
+    if request.variation:
+        parts.append(f"variation {request.variation}")
+    asked = "; ".join([*parts, f"seed {request.seed}"])
     stale = ", out of date" * record.out_of_date
     return f"Result {record.number} ({asked}), by {record.who} on {utc(record.when)}{stale}."

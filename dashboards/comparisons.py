@@ -55,7 +55,7 @@ def current(place: Place, quiet: bool = False) -> Kept[Comparison] | None:
     kept = opened(record, Comparison) if _readable(record) else None
     if quiet:
         return kept
-    if record.out_of_date or request.to_dict() != record.request:
+    if record.out_of_date or request != Request.from_dict(record.request):
         reason = f"These results are out of date: {what_changed(place, record)} since they were computed."
     elif kept is None:
         reason = "The stored comparison cannot be read."

@@ -11,7 +11,7 @@ from estimator.data.units import parse_quantity
 from estimator.errors import EstimatorError
 from estimator.ingest import ReadOptions
 
-from .entries import pairs, quantities, several, whole_numbers
+from .entries import charges, pairs, quantities, several, whole_numbers
 from .wording import FIELDS
 
 
@@ -27,7 +27,7 @@ class Field:
 
 _USUAL = (
     Field("--run", "run_name", "from the file"),
-    Field("--initial", "initial", "A = 2.0; B = 0.5 mol/L", quantities),
+    Field("--initial", "initial", "A = 2.0 ± 2%; B = 0.5 mol/L", charges),
     Field("--temperature", "temperature", "40 degC", parse_quantity),
     Field("--condition", "conditions", "pH = 7", quantities),
 )

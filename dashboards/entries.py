@@ -3,7 +3,7 @@
 import re
 
 from estimator.data.study import Quantity
-from estimator.data.units import parse_quantity
+from estimator.data.units import parse_charge, parse_quantity
 from estimator.errors import EstimatorError
 
 
@@ -25,6 +25,10 @@ def pairs(text: str, bare: bool = False) -> dict[str, str]:
 
 def quantities(text: str, bare: bool = False) -> dict[str, Quantity]:
     return {name: parse_quantity(value) for name, value in pairs(text, bare).items()}
+
+
+def charges(text: str) -> dict[str, Quantity]:
+    return {name: parse_charge(value) for name, value in pairs(text).items()}
 
 
 def whole_numbers(text: str) -> tuple[int, ...]:

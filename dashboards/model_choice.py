@@ -6,7 +6,6 @@ What is typed is only ever parsed as a model. It is never taken for the name of 
 import contextlib
 
 import streamlit as st
-from estimator.statistics.likelihood.noise_models import NOISE_MODELS
 
 from estimator.catalogue.laws import CATALOGUE, suitable
 from estimator.catalogue.resolve import ModelText, resolve
@@ -18,10 +17,12 @@ from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import parse_model, write_model
 from estimator.report.text import Table
+from estimator.statistics.likelihood.noise_models import NOISE_MODELS
+from estimator.statistics.variation.options import EFFECTS, parse_variation
 from estimator.workflows import saved_models
 from estimator.workflows.analysis import Request
 
-from . import comparisons, ui, views
+from . import comparisons, entries, ui, views
 from .place import DB, Place
 
 _AUTOMATIC = "with no model here or below, the laws and networks that suit the data are tried"
@@ -51,13 +52,31 @@ def show(place: Place) -> None:
         noises, asked = ["auto", *NOISE_MODELS], last or Request()
         meanings = "  \n".join(f"**{name}**: {noise.summary}" for name, noise in NOISE_MODELS.items())
         noise = st.selectbox("Noise", noises, noises.index(asked.noise), key=f"noise-{key}", help=meanings, width=170)
+        variation, constants = _variation_and_constants(asked, key)
         seed = st.number_input("Seed", 0, 2**53 - 1, min(asked.seed, 2**53 - 1), key=f"seed-{key}", width=130)
         pressed = st.button("Compare", type="primary", disabled=not sound)
         with st.popover("The catalogue", type="tertiary"):
             ui.table(Table(("name", "law"), [(name, entry.summary) for name, entry in CATALOGUE.items()]))
     if pressed and sound:
         chosen = [offered[name] for name in names] + ([ModelText(own)] if own else [])
-        comparisons.start(place, Request(tuple(dict.fromkeys(chosen)), noise, int(seed)))
+        with ui.mistakes_shown():
+            effects, fixed = parse_variation(variation or None, noise), tuple(entries.quantities(constants).items())
+            comparisons.start(place, Request(tuple(dict.fromkeys(chosen)), noise, int(seed), effects, fixed))
+
+
+def _variation_and_constants(asked: Request, key: str) -> tuple[list[str], str]:
+    variation = st.multiselect(
+        "Variation",
+        ["auto", "none", *EFFECTS],
+        asked.variation.split(",") if asked.variation else [],
+        placeholder="default",
+        help="What differs between runs, or drifts within one. The default is auto, or none once a noise is named.",
+        key=f"variation-{key}",
+        select_all=False,
+        width=220,
+    )
+    fixed = "; ".join(f"{name} = {value.written('')}" for name, value in asked.constants)
+    return variation, st.text_input("Stated constants", fixed, placeholder="k = 0.1", key=f"fixed-{key}", width=200)
 
 
 def _offer(offered: dict[str, ModelText], model: ModelText) -> str:

@@ -27,7 +27,7 @@ from .place import DB, Place, pin
 
 def _key(asked: Mapping[str, Any]) -> str:
     """What the user chose, whatever the runs were called then."""
-    return request_key(KIND, {name: asked[name] for name in ("models", "noise", "seed", "options")})
+    return request_key(KIND, Request.from_dict(asked).to_dict() | {"options": asked["options"]})
 
 
 def shown_record(place: Place) -> StoredResult | None:

@@ -47,7 +47,8 @@ def correct_run(place: Place) -> None:
 
 def _save(place: Place, run: StoredRun, changed: dict[str, str], reason: str) -> None:
     def differences(kind: Literal["initial", "condition"], label: str, old: dict[str, Quantity]) -> list[Correction]:
-        new = entries.quantities(changed[label]) if label in changed else old
+        read = entries.charges if kind == "initial" else entries.quantities
+        new = read(changed[label]) if label in changed else old
         return [Correction(kind, name, new.get(name)) for name in old | new if old.get(name) != new.get(name)]
 
     wanted = differences("initial", "Initial amounts", dict(run.complete.initial))

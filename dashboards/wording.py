@@ -32,6 +32,7 @@ FIELDS = {
     "--constant": "Stated constants",
     "--reason": "Reason",
     "--noise": "Noise",
+    "--variation": "Variation",
     "--seed": "Seed",
 }
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from estimator.catalogue.resolve import ModelText
 from estimator.data.study import Study
+from estimator.data.units import parse_charge
 from estimator.design.options import Amount, Options, Span, by_column, quantities, quantity
 from estimator.design.results import Suggestion
 from estimator.errors import EstimatorError
@@ -16,6 +17,7 @@ from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.ingest import ReadOptions, read_frame, read_sources, sources
 from estimator.kinetics.model import Model
+from estimator.statistics.variation.options import parse_variation
 from estimator.workflows import run_sheets
 from estimator.workflows.model_files import model_text
 from estimator.workflows.text_files import read_text
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from estimator.reactors.results import Prediction
 
 PathLike = str | os.PathLike[str]
+Variation = str | Iterable[str] | None
 _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
@@ -63,7 +66,7 @@ def read(
     `estimator ingest` do: see docs/python.md.
     """
     options = ReadOptions(
-        initial=quantities(initial, "the charges"),
+        initial=quantities(initial, "the charges", parse_charge),
         temperature=None if temperature is None else quantity(temperature),
         conditions=quantities(conditions, "the conditions"),
         limit=quantities(by_column(limit), "the limits"),
@@ -79,22 +82,51 @@ def read(
     return Study(name, reading.runs)
 
 
-def fit(study: Study, model: PathLike, *, noise: str = "auto", seed: int = DEFAULT_SEED) -> Fit:
+def _asked(noise: str, variation: Variation, constants: Mapping[str, Amount] | None, seed: int) -> dict[str, Any]:
+    fixed = quantities(constants, "the constants")
+    return {"noise": noise, "seed": seed, "variation": parse_variation(variation, noise), "constants": fixed}
+
+
+def fit(
+    study: Study,
+    model: PathLike,
+    *,
+    noise: str = "auto",
+    variation: Variation = None,
+    constants: Mapping[str, Amount] | None = None,
+    seed: int = DEFAULT_SEED,
+) -> Fit:
     """The best values and standard errors. `model` is a catalogue name, a model file or reactions as text."""
-    return analysis.fit(_checked(study), model_text(model), noise, seed)
+    return analysis.fit(_checked(study), model_text(model), **_asked(noise, variation, constants, seed))
 
 
-def sample(study: Study, model: PathLike, *, noise: str = "auto", seed: int = DEFAULT_SEED) -> Posterior:
+def sample(
+    study: Study,
+    model: PathLike,
+    *,
+    noise: str = "auto",
+    variation: Variation = None,
+    constants: Mapping[str, Amount] | None = None,
+    seed: int = DEFAULT_SEED,
+) -> Posterior:
     """The posterior, with 95% intervals, and the evidence."""
-    return analysis.sample(_checked(study), model_text(model), noise, seed)
+    return analysis.sample(_checked(study), model_text(model), **_asked(noise, variation, constants, seed))
 
 
 def compare(
-    study: Study, models: Iterable[PathLike] | None = None, *, noise: str = "auto", seed: int = DEFAULT_SEED
+    study: Study,
+    models: Iterable[PathLike] | None = None,
+    *,
+    noise: str = "auto",
+    variation: Variation = None,
+    constants: Mapping[str, Amount] | None = None,
+    seed: int = DEFAULT_SEED,
 ) -> Comparison:
     """Rank models by evidence; without `models`, those that suit the data."""
     listed = [models] if isinstance(models, str | os.PathLike) else models or ()
-    return analysis.compare(_checked(study), [model_text(model) for model in listed], noise, seed)
+    return analysis.compare(
+        _checked(study), [model_text(model) for model in listed], **_asked(noise, variation, constants, seed)
+    )
 
 
 def suggest(
@@ -162,6 +194,7 @@ def predict(
     *,
     settings: PathLike | None = None,
     noise: str = "auto",
+    variation: Variation = None,
     seed: int = DEFAULT_SEED,
     **options: Any,
 ) -> "Prediction":
@@ -180,9 +213,10 @@ def predict(
         raise EstimatorError("Give a posterior or a comparison by itself, or else a study (or None) and a model.")
     study = source.study if isinstance(source, Posterior) else None if source is None else _checked(source)
     text = source if isinstance(source, Posterior) else model_text(model or "")
+    effects = parse_variation(variation, noise)
 
     def sampled(one: ModelText | Model) -> Posterior:
         assert study is not None
-        return analysis.sample(study, one, noise, seed)
+        return analysis.sample(study, one, noise, seed, effects)
 
     return prediction.predict(constants.kinetics_for(study, text, chosen, sampled), chosen)

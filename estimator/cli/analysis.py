@@ -5,14 +5,21 @@ from typing import Annotated
 import typer
 
 from estimator.cli.common import AsJson, Db, StudyName, show_result, show_table, showing_progress
-from estimator.cli.options import Model, Models, Noise, Seed, new_request
+from estimator.cli.options import Constants, Model, Models, Noise, Seed, Variation, new_request
 
 
 def fit(
-    study: StudyName, model: Model, noise: Noise = "auto", seed: Seed = 0, as_json: AsJson = False, db: Db = None
+    study: StudyName,
+    model: Model,
+    noise: Noise = "auto",
+    variation: Variation = None,
+    constants: Constants = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    db: Db = None,
 ) -> None:
     """Find a model's best constants and their standard errors."""
-    request = new_request(db, study, [model], noise, seed)
+    request = new_request(db, study, [model], noise, seed, variation, constants)
     from estimator.cli.summaries import show_fit
     from estimator.workflows.analysis import fit_study
 
@@ -22,10 +29,17 @@ def fit(
 
 
 def sample(
-    study: StudyName, model: Model, noise: Noise = "auto", seed: Seed = 0, as_json: AsJson = False, db: Db = None
+    study: StudyName,
+    model: Model,
+    noise: Noise = "auto",
+    variation: Variation = None,
+    constants: Constants = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    db: Db = None,
 ) -> None:
     """Sample a model's posterior: 95% intervals and the evidence."""
-    request = new_request(db, study, [model], noise, seed)
+    request = new_request(db, study, [model], noise, seed, variation, constants)
     from estimator.cli.summaries import show_posterior
     from estimator.workflows.analysis import sample_study
 
@@ -38,6 +52,8 @@ def compare(
     study: StudyName,
     models: Models = None,
     noise: Noise = "auto",
+    variation: Variation = None,
+    constants: Constants = None,
     seed: Seed = 0,
     as_json: AsJson = False,
     db: Db = None,
@@ -46,7 +62,7 @@ def compare(
 
     Without --model, the catalogue's laws that suit the data are tried, and networks of the measured species.
     """
-    request = new_request(db, study, models, noise, seed)
+    request = new_request(db, study, models, noise, seed, variation, constants)
     from estimator.cli.summaries import show_comparison
     from estimator.workflows.analysis import compare_study
     from estimator.workflows.reuse import make_latest

@@ -133,10 +133,12 @@ def _assignment(kind: Literal["initial", "condition"], text: str) -> "Correction
     name, equals, value = text.rpartition("=")
     if not equals:
         raise EstimatorError(f"--{kind} takes NAME=VALUE, such as A=2.0, not '{text}'.")
-    return Correction(kind, name.strip(), _value(value))
+    return Correction(kind, name.strip(), _value(value, is_charge=kind == "initial"))
 
 
-def _value(text: str) -> "Quantity | None":
-    from estimator.data.units import parse_quantity
+def _value(text: str, is_charge: bool = False) -> "Quantity | None":
+    from estimator.data.units import parse_charge, parse_quantity
 
-    return None if text.strip().lower() == "none" else parse_quantity(text)
+    if text.strip().lower() == "none":
+        return None
+    return parse_charge(text) if is_charge else parse_quantity(text)

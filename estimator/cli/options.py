@@ -9,6 +9,7 @@ from estimator.errors import EstimatorError
 
 if TYPE_CHECKING:
     from estimator.catalogue.resolve import ModelText
+    from estimator.data.study import Quantity
     from estimator.workflows.analysis import Request
 
 
@@ -18,6 +19,8 @@ def option(name: str, metavar: str, text: str) -> Any:
 
 _MODEL = "A catalogue name, a saved model's name, a model file, or reactions such as 'A -> B ; k*A'."
 _NOISE = "auto, constant, per-column, proportional, combined, stated or robust."
+_VARIATION = "What differs between runs: auto, none, or a list from rate, charge, start, baseline, response, drift."
+_CONSTANT = "Fix a constant in place of fitting it. May be repeated."
 _SEED = "The same seed gives the same answer."
 _AS_BEFORE = "Default: the latest comparison's, unless --model is given."
 
@@ -26,6 +29,12 @@ Model = Annotated[str, option("--model", "MODEL", _MODEL)]
 Models = Annotated[Several, option("--model", "MODEL", f"{_MODEL} May be repeated.")]
 Noise = Annotated[str, option("--noise", "NAME", _NOISE)]
 Seed = Annotated[int, option("--seed", "N", _SEED)]
+Variation = Annotated[
+    str | None, option("--variation", "LIST", f"{_VARIATION} Default: auto, or none if --noise names a model.")
+]
+Constants = Annotated[Several, option("--constant", "k=0.1", _CONSTANT)]
+InheritedVariation = Annotated[str | None, option("--variation", "LIST", f"{_VARIATION} {_AS_BEFORE}")]
+InheritedConstants = Annotated[Several, option("--constant", "k=0.1", f"{_CONSTANT} {_AS_BEFORE}")]
 InheritedNoise = Annotated[str | None, option("--noise", "NAME", f"{_NOISE} {_AS_BEFORE}")]
 InheritedSeed = Annotated[int | None, option("--seed", "N", f"{_SEED} {_AS_BEFORE}")]
 
@@ -42,20 +51,42 @@ def pairs(flag: str, given: Several, bare: bool = False) -> dict[str, str]:
     return found
 
 
-def new_request(db: str | None, study: str, models: Sequence[str] | None, noise: str, seed: int) -> "Request":
+def new_request(
+    db: str | None,
+    study: str,
+    models: Sequence[str] | None,
+    noise: str,
+    seed: int,
+    variation: str | None,
+    constants: Several,
+) -> "Request":
     """The request that the options make by themselves."""
     texts = _model_texts(db, study, models)
     from estimator.workflows.analysis import request_for
 
-    return request_for(db, study, texts, noise, seed)
+    return request_for(db, study, texts, noise, seed, variation, _constants(constants))
 
 
-def inherited_request(db: str | None, study: str, models: Several, noise: str | None, seed: int | None) -> "Request":
+def inherited_request(
+    db: str | None,
+    study: str,
+    models: Several,
+    noise: str | None,
+    seed: int | None,
+    variation: str | None,
+    constants: Several,
+) -> "Request":
     """The same, with what they leave open taken from the study's latest comparison."""
     texts = _model_texts(db, study, models)
     from estimator.workflows.planning import comparison_request
 
-    return comparison_request(db, study, texts, noise, seed)
+    return comparison_request(db, study, texts, noise, seed, variation, _constants(constants))
+
+
+def _constants(given: Several) -> dict[str, "Quantity"]:
+    from estimator.data.units import parse_quantity
+
+    return {name: parse_quantity(value) for name, value in pairs("--constant", given).items()}
 
 
 def _model_texts(db: str | None, study: str, models: Sequence[str] | None) -> list["ModelText"]:

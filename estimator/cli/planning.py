@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from estimator.cli.common import AsJson, Db, StudyName, show, show_result, showing_progress, tell, warn
 from estimator.cli.options import (
+    InheritedConstants,
     InheritedNoise,
     InheritedSeed,
+    InheritedVariation,
     Models,
     Several,
     inherited_request,
@@ -38,6 +40,8 @@ def suggest(
     runs: Annotated[int, option("--runs", "N", "Plan this many runs that complement each other.")] = 1,
     sheet: Annotated[Path | None, option("--run-sheet", "FILE", "Write the run sheet, a CSV to fill in.")] = None,
     noise: InheritedNoise = None,
+    variation: InheritedVariation = None,
+    constants: InheritedConstants = None,
     seed: InheritedSeed = None,
     as_json: AsJson = False,
     db: Db = None,
@@ -52,7 +56,7 @@ def suggest(
     asked: dict[str, Any] = {"vary": pairs("--vary", vary), "hold": pairs("--hold", hold), "times": times}
     asked |= {"samples": samples, "duration": duration, "gap": gap, "limit": pairs("--limit", limit, bare=True)}
     options = Options.of(**asked, goal=goal, target=target, runs=runs)
-    request = inherited_request(db, study, models, noise, seed)
+    request = inherited_request(db, study, models, noise, seed, variation, constants)
     from estimator.workflows.planning import suggest_study
     from estimator.workflows.reuse import make_latest
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from estimator.cli.common import AsJson, Db, show, show_result, show_table, showing_progress
-from estimator.cli.options import Model, Noise, Seed, Several, option, pairs
+from estimator.cli.options import Model, Noise, Seed, Several, Variation, option, pairs
 
 if TYPE_CHECKING:
     from estimator.reactors.results import Prediction
@@ -26,12 +26,17 @@ def predict(
     volume: Annotated[str | None, option("--volume", "'100 L'", "The reactor's volume.")] = None,
     flow: Annotated[str | None, option("--flow", "'5 L/min'", "The flow of feed.")] = None,
     tanks: Annotated[int | None, option("--tanks", "N", "The number of equal CSTRs in series.")] = None,
-    condition: Annotated[Several, option("--condition", "pH=7", "A run condition that a rate names.")] = None,
-    constant: Annotated[Several, option("--constant", "k=0.05", "State a constant in place of fitting it.")] = None,
+    condition: Annotated[
+        Several, Variation, option("--condition", "pH=7", "A run condition that a rate names.")
+    ] = None,
+    constant: Annotated[
+        Several, Variation, option("--constant", "k=0.05", "State a constant in place of fitting it.")
+    ] = None,
     settings: Annotated[
         str | None, option("--settings", "FILE", "A TOML file: feed, gas, catalyst, tube, heat, polymer.")
     ] = None,
     noise: Noise = "auto",
+    variation: Variation = None,
     seed: Seed = 0,
     as_json: AsJson = False,
     db: Db = None,
@@ -51,7 +56,7 @@ def predict(
     options |= {"constants": pairs("--constant", constant)}
     chosen = parse_settings("" if settings is None else read_text(settings, "settings file"), options)
     with showing_progress():
-        result = predict_study(db, study, model_text(model), chosen, noise, seed)
+        result = predict_study(db, study, model_text(model), chosen, noise, seed, variation)
     show_result(result, as_json, _show_prediction)
 
 

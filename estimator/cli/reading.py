@@ -15,7 +15,7 @@ _DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
 def ingest(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, folders, or - for standard input.")],
     study: Annotated[str, option("--study", "NAME", "The study to add the runs to. It is created if it is new.")],
-    initial: Annotated[Several, option("--initial", "A=2.0", "A charge, for every run.")] = None,
+    initial: Annotated[Several, option("--initial", "A=2.0", "A charge, for every run. It may be 2.0±0.05.")] = None,
     temperature: Annotated[str | None, option("--temperature", "'40 degC'", "The temperature of every run.")] = None,
     condition: Annotated[Several, option("--condition", "pH=7", "Another constant of every run.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what is understood and store nothing.")] = False,
@@ -48,7 +48,7 @@ def ingest(
 
     A COLUMN is its header, its name without the unit, or 'column 3'. Options that name one can be repeated.
     """
-    from estimator.data.units import parse_quantity
+    from estimator.data.units import parse_charge, parse_quantity
     from estimator.ingest import ReadOptions, read_sources, sources
     from estimator.workflows.runs import ingest_runs
 
@@ -58,7 +58,7 @@ def ingest(
     if decimal and decimal.lower() not in _DECIMAL_MARKS:
         raise EstimatorError(f"--decimal takes 'point' or 'comma', not '{decimal}'.")
     options = ReadOptions(
-        initial=quantities("--initial", initial),
+        initial={name: parse_charge(value) for name, value in pairs("--initial", initial).items()},
         temperature=parse_quantity(temperature) if temperature else None,
         conditions=quantities("--condition", condition),
         run_name=run,

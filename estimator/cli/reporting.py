@@ -6,7 +6,14 @@ from typing import Annotated
 import typer
 
 from estimator.cli.common import AsJson, Db, StudyName, show, show_file, show_json, showing_progress, warn
-from estimator.cli.options import InheritedNoise, InheritedSeed, Models, inherited_request
+from estimator.cli.options import (
+    InheritedConstants,
+    InheritedNoise,
+    InheritedSeed,
+    InheritedVariation,
+    Models,
+    inherited_request,
+)
 from estimator.errors import EstimatorError
 
 
@@ -15,6 +22,8 @@ def report(
     output: Annotated[Path, typer.Option("--output", metavar="FILE", help="The HTML file.")] = Path("report.html"),
     models: Models = None,
     noise: InheritedNoise = None,
+    variation: InheritedVariation = None,
+    constants: InheritedConstants = None,
     seed: InheritedSeed = None,
     as_json: AsJson = False,
     db: Db = None,
@@ -24,7 +33,7 @@ def report(
     Without --model, it is of the study's latest comparison, asked again if the runs have changed.
     """
     _check_output(output)
-    request = inherited_request(db, study, models, noise, seed)
+    request = inherited_request(db, study, models, noise, seed, variation, constants)
     from estimator.workflows.report import make_report
 
     with showing_progress():
@@ -56,6 +65,8 @@ def table(
     ] = 1,
     models: Models = None,
     noise: InheritedNoise = None,
+    variation: InheritedVariation = None,
+    constants: InheritedConstants = None,
     seed: InheritedSeed = None,
     db: Db = None,
 ) -> None:
@@ -63,7 +74,7 @@ def table(
 
     Without --model, they are of the study's latest comparison, asked again if the runs have changed.
     """
-    request = inherited_request(db, study, models, noise, seed)
+    request = inherited_request(db, study, models, noise, seed, variation, constants)
     from estimator.workflows.analysis import compare_study
     from estimator.workflows.exports import check_table, table_csv
 

@@ -48,7 +48,7 @@ def _show_intervals(posterior: Posterior) -> None:
 def show_posterior(posterior: Posterior) -> None:
     _show_intervals(posterior)
     show_section(text.intervals_table(posterior.derived | posterior.noise_levels, "derived"))
-    shared = posterior.law.fitted
+    shared = posterior.problem.constants
     show_section(text.intervals_table({name: posterior.priors[name] for name in shared}, "prior of"))
     known = posterior.log_evidence is not None
     evidence = f"{posterior.log_evidence:.2f} ± {posterior.log_evidence_error or 0:.2f}" if known else text.UNKNOWN

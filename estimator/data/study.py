@@ -22,7 +22,16 @@ class Quantity:
     sd: float = 0.0
 
     def __str__(self) -> str:
-        return f"{self.value:g} {self.unit}".strip()
+        return self.written("g")
+
+    def written(self, spec: str) -> str:
+        """As it would be typed. Brackets keep a unit of percent from being read as a relative tolerance."""
+        number = format(self.value, spec)
+        if self.sd:
+            number = f"{number} ± {self.sd:{spec}}"
+        if self.sd and self.unit.startswith("%"):
+            number = f"({number})"
+        return f"{number} {self.unit}".strip()
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +118,8 @@ class Run(Protocol):
         add(self.time_unit, len(log))
         for stated in (self.initial, self.conditions, constant):
             add(*sorted((name, float(quantity.value), quantity.unit) for name, quantity in stated.items()))
+        if tolerances := sorted((name, float(charge.sd)) for name, charge in self.initial.items() if charge.sd):
+            add("tolerances", *tolerances)
         for series in (*self.series, *log):
             add(series.name, series.unit, len(series.values))
             for array in (series.times, series.values, series.below_limit, np.nan_to_num(series.sd, nan=-1.0)):

@@ -1,7 +1,7 @@
 """What a user may ask of `suggest`, checked as far as that can be done without the data."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from numbers import Integral, Real
 from typing import Any
@@ -77,18 +77,20 @@ class Options:
         return asdict(self) | {"order": list(self.vary)}  # stored keys are sorted, and the first range leads
 
 
-def quantity(given: Amount) -> Quantity:
+def quantity(given: Amount, parse: Callable[[str], Quantity] = parse_quantity) -> Quantity:
     if isinstance(given, str):
-        return parse_quantity(given)
+        return parse(given)
     if not isinstance(given, Real) or not math.isfinite(given):
         raise EstimatorError(f"Expected a finite number, or text such as '2.5 mM', not {given!r}.")
     return Quantity(float(given))
 
 
-def quantities(given: Mapping[str, Amount] | None, what: str) -> dict[str, Quantity]:
+def quantities(
+    given: Mapping[str, Amount] | None, what: str, parse: Callable[[str], Quantity] = parse_quantity
+) -> dict[str, Quantity]:
     if not isinstance(given or {}, Mapping):
         raise EstimatorError(f"Give {what} as names and values, such as {{'A': 2.0}}.")
-    return {name: quantity(one) for name, one in (given or {}).items()}
+    return {name: quantity(one, parse) for name, one in (given or {}).items()}
 
 
 def by_column(given: Amount | Mapping[str, Amount] | None) -> Mapping[str, Amount]:

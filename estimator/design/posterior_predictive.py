@@ -166,5 +166,5 @@ def _target(posterior: Posterior, draws: Mapping[str, Floats], text: str) -> Flo
     used = set(names(expression))
     if not used <= {*law.fitted, *law.fixed} or not used & set(law.fitted):
         return None
-    values = evaluate(expression, {**law.fixed, **draws})
+    values = evaluate(expression, law.fixed | posterior.problem.in_run(draws, -1))
     return values if np.isfinite(values).all() and np.ptp(values) > 0 else None

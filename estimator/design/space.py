@@ -251,6 +251,8 @@ class _RunsSoFar:
         }
         if hidden:
             notes.append(assumption("charge-as-before", species=list(hidden)))
+        if own := {name: None for one in self.posteriors for name in one.problem.own_constants}:
+            notes.append(assumption("constants-of-last-run", names=list(own), run=last.name))
         return notes
 
 

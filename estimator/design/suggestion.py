@@ -187,15 +187,18 @@ def _shrinkage(ensemble: Ensemble, signals: list[Floats], target: str | None) ->
     index = next(index for index, one in enumerate(ensemble.members) if not target or one.target is not None)
     one = ensemble.members[index]
     posterior, problem = one.posterior, one.posterior.problem
-    values = {name: one.draws[name] for name in problem.law.fitted}
+    last = problem.in_run(one.draws, -1)
+    values = {name: one.draws[name] for name in (problem.name_in_run(each, -1) for each in problem.law.fitted)}
     for label, formula in problem.scales.formulas.items():
         if not label.startswith("pre-exponential"):
-            values[label] = evaluate(formula, {**problem.law.fixed, **one.draws})
+            values[label] = evaluate(formula, problem.law.fixed | last)
     if target and one.target is not None:
         others = {name: draws for name, draws in values.items() if not np.array_equal(draws, one.target)}
         values = {target: one.target} | others
     values = {name: draws for name, draws in values.items() if np.isfinite(draws).all() and np.ptp(draws) > 0}
-    known = posterior.parameters | posterior.derived
+    known = dict(posterior.parameters)
+    if not problem.own_constants:  # otherwise the derived quantities are another run's
+        known |= posterior.derived
     for name, remaining in zip(values, remaining_widths(one, signals[index], list(values.values())), strict=True):
         median, low, high = np.quantile(values[name], [0.5, 0.025, 0.975]).tolist()
         interval = known.get(name)
@@ -210,5 +213,5 @@ def _unit_of(posterior: Posterior, formula: str) -> str | None:
     problem, law = posterior.problem, posterior.law
     expression = problem.scales.formulas.get(formula) or parse_expression(formula, law.fitted)
     with_formula = replace(law, model=replace(law.model, derived={formula: expression}))
-    medians = {name: float(np.median(posterior.draws[name])) for name in law.fitted}
+    medians = {name: float(np.median(posterior.draws[problem.name_in_run(name, -1)])) for name in law.fitted}
     return Scales(with_formula, problem.readings, 1.0).unit(formula, medians)

@@ -1,6 +1,6 @@
 """The three analyses: fit one model, sample one model, compare several."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from estimator.catalogue.laws import suitable
 from estimator.catalogue.resolve import ModelText, resolve, resolve_alone
 from estimator.data import units
 from estimator.data.interpretation import interpret
-from estimator.data.study import Study
+from estimator.data.study import Quantity, Study
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
 from estimator.inference.mcmc.posterior import sample_from
@@ -24,6 +24,9 @@ from estimator.inference.selection.network_finalists import step_probabilities, 
 from estimator.inference.selection.network_search import MOST_SPECIES, worth_searching
 from estimator.inference.selection.ranking import rank, ranking_doubts, verdict
 from estimator.kinetics.model import Model
+from estimator.kinetics.stated_constants import can_fix, with_constants
+from estimator.statistics.variation.options import parse_variation
+from estimator.wording import did_you_mean
 
 DEFAULT_SEED = 0
 
@@ -33,29 +36,53 @@ def one_thread() -> threadpool_limits:
     return threadpool_limits(1)
 
 
-def fit(study: Study, model: ModelText | Model, noise: str = "auto", seed: int = DEFAULT_SEED) -> Fit:
+def fit(
+    study: Study,
+    model: ModelText | Model,
+    noise: str = "auto",
+    seed: int = DEFAULT_SEED,
+    variation: str | None = None,
+    constants: Mapping[str, Quantity] | None = None,
+) -> Fit:
     """The best values of one model's constants."""
+    parse_variation(variation, noise)
     with one_thread():
-        candidate, notes = _alone(study, model, noise, seed)
+        candidate, notes = _alone(study, model, noise, seed, constants or {})
         return fit_from(candidate.setup, candidate.optima, seed, notes)
 
 
-def sample(study: Study, model: ModelText | Model, noise: str = "auto", seed: int = DEFAULT_SEED) -> Posterior:
+def sample(
+    study: Study,
+    model: ModelText | Model,
+    noise: str = "auto",
+    seed: int = DEFAULT_SEED,
+    variation: str | None = None,
+    constants: Mapping[str, Quantity] | None = None,
+) -> Posterior:
     """The posterior and the evidence of one model."""
+    parse_variation(variation, noise)
     with one_thread():
-        candidate, notes = _alone(study, model, noise, seed)
+        candidate, notes = _alone(study, model, noise, seed, constants or {})
         return _posterior(candidate, seed, notes)
 
 
 def compare(
-    study: Study, models: Sequence[ModelText] = (), noise: str = "auto", seed: int = DEFAULT_SEED
+    study: Study,
+    models: Sequence[ModelText] = (),
+    noise: str = "auto",
+    seed: int = DEFAULT_SEED,
+    variation: str | None = None,
+    constants: Mapping[str, Quantity] | None = None,
 ) -> Comparison:
     """Rank the models; with none given, the catalogue's that suit the data and the best networks found."""
+    parse_variation(variation, noise)
     study = _in_common_units(study)
     roles = interpret(study).roles if not models or any(model.spec for model in models) else None
     chosen = [ModelText(name) for name in suitable(roles)] if roles and not models else models
     built = _named_apart([resolve(model, study) for model in dict.fromkeys(chosen)])
     notes, tried = list(assumed(interpret(study).outline, roles)) if roles else [], 0
+    built, refused, fixed = _fixed_in_each(built, constants or {}, study)
+    notes += fixed
     with one_thread():
         candidates = prepare(study, built, noise, seed)
         if roles and not models and worth_searching(roles):
@@ -63,6 +90,7 @@ def compare(
         elif roles and not models and len(study.columns) > MOST_SPECIES:
             notes.append(assumption("too-many-species", most=MOST_SPECIES))
         rivals, failures = _contest(candidates, seed)
+    failures |= refused
     assert rivals[0].posterior is not None
     return Comparison(
         models=(*rivals, *(RankedModel(name, None, False, None, error) for name, error in failures.items())),
@@ -87,11 +115,38 @@ def _in_common_units(study: Study) -> Study:
     return units.in_common_units(study)
 
 
-def _alone(study: Study, model: ModelText | Model, noise: str, seed: int) -> tuple[Candidate, list[Finding]]:
+def _alone(
+    study: Study, model: ModelText | Model, noise: str, seed: int, constants: Mapping[str, Quantity]
+) -> tuple[Candidate, list[Finding]]:
     study = _in_common_units(study)
     resolved, notes = resolve_alone(model, study)
-    candidates = prepare(study, [resolved], noise, seed)
-    return candidates.ready[0], [*notes, *candidates.findings]
+    candidates = prepare(study, [with_constants(resolved, constants, study)], noise, seed)
+    fixed = [assumption("constant-fixed", name=name, value=str(value)) for name, value in constants.items()]
+    return candidates.ready[0], [*notes, *fixed, *candidates.findings]
+
+
+def _fixed_in_each(
+    models: Sequence[Model], constants: Mapping[str, Quantity], study: Study
+) -> tuple[list[Model], dict[str, str], list[Finding]]:
+    """The models with those of the constants that each has, why any could not take them, and what was fixed where."""
+    for name in constants:
+        if not any(can_fix(model, name) for model in models):
+            known = dict.fromkeys(constant for model in models for constant in model.constants)
+            raise EstimatorError(f"None of the models has a constant '{name}'. {did_you_mean(name, known)}")
+    fixed, refused = [], {}
+    for model in models:
+        own = {name: value for name, value in constants.items() if can_fix(model, name)}
+        try:
+            fixed.append(with_constants(model, own, study))
+        except EstimatorError as error:
+            refused[model.name] = str(error)
+    notes = []
+    for name, value in constants.items():
+        holders = [model.name for model in fixed if can_fix(model, name)]
+        if not holders:
+            raise EstimatorError(next(refused[model.name] for model in models if can_fix(model, name)))
+        notes.append(assumption("constant-fixed-in", name=name, value=str(value), models=holders))
+    return fixed, refused, notes
 
 
 def _posterior(candidate: Candidate, seed: int, notes: Sequence[Finding] = ()) -> Posterior:

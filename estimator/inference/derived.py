@@ -21,7 +21,7 @@ def derive(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Interval]
     law, model, run = problem.law, problem.law.model, problem.runs[0]
     medians = {name: float(np.median(draws[name])) for name in problem.parameters.names}
     derived = {
-        label: Interval.of(evaluate(formula, {**law.fixed, **draws}), problem.unit(label, medians))
+        label: Interval.of(evaluate(formula, law.fixed | problem.in_run(draws, 0)), problem.unit(label, medians))
         for label, formula in problem.scales.formulas.items()
     }
     key = model.key_reactant

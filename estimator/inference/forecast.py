@@ -21,11 +21,13 @@ def forecast(
     """Measured columns, species or expressions at rising `times`, as (outputs, sets, times).
 
     `values` holds a number or a row of draws for every unknown. One of `problem.runs` starts as it was fitted. What any
-    other run leaves open starts as in the last fitted run.
+    other run leaves open, be it a start or a per-run constant, is as in the last fitted run.
     """
     law = problem.law
     expressions = [law.signals.get(one, Name(one)) if isinstance(one, str) else one for one in outputs]
     like = next((index for index, fitted in enumerate(problem.runs) if fitted is run), -1)
     estimates = {species: starts[:, [like]] for species, starts in problem.initial_conditions(values).items()}
     simulator = Simulator(law, [run], [times], expressions, problem.scales.concentration, imposed)
-    return simulator(problem.inputs(values)[0], estimates, tolerance)
+    constants = problem.inputs(values)[0]
+    constants |= {name: constants[name][:, [like]] for name in problem.own_constants}
+    return simulator(constants, estimates, tolerance)

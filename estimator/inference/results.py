@@ -161,6 +161,7 @@ class Fit(_OfSetup):
             "reference_temperature": self.law.reference_temperature if self.law.activated else None,
             "rss": self.rss,
             "degrees_of_freedom": self.degrees_of_freedom,
+            "log_likelihood": finite(self.log_likelihood),
             "aicc": self.aicc,
             "bic": self.bic,
             "adequate": self.adequate,
@@ -241,7 +242,7 @@ class RankedModel:
     error: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        unknown = dict.fromkeys(("ess", "log_evidence", "log_evidence_error", "rss", "aicc", "bic"))
+        unknown = dict.fromkeys(("ess", "log_evidence", "log_evidence_error", "rss", "log_likelihood", "aicc", "bic"))
         failed = unknown | {"converged": False, "parameters": {}, "warnings": [self.error]}
         row = {"model": self.name, "probability": self.probability, "adequate": self.adequate, "error": self.error}
         return row | (self.posterior.to_dict() if self.posterior else failed) | row

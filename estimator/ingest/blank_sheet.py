@@ -69,8 +69,10 @@ def read_blank_sheet(text: str) -> list[BlankRun]:
                 values, _, scale = numbers.take(numbers.present(rows))
                 scale = stated.temperature_unit(values, scale, table.where, "its header", context)
                 own.temperature = stated.temperature(values, scale, times[~np.isnan(numbers.values[rows])])
+            elif numbers.column.role == "initial" and (charge := stated.charge(numbers, rows)):
+                own.initial[numbers.column.name] = charge
             elif value := stated.constant(numbers, rows):
-                (own.initial if numbers.column.role == "initial" else own.conditions)[numbers.column.name] = value
+                own.conditions[numbers.column.name] = value
         name = names.names[names.codes[rows[0]]]
         protocol = Protocol(name, unit, initial=own.initial, conditions=own.conditions, temperature=own.temperature)
         runs.append(BlankRun(protocol, times, measured))

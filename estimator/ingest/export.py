@@ -31,7 +31,7 @@ def export_csv(study: Study) -> str:
     with_sd = any(np.isfinite(series.sd).any() for run in study.runs for series in run.series)
     lines = [",".join(map(csv_field, [*COLUMNS, *["sd"] * with_sd, *constants, *logs]))]
     for run, own in zip(study.runs, stated, strict=True):
-        tail = "".join(f",{_number(own[header])}" if header in own else "," for header in constants)
+        tail = "".join(f",{_cell(own[header])}" if header in own else "," for header in constants)
         logged = [_log_cells(run) if header == _log_header(run) else repeat("") for header in logs]
         rows = (row + tail for series in run.series for row in _rows(run, series, with_sd))
         lines += map(",".join, zip(rows, *logged, strict=False))
@@ -48,16 +48,22 @@ def _number(value: float) -> str:
     return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
 
 
+def _cell(quantity: Quantity) -> str:
+    if quantity.sd:
+        return f"{_number(quantity.value)}±{_number(quantity.sd)}"
+    return _number(quantity.value)
+
+
 def csv_header(name: str, unit: str) -> str:
     """Empty brackets keep the end of a name from being read as its unit."""
     return f"{name} ({unit})" if unit or not re.fullmatch(r"\w+( [^\W_]+)?", name) else name
 
 
-def _stated(run: Run) -> dict[str, float]:
+def _stated(run: Run) -> dict[str, Quantity]:
     named = {"temperature": run.temperature} if isinstance(run.temperature, Quantity) else {}
     named |= {f"initial {name}": charge for name, charge in run.initial.items()}
     named |= {f"condition {name}": value for name, value in run.conditions.items()}
-    return {csv_header(name, quantity.unit): quantity.value for name, quantity in named.items()}
+    return {csv_header(name, quantity.unit): quantity for name, quantity in named.items()}
 
 
 def _rows(run: Run, series: Series, with_sd: bool) -> Iterator[str]:

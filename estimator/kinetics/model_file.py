@@ -31,6 +31,8 @@ class _Parameter(_Table):
     prior: str | None = None
     arrhenius: bool = False
     unit: str | None = None
+    per_run: bool = False
+    varies: bool = False
 
 
 class _Gas(_Table):
@@ -117,6 +119,11 @@ def _check(model: Model) -> None:
         if name not in allowed:
             raise EstimatorError(
                 f"[parameters] names '{name}', which the model never uses. {did_you_mean(name, allowed)}"
+            )
+        if parameter.per_run + parameter.varies + (parameter.value is not None) > 1:
+            raise EstimatorError(
+                f"'{name}' can have only one of value (fixed), per_run (each run's own) and varies (scattering about "
+                "a common value): remove the others."
             )
         low = 0.0 if parameter.min is None else parameter.min
         high = float("inf") if parameter.max is None else parameter.max

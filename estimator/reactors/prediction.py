@@ -86,6 +86,8 @@ def _of_constants(posterior: Posterior | None) -> list[Finding]:
     if not posterior:
         return [assumption("stated-constants-exact")]
     doubts = [finding for finding in posterior.findings if finding.severity == "warning"]
+    if own := list(posterior.problem.own_constants):
+        doubts.append(assumption("constants-of-first-run", names=own, run=posterior.runs[0].name))
     return doubts if posterior.fit.adequate else [warning("prediction-from-rejected-model"), *doubts]
 
 

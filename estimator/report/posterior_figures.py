@@ -59,7 +59,7 @@ class Scale:
 
 def constants(posterior: Posterior) -> list[str]:
     """The model's own unknowns, without the starting values of single runs."""
-    return list(posterior.law.fitted)
+    return list(posterior.problem.constants)
 
 
 def corner_names(posterior: Posterior) -> list[str]:
@@ -191,7 +191,7 @@ def profiles_figure(posterior: Posterior) -> Figure:
 
 
 def traces_figure(posterior: Posterior) -> Figure:
-    names = posterior.law.fitted[:MOST_CONSTANTS]
+    names = posterior.problem.parameters.shared.names[:MOST_CONSTANTS]
     panels = Panels(len(names), _columns(len(names)), height=110, between=75)
     for index, name in enumerate(names):
         paths = posterior.trace[:, :, index]

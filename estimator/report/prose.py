@@ -36,7 +36,7 @@ def _stated(posterior: Posterior, name: str, stop: str = ".") -> Markup:
 
 
 def constants_sentence(posterior: Posterior) -> Markup:
-    names = posterior.law.fitted
+    names = posterior.problem.constants
     loose = [name for name in names if not posterior.fit.parameters[name].determined]
     firm = [name for name in names if name not in loose]
     parts: list[str] = [] if names else ["Every constant of this model is fixed, so there was none to estimate."]
@@ -94,7 +94,7 @@ def convergence_sentence(posterior: Posterior) -> str:
 def methods_paragraph(comparison: Comparison) -> str:
     best, fitted = comparison.best, [rival for rival in comparison.models if rival.posterior]
     problem, noise = best.problem, NOISE_MODELS[comparison.noise]
-    censored, starts = int(problem.readings.below_limit.sum()), len(problem.parameters.per_run)
+    censored, starts = int(problem.readings.below_limit.sum()), len(problem.parameters) - len(problem.constants)
     stated = [unknown.name for unknown in problem.parameters.unknowns if unknown.stated_prior]
     sentences = [
         f"{'One kinetic model was' if len(fitted) == 1 else f'Each of {len(fitted)} kinetic models was'} fitted to "

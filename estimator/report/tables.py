@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -47,14 +48,14 @@ def ranking_table(comparison: Comparison) -> Table:
 
 
 def constants_table(posterior: Posterior) -> Table:
-    shared = {name: posterior.parameters[name] for name in posterior.law.fitted}
+    shared = {name: posterior.parameters[name] for name in posterior.problem.constants}
     return text.intervals_table(shared, "constant", posterior.fit.parameters)
 
 
 def starts_table(posterior: Posterior) -> Table:
     """The starting values that had to be estimated."""
     problem = posterior.problem
-    starts = {name: posterior.parameters[name] for name in problem.parameters.per_run.names}
+    starts = {name: posterior.parameters[name] for name in problem.parameters.names[len(problem.constants) :]}
     return text.intervals_table(starts, "estimated start")
 
 
@@ -63,7 +64,7 @@ def derived_table(posterior: Posterior) -> Table:
 
 
 def solutions_table(posterior: Posterior) -> Table:
-    names = posterior.law.fitted
+    names = posterior.problem.constants
     rows = [
         (str(number), percent(share), *(text.rounded(solution.values[name]) for name in names))
         for number, (solution, share) in enumerate(zip(posterior.fit.solutions, posterior.shares, strict=True), 1)
@@ -82,7 +83,7 @@ def _narrowing(prior: Interval, after: Interval, log: bool) -> str:
 def priors_table(posterior: Posterior) -> Table:
     parameters = posterior.setup.parameters
     rows: list[tuple[str, ...]] = []
-    for unknown in (*parameters.shared.unknowns, *parameters.noise.unknowns):
+    for unknown in (*compress(parameters.unknowns, parameters.is_constant), *parameters.noise.unknowns):
         prior, after = posterior.priors[unknown.name], (posterior.parameters | posterior.noise_levels)[unknown.name]
         family = ("log-" if unknown.log else "") + ("uniform" if math.isinf(unknown.width) else "normal")
         rows.append(

@@ -21,8 +21,9 @@ class Unknown:
     """One coordinate u. The value is scale·u, or with `log` scale·exp(u + shift), where `shift` depends on orders.
 
     The prior has mean `centre` and deviation `width` (infinite if flat) within `low` and `high`. The search looks
-    `spread` around the centre. `run` is set for the starting value of one run. Where a prior is normal or flat in the
-    value while the coordinate is its logarithm, `of_value` holds that prior, as the unknown exp(u).
+    `spread` around the centre. `run` is set for what belongs to one run: a starting value, or its own value of the
+    model's `constant`. Where a prior is normal or flat in the value while the coordinate is its logarithm, `of_value`
+    holds that prior, as the unknown exp(u).
     """
 
     name: str
@@ -38,6 +39,7 @@ class Unknown:
     start: float | None = None
     run: int | None = None
     of_value: "Unknown | None" = None
+    constant: str | None = None
 
     @property
     def largest_error(self) -> float:

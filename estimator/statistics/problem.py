@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from estimator.kinetics.model import Model
 from estimator.solver.solve import TOLERANCE
 from estimator.statistics.observation import TimeCourse
 from estimator.statistics.parameters import ParameterSet
+from estimator.statistics.run_constants import constant_unknowns, names_by_run
 from estimator.statistics.scales import Scales
 from estimator.statistics.starting_values import concentration_scale, starting_unknowns
 
@@ -44,7 +46,13 @@ class Problem:
                 f"estimated starting values; this has {len(every):,}, {len(self.law.fitted)} and {len(starts):,}. "
                 "Thin the traces, fix parameters or state the charges."
             )
-        self.parameters = ParameterSet(list(map(self.scales.unknown, self.law.fitted)), [one for _, one in starts])
+        self.own_constants = names_by_run(self.law, self.runs)
+        if (count := len(self.own_constants) * len(self.runs)) > MAX_STARTS:
+            raise EstimatorError(
+                f"One analysis takes {MAX_STARTS:,} per-run constants; this has {count:,}. Share some."
+            )
+        shared, own = constant_unknowns(self.scales, self.own_constants)
+        self.parameters = ParameterSet(shared, [*own, *(one for _, one in starts)])
         self.estimated: dict[str, dict[Any, str]] = {}  # for each species, the name of its start by run
         for species, unknown in starts:
             self.estimated.setdefault(species, {})[unknown.run] = unknown.name
@@ -67,9 +75,23 @@ class Problem:
         """The rough cost of one prediction, relative to one small run."""
         return len(self.runs) * (1 + len(self.law.model.reactions) / 4) + len(self.readings) / 60
 
+    @property
+    def constants(self) -> tuple[str, ...]:
+        """The names of the unknowns that are constants of the law: the shared ones, then each run's own."""
+        return tuple(compress(self.parameters.names, self.parameters.is_constant))
+
+    def name_in_run(self, constant: str, run: int) -> str:
+        return self.own_constants[constant][run] if constant in self.own_constants else constant
+
+    def in_run(self, values: Mapping[str, Any], run: int) -> dict[str, Any]:
+        """The values, and under the plain name of each per-run constant that of one run."""
+        return {**values, **{name: values[each[run]] for name, each in self.own_constants.items()}}
+
     def inputs(self, values: Mapping[str, Any]) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """The simulator's constants and estimated starting values, from a number or a row of draws for each unknown."""
-        constants = {name: np.reshape(values[name], (-1, 1)) for name in self.law.fitted}
+        constants = {name: np.reshape(values[name], (-1, 1)) for name in self.parameters.shared.names}
+        for name, each in self.own_constants.items():
+            constants[name] = np.column_stack([values[own] for own in each])
         estimates = {}
         for species, by_run in self.estimated.items():
             known = np.column_stack([values[name] for name in by_run.values()])
@@ -151,6 +173,9 @@ class Problem:
 
     def unit(self, name: str, values: Mapping[str, float]) -> str | None:
         """The unit of an unknown or a formula."""
-        if name in self.parameters.per_run.names:
-            return self.law.concentration_unit
-        return self.scales.unit(name, values)
+        own = next((one for one in self.parameters.per_run.unknowns if one.name == name), None)
+        if own is None:
+            return self.scales.unit(name, self.in_run(values, 0))
+        if own.constant:
+            return self.scales.unit(own.constant, self.in_run(values, own.run or 0))
+        return self.law.concentration_unit

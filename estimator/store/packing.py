@@ -64,7 +64,12 @@ def unpack_edits(edits: Json) -> tuple[tuple[Correction, ...], tuple[Exclusion, 
 
 
 def _pack_quantity(quantity: Quantity | None) -> list | None:
-    return None if quantity is None else [float(quantity.value), quantity.unit]
+    """The value and the unit, then the tolerance if there is one."""
+    if quantity is None:
+        return None
+    if quantity.sd:
+        return [float(quantity.value), quantity.unit, float(quantity.sd)]
+    return [float(quantity.value), quantity.unit]
 
 
 def _unpack_quantity(packed: list | None) -> Quantity | None:

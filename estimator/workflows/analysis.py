@@ -6,10 +6,12 @@ from typing import Any
 
 from estimator.catalogue.resolve import ModelText
 from estimator.classical.cross_check import Classical, classical
+from estimator.data.study import Quantity
 from estimator.errors import EstimatorError
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Fit, Posterior
+from estimator.statistics.variation.options import parse_variation
 from estimator.store import names
 from estimator.store.results import StoredResult
 from estimator.workflows.reuse import Kept, compute_or_reuse, latest_record
@@ -19,22 +21,42 @@ from estimator.workflows.studies import list_results, load_study
 
 @dataclass(frozen=True)
 class Request:
-    """What an analysis is asked. With no models, `compare` chooses them."""
+    """What an analysis is asked. With no models, `compare` chooses them; with no variation, the noise does."""
 
     models: tuple[ModelText, ...] = ()
     noise: str = "auto"
     seed: int = DEFAULT_SEED
+    variation: str | None = None
+    constants: tuple[tuple[str, Quantity], ...] = ()
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """All but the models, as the analyses take it."""
+        variation = parse_variation(self.variation, self.noise)
+        return {"noise": self.noise, "seed": self.seed, "variation": variation, "constants": dict(self.constants)}
 
     def to_dict(self) -> dict[str, Any]:
-        return {"models": [asdict(model) for model in self.models], "noise": self.noise, "seed": self.seed}
+        constants = {name: [one.value, one.unit] for name, one in self.constants}
+        return {"models": [asdict(model) for model in self.models], **self.keywords, "constants": constants}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Request":
-        return cls(tuple(ModelText(**model) for model in stored["models"]), stored["noise"], stored["seed"])
+        """A variation that is the default for its noise is left open, so that it follows a change of noise."""
+        noise, variation = stored["noise"], stored.get("variation")
+        if variation == parse_variation(None, noise):
+            variation = None
+        constants = tuple((name, Quantity(*one)) for name, one in stored.get("constants", {}).items())
+        return cls(tuple(ModelText(**model) for model in stored["models"]), noise, stored["seed"], variation, constants)
 
 
 def request_for(
-    db: str | None, study: str, models: Sequence[ModelText] = (), noise: str = "auto", seed: int = DEFAULT_SEED
+    db: str | None,
+    study: str,
+    models: Sequence[ModelText] = (),
+    noise: str = "auto",
+    seed: int = DEFAULT_SEED,
+    variation: str | None = None,
+    constants: Mapping[str, Quantity] | None = None,
 ) -> Request:
     """A request in which the names of saved models, and of networks that were found, are replaced by their text."""
     saved = _saved_models(db, study)
@@ -45,7 +67,8 @@ def request_for(
                 f"Write './{model.name}' for the file, or save it again with `estimator model save --replace`."
             )
     named = tuple(saved.get(model.name or names.normal(model.text), model) for model in models)
-    return Request(tuple(_found_network(db, study, model) for model in named), noise, seed)
+    found = tuple(_found_network(db, study, model) for model in named)
+    return Request(found, noise, seed, variation, tuple((constants or {}).items()))
 
 
 def _found_network(db: str | None, study: str, model: ModelText) -> ModelText:
@@ -78,7 +101,7 @@ def _saved_models(db: str | None, study: str) -> dict[str, ModelText]:
 def fit_study(db: str | None, study: str, request: Request) -> Kept[Fit]:
     data, (model,) = load_study(db, study), request.models
     return compute_or_reuse(
-        db, data, "fit", request.to_dict(), Fit, lambda: analysis.fit(data.study, model, request.noise, request.seed)
+        db, data, "fit", request.to_dict(), Fit, lambda: analysis.fit(data.study, model, **request.keywords)
     )
 
 
@@ -86,7 +109,7 @@ def sample_study(db: str | None, study: str, request: Request) -> Kept[Posterior
     data, (model,) = load_study(db, study), request.models
 
     def compute() -> Posterior:
-        return analysis.sample(data.study, model, request.noise, request.seed)
+        return analysis.sample(data.study, model, **request.keywords)
 
     return compute_or_reuse(db, data, "sample", request.to_dict(), Posterior, compute)
 
@@ -95,7 +118,7 @@ def compare_study(db: str | None, study: str, request: Request) -> Kept[Comparis
     data = load_study(db, study)
 
     def compute() -> Comparison:
-        return analysis.compare(data.study, request.models, request.noise, request.seed)
+        return analysis.compare(data.study, request.models, **request.keywords)
 
     return compute_or_reuse(db, data, "compare", request.to_dict(), Comparison, compute)
 

@@ -42,7 +42,7 @@ def compare_remotely(study: Study, request: Request, version: str) -> tuple[dict
     """What a worker runs."""
     if version != code_version():
         raise EstimatorError(f"A worker has Estimator {code_version()} and this is {version}: install the same on all.")
-    comparison = analysis.compare(study, request.models, request.noise, request.seed)
+    comparison = analysis.compare(study, request.models, **request.keywords)
     return comparison.to_dict(), encode(comparison)
 
 

@@ -121,7 +121,7 @@ def stated(value: Quantity | Series | None) -> str:
     """A charge, condition or temperature in words."""
     if isinstance(value, Series):
         return f"a log of {value.values.min():g} to {value.values.max():g} {value.unit}"
-    return f"{value.value:.10g} {value.unit}".strip() if value else "not stated"
+    return value.written(".10g") if value else "not stated"
 
 
 @contextmanager

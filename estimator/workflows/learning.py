@@ -48,7 +48,7 @@ def compute_stages(db: str | None, data: StoredStudy, request: Request) -> None:
     for early in (early for early in beginnings(data) if early.fingerprint not in known):
         try:
             with progress.about(f"with {len(early.runs)} of {len(data.study.runs)} runs"):
-                summary = analysis.compare(early.study, request.models, request.noise, request.seed).to_dict()
+                summary = analysis.compare(early.study, request.models, **request.keywords).to_dict()
         except EstimatorError as error:
             summary = {"models": [], "warnings": [str(error)]}
         keep(db, early, KIND, request.to_dict(), summary, b"")

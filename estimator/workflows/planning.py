@@ -1,6 +1,6 @@
 """Suggest the next runs of a stored study, and judge them when they come in."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from pydantic import TypeAdapter
@@ -24,11 +24,23 @@ KIND = "suggest"
 
 
 def comparison_request(
-    db: str | None, study: str, models: Sequence[ModelText] = (), noise: str | None = None, seed: int | None = None
+    db: str | None,
+    study: str,
+    models: Sequence[ModelText] = (),
+    noise: str | None = None,
+    seed: int | None = None,
+    variation: str | None = None,
+    constants: Mapping[str, Quantity] | None = None,
 ) -> Request:
     """The comparison to plan from. With no models named, it is the study's latest, asked again of today's data."""
     request = request_for(db, study, models) if models else last_request(db, study)
-    return replace(request, noise=noise or request.noise, seed=request.seed if seed is None else seed)
+    return replace(
+        request,
+        noise=noise or request.noise,
+        seed=request.seed if seed is None else seed,
+        variation=request.variation if variation is None else variation,
+        constants=tuple(constants.items()) if constants else request.constants,
+    )
 
 
 def suggest_study(db: str | None, study: str, options: Options, request: Request | None = None) -> Kept[Suggestion]:

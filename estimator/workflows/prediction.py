@@ -12,6 +12,7 @@ from estimator.reactors.inputs.constants import kinetics_for
 from estimator.reactors.inputs.settings import Settings
 from estimator.reactors.prediction import predict
 from estimator.reactors.results import Prediction
+from estimator.statistics.variation.options import parse_variation
 from estimator.store.results import StoredResult
 from estimator.workflows.analysis import Request, request_for, sample_study
 from estimator.workflows.reuse import reopen
@@ -25,10 +26,13 @@ def predict_study(
     settings: Settings,
     noise: str = "auto",
     seed: int = DEFAULT_SEED,
+    variation: str | None = None,
 ) -> Prediction:
     """The posterior is computed and kept unless it is stored already. With no study, the database is left alone."""
     data = None if study is None else load_study(db, study).study
-    request = Request((model,), noise, seed) if study is None else request_for(db, study, [model], noise, seed)
+    request = Request((model,), noise, seed, parse_variation(variation, noise))
+    if study is not None:
+        request = request_for(db, study, [model], noise, seed, variation)
 
     def sample(one: ModelText | Model) -> Posterior:
         assert study is not None
@@ -43,8 +47,10 @@ def predict_compared(db: str | None, record: StoredResult, name: str, settings: 
     kept = reopen(db, record, Comparison)
     study, comparison = kept.data.study, kept.result
     (posterior,) = (rival.posterior for rival in comparison.models if rival.name == name and rival.posterior)
+    asked = Request.from_dict(record.request)
+    variation = parse_variation(asked.variation, asked.noise)
 
     def sample(model: ModelText | Model) -> Posterior:
-        return analysis.sample(study, model, comparison.noise, comparison.seed)
+        return analysis.sample(study, model, comparison.noise, comparison.seed, variation)
 
     return predict(kinetics_for(study, posterior, settings, sample), settings)

@@ -8,6 +8,7 @@ from estimator.catalogue.laws import CATALOGUE
 from estimator.data.study import Quantity
 from estimator.design.options import Options
 from estimator.ingest import export_csv
+from estimator.statistics.variation.options import parse_variation
 from estimator.store.records import StoredStudy
 from estimator.workflows.analysis import Request
 
@@ -28,6 +29,9 @@ def recipe(data: StoredStudy, request: Request, options: Options | None) -> tupl
         attachments[name] = model.text
         asked += ["--model", name]
     asked += ["--noise", request.noise, "--seed", str(request.seed)]
+    asked += ["--variation", parse_variation(request.variation, request.noise)]
+    for name, value in request.constants:
+        asked += ["--constant", f"{name}={_exact(value)}"]
     study = data.name if re.fullmatch(r"\w[\w.-]*", data.name) else "study"  # one that every shell takes as it is
     commands = [
         ["ingest", _DATA, "--study", study],
@@ -38,18 +42,19 @@ def recipe(data: StoredStudy, request: Request, options: Options | None) -> tupl
     return source + [shlex.join(["estimator", *command]) for command in commands], attachments
 
 
-def _flags(options: Options) -> Iterator[str]:
-    def exact(quantity: Quantity) -> str:
-        return f"{float(quantity.value)!r}".removesuffix(".0") + f" {quantity.unit}".rstrip()
+def _exact(quantity: Quantity) -> str:
+    return f"{float(quantity.value)!r}".removesuffix(".0") + f" {quantity.unit}".rstrip()
 
+
+def _flags(options: Options) -> Iterator[str]:
     given: list[tuple[str, object]] = [
-        *(("--vary", f"{name}={exact(low)}:{exact(high)}") for name, (low, high) in options.vary.items()),
-        *(("--hold", f"{name}={exact(value)}") for name, value in options.hold.items()),
-        *(("--limit", f"{name}={exact(value)}".removeprefix("=")) for name, value in options.limit.items()),
-        ("--times", ",".join(map(exact, options.times))),
+        *(("--vary", f"{name}={_exact(low)}:{_exact(high)}") for name, (low, high) in options.vary.items()),
+        *(("--hold", f"{name}={_exact(value)}") for name, value in options.hold.items()),
+        *(("--limit", f"{name}={_exact(value)}".removeprefix("=")) for name, value in options.limit.items()),
+        ("--times", ",".join(map(_exact, options.times))),
         ("--samples", options.samples),
-        ("--duration", options.duration and exact(options.duration)),
-        ("--gap", options.gap and exact(options.gap)),
+        ("--duration", options.duration and _exact(options.duration)),
+        ("--gap", options.gap and _exact(options.gap)),
         ("--goal", options.goal),
         ("--target", options.target),
         ("--runs", options.runs > 1 and options.runs),

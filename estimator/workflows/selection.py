@@ -1,7 +1,7 @@
 """Which readings of a run a user means."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def with_unit(quantity: Quantity, own: str | None, first: str) -> Quantity:
         raise EstimatorError(
             f"{quantity} could be in {own}, as in this run, or in {first}, as in the study's first. Add the unit."
         )
-    return Quantity(quantity.value, first if own is None else own)
+    return replace(quantity, unit=first if own is None else own)
 
 
 def _interval(

@@ -235,6 +235,17 @@ def test_two_people_each_keep_the_comparison_that_they_asked_for(visit, compared
     assert notes(pinned, "answer") == [compared.result.verdict]
 
 
+def test_the_variation_and_stated_constants_reach_the_comparison(visit, compared, asked):
+    app = visit("compare", study="s")
+    labelled(app.multiselect, "Variation").set_value(["drift", "rate"])
+    labelled(app.text_input, "Stated constants").set_value("k 3")
+    assert "NAME = VALUE" in notes(labelled(app.button, "Compare").click().run(), "error")[0]
+    labelled(app.text_input, "Stated constants").set_value("k = 0.05")
+    labelled(app.button, "Compare").click().run()
+    request = asked.pop().args[-1].to_dict()
+    assert (request["variation"], request["constants"]) == ("rate,drift", {"k": [0.05, ""]})
+
+
 def test_the_ranges_reach_suggest_as_its_options_would(visit, compared, asked, cli):
     app = visit("next", study="s")
     labelled(app.number_input, "Lowest").set_value(9.0)

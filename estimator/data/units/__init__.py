@@ -3,6 +3,7 @@
 from estimator.data.units.common import in_common_units
 from estimator.data.units.conversion import convert, convertible, kelvin, parse_quantity
 from estimator.data.units.spelling import RELATIVE, Kind, canonical, is_amount, is_response, is_unit, kind, whole_charge
+from estimator.data.units.tolerance import parse_charge
 
 __all__ = [
     "RELATIVE",
@@ -16,6 +17,7 @@ __all__ = [
     "is_unit",
     "kelvin",
     "kind",
+    "parse_charge",
     "parse_quantity",
     "whole_charge",
 ]

@@ -48,7 +48,8 @@ def in_common_units(study: Study) -> Study:
         else:
             unit = charges.get(name, "" if name in columns else _concentration_unit(run, columns.values()))
         target = charges.get(name, common(canonical(unit)))
-        return Quantity(_converted(given.value, unit, target, run, f"initial {name}"), target)
+        value = _converted(given.value, unit, target, run, f"initial {name}")
+        return Quantity(value, target, convert(given.sd, unit, target) - convert(0.0, unit, target))
 
     runs = (
         replace(

@@ -15,6 +15,7 @@ Value = TypeVar("Value", float, Floats)
 _DEGREES = {"K": (1.0, 0.0), "degC": (1.0, 273.15), "degF": (5 / 9, 459.67), "degR": (5 / 9, 0.0)}
 # Inside a compound unit a degree is a difference.
 _PINT_NAMES = {"degC": "kelvin", "degF": "rankine", "AU": "absorbance_unit", "mAU": "milliabsorbance_unit"}
+PLUS_MINUS = re.compile(r"±|\+/?[-−]")
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?![eE][-+]?\d)(?:[^\d\s,.:+-]|1/).*)?")
 
 
@@ -98,6 +99,8 @@ def kelvin(value: Value, unit: str) -> Value:
 
 def parse_quantity(text: str) -> Quantity:
     """A number with an optional unit, such as `40 degC`, `2.0` or `5mM`."""
+    if PLUS_MINUS.search(text):
+        raise EstimatorError(f"'{text}' has a tolerance, which only the charge of a measured run takes. Leave it out.")
     match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
     if not match or not math.isfinite(float(match[1])):
         raise EstimatorError(f"'{text}' is not a number with an optional unit. Write it like 2.5 or '2.5 mM'.")

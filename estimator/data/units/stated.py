@@ -40,7 +40,7 @@ def _restated(run: Run, constant: list[str]) -> Run:
     for one in (one for one in run.series if one.name in constant):
         charge, condition = initial.pop(one.name, None), conditions.pop(one.name, None)
         given = condition or charge or Quantity(float(one.values[0]))
-        stated[one.name] = Quantity(given.value, given.unit or one.unit)
+        stated[one.name] = replace(given, unit=given.unit or one.unit)
     return replace(
         run,
         series=tuple(series for series in run.series if series.name not in stated),
@@ -55,6 +55,7 @@ def _without_equivalents(run: Run) -> Run:
     bases = [one for name, one in amounts.items() if len(amounts) == 1 or run.column(name)]
     if len(bases) != 1:
         return run
-    given = {name: one.value for name, one in run.initial.items() if canonical(one.unit) == "equiv"}
-    charges = {name: Quantity(share * bases[0].value, bases[0].unit) for name, share in given.items()}
+    given = {name: one for name, one in run.initial.items() if canonical(one.unit) == "equiv"}
+    (base,) = bases
+    charges = {name: Quantity(one.value * base.value, base.unit, one.sd * base.value) for name, one in given.items()}
     return replace(run, initial={**run.initial, **{name: charges[name] for name in charges if not run.column(name)}})

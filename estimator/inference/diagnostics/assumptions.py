@@ -26,6 +26,8 @@ _AT_ODDS = 0.3  # of a column's size, between a stated charge and the reading at
 
 def assumptions(setup: Setup) -> Iterator[Finding]:
     problem, law = setup.problem, setup.problem.law
+    if problem.own_constants:
+        yield assumption("constants-per-run", names=list(problem.own_constants), run=problem.runs[0].name)
     if problem.estimated:
         yield assumption("starts-estimated", names=[f"initial {species}" for species in problem.estimated])
     outline = interpret(setup.study).outline

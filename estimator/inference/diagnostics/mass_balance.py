@@ -58,7 +58,7 @@ def mass_balance(problem: Problem, at: Floats, residuals: Residuals) -> Iterator
     if len(species) < 2 or law.model.gas:
         return
     first_run = {name: levels[:1] for name, levels in problem.observation.simulator.conditions.items()}
-    values = problem.parameters.values_by_name(at[None]) | first_run
+    values = problem.in_run(problem.parameters.values_by_name(at[None]), 0) | first_run
     changes = [[step.change.get(name) for name in species] for step in law.model.reactions]
     matrix = [
         [0.0 if one is None else np.ravel(evaluate(law.expand(one), values))[0] for one in row] for row in changes
@@ -71,7 +71,7 @@ def mass_balance(problem: Problem, at: Floats, residuals: Residuals) -> Iterator
     measured = _side_by_side(residuals, columns, readings.value)[0]
     progress = np.linalg.norm(measured - measured[0], axis=1)
     trend = orthonormal_basis(np.column_stack([np.ones(len(gaps)), progress]))
-    if problem.parameters.per_run or names(*law.model.initial.values()):
+    if problem.estimated or names(*law.model.initial.values()):
         # A wrong rate law biases a fitted start, and with it every total, so only a drift counts.
         gaps, trend = gaps - gaps.mean(axis=0), orthonormal_basis((progress - progress.mean())[:, None])
     explained, terms = ((trend.T @ gaps) ** 2).sum(axis=0), max(trend.shape[1], 1)

@@ -85,9 +85,9 @@ def _trace(parameters: ParameterSet, chain: Chain | None) -> Floats:
 
 
 def _prior_shift(parameters: ParameterSet, points: Floats, factor: float) -> float:
-    """The change in log evidence if the default priors of the shared parameters were `factor` times as wide."""
+    """The change in log evidence if the default priors of the constants were `factor` times as wide."""
     prior = parameters.prior
-    default = parameters.is_shared & np.array([not one.stated_prior for one in parameters.unknowns], dtype=bool)
+    default = parameters.is_constant & np.array([not one.stated_prior for one in parameters.unknowns], dtype=bool)
     other = replace(prior, width=prior.width * np.where(default, factor, 1.0))
     return float(log_sum_exp(other.log_density(points) - prior.log_density(points))) - math.log(len(points))
 
@@ -115,7 +115,7 @@ def _apart(estimate: Estimate, interval: Interval) -> bool:
 def _prior_doubts(fit: Fit, points: Floats, intervals: Mapping[str, Interval]) -> Iterator[Finding]:
     parameters = fit.setup.parameters
     far = np.abs(points.mean(axis=0) - parameters.prior.centre) > _FAR_FROM_PRIOR * parameters.prior.width
-    if strained := list(compress(parameters.shared.names, far)):
+    if strained := list(compress(parameters.names, far & parameters.is_constant)):
         yield warning("outside-prior", names=strained)
     if fit.solutions:
         return

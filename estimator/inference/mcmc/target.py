@@ -11,6 +11,7 @@ from estimator.statistics.setup import Setup
 MOST_SAMPLED_STARTS = 12
 
 _WELL_MEASURED = 0.3  # the standard error of a logarithm below which Laplace's method can integrate it out
+_CLEAR_OF_LIMITS = 4  # standard errors, beyond which a limit cuts nothing off the integral
 _FEW_SPARE = 40  # readings to a noise level, below which the posterior is a funnel
 _MOST_NEWTON_STEPS = 4
 _SETTLED = 0.03  # in log density
@@ -20,9 +21,18 @@ def target_for(setup: Setup, optima: Points) -> "Target":
     guess = first_guess(setup.problem, setup.likelihood, optima)
     tolerance = sufficient_tolerance(setup.problem, setup.likelihood, optima)
     errors = np.sqrt(np.diagonal(guess.scales[0]))[setup.parameters.per_run.at]
-    if len(errors) > MOST_SAMPLED_STARTS and (errors < _WELL_MEASURED).all():
+    if len(errors) > MOST_SAMPLED_STARTS and (errors < _WELL_MEASURED).all() and _integrable(setup, guess, errors):
         return MarginalTarget(setup, tolerance, guess)
     return Target(setup, tolerance, guess)
+
+
+def _integrable(setup: Setup, guess: Mixture, errors: Floats) -> bool:
+    """Whether each per-run unknown has a normal prior and room within its limits, and something is left to sample."""
+    parameters = setup.parameters
+    own, prior = parameters.per_run, parameters.prior
+    room = np.minimum(guess.means[0] - prior.low, prior.high - guess.means[0])[own.at]
+    normal = all(unknown.of_value is None for unknown in own.unknowns)
+    return normal and len(own) < len(parameters) and bool((room > _CLEAR_OF_LIMITS * errors).all())
 
 
 class Target:

@@ -123,7 +123,7 @@ def _random_points(problem: Problem, count: int, rng: np.random.Generator, farth
     points[0] = np.clip(prior.centre, low, high)
     stated = np.array([np.nan if unknown.start is None else unknown.start for unknown in problem.parameters.unknowns])
     guess = problem.parameters.coordinates(np.where(np.isnan(stated), problem.parameters.values(points), stated))
-    follows = (np.arange(count) % _STATED_EVERY == 0)[:, None] | ~problem.parameters.is_shared
+    follows = (np.arange(count) % _STATED_EVERY == 0)[:, None] | ~problem.parameters.is_constant
     return np.clip(np.where(follows & ~np.isnan(stated), guess, points), low, high)
 
 
@@ -133,8 +133,8 @@ def _at_other_speeds(problem: Problem, point: Floats) -> Floats:
     With a trace of catalyst, nothing happens until several constants are all far above their natural size, and
     independent draws seldom are.
     """
-    powers = [problem.scales.time_power(unknown.name) * unknown.log for unknown in problem.parameters.shared.unknowns]
-    direction = np.pad(powers, (0, len(problem.parameters.per_run)))
+    unknowns = problem.parameters.unknowns
+    direction = np.array([problem.scales.time_power(one.constant or one.name) * one.log for one in unknowns])
     return np.clip(point + DECADE * _SPEEDS[:, None] * direction, *problem.parameters.prior.box)
 
 

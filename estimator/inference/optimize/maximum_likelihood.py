@@ -117,9 +117,10 @@ def _formulas(problem: Problem, at: Floats, covariance: Covariance, acceptable: 
     """Slopes say nothing of a constant that has run to a limit, so each formula is also tried along the profiles."""
     step, estimates = 1e-6, {}
     nudged = problem.parameters.values_by_name(np.vstack([at, at + step * np.eye(len(at))]))
+    along = problem.in_run(problem.parameters.values_by_name(acceptable), 0)
     for label, formula in problem.scales.formulas.items():
-        results = evaluate(formula, problem.law.fixed | nudged)
-        elsewhere = evaluate(formula, problem.law.fixed | problem.parameters.values_by_name(acceptable))
+        results = evaluate(formula, problem.law.fixed | problem.in_run(nudged, 0))
+        elsewhere = evaluate(formula, problem.law.fixed | along)
         with np.errstate(all="ignore"):
             roams = (np.abs(np.log10(np.abs(elsewhere / results[0]))) > _ROAMING_DECADES).any()
             stderr = None if roams else covariance.stderr((results[1:] - results[0]) / step)

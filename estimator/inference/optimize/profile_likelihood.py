@@ -12,10 +12,11 @@ from estimator.data.study import Floats, Ints
 from estimator.inference.optimize.levenberg_marquardt import at_search_bounds, levenberg_marquardt
 from estimator.inference.optimize.objective import Objective, Points
 from estimator.inference.results import Profile
+from estimator.statistics.problem import MAX_PARAMETERS
 
 _FARTHEST = 14.0  # in the logarithm: a value that can move six decades is not bounded on that side
 _UNSOLVED = 128.0  # the root of the deviance that stands for infinity
-_MOST_PER_RUN = 6  # estimated initial concentrations are profiled too, up to this many
+_MOST_PER_RUN = 6  # estimated starts are profiled too, while the per-run unknowns are no more than this
 _MOST_STEPS = 24  # enough to go the farthest way and then narrow a bracket
 _REFIT = (25, 0.003)  # iterations, and the gain at which they stop: small beside the cutoff
 _FIRST_STEP, _LONGEST_FIRST_STEP = 1.2, 0.4  # in standard errors and in the coordinate: where the model is near linear
@@ -61,9 +62,11 @@ def value_gradients(objective: Objective, at: Floats) -> Floats:
 def profile(objective: Objective, best: Points) -> Profiles:
     """Step both ways from the optimum in every parameter at once, until each branch crosses the cutoff."""
     problem, limit = objective.problem, cutoff(objective)
-    count = (
-        len(problem.parameters) if len(problem.parameters.per_run) <= _MOST_PER_RUN else len(problem.parameters.shared)
-    )
+    count = len(problem.parameters)
+    if len(problem.parameters.per_run) > _MOST_PER_RUN:
+        count = len(problem.constants)
+        if count > MAX_PARAMETERS:
+            count = len(problem.parameters.shared)
     if not count:
         return Profiles(np.empty((0, 2)), {}, best.at, best)
     branches = _Branches(objective, best, count, np.sqrt(limit))

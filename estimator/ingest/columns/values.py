@@ -183,7 +183,10 @@ class NumberReader:
                 value = float(written.digits) if isinstance(cell, Shown) else self._float(written.digits, numbers, row)
                 numbers.values[row], numbers.below[row] = value, written.below
                 numbers.sd[row] = self._float(written.sd, numbers, row) if written.sd else np.nan
-                codes[row] = units.setdefault(written.unit, len(units))
+                unit = written.unit
+                if column.role == "initial" and written.sd and unit == "%" and "%" not in column.unit:
+                    numbers.sd[row], unit = numbers.sd[row] * abs(value) / 100, ""  # a relative tolerance
+                codes[row] = units.setdefault(unit, len(units))
         if len(units) > 1:
             numbers.units = self._cell_units(numbers, Labels(codes, list(units)))
         if grouped:

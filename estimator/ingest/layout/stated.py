@@ -1,7 +1,7 @@
 """What is stated about a run rather than measured in it: charges, conditions and temperature."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def from_lines(lines: list[str], where: str, context: Context) -> Stated:
             else:
                 continue
             context.note(where, f"{name} is taken from '{line}'.")
-        if named and (charge := parse_header(named[1])).role == "initial" and charge.name not in stated.initial:
+        if named and (header := parse_header(named[1])).role == "initial" and header.name not in stated.initial:
             context.note(where, f"no charge is taken from '{line}'; --initial states one.")
     return stated
 
@@ -83,6 +83,21 @@ def constant(numbers: Numbers, rows: Ints) -> Quantity | None:
             "those rows a run name of their own, or read the column as readings with --measured.",
         )  # fmt: skip
     return Quantity(float(values[0]), unit)
+
+
+def charge(numbers: Numbers, rows: Ints) -> Quantity | None:
+    """The one charge that a column has in a run, with the tolerance that its cells state."""
+    if (stated := constant(numbers, rows)) is None:
+        return None
+    rows = numbers.present(rows)
+    sd = numbers.take(rows)[1]
+    rows, sd = rows[~np.isnan(sd)], sd[~np.isnan(sd)]
+    if not len(sd):
+        return stated
+    for odd in rows[(sd != sd[0]) | (sd < 0)][:1]:
+        problem = "has a negative tolerance, or another than the run's first. Correct it."
+        raise numbers.refusal(odd, f"under '{numbers.column.text}' {problem}")
+    return replace(stated, sd=float(sd[0]))
 
 
 def temperature(values: Floats, unit: str, times: Floats) -> Quantity | Series:

@@ -186,7 +186,7 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
                 stated.temperature = statements.temperature(values, degrees, times[present])
         elif column.role == "initial":
             for label, own in parts if not column.name else [(column.name, np.arange(len(rows)))]:
-                if charge := statements.constant(one, rows[own]):
+                if charge := statements.charge(one, rows[own]):
                     stated.initial[label] = charge
         elif value := statements.constant(one, rows):
             stated.conditions[column.name] = value
@@ -253,8 +253,11 @@ def _add_readings(
             unit = statements.temperature_unit(values, unit, where, _UNIT_REMEDY, context)
             stated.temperature = statements.temperature(values, unit, times[keep])
             return
-        if header.role in ("initial", "condition") and (value := statements.constant(numbers, rows)):
-            (stated.initial if header.role == "initial" else stated.conditions)[header.name] = value
+        if header.role == "initial" and (charge := statements.charge(numbers, rows)):
+            stated.initial[header.name] = charge
+            return
+        if header.role == "condition" and (value := statements.constant(numbers, rows)):
+            stated.conditions[header.name] = value
             return
     new = Series(name, unit, times[keep], values, numbers.below[rows[keep]], sd)
     series[name] = appended(series[name], new) if name in series else new

@@ -79,7 +79,8 @@ def _draws(kinetics: Kinetics, settings: Settings) -> dict[str, Floats]:
     if settings.heat:
         effort *= 2
     count = max(round(_DRAWS / effort), _FEWEST_DRAWS)
-    return {name: kinetics.posterior.draws[name][:count] for name in kinetics.posterior.parameters}
+    draws = {name: kinetics.posterior.draws[name][:count] for name in kinetics.posterior.parameters}
+    return kinetics.posterior.problem.in_run(draws, 0)
 
 
 def _size(kinetics: Kinetics, settings: Settings) -> tuple[float | None, float | None, float | None]:

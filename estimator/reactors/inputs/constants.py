@@ -11,14 +11,15 @@ from estimator.data.study import Protocol, Quantity, Run, Study
 from estimator.data.units.spelling import SECONDS, powers
 from estimator.errors import EstimatorError
 from estimator.inference.results import Posterior
-from estimator.kinetics.constant_units import ENERGY_UNIT, ConstantUnits
+from estimator.kinetics.constant_units import ConstantUnits
 from estimator.kinetics.dimensions import CONCENTRATION
 from estimator.kinetics.expressions.tree import ONE, ZERO, names
 from estimator.kinetics.law import Law, bind, spans_temperatures
-from estimator.kinetics.model import Model, Parameter, activation_energy
-from estimator.reactors.inputs.measures import Measures, in_unit
+from estimator.kinetics.model import Model, activation_energy
+from estimator.kinetics.stated_constants import in_own_units, with_values
+from estimator.reactors.inputs.measures import Measures
 from estimator.reactors.inputs.settings import Settings
-from estimator.wording import did_you_mean, listing
+from estimator.wording import listing
 
 Sampler = Callable[[ModelText | Model], Posterior]
 
@@ -47,7 +48,7 @@ def kinetics_for(study: Study | None, source: ModelText | Posterior, settings: S
     if (reference := settings.reference_temperature) is not None:
         kelvin = Measures("", "", degrees).kelvin(reference, "reference_temperature")
         written = replace(written, reference_temperature=kelvin)
-    missing = _unstated(_with_values(written, dict.fromkeys(settings.constants, 1.0)), study, settings)
+    missing = _unstated(with_values(written, dict.fromkeys(settings.constants, 1.0)), study, settings)
     if not missing:
         return _stated(written, study, settings, degrees)
     if study is None:
@@ -58,7 +59,7 @@ def kinetics_for(study: Study | None, source: ModelText | Posterior, settings: S
     measures = _measures(bind(written, study), settings, degrees)
     if settings.constants or reference:
         conditions = _conditions(written, study, settings)
-        model = _with_values(written, _in_law_units(written, settings.constants, measures, conditions))
+        model = with_values(written, _in_law_units(written, settings.constants, measures, conditions))
     return _fitted(sample(model), settings, degrees)
 
 
@@ -130,22 +131,6 @@ def _resolved(model: ModelText | Model, study: Study | None, settings: Settings)
     return written_for(model, Outline((Protocol("", "", initial=charges),)), roles)[0]
 
 
-def _with_values(model: Model, values: Mapping[str, float]) -> Model:
-    """The model with these constants fixed. An activation energy makes its constant follow Arrhenius."""
-    parameters = dict(model.parameters)
-    activates = {activation_energy(name): name for name in model.constants}
-    for name, value in values.items():
-        if name not in (*model.constants, *activates):
-            raise EstimatorError(f"The model has no constant '{name}'. {did_you_mean(name, model.constants)}")
-        own = parameters.get(name, Parameter())
-        if name in model.constants and value < 0 and not (own.min or 0) < 0 and (own.value or 0) >= 0:
-            raise EstimatorError(f"The constant {name} cannot be {value:g}: correct it, or give it a min in the model.")
-        parameters[name] = Parameter(value=value, arrhenius=own.arrhenius)
-        if name not in model.constants:
-            parameters[activates[name]] = replace(parameters.get(activates[name], Parameter()), arrhenius=True)
-    return replace(model, parameters=parameters)
-
-
 def _conditions(model: Model, study: Study | None, settings: Settings) -> dict[str, Quantity]:
     """The run conditions that the model names, each with a value that shows its unit."""
     stated = {**settings.initial, **settings.conditions}
@@ -176,25 +161,12 @@ def _bound_in(measures: Measures, model: Model, conditions: Mapping[str, Quantit
 def _in_law_units(
     model: Model, constants: Mapping[str, Quantity], measures: Measures, conditions: Mapping[str, Quantity]
 ) -> dict[str, float]:
-    values = {name: quantity.value for name, quantity in constants.items()}
     if not any(quantity.unit for quantity in constants.values()):
-        return values
+        return {name: quantity.value for name, quantity in constants.items()}
     free = replace(model, parameters={}, observed={}, derived={})
     others = {name: one for name, one in conditions.items() if name not in constants}
     inferred = ConstantUnits(_bound_in(measures, free, others), {})
-    orders = {name: model.parameter(name).value for name in model.constants}
-    known = {name: float("nan") if value is None else value for name, value in orders.items()} | values
-    for name, quantity in constants.items():
-        if not quantity.unit:
-            continue
-        unit = ENERGY_UNIT if name not in model.constants else inferred.unit(name, known) or ""
-        if not units.convertible(quantity.unit, unit):
-            raise EstimatorError(
-                f"The constant {name} is {quantity}, and the model takes it in {unit or 'a unit that is not known'}: "
-                "correct the unit, give the concentrations a unit, or give a bare number."
-            )
-        values[name] = in_unit(quantity, unit, name)
-    return values
+    return in_own_units(model, constants, inferred)
 
 
 def _stated(model: Model, study: Study | None, settings: Settings, degrees: str) -> Kinetics:
@@ -218,7 +190,7 @@ def _stated(model: Model, study: Study | None, settings: Settings, degrees: str)
     for name in labelled.keys() - values.keys():
         with suppress(EstimatorError):  # in a model file a unit may be any label, which leaves the value as it is
             values |= _in_law_units(model, {name: labelled[name]}, measures, conditions)
-    model = replace(_with_values(model, values), observed={}, derived={})
+    model = replace(with_values(model, values), observed={}, derived={})
     activated = [name for name in model.constants if model.parameter(name).arrhenius]
     activated = [name for name in activated if model.parameter(activation_energy(name)).value is not None]
     if activated and not model.reference_temperature:

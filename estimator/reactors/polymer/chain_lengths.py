@@ -94,7 +94,8 @@ def _free_radical(kinetics: Kinetics, given: PolymerSettings, case: Case) -> Che
         rates = (step.rate for step in model.reactions if initiator in step.reactants)
         for name in (name for name in names(*rates) if name in case.law.fitted):
             low, high = np.quantile(case.values[name], [0.025, 0.975])
-            if not kinetics.posterior.fit.parameters[name].determined or high > _WIDEST * low:
+            estimate = kinetics.posterior.fit.parameters[kinetics.posterior.problem.name_in_run(name, 0)]
+            if not estimate.determined or high > _WIDEST * low:
                 raise EstimatorError(
                     f"Chain length needs the initiator's decay constant {name}, which these runs do not determine: "
                     f"state it from the initiator's half-life, as in --constant '{name}=1e-5 1/s'."
