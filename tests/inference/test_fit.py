@@ -146,7 +146,7 @@ def test_series_puts_its_steps_in_order_before_the_intermediate_has_fallen(measu
 
 def test_a_fit_is_described_even_if_its_optimum_solves_at_some_tolerances_only(monkeypatch):
     data = study(run(parallel(), initial={"A": 2}, sd=0.01))
-    candidate, _ = analysis._alone(data, analysis.ModelText("parallel"), "constant", 0)
+    candidate, _ = analysis._alone(data, analysis.ModelText("parallel"), "constant", 0, {})
     problem, at = candidate.setup.problem, candidate.optima.at[0]
     expected, predict = problem.predict_optimum(at), problem.predict
     monkeypatch.setattr(problem, "predict", lambda at, tol=1e-8: predict(at, tol) * (np.nan if tol < 1e-7 else 1))
