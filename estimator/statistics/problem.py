@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from estimator.data.readings import Readings
 from estimator.data.study import Flags, Floats, Study
 from estimator.errors import EstimatorError
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.solver.solve import TOLERANCE
+from estimator.statistics.independent_readings import independent_readings, tied_starts
 from estimator.statistics.observation import TimeCourse
 from estimator.statistics.parameters import ParameterSet
 from estimator.statistics.run_constants import constant_unknowns, names_by_run
@@ -29,17 +29,27 @@ _CENTRAL_STEP = 1e-4
 
 
 class Problem:
-    """A model on the readings of `columns`, less the `uncounted` ones. The study is in common units."""
+    """A model on the readings of `columns`, less the `uncounted` ones. The study is in common units.
 
-    def __init__(self, study: Study, model: Model, columns: tuple[str, ...], uncounted: tuple[int, ...] = ()) -> None:
+    Readings that were computed from others of the `screened` columns are left out, and give charges instead.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        model: Model,
+        columns: tuple[str, ...],
+        uncounted: tuple[int, ...] = (),
+        screened: tuple[str, ...] = (),
+    ) -> None:
         self.law = bind(model, study)
-        self.runs = tuple(run for run in study.runs if any(s.name in columns and len(s.values) for s in run.series))
-        every = Readings.of(self.runs, columns)
+        every, self._ties = independent_readings(study, self.law, columns, screened)
+        self.runs = every.runs
         self.readings = every.select(~np.isin(np.arange(len(every)), uncounted))
         if not (self.readings.time > 0).any():
             raise EstimatorError("There are no readings after time zero, so there is no rate to find: add later ones.")
         self.scales = Scales(self.law, self.readings, concentration_scale(self.law, self.runs))
-        starts = list(starting_unknowns(self.law, self.runs, self.scales.concentration))
+        starts = list(starting_unknowns(self.law, self.runs, self.scales.concentration, self._ties))
         if len(every) > MAX_READINGS or len(self.law.fitted) > MAX_PARAMETERS or len(starts) > MAX_STARTS:
             raise EstimatorError(
                 f"One analysis takes {MAX_READINGS:,} readings, {MAX_PARAMETERS} parameters and {MAX_STARTS:,} "
@@ -97,6 +107,8 @@ class Problem:
             known = np.column_stack([values[name] for name in by_run.values()])
             estimates[species] = np.zeros((len(known), len(self.runs)))
             estimates[species][:, list(by_run)] = known
+        if self._ties:
+            estimates |= tied_starts(self._ties, self.observation.simulator.initial_conditions(constants, estimates))
         return constants, estimates
 
     def initial_conditions(self, values: Mapping[str, Any]) -> dict[str, Floats]:

@@ -14,17 +14,21 @@ problem_of = lru_cache(maxsize=32)(Problem)
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """The study is in common units; `uncounted` indexes its readings of `columns`."""
+    """The study is in common units; `uncounted` indexes its readings of `columns`.
+
+    `screened` holds the columns among which computed readings count once: none, or `columns` and those left out.
+    """
 
     study: StoredStudy
     model: StoredModel
     noise: str
     columns: tuple[str, ...]
     uncounted: tuple[int, ...]
+    screened: tuple[str, ...] = ()
 
     @cached_property
     def problem(self) -> Problem:
-        return problem_of(self.study, self.model, self.columns, self.uncounted)
+        return problem_of(self.study, self.model, self.columns, self.uncounted, self.screened)
 
     @cached_property
     def likelihood(self) -> Likelihood:

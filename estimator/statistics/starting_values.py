@@ -1,6 +1,6 @@
 """Which starting values the readings must supply, and their priors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 
@@ -77,11 +77,15 @@ def concentration_scale(law: Law, runs: Sequence[Run]) -> float:
     return float(np.exp(np.mean(np.log(sizes)))) if sizes else 1.0
 
 
-def starting_unknowns(law: Law, runs: Sequence[Run], scale: float) -> Iterator[tuple[str, Unknown]]:
-    """Each species whose start is estimated in some run, with its unknown, run by run."""
+def starting_unknowns(
+    law: Law, runs: Sequence[Run], scale: float, tied: Container[tuple[int, str]] = ()
+) -> Iterator[tuple[str, Unknown]]:
+    """Each species whose start is estimated in some run, with its unknown, run by run. `tied` ones follow others."""
     taken = {*law.model.constants}
     for index, run in enumerate(runs):
         for species in estimated_species(law, run):
+            if (index, species) in tied:
+                continue
             name = f"initial {species}" + (f" (run {run.name})" if len(runs) > 1 else "")
             name = unused_name(name, taken)
             taken.add(name)

@@ -86,7 +86,9 @@ def test_a_column_computed_from_another():
     measured = decay().series[0].values.round(3)
     assert (
         "too narrow"
-        in findings(study(run({"A": measured, "R": 2 - measured}, initial={"A": 2})), "A -> R")["restated columns"]
+        in findings(study(run({"A": measured, "R": 2 - measured}, initial={"A": 2})), "A -> R", noise="constant")[
+            "restated columns"
+        ]
     )
 
 

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+from estimator.data.interpretation.computed import Computed
+from estimator.data.interpretation.dependencies import find_dependencies
 from estimator.data.interpretation.outline import Outline
 from estimator.data.interpretation.roles import Roles, infer_roles
 from estimator.data.study import Study
@@ -13,10 +15,21 @@ class Interpretation:
     def __init__(self, study: Study) -> None:
         self._study = study
         self.outline = Outline.of(study)
+        self._computed: dict[tuple[str, ...], Computed] = {}
+
+    def computed_among(self, columns: tuple[str, ...]) -> Computed:
+        """A column whose sources are not among these is as good as measured."""
+        if columns not in self._computed:
+            self._computed[columns] = Computed(self._study, find_dependencies(self._study, columns))
+        return self._computed[columns]
+
+    @property
+    def computed(self) -> Computed:
+        return self.computed_among(tuple(self.outline.columns))
 
     @cached_property
     def roles(self) -> Roles:
-        return infer_roles(self._study, self.outline)
+        return infer_roles(self._study, self.outline, self.computed)
 
 
 def interpret(study: Study) -> Interpretation:

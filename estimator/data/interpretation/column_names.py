@@ -13,6 +13,7 @@ _SIGNAL = re.compile(
     re.I,
 )
 _PEAK = re.compile(r"(peak |hplc |gc |nmr )?(area|height|integral)(?![a-z])", re.I)
+_TOTAL = re.compile(r"total|summe|sum|(mass |mole |carbon )?balance", re.I)
 _TOTAL_PRESSURE = re.compile(r"(total[ _]?)?pressure|p[ _]?tot(al)?|(gesamt)?druck", re.I)
 
 
@@ -52,6 +53,11 @@ def is_transmittance(column: str) -> bool:
 def is_peak(column: str) -> bool:
     """Whether the column is the size of a peak, which is in proportion to a species and has no baseline."""
     return _PEAK.match(column) is not None
+
+
+def is_total(column: str) -> bool:
+    """Whether the column adds others up."""
+    return _TOTAL.fullmatch(column) is not None
 
 
 def is_total_pressure(column: str) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from estimator.data import units
 from estimator.data.interpretation import trends
 from estimator.data.interpretation.column_names import converted_species, is_acidity, is_catalyst, is_transmittance
+from estimator.data.interpretation.computed import Computed
 from estimator.data.interpretation.modifiers import find_modifiers
 from estimator.data.interpretation.outline import Outline
 from estimator.data.interpretation.signals import signal_kind, starts_in_proportion
@@ -46,7 +47,7 @@ class Roles:
     findings: tuple[Finding, ...] = ()
 
 
-def infer_roles(study: Study, outline: Outline) -> Roles:
+def infer_roles(study: Study, outline: Outline, computed: Computed) -> Roles:
     """The roles in a study whose runs are in common units."""
     charged = {name: one.unit for run in study.runs for name, one in run.initial.items() if one.value > 0}
     unmeasured = [name for name in charged if name not in study.columns and not is_catalyst(name)]
@@ -57,8 +58,11 @@ def infer_roles(study: Study, outline: Outline) -> Roles:
             f"{acidities[0]} is a logarithm, which the catalogue's laws do not describe: give the concentration, "
             "or describe the column under [observed] in a model file."
         )
-    columns = [name for name in study.columns if name not in acidities]
-    moving = {name: trends.summed_course(study, name) for name in columns if trends.changes(study, name)}
+    columns = [name for name in study.columns if name not in (*acidities, *computed.copies)]
+    changing = [name for name in columns if trends.changes(study, name)]
+    # A reagent in large excess hardly changes, but it is used up if it was computed from what does.
+    changing += [name for name in computed.by_column if any(computed.ratio(other, name) for other in changing)]
+    moving = {name: trends.summed_course(study, name) for name in columns if name in changing}
     if not moving:
         raise EstimatorError(
             "The readings do not change with time beyond their scatter, so they hold no rate: "
@@ -77,11 +81,12 @@ def infer_roles(study: Study, outline: Outline) -> Roles:
     findings = [_cast(study, reactants, middle, rising), *(_taken_as(*signal, key) for signal in signals.items())]
     if flat := [name for name in columns if name not in moving]:
         findings.append(assumption("columns-flat", columns=flat))
+    several = len(middle + rising) > 1
     return Roles(
         reactants=tuple(reactants),
         intermediates=tuple(middle),
         products=tuple(rising),
-        ratios={name: ratio_to_key(study, outline, key, name, len(middle + rising) > 1) for name in others},
+        ratios={name: computed.ratio(key, name) or ratio_to_key(study, outline, key, name, several) for name in others},
         modifiers=find_modifiers(study, reactants),
         signals=signals,
         seeded=bool(rising) and all(_starts_above_zero(run, rising[0]) for run in study.runs),

@@ -28,6 +28,11 @@ def assumptions(setup: Setup) -> Iterator[Finding]:
     problem, law = setup.problem, setup.problem.law
     if problem.own_constants:
         yield assumption("constants-per-run", names=list(problem.own_constants), run=problem.runs[0].name)
+    yield from interpret(setup.study).computed_among(setup.screened).findings()
+    stated = {run.name: run.initial for run in setup.study.runs}
+    implied = (name for run in problem.runs for name in run.initial if name not in stated[run.name])
+    if charged := list(dict.fromkeys(implied)):
+        yield assumption("charges-implied", names=charged)
     if problem.estimated:
         yield assumption("starts-estimated", names=[f"initial {species}" for species in problem.estimated])
     outline = interpret(setup.study).outline
@@ -48,7 +53,7 @@ def assumptions(setup: Setup) -> Iterator[Finding]:
         yield assumption("censored", count=problem.readings.below_limit.sum())
     if setup.likelihood.borrowed:
         yield assumption("deviations-borrowed", count=setup.likelihood.borrowed)
-    if unused := [name for name in setup.study.columns if name not in setup.columns]:
+    if unused := [name for name in setup.study.columns if name not in (*setup.columns, *setup.screened)]:
         yield assumption("columns-unused", names=unused)
 
 

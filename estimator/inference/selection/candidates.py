@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from estimator import progress
+from estimator.data.interpretation import interpret
 from estimator.data.interpretation.trends import charge_as_read
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
@@ -95,14 +96,17 @@ def _on_common_readings(
     if covered and not columns:
         raise EstimatorError("No measured column is explained by all of the models: give them the same species.")
     dropped = [name for name in study.columns if name not in columns and any(name in own for own in covered.values())]
+    screened = columns if noise == "auto" else ()  # a named noise model scores the table as it stands
+    measured = interpret(study).computed_among(screened).measured.columns
+    columns = tuple(name for name in columns if name in measured)
     uncounted: set[int] = set()
     for model in list(covered):
         try:
-            uncounted |= _repeats_of_exact_starts(problem_of(study, model, columns, ()))
+            uncounted |= _repeats_of_exact_starts(problem_of(study, model, columns, (), screened))
         except EstimatorError as error:
             failures[model.name] = str(error)
             del covered[model]
-    return [Setup(study, model, noise, columns, tuple(sorted(uncounted))) for model in covered], dropped
+    return [Setup(study, model, noise, columns, tuple(sorted(uncounted)), screened) for model in covered], dropped
 
 
 def _repeats_of_exact_starts(problem: Problem) -> set[int]:

@@ -25,6 +25,8 @@ def with_networks(candidates: Candidates, roles: Roles, noise: str, seed: int) -
     under = plainest_noise(like.problem.readings) if noise == "auto" else noise
     for _ in range(2):
         found, screened = search_networks(roles, replace(like, noise=under), seed)
+        if not screened and not tried:
+            return candidates, 0
         models, tried = {_structure(model, like.study): model for model in found} | models, tried | screened
         joined = prepare(like.study, list(models.values()), noise, seed)
         if under == joined.ready[0].setup.noise:

@@ -6,7 +6,7 @@ This is stepwise selection; the criterion is that of Schwarz, Annals of Statisti
 """
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -71,6 +71,18 @@ def _plausible_steps(study: Study, roles: Roles) -> list[_Step]:
     return (single + squared + double)[: MAX_REACTIONS // 2]
 
 
+def _keeps(step: _Step, invariants: Mapping[str, Mapping[str, float]]) -> bool:
+    """Whether the step keeps the balances by which columns were computed. Those are not scored, so cannot object."""
+
+    def change(name: str) -> int:
+        return (name == step.product) - step.reactants.count(name)
+
+    return all(
+        np.isclose(change(name), sum(slope * change(source) for source, slope in slopes.items()))
+        for name, slopes in invariants.items()
+    )
+
+
 def _model(study: Study, roles: Roles, steps: Iterable[_Step], name: str) -> Model:
     draft = Draft(interpret(study).outline, roles)
     for number, step in enumerate(steps, 1):
@@ -93,8 +105,11 @@ def describe_step(step: Reaction) -> str:
 def search_networks(roles: Roles, like: Setup, seed: int) -> tuple[list[Model], set[Scheme]]:
     """The best few schemes, and all that were fitted. `like` supplies the readings and the noise model."""
     study = like.study
-    steps = _plausible_steps(study, roles)
-    whole = Setup(study, _model(study, roles, steps, "all steps"), like.noise, like.columns, like.uncounted)
+    invariants = interpret(study).computed_among(like.screened).invariants
+    steps = [step for step in _plausible_steps(study, roles) if _keeps(step, invariants)]
+    if not {step.product for step in steps} >= {*roles.intermediates, *roles.products} or not steps:
+        return [], set()
+    whole = replace(like, model=_model(study, roles, steps, "all steps"))
     objective = Objective(whole.problem, whole.likelihood, with_prior=False, tolerance=_TOLERANCE)
     fitted = _Fitted(objective, steps, roles)
     rng = generator(seed, "networks")
