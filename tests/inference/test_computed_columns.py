@@ -156,3 +156,16 @@ def test_measured_columns_are_never_dropped(network, decimals, sd, rows):
         runs.append(run(columns | {"solvent": np.full(rows, 5.0)}, TIMES[:rows], name=str(seed)))
     assert not sources(*runs)
     assert not sources(runs[0])
+
+
+def test_short_runs_show_a_balance_together():
+    times = TIMES[::2]
+    measured = [noisy(2 * np.exp(-0.05 * times), seed, sd=0.1) for seed in range(6)]
+    assert len(sources(*(run({"A": a, "R": 2 - a}, times, name=str(a[0])) for a in measured))) == 6
+
+
+def test_a_yield_beside_its_product_is_no_second_product():
+    a = left()
+    one = run({"A": a, "R": 2 - a})
+    one = replace(one, series=(*one.series, Series.of("yield", "%", TIMES, (50 * (2 - a)).round(1))))
+    assert interpret(study(one)).roles.products == ("R",)

@@ -7,7 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from estimator.data.interpretation.column_names import converted_species, is_instrument_signal, is_total
+from estimator.data.interpretation.column_names import (
+    converted_species,
+    is_instrument_signal,
+    is_total,
+    yielded_species,
+)
 from estimator.data.interpretation.dependencies import Dependency, is_round
 from estimator.data.interpretation.rounding import ALL_DIGITS, shortest
 from estimator.data.interpretation.trends import course, reads_above_zero_at_start
@@ -61,7 +66,8 @@ class Computed:
     def _is_copy(self, name: str) -> bool:
         own = self.by_column[name]
         others = [other for other in self.study.names if other != name]
-        if is_total(name) or converted_species(name, others) is not None or is_instrument_signal(name, ""):
+        of_another = converted_species(name, others) is not None or yielded_species(name, others) is not None
+        if of_another or is_total(name) or is_instrument_signal(name, ""):
             return True
         if any(len(one.slopes) > 1 or min(one.slopes.values()) < 0 for one in own):
             return False

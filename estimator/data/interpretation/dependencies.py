@@ -151,7 +151,7 @@ def _in_order(tables: Sequence[_Table], order: Sequence[str]) -> list[Dependency
         left = [table for table in tables if column in table.values]
         for sources in _worth_trying(left, column, measured):
             able = [table for table in left if set(sources) <= set(measured[table.index])]
-            new = _fewest_sources(able, column, sources)
+            new = _fewest_sources(able, column, sources, {name for one in found for name in one.slopes})
             found += new
             explained = {one.run for one in new}
             left = [table for table in left if table.index not in explained]
@@ -179,13 +179,14 @@ def _worth_trying(tables: Sequence[_Table], column: str, measured: Sequence[list
     return singles + [names for names in together if 1 < len(names) <= _MOST_SOURCES]
 
 
-def _fewest_sources(tables: Sequence[_Table], column: str, sources: Sequence[str]) -> list[Dependency]:
+def _fewest_sources(tables: Sequence[_Table], column: str, sources: Sequence[str], noisy: set[str]) -> list[Dependency]:
+    """The column's dependencies on as few of the sources as will do. The `noisy` ones have shown noise before."""
     exact = _exact_runs(tables, column, sources)
     for name in reversed(sources):
         fewer = [other for other in sources if other != name]
         if exact and fewer and len(without := _exact_runs(tables, column, fewer)) >= len(exact):
             sources, exact = fewer, without
-    if not exact or not _shares_noise(exact):
+    if not exact or not _shares_noise(exact, noisy >= {*sources}):
         return []
     # Slopes that all runs share also settle the runs that are too short to show their own.
     typical = np.median(list(exact.values()), axis=0)
@@ -205,17 +206,24 @@ def _exact_runs(tables: Sequence[_Table], column: str, sources: Sequence[str]) -
     return {one: slopes for one, slopes in exact.items() if one.spare >= _SPARE_ALONE}
 
 
-def _shares_noise(exact: Mapping[_Regression, Floats]) -> bool:
+def _shares_noise(exact: Mapping[_Regression, Floats], expected: bool) -> bool:
     """Whether the column has noise, and too much of it to have cancelled by chance."""
     roundings = {one: one.rounding(slopes) for one, slopes in exact.items()}
     traces = []
     for one, rounding in roundings.items():
         rows = one.fitted | ((one.table.times == 0) & np.isfinite(one.y))
         traces.append((one.table.times[rows], one.y[rows], rounding))
-    if not (noise := visible_noise(traces)):
+    # To mistake a smooth bend for noise loses nothing where the relation is the balance of one plain step.
+    plain = all(_is_one_for_one(one, slopes) for one, slopes in exact.items())
+    if not (noise := visible_noise(traces, bends=0 if plain or expected else 1)):
         return False
     margins = {one: _SLACK * rounding for one, rounding in roundings.items()}
     return sum(one.spare * np.log(noise / margin) for one, margin in margins.items()) > _LEAST_EVIDENCE
+
+
+def _is_one_for_one(regression: _Regression, slopes: Floats) -> bool:
+    """Whether the column is a charge plus or minus one other. Two equal columns may come from rival steps."""
+    return len(slopes) == 1 and bool(regression.intercept(np.sign(slopes)))
 
 
 def _signs_of_computing(study: Study, tables: Sequence[_Table], name: str) -> tuple[float, ...]:

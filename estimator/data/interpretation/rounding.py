@@ -54,11 +54,11 @@ def differences(times: Floats, values: Floats, order: int) -> Floats:
     return (weights * sliding_window_view(values, order + 1)).sum(axis=1) / np.linalg.norm(weights, axis=1)
 
 
-def visible_noise(traces: Iterable[tuple[Floats, Floats, float]]) -> float:
+def visible_noise(traces: Iterable[tuple[Floats, Floats, float]], bends: int) -> float:
     """The size of the noise in traces of (times, values, deviation of the rounding); zero if they may be smooth.
 
-    Sparse readings of a smooth curve have large differences too, but those seldom change sign. Replicates that differ
-    need no such test.
+    Sparse readings of a smooth curve have large differences too, but those seldom change sign: each trace is allowed
+    `bends` changes. Replicates that differ need no such test.
     """
     turns, places = np.zeros((2, len(_ORDERS)))
     sizes, replicated = [], 0
@@ -71,8 +71,8 @@ def visible_noise(traces: Iterable[tuple[Floats, Floats, float]]) -> float:
         for index, order in enumerate(_ORDERS):
             found = differences(distinct, values[first], order)
             signs = np.sign(found[np.abs(found) > floor])
-            turns[index] += max(np.count_nonzero(np.diff(signs)) - 1, 0)
-            places[index] += max(len(found) - 2, 0)
+            turns[index] += max(np.count_nonzero(np.diff(signs)) - bends, 0)
+            places[index] += max(len(found) - 1 - bends, 0)
             sizes.append(np.abs(found))
     if replicated < _LEAST_TURNS and not (turns >= np.maximum(_LEAST_TURNS, _SHARE_OF_TURNS * places)).any():
         return 0.0
