@@ -7,8 +7,10 @@ import contextlib
 
 import streamlit as st
 
-from estimator.catalogue.laws import CATALOGUE, suitable
+from estimator.catalogue.features import FEATURES
+from estimator.catalogue.laws import CATALOGUE, law_named, suitable
 from estimator.catalogue.resolve import ModelText, resolve
+from estimator.catalogue.variants import split
 from estimator.data.interpretation import interpret
 from estimator.data.study import Study
 from estimator.data.units import in_common_units
@@ -16,7 +18,7 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import parse_model, write_model
-from estimator.report.text import Table
+from estimator.report.catalogue import features_table, laws_table
 from estimator.statistics.likelihood.noise_models import NOISE_MODELS
 from estimator.statistics.variation.options import EFFECTS, parse_variation
 from estimator.workflows import saved_models
@@ -31,7 +33,8 @@ _AUTOMATIC = "with no model here or below, the laws and networks that suit the d
 def show(place: Place) -> None:
     saved = {model.name: model.text for model in saved_models.list_models(DB, place.study)}
     last = comparisons.request_of(place)
-    offered = {name: ModelText(text, name) for name, text in saved.items()} | {one: ModelText(one) for one in CATALOGUE}
+    offered = {name: ModelText(text, name) for name, text in saved.items()}
+    offered |= {name: ModelText(name) for name in CATALOGUE if name not in saved}
     earlier = [_offer(offered, model) for model in last.models] if last else _first_choice(place, list(saved))
     # The fields start afresh from each request that comes on show, and from each model that is saved.
     key = place.key(str(hash((last, *saved))))
@@ -47,6 +50,14 @@ def show(place: Place) -> None:
         wrap=True,
         persist_state="session",
     )
+    features = st.multiselect(
+        "Features",
+        list(FEATURES),
+        placeholder="each law above is also tried with each feature here",
+        key=f"features-{key}",
+        select_all=False,
+        persist_state="session",
+    )
     own, sound = _own_model(place, saved, names)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         noises, asked = ["auto", *NOISE_MODELS], last or Request()
@@ -56,12 +67,14 @@ def show(place: Place) -> None:
         seed = st.number_input("Seed", 0, 2**53 - 1, min(asked.seed, 2**53 - 1), key=f"seed-{key}", width=130)
         pressed = st.button("Compare", type="primary", disabled=not sound)
         with st.popover("The catalogue", type="tertiary"):
-            ui.table(Table(("name", "law"), [(name, entry.summary) for name, entry in CATALOGUE.items()]))
+            ui.table(laws_table())
+            ui.table(features_table())
     if pressed and sound:
         chosen = [offered[name] for name in names] + ([ModelText(own)] if own else [])
         with ui.mistakes_shown():
             effects, fixed = parse_variation(variation or None, noise), tuple(entries.quantities(constants).items())
-            comparisons.start(place, Request(tuple(dict.fromkeys(chosen)), noise, int(seed), effects, fixed))
+            chosen += [variant for name in names for variant in _with_each(offered[name], features)]
+        comparisons.start(place, Request(tuple(dict.fromkeys(chosen)), noise, int(seed), effects, fixed))
 
 
 def _variation_and_constants(asked: Request, key: str) -> tuple[list[str], str]:
@@ -77,6 +90,14 @@ def _variation_and_constants(asked: Request, key: str) -> tuple[list[str], str]:
     )
     fixed = "; ".join(f"{name} = {value.written('')}" for name, value in asked.constants)
     return variation, st.text_input("Stated constants", fixed, placeholder="k = 0.1", key=f"fixed-{key}", width=200)
+
+
+def _with_each(model: ModelText, features: list[str]) -> list[ModelText]:
+    """A law of the catalogue with each of the features that it can take and does not have."""
+    if (variant := split(model.text)) is None:
+        return []
+    wanted = [name for name in features if name not in (*variant.features, *variant.spec.refuses)]
+    return [ModelText(f"{model.text}+{name}") for name in wanted]
 
 
 def _offer(offered: dict[str, ModelText], model: ModelText) -> str:
@@ -101,7 +122,7 @@ def _first_choice(place: Place, saved: list[str]) -> list[str]:
 
 def _parsed(place: Place, text: str) -> Model:
     study = _common(place)
-    model = resolve(ModelText(text), study) if text.lower() in CATALOGUE else parse_model(text, None, study.names)
+    model = resolve(ModelText(text), study) if law_named(text) else parse_model(text, None, study.names)
     bind(model, study)
     return model
 

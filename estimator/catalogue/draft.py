@@ -17,7 +17,7 @@ from estimator.kinetics.model import Model, Parameter, activation_energy
 from estimator.kinetics.model_file import build_model
 
 _SIGNED: dict[str, Any] = {"min": -math.inf}
-_ORDER = {"min": -1.0}  # below zero, so that an interval can hold zero order
+_ORDER = {"min": -4.0}  # a species that ties up a catalyst in several steps has an order well below -1
 _PH_SLOPE = _SIGNED | {"prior": "normal(0, 1.5)"}  # 1 is first order in base, and -1 in acid
 
 # For each kind of modifier x: its factor on every rate, and the letter and the limits of the fitted constant c.
@@ -33,15 +33,25 @@ _FACTORS = {
 class Draft:
     """A model file under construction. Its methods return names ready for use in reactions.
 
-    A law that casts the species otherwise replaces `roles`, and says so in `findings`.
+    A law that casts the species otherwise replaces `roles`, and says so in `findings`. Features leave their marks
+    before the law is written (`reactive`, `on_vacant`, `on_occupied`), or change its `steps` afterwards.
     """
 
     def __init__(self, outline: Outline, roles: Roles) -> None:
         self.outline, self.roles = outline, roles
         self.findings = assumed(outline, roles)
-        self.tables: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}, "observed": {}, "derived": {}}
+        self.tables: dict[str, dict[str, Any]] = {
+            table: {} for table in ("parameters", "initial", "observed", "derived", "pools", "states")
+        }
         self.reactions: list[str] = []
         self.formed = tuple(name for name in outline.columns if name in (*roles.intermediates, *roles.products))
+        self.steps: list[int] = []  # the places in `reactions` of those that conditions and features act on
+        self.has_sites = False  # whether the law reads `vacant` and `occupied`
+        self.delay: str | None = None
+        self.reactive: str | None = None  # the share of the key reactant that can react, unless all of it can
+        self.on_vacant: list[str] = []  # inhibitors of the vacant site, each over its constant
+        self.on_occupied: list[str] = []  # and those of the site that holds the key reactant
+        self.driving_force: str | None = None  # of a path with no catalyst, unless it is the reactants' product
 
     def unused(self, wanted: str) -> str:
         """A name that the data do not use, as a key of the tables."""
@@ -53,12 +63,38 @@ class Draft:
             self.tables["parameters"][self.unused(wanted)] = settings
         return write_name(self.unused(wanted))
 
-    def constant(self, wanted: str) -> str:
+    def constant(self, wanted: str, settings: dict[str, Any] | None = None) -> str:
         """A constant that follows Arrhenius if the runs differ in temperature."""
         name = self.unused(wanted)
         if spans_temperatures(self.outline.protocols):
-            self.tables["parameters"] |= {name: {"arrhenius": True}, activation_energy(name): _SIGNED}
-        return write_name(name)
+            settings = {**(settings or {}), "arrhenius": True}
+            self.tables["parameters"] |= {name: settings, activation_energy(name): _SIGNED}
+        return self.name(wanted, settings)
+
+    def pool(self, kind: str, share: str | None = None) -> str:
+        """A part of what can react of the key reactant, as a key of the tables."""
+        key = self.roles.reactants[0]
+        name = self.unused(f"{key}_{kind}")
+        self.tables["pools"][name] = {"of": key, "share": "*".join(filter(None, (share, self.reactive)))}
+        return name
+
+    def reacting(self, species: str) -> str:
+        """The species, or its pool if not all of it can react, as a key of the tables."""
+        if self.reactive and species == self.roles.reactants[0]:
+            return self.pool("reactive")
+        return species
+
+    @property
+    def vacant(self) -> str:
+        """The weight of the vacant site, with the inhibitors that compete for it."""
+        return " + ".join(["1", *self.on_vacant])
+
+    @property
+    def occupied(self) -> str:
+        """The key reactant, weighted for the inhibitors that join it on its site."""
+        if self.on_occupied:
+            return f"{self.a}*(1 + {' + '.join(self.on_occupied)})"
+        return self.a
 
     def order(self, wanted: str) -> str:
         return self.name(wanted, _ORDER)
@@ -68,11 +104,11 @@ class Draft:
         ratio = self.roles.ratios.get(species, 1.0)
         if ratio is None:
             return f"{self.name(('yield_' if species in self.formed else 'ratio_') + species)}*{write_name(species)}"
-        return f"{write_number(ratio)} {write_name(species)}"
+        return f"{write_number(ratio)} {write_name(self.reacting(species))}"
 
     @property
     def a(self) -> str:
-        return write_name(self.roles.reactants[0])
+        return write_name(self.reacting(self.roles.reactants[0]))
 
     @property
     def reactants(self) -> str:
@@ -95,7 +131,13 @@ class Draft:
         for name, kind in self.roles.modifiers.items():
             _, letter, settings = _FACTORS[kind]
             rate += "*" + _factor(self.outline, name, kind, self.name(f"{letter}_{name}", settings))
+        self.steps.append(len(self.reactions))
         self.reactions.append(f"{equation} ; {rate}")
+
+    def extend_rates(self, text: str) -> None:
+        """Append a factor, such as `*activity`, to the rate of each of the `steps`. A further term must come last."""
+        for place in self.steps:
+            self.reactions[place] += text
 
     def overall(self, rate: str) -> None:
         """The one reaction from all reactants to all products, at the rate at which the key reactant goes."""
@@ -106,7 +148,7 @@ class Draft:
         raw = {column: kind for column, kind in self.roles.signals.items() if kind in ("falling", "rising")}
         for number, (column, kind) in enumerate(raw.items(), 1):
             suffix = str(number) if len(raw) > 1 else ""
-            signal = self.a if (kind == "falling") != is_transmittance(column) else self.product
+            signal = write_name(key) if (kind == "falling") != is_transmittance(column) else self.product
             # With no charge to go by, the first signal is itself the measure of concentration.
             if key in known or number > 1:
                 signal = f"{self.name('response' + suffix)}*{signal}"
@@ -117,7 +159,8 @@ class Draft:
             self.tables["observed"][column] = signal
         if "conversion" in self.roles.signals.values() and key not in known:
             self.tables["initial"][key] = 1.0
-        return with_responses(build_model({"reactions": self.reactions, **self.tables}, name, known), self.outline)
+        content = {"reactions": self.reactions, "delay": self.delay, **self.tables}
+        return with_responses(build_model(content, name, known), self.outline)
 
 
 def power(species: str, order: float) -> str:

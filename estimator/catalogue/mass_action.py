@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from functools import partial
 
 from estimator.catalogue.draft import Draft, power
-from estimator.catalogue.spec import LEVENSPIEL, LawSpec
+from estimator.catalogue.spec import LEVENSPIEL, LawSpec, several_reactants
 from estimator.data.interpretation.roles import Roles
 from estimator.findings import Finding, warning
 from estimator.kinetics.expressions.parser import write_name
@@ -21,10 +21,11 @@ def _reversible(law: Draft) -> None:
     # Mass action, so that K is the reaction's equilibrium constant. A coefficient of ½ is that of 2 A <-> R.
     coefficients = {name: law.roles.ratios.get(name) or 1.0 for name in (*law.roles.reactants, *law.formed)}
     least = min(coefficients.values())
-    forward = "*".join(power(name, coefficients[name] / least) for name in law.roles.reactants)
+    forward = "*".join(power(law.reacting(name), coefficients[name] / least) for name in law.roles.reactants)
     backward = "*".join(power(name, coefficients[name] / least) for name in law.formed) or law.product
     products = law.product if len(law.formed) == 1 and law.roles.ratios[law.formed[0]] is None else law.products
-    law.add(f"{law.reactants} <-> {products}", f"{k}*({forward} - {backward}/{equilibrium})")
+    law.driving_force = f"({forward} - {backward}/{equilibrium})"
+    law.add(f"{law.reactants} <-> {products}", f"{k}*{law.driving_force}")
     law.tables["derived"]["reverse constant k/K"] = f"{k}/{equilibrium}"
 
 
@@ -35,26 +36,32 @@ def _both_sides_measured(model: Model, columns: Collection[str]) -> Iterator[Fin
 
 def _bimolecular(law: Draft) -> None:
     if len(law.roles.reactants) > 1:
-        law.overall("*".join([law.constant("k"), *map(write_name, law.roles.reactants)]))
+        law.overall("*".join([law.constant("k"), law.a, *map(write_name, law.roles.reactants[1:])]))
     else:  # the partner's charge is then estimated
-        law.add(f"{law.a} + {law.name('B')} -> {law.products}", f"{law.constant('k')}*{law.a}*{law.name('B')}")
+        law.driving_force = f"{law.a}*{law.name('B')}"
+        law.add(f"{law.a} + {law.name('B')} -> {law.products}", f"{law.constant('k')}*{law.driving_force}")
 
 
 def _power_law(law: Draft) -> None:
-    law.overall("*".join([law.constant("k"), *(f"{write_name(s)}^{law.order('n_' + s)}" for s in law.roles.reactants)]))
+    k = law.constant("k")
+    powers = [f"{write_name(law.reacting(name))}^{law.order('n_' + name)}" for name in law.roles.reactants]
+    law.overall("*".join([k, *powers]))
 
 
-def _two_reactants(roles: Roles) -> bool:
-    return not roles.intermediates and len(roles.reactants) > 1
+def _stalls_already(features: Collection[str], roles: Roles) -> bool:
+    """Unless a run starts with product, a residue only moves the end point that K already sets."""
+    return "residue" in features and not roles.seeded
 
 
 _law = partial(LawSpec, family="mass action", reference=LEVENSPIEL)
 
 LAWS = {
     "autocatalytic": _law("A -> R at k*A*R, with a fitted seed where R starts at zero", _autocatalytic),
-    "reversible": _law("A <-> R at k*(A - R/K)", _reversible, checks=(_both_sides_measured,)),
-    "bimolecular": _law("A + B -> R at k*A*B", _bimolecular, suits=_two_reactants, reactants=2),
+    "reversible": _law(
+        "A <-> R at k*(A - R/K)", _reversible, checks=(_both_sides_measured,), restated_by=_stalls_already
+    ),
+    "bimolecular": _law("A + B -> R at k*A*B", _bimolecular, suits=several_reactants, reactants=2),
     "power-law": _law(
-        "A + B -> R at k*A^n_A*B^n_B", _power_law, suits=_two_reactants, reactants=2, species_orders=True
+        "A + B + ... -> R at k*A^n_A*B^n_B*...", _power_law, suits=several_reactants, reactants=2, species_orders=True
     ),
 }

@@ -36,7 +36,7 @@ def _chain(roles: Roles) -> bool:
     return bool(roles.intermediates or (len(roles.reactants) == 1 and roles.products))
 
 
-_law = partial(LawSpec, family="multistep", reference=LEVENSPIEL, reactant_alone=False)
+_law = partial(LawSpec, family="multistep", reference=LEVENSPIEL, reactant_alone=False, refuses=("background",))
 _branched = partial(_law, suits=_branches, products=2)
 
 LAWS = {

@@ -17,7 +17,7 @@ _INITIATOR = re.compile(r"I2?0?|init(iator)?.*|AIBN|BPO|KPS|APS|.*perox.*|.*pers
 
 
 def _step_growth(law: Draft, order: int) -> None:
-    key, *partners = law.roles.reactants
+    key, *partners = map(law.reacting, law.roles.reactants)
     ends = f"{power(key, order - 1)}*{write_name(partners[0])}" if partners else power(key, order)
     law.overall(f"{law.constant('k')}*{ends}")
 
@@ -72,5 +72,6 @@ LAWS = {
         reference="Tobolsky, J. Am. Chem. Soc. 80 (1958) 5927",
         reactants=2,
         mechanism=FREE_RADICAL,
+        refuses=("deactivation", "background"),  # the initiator's decay is the one, and chain lengths forbid the other
     ),
 }

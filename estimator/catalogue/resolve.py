@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 
 from estimator.catalogue.draft import Draft, with_responses
-from estimator.catalogue.laws import CATALOGUE
+from estimator.catalogue.laws import CATALOGUE, OTHER_NAMES, law_named
 from estimator.catalogue.spec import LawSpec
+from estimator.catalogue.variants import split
 from estimator.data.interpretation import interpret
 from estimator.data.interpretation.outline import Outline
 from estimator.data.interpretation.roles import Roles
@@ -27,7 +28,7 @@ class ModelText:
     @property
     def spec(self) -> LawSpec | None:
         """The catalogue's law that the text names, if it names one."""
-        return CATALOGUE.get(self.text.strip().lower())
+        return CATALOGUE.get(law_named(self.text) or "")
 
 
 def resolve(model: ModelText, study: Study) -> Model:
@@ -50,14 +51,15 @@ def resolve_alone(model: ModelText | Model, study: Study) -> tuple[Model, list[F
 
 def written_for(model: ModelText, outline: Outline, roles: Roles | None) -> tuple[Model, list[Finding]]:
     """The model and what it assumes, with no need of readings. Only a law of the catalogue needs the roles."""
-    if model.spec:
+    if variant := split(model.text):
         assert roles is not None
         draft = Draft(outline, roles)
-        model.spec.write(draft)
-        return draft.finish(model.text.strip().lower()), draft.findings
+        variant.write(draft)
+        return draft.finish("".join(model.text.lower().split())), draft.findings
     if not ARROW.search(model.text) and not is_model_file(model.text) and len(model.text.split()) < 3:
+        law = model.text.partition("+")[0]
         raise EstimatorError(
-            f"There is no model '{model.text[:60]}'. {did_you_mean(model.text, CATALOGUE)} "
+            f"There is no model '{law[:60]}'. {did_you_mean(law, [*CATALOGUE, *OTHER_NAMES])} "
             "A model can also be a model file, or reactions such as 'A -> B ; k*A'."
         )
     return with_responses(parse_model(model.text, model.name, outline.names), outline), []

@@ -1,9 +1,10 @@
 """All that the rest of the program may know of a rate law. Its name is only the key under which it is found."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from estimator.catalogue.draft import Draft
+from estimator.data.interpretation.column_names import is_acidity, is_catalyst
 from estimator.data.interpretation.roles import Roles
 from estimator.findings import Finding
 from estimator.kinetics.model import Model
@@ -13,6 +14,14 @@ LEVENSPIEL = "Levenspiel, Chemical Reaction Engineering, 3rd ed. (1999), chapter
 
 def no_intermediate(roles: Roles) -> bool:
     return not roles.intermediates
+
+
+def one_reactant(roles: Roles) -> bool:
+    return not roles.intermediates and len(roles.reactants) == 1
+
+
+def several_reactants(roles: Roles) -> bool:
+    return not roles.intermediates and len(roles.reactants) > 1
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,25 @@ class LawSpec:
     reactant_alone: bool = True  # whether, fitted by itself to a chain of steps, it describes just the reactant
     checks: tuple[Callable[[Model, Collection[str]], Iterable[Finding]], ...] = ()  # given the columns that are fitted
     mechanism: str | None = None  # by which a polymer's chains grow
+    further: bool = False  # whether it waits for a wider search, even where it suits the data
+    sites: bool = False  # whether it writes `Draft.occupied` and `Draft.vacant`, where inhibitors then act
+    refuses: tuple[str, ...] = ()  # the features that have no meaning for it
+    # Whether these features would only restate the law, or another one, on such data. A search then passes them by.
+    restated_by: Callable[[Collection[str], Roles], bool] = lambda features, roles: False
+
+    def with_orders(
+        self, charged: Sequence[str], stated: Sequence[str], constants: Collection[str]
+    ) -> tuple["LawSpec", dict[str, str]]:
+        """The law and its modifiers with no data, where a constant n_X gives an order to X, one of those `stated`.
+
+        A law with `species_orders` takes every such charge but a catalyst as a reactant.
+        """
+        ordered = [name for name in stated if f"n_{name}" in constants and not is_acidity(name)]
+        if not self.species_orders:
+            return self, dict.fromkeys(ordered, "order")
+        reactants = [name for name in ordered if name in charged and not is_catalyst(name)]
+        modifiers = {name: "order" for name in ordered if name not in reactants}
+        return replace(self, reactants=max(len(reactants), self.reactants)), modifiers
 
     def roles_for(self, charged: Sequence[str], measured: Sequence[str] | None = None) -> Roles:
         """The roles with no data to show them: the first charges react, and the other species are formed.

@@ -87,7 +87,10 @@ def classical(
 
 
 def catalogue() -> None:
-    """List the built-in rate laws."""
-    from estimator.catalogue.laws import CATALOGUE
+    """List the built-in rate laws, and the features that can be added to them."""
+    from estimator.cli.summaries import show_section
+    from estimator.report.catalogue import features_table, laws_table
 
-    show_table(["name", "law"], [(name, entry.summary) for name, entry in CATALOGUE.items()])
+    laws = laws_table()
+    show_table(laws.headers, laws.rows)
+    show_section(features_table())

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from estimator.classical.cross_check import Classical
 from estimator.cli.common import show, show_table
 from estimator.inference.results import Comparison, Fit, Posterior
+from estimator.kinetics.expressions.parser import write_expression
 from estimator.report import text
 from estimator.wording import percent
 
@@ -24,6 +25,12 @@ def _show_model(fit: Fit) -> None:
     show(f"Model: {fit.name}")
     for reaction in fit.model.reactions if fit.name != str(fit.model.reactions[0]) else ():
         show(f"  {reaction}")
+    for name, pool in fit.model.pools.items():
+        show(f"  {name} starts as the share {write_expression(pool.share)} of {pool.of}")
+    for name, state in fit.model.states.items():
+        show(f"  {name} starts at {write_expression(state.start)} and changes at {write_expression(state.rate)}")
+    if fit.model.delay is not None:
+        show(f"  nothing reacts before {write_expression(fit.model.delay)}")
 
 
 def show_fit(fit: Fit) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from estimator.catalogue.resolve import ModelText, written_for
 from estimator.data import units
 from estimator.data.interpretation import interpret
-from estimator.data.interpretation.column_names import converted_species, is_acidity, is_total_pressure
+from estimator.data.interpretation.column_names import converted_species, is_total_pressure
 from estimator.data.interpretation.outline import Column, Outline
 from estimator.data.study import Floats, Protocol, Quantity, Run, Series, Study
 from estimator.design.schedule import in_unit
@@ -62,9 +62,8 @@ def _built(model: ModelText, outline: Outline, constants: Collection[str] = ()) 
     """A catalogue law is written for the species charged and those measured. A constant n_X makes X a factor."""
     if (spec := model.spec) is None:
         return written_for(model, outline, None)[0]
-    factors = [name for name in outline.names if f"n_{name}" in constants and not is_acidity(name)]
-    modifiers = {} if spec.species_orders else dict.fromkeys(factors, "order")
-    present = (name for run in outline.protocols for name, charge in run.initial.items() if charge.value > 0)
+    present = [name for run in outline.protocols for name, charge in run.initial.items() if charge.value > 0]
+    spec, modifiers = spec.with_orders(list(dict.fromkeys(present)), outline.names, constants)
     charged = [name for name in dict.fromkeys(present) if name not in modifiers]
     reactants = spec.roles_for(charged).reactants
     read = [

@@ -7,12 +7,13 @@ import numpy as np
 from estimator.data.study import Floats
 from estimator.inference.forecast import forecast
 from estimator.inference.results import Interval
-from estimator.kinetics.expressions.tree import Expr, Name, evaluate
-from estimator.kinetics.law import amount, charge, conversion
+from estimator.kinetics.expressions.tree import Expr, Name, evaluate, names
+from estimator.kinetics.law import Law, amount, charge, conversion, sums_species
 from estimator.simulation.balances import extent
 from estimator.statistics.problem import Problem
 
 _DRAWS = 1000
+_LEAST_DECLINE = 1e-3  # a total that the reactions conserve wanders by less, and has no half-life
 _CONVERSIONS = {"half-life": 0.5, "time to 90% conversion": 0.9}
 
 
@@ -30,11 +31,17 @@ def derive(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Interval]
     few = {name: values[:_DRAWS] for name, values in draws.items()}
     end = max(float(series.times.max(initial=0)) for series in run.series) or float(problem.readings.time.max())
     times = np.r_[0, end * np.geomspace(1e-5, 0.01, 60, endpoint=False), end * np.geomspace(0.01, 1000, 400)]
-    (converted,) = forecast(problem, few, run, times, [conversion(key)], 1e-6)
+    sums = _measured_sums(problem.law)
+    converted, *totals = forecast(problem, few, run, times, [conversion(key), *sums], 1e-6)
     if np.isnan(converted[:, 0]).all():  # the run holds none of the key reactant
         return derived
-    for label, goal in _CONVERSIONS.items():
-        derived[f"{label} of {key}"] = Interval.of(crossing_time(times, converted, goal), law.time_unit)
+    declines = {key: converted}
+    for name, total in zip(sums, totals, strict=True):
+        if (total[:, 0] > 0).all() and (total < (1 - _LEAST_DECLINE) * total[:, :1]).any():
+            declines[name] = 1 - total / total[:, :1]
+    for name, decline in declines.items():
+        for label, goal in _CONVERSIONS.items():
+            derived[f"{label} of {name}"] = Interval.of(crossing_time(times, decline, goal), law.time_unit)
 
     outcomes: dict[str, tuple[Expr, str]] = {f"conversion of {key}": (conversion(key), "")}
     if len(model.reactions) > 1:
@@ -47,6 +54,16 @@ def derive(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Interval]
     return derived | {
         label: Interval.of(one[:, 0], unit) for (label, (_, unit)), one in zip(outcomes.items(), results, strict=True)
     }
+
+
+def _measured_sums(law: Law) -> list[str]:
+    """The columns that add the key reactant to other species or to a residue. A signal with a baseline is not one."""
+    model, found = law.model, []
+    for name, signal in law.signals.items():
+        has_baseline = any((model.parameter(one).min or 0) < 0 for one in names(signal))
+        if name in model.observed and model.key_reactant in names(signal) and sums_species(model, signal):
+            found += [] if has_baseline else [name]
+    return found
 
 
 def crossing_time(times: Floats, curves: Floats, goal: float) -> Floats:

@@ -43,7 +43,8 @@ class Dimensions:
 def known_dimensions(model: Model) -> dict[str, Powers]:
     """Those of the species, the pressures and the reserved names."""
     known: dict[str, Powers] = {TIME: {TIME: 1}, TEMPERATURE: {TEMPERATURE: 1}}
-    known |= {name: {CONCENTRATION: 1} for name in model.species}
+    known |= {name: {CONCENTRATION: 1} for name in (*model.species, *model.pools)}
+    known |= {name: {} for name in model.states}
     return known | {name: {PRESSURE: 1} for name in (*model.pressures, *([TOTAL_PRESSURE] if model.gas else []))}
 
 
@@ -53,6 +54,9 @@ def demands_of(model: Model) -> list[tuple[Expr, Powers | str]]:
     for step in model.reactions:
         demands.append((step.rate, {CONCENTRATION: 1, TIME: -1}))
         demands += [(coefficient, {}) for coefficient in (*step.reactants.values(), *step.products.values())]
+    demands += [(pool.share, {}) for pool in model.pools.values()]
+    for state in model.states.values():
+        demands += [(state.start, {}), (state.rate, {TIME: -1})]
     demands += [(start, {CONCENTRATION: 1}) for start in model.initial.values()]
     demands += [(model.delay, {TIME: 1})] if model.delay else []
     demands += [(model.gas.inerts, {}), (model.gas.pressure_ratio, {})] if model.gas else []

@@ -21,7 +21,7 @@ def formulas(law: Law) -> dict[str, Expr]:
 
     steps = [(step, _rate_constant(step.rate, known)) for step in model.reactions]
     for (first, top), (second, bottom) in itertools.combinations(steps if len(steps) <= _MOST_PAIRED_STEPS else [], 2):
-        if first.reactants and first.reactants.keys() == second.reactants.keys():
+        if first.reactants and first.sources.keys() == second.sources.keys():
             ratio("selectivity", top, bottom)
         elif first.reactants == second.products and first.products == second.reactants:
             ratio("equilibrium constant", top, bottom)

@@ -15,12 +15,21 @@ TOTAL_PRESSURE = "total_pressure"
 
 @dataclass(frozen=True)
 class Reaction:
-    """One step. The sides map species to coefficients, and `rate` is the net rate of the step as written."""
+    """One step. The sides map species to coefficients, and `rate` is the net rate of the step as written.
+
+    `pools` names the pool that a reactant is drawn from, where it has pools.
+    """
 
     reactants: Mapping[str, Expr]
     products: Mapping[str, Expr]
     rate: Expr
     reversible: bool = False
+    pools: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def sources(self) -> dict[str, Expr]:
+        """The reactants as they are written: a pool stands in place of its species."""
+        return {self.pools.get(name, name): coefficient for name, coefficient in self.reactants.items()}
 
     @property
     def change(self) -> dict[str, Expr]:
@@ -30,7 +39,7 @@ class Reaction:
 
     @property
     def equation(self) -> str:
-        return f"{_side(self.reactants)} {'<->' if self.reversible else '->'} {_side(self.products)}".strip()
+        return f"{_side(self.sources)} {'<->' if self.reversible else '->'} {_side(self.products)}".strip()
 
     def __str__(self) -> str:
         return f"{self.equation} ; {write_expression(self.rate)}"
@@ -49,6 +58,7 @@ class Parameter:
     """What a model file says of one constant.
 
     A `value` fixes it. With `per_run` each run has its own; with `varies` it scatters about a common value.
+    It is kept `below` another constant where the two could otherwise change places.
     """
 
     value: float | None = None
@@ -60,6 +70,23 @@ class Parameter:
     unit: str | None = None
     per_run: bool = False
     varies: bool = False
+    below: str | None = None
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A part of the species `of` that reacts in its own way. It takes this `share` of whatever is charged or fed."""
+
+    of: str
+    share: Expr
+
+
+@dataclass(frozen=True)
+class State:
+    """A pure number, such as a catalyst's activity, that begins at `start` and changes at `rate`."""
+
+    start: Expr
+    rate: Expr
 
 
 @dataclass(frozen=True)
@@ -83,6 +110,18 @@ class Model:
     delay: Expr | None = None
     gas: Gas | None = None
     reference_temperature: float | None = None
+    pools: Mapping[str, Pool] = field(default_factory=dict)
+    states: Mapping[str, State] = field(default_factory=dict)
+
+    @property
+    def hidden(self) -> tuple[str, ...]:
+        """What is integrated beside the species. Nobody charges or measures these, and they count in no total."""
+        return (*self.pools, *self.states)
+
+    @property
+    def hidden_expressions(self) -> list[Expr]:
+        parts = [pool.share for pool in self.pools.values()]
+        return parts + [part for state in self.states.values() for part in (state.start, state.rate)]
 
     @cached_property
     def species(self) -> tuple[str, ...]:
@@ -110,13 +149,14 @@ class Model:
     def expressions(self) -> list[Expr]:
         """All that the predictions depend on, which leaves the derived formulas out."""
         parts = [part for step in self.reactions for part in (step.rate, *step.change.values())]
-        parts += [*self.initial.values(), *self.observed.values(), self.delay or ZERO]
+        parts += [*self.hidden_expressions, *self.initial.values(), *self.observed.values(), self.delay or ZERO]
         return parts + ([self.gas.inerts, self.gas.pressure_ratio] if self.gas else [])
 
     @cached_property
     def constants(self) -> tuple[str, ...]:
         """Every other name that the model uses: its parameters, and the conditions that a run supplies."""
-        meant = {*self.species, *self.pressures, TIME, TEMPERATURE, *([TOTAL_PRESSURE] if self.gas else [])}
+        meant = {*self.species, *self.hidden, *self.pressures, TIME, TEMPERATURE}
+        meant |= {TOTAL_PRESSURE} if self.gas else set()
         return tuple(name for name in names(*self.expressions) if name not in meant)
 
     def parameter(self, name: str) -> Parameter:

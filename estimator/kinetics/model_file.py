@@ -12,7 +12,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from estimator.errors import EstimatorError
 from estimator.kinetics.expressions.parser import parse_expression, write_expression
 from estimator.kinetics.expressions.tree import Expr, Name, Number, names, substitute
-from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Parameter, activation_energy
+from estimator.kinetics.hidden import check_hidden, drawn_from_pools
+from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Parameter, Pool, State, activation_energy
 from estimator.kinetics.reactions import parse_reactions
 from estimator.wording import did_you_mean
 
@@ -33,6 +34,17 @@ class _Parameter(_Table):
     unit: str | None = None
     per_run: bool = False
     varies: bool = False
+    below: str | None = None
+
+
+class _Pool(_Table):
+    of: str
+    share: Annotated[float, Field(ge=0, le=1)] | str
+
+
+class _State(_Table):
+    start: Annotated[float, Field(ge=0)] | str
+    rate: float | str
 
 
 class _Gas(_Table):
@@ -56,6 +68,8 @@ class _File(_Table):
     observed: dict[str, str] = {}
     derived: dict[str, str] = {}
     gas: _Gas | None = None
+    pools: dict[str, _Pool] = {}
+    states: dict[str, _State] = {}
 
 
 def is_model_file(text: str) -> bool:
@@ -86,8 +100,10 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         place = ".".join(str(part) for part in faults[0]["loc"][:3] if not re.search("float|^str$", str(part)))
         reason = "there is no such setting" if faults[0]["type"] == "extra_forbidden" else faults[0]["msg"].lower()
         raise EstimatorError(f"In the model file, '{place}' is wrong: {reason}. See docs/models.md.") from None
-    in_data, known = known, [*known, *file.initial, *file.parameters]
+    in_data, known = known, [*known, *file.initial, *file.parameters, *file.pools, *file.states]
     reactions, equilibria = parse_reactions(file.reactions, known, {*in_data} - {*file.parameters})
+    species_of = {key: pool.of for key, pool in file.pools.items()}
+    reactions = tuple(drawn_from_pools(step, species_of) for step in reactions)
     species = [name for reaction in reactions for name in reaction.change]
     vocabulary = [*known, *species, *(f"p_{name}" for name in species)]
 
@@ -105,7 +121,10 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         delay=None if file.delay is None else read(file.delay),
         gas=Gas(gas.constant, read(gas.inerts), read(gas.pressure_ratio), gas.pressure_unit) if gas else None,
         reference_temperature=file.reference_temperature,
+        pools={key: Pool(pool.of, read(pool.share)) for key, pool in file.pools.items()},
+        states={key: State(read(state.start), read(state.rate)) for key, state in file.states.items()},
     )
+    check_hidden(model)
     _check(model)
     return model
 
@@ -131,7 +150,9 @@ def _check(model: Model) -> None:
             raise EstimatorError(f"The range of '{name}' is empty, from {low:g} to {high:g}: set min below max.")
         if parameter.start is not None and not low <= parameter.start <= high:
             raise EstimatorError(f"The start of '{name}' lies outside its range, {low:g} to {high:g}: change either.")
-    used = names(*(reaction.rate for reaction in model.reactions), *model.observed.values())
+        if parameter.below is not None:
+            _check_below(model, name, parameter.below)
+    used = names(*(reaction.rate for reaction in model.reactions), *model.observed.values(), *model.hidden_expressions)
     reacting = [name for reaction in model.reactions for name in reaction.change]
     for name in model.initial:
         if name in (TIME, TEMPERATURE):
@@ -141,6 +162,8 @@ def _check(model: Model) -> None:
                 f"[initial] names '{name}', which the model never uses. {did_you_mean(name, reacting)}"
             )
     settled = {f"The starting value of {name}": start for name, start in model.initial.items()}
+    settled |= {f"The share of {name}": pool.share for name, pool in model.pools.items()}
+    settled |= {f"The start of {name}": state.start for name, state in model.states.items()}
     settled |= {"The delay": model.delay} if model.delay else {}
     settled |= {"The ratio of inerts": model.gas.inerts} if model.gas else {}
     if model.gas:  # this alone may change with time
@@ -158,6 +181,14 @@ def _check(model: Model) -> None:
             )
 
 
+def _check_below(model: Model, name: str, other: str) -> None:
+    own = model.parameter(name)
+    if other not in model.constants or model.parameter(other).below is not None:
+        raise EstimatorError(f"'{name}' cannot be kept below '{other}': name a constant that has no `below` itself.")
+    if any(setting is not None for setting in (own.min, own.max, own.start, own.prior)):
+        raise EstimatorError(f"'{name}' is kept below '{other}', which sets its range and prior: remove the others.")
+
+
 def write_model(model: Model) -> str:
     """The model file that `parse_model` reads back as this model."""
 
@@ -167,6 +198,9 @@ def write_model(model: Model) -> str:
     def stated(values: Mapping[str, object]) -> list[str]:
         return [entry(key, value) for key, value in values.items() if value is not None and value is not False]
 
+    def inline(records: Mapping[str, Pool | State]) -> list[str]:
+        return [f"{_toml(name)} = {{ {', '.join(stated(vars(record)))} }}" for name, record in records.items()]
+
     lines = [entry("name", model.name), "reactions = [", *(f"    {_toml(str(step))}," for step in model.reactions), "]"]
     lines += stated({"delay": model.delay, "reference_temperature": model.reference_temperature})
     tables = {
@@ -174,6 +208,8 @@ def write_model(model: Model) -> str:
             f"{_toml(name)} = {{ {', '.join(stated(asdict(parameter)))} }}"
             for name, parameter in model.parameters.items()
         ],
+        "pools": inline(model.pools),
+        "states": inline(model.states),
         "initial": stated(model.initial),
         "observed": stated({name: write_expression(signal) for name, signal in model.observed.items()}),
         "derived": stated({name: write_expression(formula) for name, formula in model.derived.items()}),

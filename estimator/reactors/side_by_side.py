@@ -13,7 +13,7 @@ from estimator.reactors.ideal.case import Case
 from estimator.reactors.ideal.cstr import TanksInSeries
 from estimator.reactors.ideal.duty import Duty, perform
 from estimator.reactors.ideal.outlets import Outlet, course_of
-from estimator.reactors.inputs.assembly import expands
+from estimator.reactors.inputs.assembly import check_states, expands
 from estimator.reactors.inputs.constants import Kinetics
 from estimator.reactors.inputs.measures import Measures
 from estimator.reactors.inputs.settings import Reactor, Settings
@@ -63,6 +63,7 @@ def _alternative(
         raise EstimatorError("A rate that depends on time has no steady state.")
     vessel = sizing.vessel_for(case)
     findings: list[Finding] = []
+    check_states(case, findings)
     outcome = perform(vessel, duty, findings)
     outlet = Outlet.of(case, measures, outcome)
     if isinstance(vessel, TanksInSeries):

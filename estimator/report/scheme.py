@@ -120,14 +120,15 @@ def _bends(edges: list[tuple[str, str]], boxes: dict[str, _Box]) -> Iterator[flo
 
 
 def scheme_svg(model: Model, palette: Palette) -> str:
-    steps = [step for step in model.reactions if _label(step.reactants) != _label(step.products)]
-    edges = [(_label(step.reactants), _label(step.products)) for step in steps]
+    steps = [step for step in model.reactions if _label(step.sources) != _label(step.products)]
+    edges = [(_label(step.sources), _label(step.products)) for step in steps]
     boxes = _place(edges, max(70, 20 + 7 * max(len(", ".join(_constants(step, model))) for step in steps)))
     drawn = [
         _arrow(boxes[start], boxes[end], bend, step, _constants(step, model))
         for (start, end), bend, step in zip(edges, _bends(edges, boxes), steps, strict=True)
     ]
-    sides = {_label(side): list(side) for step in steps for side in (step.reactants, step.products)}
+    sides = {_label(step.sources): list(step.reactants) for step in steps}
+    sides |= {_label(step.products): list(step.products) for step in steps}
     shape = Markup(
         '<rect x="{:.1f}" y="{:.1f}" width="{:.1f}" height="{}" rx="7" fill="#fff" stroke="{}" stroke-width="2.5"/>'
         '<text x="{:.1f}" y="{:.1f}" fill="#222">{}</text>'

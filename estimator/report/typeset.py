@@ -75,18 +75,25 @@ def _side(side: Mapping[str, Expr]) -> Markup:
 
 
 def equation(step: Reaction) -> Markup:
-    return _side(step.reactants) + (" ⇌ " if step.reversible else " → ") + _side(step.products)
+    return _side(step.sources) + (" ⇌ " if step.reversible else " → ") + _side(step.products)
 
 
 def _rows(model: Model) -> Iterator[tuple[str, Markup, Markup]]:
+    amounts = (*model.species, *model.pools)
     for number, step in enumerate(model.reactions, 1):
         yield (
             equation(step),
             symbol(f"r{number}" if len(model.reactions) > 1 else "r"),
-            formula(step.rate, model.species),
+            formula(step.rate, amounts),
         )
+    for name, pool in model.pools.items():
+        charged = Markup("{}\u2009[{}]<sub>0</sub>").format(formula(pool.share, (), 2), pool.of)
+        yield f"part of {pool.of}", Markup("[{}]<sub>0</sub>").format(name), charged
+    for name, state in model.states.items():
+        slope = Markup("d({})/d{}").format(symbol(name), symbol(TIME))
+        yield Markup("starts at {}").format(formula(state.start, ())), slope, formula(state.rate, amounts)
     for name, signal in model.observed.items():
-        yield "measured", escape(name), formula(signal, model.species)
+        yield "measured", escape(name), formula(signal, amounts)
     for name, start in model.initial.items():
         yield "at the start", Markup("[{}]<sub>0</sub>").format(name), formula(start, ())
     if model.delay is not None:

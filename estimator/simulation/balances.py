@@ -38,7 +38,8 @@ class Feed:
 class Balances:
     """`inerts` are in the unit of the states. With a `pressure_ratio`, P/P0, the contents are a gas that may expand.
 
-    Rates are multiplied by `reacting_volume`, which by default is the expansion, as in a closed vessel.
+    Rates are multiplied by `reacting_volume`, which by default is the expansion, as in a closed vessel. In a
+    `flowing` one the clock is the space time, so a gas that expands has less real time for its hidden states to change.
     """
 
     law: Law
@@ -46,6 +47,7 @@ class Balances:
     pressure_ratio: Expr | None = None
     feed: Feed | None = None
     reacting_volume: Expr | float | None = None
+    flowing: bool = False
 
     @cached_property
     def _moles(self) -> Expr:
@@ -63,7 +65,7 @@ class Balances:
     def in_states(self, expression: Expr) -> Expr:
         """An expression in concentrations, pressures and `amount(...)`, written out in terms of the states."""
         law = self.law
-        meanings = {name: Name(name) / self.expansion for name in law.model.species}
+        meanings = {name: Name(name) / self.expansion for name in (*law.model.species, *law.model.pools)}
         meanings |= {amount(name): Name(name) for name in law.model.species}
         if law.model.gas:
             meanings[TOTAL_PRESSURE] = self._moles / self.expansion * law.pressure_factor
@@ -75,8 +77,31 @@ class Balances:
         fluxes = []
         for index, step in enumerate(self.law.model.reactions):
             change = {name: self.law.expand(one) for name, one in step.change.items()} | {extent(index): ONE}
-            fluxes.append(Flux(self.in_states(step.rate) * volume, change, tuple(step.reactants), tuple(step.products)))
+            change |= {pool: change[name] for name, pool in step.pools.items()}
+            fluxes.append(Flux(self.in_states(step.rate) * volume, change, tuple(step.sources), tuple(step.products)))
         return fluxes
+
+    @cached_property
+    def ageing(self) -> list[Flux]:
+        """How the model's own states change. They are no amounts, so nothing dilutes them."""
+        pace = 1 / self.expansion if self.flowing else ONE
+        return [Flux(self.in_states(state.rate) * pace, {name: ONE}) for name, state in self.law.model.states.items()]
+
+    @cached_property
+    def hidden_starts(self) -> dict[str, Expr]:
+        """Where the pools and states begin, in terms of the constants and each `charge(...)`."""
+        model = self.law.model
+        starts = {name: pool.share * Name(charge(pool.of)) for name, pool in model.pools.items()}
+        starts |= {name: state.start for name, state in model.states.items()}
+        return {name: self.law.expand(start) for name, start in starts.items()}
+
+    @cached_property
+    def inflow(self) -> Flux:
+        """What the feed brings, of which each pool takes its share."""
+        assert self.feed is not None
+        flux, pools = self.feed.flux, self.law.model.pools
+        shares = {name: self.law.expand(pool.share) * flux.change.get(pool.of, ZERO) for name, pool in pools.items()}
+        return replace(flux, change={**flux.change, **shares})
 
 
 @lru_cache(maxsize=256)
@@ -91,14 +116,15 @@ def batch_balances(law: Law) -> Balances:
 @lru_cache(maxsize=256)
 def batch_system(balances: Balances, follow_log: bool, needed: frozenset[str], magnified: frozenset[str]) -> System:
     """The equations for the `needed` states. With `follow_log`, the temperature is that of the run's log."""
-    model, fluxes = balances.law.model, list(balances.reactions)
+    model, fluxes = balances.law.model, [*balances.reactions, *balances.ageing]
     if follow_log:
         fluxes = [replace(flux, rate=substitute(flux.rate, {TEMPERATURE: logged(Name(TIME))})) for flux in fluxes]
     if balances.feed:
-        fluxes.append(balances.feed.flux)
+        fluxes.append(balances.inflow)
     # A product that no rate depends on and nobody asks for need not be integrated.
     used = {*needed, *names(*(flux.rate for flux in fluxes)), *(name for flux in fluxes for name in flux.reactants)}
     used |= {name for step in model.reactions if step.reversible for name in step.products}
-    states = tuple(name for name in (*model.species, *map(extent, range(len(model.reactions))), TIME) if name in used)
+    every = (*model.species, *model.hidden, *map(extent, range(len(model.reactions))), TIME)
+    states = tuple(name for name in every if name in used)
     fluxes = [replace(flux, products=tuple(name for name in flux.products if name in used)) for flux in fluxes]
     return System(states or model.species, (*fluxes, Flux(ONE, {TIME: ONE})), magnified)

@@ -37,7 +37,8 @@ class Simulator:
     ) -> None:
         balances, delay = batch_balances(law), law.model.delay or ZERO
         outputs = [balances.in_states(output) for output in outputs]
-        needs = names(*outputs, balances.in_states(delay), *(flux.rate for flux in balances.reactions))
+        rates = [flux.rate for flux in (*balances.reactions, *balances.ageing)]
+        needs = names(*outputs, balances.in_states(delay), *rates)
         # Where only T/T0 matters, as for a gas given in pressures, a run with no temperature is isothermal.
         absolute = _needs_kelvin(law) or (TEMPERATURE in needs and FIRST_TEMPERATURE not in needs)
         logs = [_temperature_log(run, absolute) for run in protocols]
@@ -53,6 +54,7 @@ class Simulator:
             self.conditions[name] = np.array([_condition(run, name, unit) for run in protocols])
         self._initial_conditions = InitialConditions(law, protocols, imposed)
         self._delay, self._outputs = Evaluator([law.expand(delay)]), Evaluator(outputs)
+        self._hidden_starts = Evaluator(balances.hidden_starts.values())
         self._run = self.schedule.run_of_point
         self._per_run = [name for name in names(*outputs) if name not in (*self.system.states, TIME, TEMPERATURE)]
         along = [np.interp(moments, *log.T) for moments, log in zip(times, logs, strict=True)]
@@ -68,6 +70,7 @@ class Simulator:
         starts = self.initial_conditions(constants, estimates)
         values = {**self.conditions, **constants, **{charge(name): start for name, start in starts.items()}}
         (delay,) = self._delay(values)
+        starts |= dict(zip(self.law.model.hidden, self._hidden_starts(values), strict=True))
         initial = [delay if name == TIME else starts.get(name, 0.0) for name in self.system.states]
         states = solve(self.system, values, initial, self.schedule, start=delay, scale=self.scale, tolerance=tolerance)
         at_points = dict(zip(self.system.states, states, strict=True)) | self._per_point

@@ -12,6 +12,7 @@ from estimator.kinetics.dimensions import CONCENTRATION, PRESSURE
 from estimator.kinetics.expressions.tree import ZERO, Expr, Name, Number, Op, evaluate, names, substitute, total, walk
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law
 from estimator.kinetics.model import TEMPERATURE, TIME
+from estimator.statistics.ordering import in_order
 from estimator.statistics.priors import DECADE, Unknown
 from estimator.statistics.stated_priors import constrain
 
@@ -56,7 +57,7 @@ class Scales(ConstantUnits):
             width = DECADE * (10 if name in self._beside_exponentials else 2 if dimension.sure else 4)
             default = Unknown(name, True, math.exp(typical), 0.0, width, width, shift=log_size - typical)
         unknown = constrain(default, self.law.model.parameter(name))
-        return unknown if names(unknown.shift) else replace(unknown, shift=Number(0.0))
+        return in_order(unknown if names(unknown.shift) else replace(unknown, shift=Number(0.0)), self.law)
 
     def time_power(self, name: str) -> float:
         """The power of time in a parameter's dimension, with any fitted order at 1."""

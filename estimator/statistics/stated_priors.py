@@ -15,12 +15,17 @@ from estimator.statistics.priors import DECADE, Unknown
 _VAGUE = 100  # natural sizes: a stated prior that is wider than this does not tell the size of the value
 _VAGUE_SIGNED = 10  # times wider still for a value of either sign, which has no logarithm to fall back on
 _TAIL = 4  # deviations, beyond which a normal prior has next to no mass
-_STATED = re.compile(r"\s*(normal|log-?normal|uniform|log-?uniform)\s*\(([^,]+),([^,]+)\)\s*", re.I)
+_STATED = re.compile(r"\s*(natural|normal|log-?normal|uniform|log-?uniform)\s*\(([^,]+),([^,]+)\)\s*", re.I)
 
 
 def constrain(unknown: Unknown, parameter: Parameter) -> Unknown:
     """The default unknown with the range, prior and start that a model file states."""
     family, first, second = _read_prior(unknown.name, parameter.prior)
+    if family == "natural":  # lognormal about a multiple of the natural size, and so the same in any units
+        if not unknown.log or (parameter.min or 0) < 0:
+            raise EstimatorError(f"'{unknown.name}' is an order or may be negative, so it takes no natural prior.")
+        unknown = replace(unknown, centre=math.log(first), width=math.log(second), spread=max(math.log(second), DECADE))
+        family = ""
     low = parameter.min
     if low is None:
         low = min(first, 0.0) if family == "uniform" else 0.0
@@ -96,12 +101,13 @@ def _read_prior(name: str, text: str | None) -> tuple[str, float, float]:
     sound = {
         "normal": second > 0,
         "lognormal": first > 0 and second > 1,
+        "natural": first > 0 and second > 1,
         "uniform": first < second,
         "loguniform": 0 < first < second,
     }
     if not sound.get(family) or not math.isfinite(first + second):
         raise EstimatorError(
             f"Cannot use the prior {text!r} of '{name}': write normal(mean, sd), lognormal(median, factor above 1), "
-            "uniform(low, high) or loguniform(low, high)."
+            "natural(multiple, factor above 1), uniform(low, high) or loguniform(low, high)."
         )
     return family, first, second

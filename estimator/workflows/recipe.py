@@ -4,7 +4,6 @@ import re
 import shlex
 from collections.abc import Iterator
 
-from estimator.catalogue.laws import CATALOGUE
 from estimator.data.study import Quantity
 from estimator.design.options import Options
 from estimator.ingest import export_csv
@@ -22,7 +21,7 @@ def recipe(data: StoredStudy, request: Request, options: Options | None) -> tupl
     attachments = {_DATA: export_csv(data.study)} if attached else {}
     asked = []
     for number, model in enumerate(request.models, 1):
-        if model.text in CATALOGUE:
+        if model.spec:
             asked += ["--model", model.text]
             continue
         name = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', model.name or 'model').strip('-')[-30:]}.txt"

@@ -25,11 +25,11 @@ def tidied(text: str) -> str:
 
 def save_model(db: str | None, study: str, name: str, text: str, *, replace: bool = False) -> None:
     """Save inline reactions or the content of a model file. The history keeps each text."""
-    from estimator.catalogue.laws import CATALOGUE
+    from estimator.catalogue.laws import law_named
     from estimator.kinetics.model_file import parse_model
 
     name, text = names.checked(name, "model"), tidied(text)
-    if name.lower() in CATALOGUE:
+    if law_named(name):
         raise EstimatorError(f"'{name}' is a law of the catalogue. Choose another name.")
     parse_model(text, name, load_study(db, study).complete.names)  # a mistake shows now, not when the model is used
     with opened(db, study, write=True) as (connection, entry):

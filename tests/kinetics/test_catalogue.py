@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import estimator
+from estimator.catalogue.features import FEATURES
 from estimator.catalogue.laws import CATALOGUE, law_findings, polymer_mechanism
 from estimator.catalogue.resolve import ModelText, written_for
+from estimator.catalogue.variants import split
 from estimator.data.interpretation import interpret
 from estimator.data.interpretation.outline import Column, Outline
 from estimator.data.study import Protocol
@@ -16,7 +18,7 @@ from estimator.kinetics.model_file import parse_model, write_model
 
 def example(name):
     """Falling charges of the law's reactants, as a monomer outweighs its initiator, and unequal constants."""
-    spec = CATALOGUE[name]
+    spec = split(name).spec
     charges = {species: 0.8**number for number, species in enumerate("ABCD"[: spec.reactants])}
     roles = spec.roles_for(list(charges), [])
     columns = dict.fromkeys((*roles.reactants, *roles.intermediates, *roles.products), Column())
@@ -50,6 +52,36 @@ def test_a_law_gives_back_its_constants_whatever_it_is_called(name, monkeypatch)
     monkeypatch.setitem(CATALOGUE, "other", CATALOGUE[name])
     monkeypatch.delitem(CATALOGUE, name)
     assert outcome("other") == expected
+
+
+def variants(law):
+    """The law with each feature in each form, and with all features at once."""
+    spec = CATALOGUE[law]
+    taken = {name: feature for name, feature in FEATURES.items() if name not in spec.refuses}
+    for name, feature in taken.items():
+        yield from (f"{law}+{name}:{form}" for form in feature.forms(spec))
+    yield "+".join([law, *taken])
+
+
+@pytest.mark.parametrize("law", list(CATALOGUE))
+def test_every_feature_acts_carries_to_a_reactor_and_vanishes_at_its_limit(law):
+    limits = {"kd": 0, "ka": 1e7, "t0": 0, "Ki": 1e12, "Ksi": 1e12, "k0": 0, "residue": 0}
+    charges, own = example(law)
+
+    def left(model, constants):
+        study = estimator.simulate(model, constants, initial=charges, times=[0.9, 1.8], sd=0)
+        return study.runs[0].column("A").values
+
+    plain = left(law, own)
+    for name in variants(law):
+        added = example(name)[1].keys() - own.keys()
+        assert left(name, own | {key: limits[key] for key in added}) == pytest.approx(plain, abs=2e-5), name
+        constants = own | dict.fromkeys(added, 0.3)
+        changed = left(name, constants)
+        assert changed != pytest.approx(plain, abs=1e-4), name
+    batch = estimator.predict(None, name, constants=constants, initial=charges, time=1.8)
+    assert 1 - batch.conversion.median == pytest.approx(changed[-1], abs=1e-5)
+    assert set(batch.outlet).isdisjoint({"activity", "dormant", "A_reactive", "A_fast", "A_slow"})
 
 
 def test_a_model_is_bound_and_has_its_units_with_no_readings():

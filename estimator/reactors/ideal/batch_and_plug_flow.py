@@ -56,14 +56,14 @@ class BatchOrPlugFlow:
         # Feeding and cooling go on during a delay, so the solver cannot simply start late.
         self._gated = case.law.model.delay is not None and bool(case.feed or case.heat)
         gate = apply("if", Name(TIME) - Name(DELAY), 1, 0) if self._gated else ONE
-        fluxes = [replace(flux, rate=flux.rate * gate) for flux in case.reactions]
+        fluxes = [replace(flux, rate=flux.rate * gate) for flux in (*case.reactions, *case.balances.ageing)]
         self._solve = ScaledTime(case, [*fluxes, *_exchanges(case)])
 
     def at(self, rows: Ints, spans: Floats, fractions: Floats) -> Floats:
         """The states (states, rows, fractions) at each row's span times the rising `fractions`."""
         values = self.case.of(rows)
         start = self.case.start[:, rows]
-        start[len(self.case.species)] = values[TEMPERATURE]
+        start[len(self.case.contents)] = values[TEMPERATURE]
         return self._solve(values, start, spans, fractions, 0.0 if self._gated else values[DELAY])
 
 
@@ -71,7 +71,7 @@ def _exchanges(case: Case) -> Iterator[Flux]:
     """What the feed brings, and what the coolant takes."""
     heat, temperature = case.heat, Name(TEMPERATURE)
     if case.feed:
-        flux, entering = case.feed.flux, (heat and heat.feed_temperature) or Name(FIRST_TEMPERATURE)
+        flux, entering = case.balances.inflow, (heat and heat.feed_temperature) or Name(FIRST_TEMPERATURE)
         yield replace(flux, change={**flux.change, TEMPERATURE: (entering - temperature) / case.mass})
     if heat and case.volume:
         yield Flux(heat.exchange / case.volume * (heat.coolant - temperature) / case.mass, {TEMPERATURE: ONE})

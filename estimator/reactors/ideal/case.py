@@ -59,8 +59,13 @@ class Case:
         return self.law.model.species
 
     @property
+    def contents(self) -> tuple[str, ...]:
+        """All that the fluid carries: the species, then the model's pools and states."""
+        return (*self.species, *self.law.model.hidden)
+
+    @property
     def layout(self) -> tuple[str, ...]:
-        return (*self.species, TEMPERATURE, *map(extent, range(len(self.law.model.reactions))))
+        return (*self.contents, TEMPERATURE, *map(extent, range(len(self.law.model.reactions))))
 
     @property
     def closed(self) -> bool:
@@ -80,8 +85,14 @@ class Case:
     @cached_property
     def start(self) -> Floats:
         """The charge or the feed, (states, sets)."""
-        given = [*(self.values[charge(name)] for name in self.species), self.values[FIRST_TEMPERATURE]]
-        return np.vstack([*given, np.zeros((len(self.law.model.reactions), self.sets))])
+        extents = np.zeros((len(self.law.model.reactions), self.sets))
+        return np.vstack([self.filled_with({}), self.values[FIRST_TEMPERATURE], extents])
+
+    def filled_with(self, amounts: Mapping[str, Floats | float]) -> Floats:
+        """Fresh `contents`, (contents, sets), with these amounts in place of the charges."""
+        values = {**self.values, **{charge(name): amount for name, amount in amounts.items()}}
+        starts = [*(Name(charge(name)) for name in self.species), *self.balances.hidden_starts.values()]
+        return np.array([np.broadcast_to(start, self.sets) for start in Evaluator(starts)(values)], dtype=float)
 
     @cached_property
     def scale(self) -> float:
@@ -93,7 +104,7 @@ class Case:
         # A closed vessel reacts throughout its present volume, unless the rate is that of a fixed mass of catalyst.
         reacting_volume = self.activity or (None if self.closed else ONE)
         pressure_ratio = Name(PRESSURE_RATIO) if self.expands else None
-        return Balances(self.law, Name(INERTS), pressure_ratio, self.feed, reacting_volume)
+        return Balances(self.law, Name(INERTS), pressure_ratio, self.feed, reacting_volume, not self.closed)
 
     @cached_property
     def reactions(self) -> list[Flux]:
@@ -137,8 +148,10 @@ class Case:
     def time_scale(self) -> float:
         """A time in which something happens: the searches for a conversion or a maximum spread out from it."""
         states = self.start.copy()
-        for index, name in enumerate(self.species):
-            states[index] = np.maximum(self.total_supplied(name), SEED * self.scale)
+        seeded = {name: np.maximum(self.total_supplied(name), SEED * self.scale) for name in self.species}
+        states[: len(self.contents)] = self.filled_with(seeded)
+        for name in self.law.model.states:  # an activity that has yet to rise
+            states[self.layout.index(name)] = np.maximum(states[self.layout.index(name)], 1.0)
         uses = [flux.rate for flux in self.reactions if self.key in flux.change]
         rates = np.abs(self.evaluate(Evaluator(uses), states, self.every, np.zeros(self.sets))).sum(axis=0)
         rate = float(np.median(np.nan_to_num(rates, posinf=0.0)))

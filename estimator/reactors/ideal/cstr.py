@@ -1,6 +1,6 @@
 """Stirred tanks at steady state, by Newton's method on their balances, and the start-up of one tank.
 
-Arrays here have one *lane* per problem. A point is the species, the temperature and the space time, in that order.
+Arrays here have one *lane* per problem. A point is the contents, the temperature and the space time, in that order.
 The balances are those of Fogler, Elements of Chemical Reaction Engineering.
 """
 
@@ -40,11 +40,11 @@ class Tank:
     """The balances of one tank. Without a heat balance, the temperature of a point stays as it is given."""
 
     def __init__(self, case: Case) -> None:
-        self.case, self.count = case, len(case.species)
-        self.names = (*case.species, TEMPERATURE, SPACE_TIME)
+        self.case, self.count = case, len(case.contents)
+        self.names = (*case.contents, TEMPERATURE, SPACE_TIME)
         self.size = self.count + bool(case.heat)
         tau = Name(SPACE_TIME)
-        self.watched = System(case.species, tuple(case.reactions)).watched
+        self.watched = System(case.contents, tuple(case.reactions)).watched
         extents = [tau * self._fading(flux) for flux in case.reactions]
         self.extents = Evaluator(extents)
         self.cooling: Expr = ZERO  # UA over the heat capacity of the flow
@@ -55,13 +55,14 @@ class Tank:
             self._through[TEMPERATURE] += self.cooling * (case.heat.coolant - Name(TEMPERATURE))
         self._balances = [
             through
+            + tau * total(flux.rate for flux in case.balances.ageing if name in flux.change)
             + total(flux.change.get(name, ZERO) * made for flux, made in zip(case.reactions, extents, strict=True))
             for name, through in self._through.items()
         ]
         self._slopes = [[tree.derivative(balance, name) for name in self.names] for balance in self._balances]
         self._evaluators: dict[tuple[int, ...], Evaluator] = {}
         in_slopes = tree.names(*(slope for row in self._slopes for slope in row[: self.count]))
-        self.linear = set(case.species).isdisjoint(in_slopes)
+        self.linear = set(case.contents).isdisjoint(in_slopes)
 
     @cached_property
     def held(self) -> "Tank":
@@ -84,7 +85,7 @@ class Tank:
         return self.case.of(rows) | {_inlet(name): inlet[index] for index, name in enumerate(self.names[:-1])}
 
     def unreacted(self, values: Values, times: Floats) -> Floats:
-        return np.array([*(values[_inlet(name)] for name in self.case.species), values[TEMPERATURE], times])
+        return np.array([*(values[_inlet(name)] for name in self.case.contents), values[TEMPERATURE], times])
 
     def evaluate(self, evaluator: Evaluator, values: Values, points: Floats) -> Floats:
         results = evaluator({**values, **dict(zip(self.names, points, strict=True))})
@@ -167,7 +168,8 @@ class Tank:
     @cached_property
     def _transient(self) -> ScaledTime:
         flows = [Flux(through / Name(SPACE_TIME), {name: ONE}) for name, through in self._through.items()]
-        return ScaledTime(self.case, [*self.case.reactions, *flows], self.case.balances.expansion)
+        balances = self.case.balances
+        return ScaledTime(self.case, [*self.case.reactions, *balances.ageing, *flows], balances.expansion)
 
     def transient(self, values: Values, points: Floats, spans: Floats, fractions: Floats) -> Floats:
         """How the tank goes on from `points`, as (states, lanes, fractions of `spans`)."""

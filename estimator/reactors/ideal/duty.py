@@ -44,7 +44,7 @@ def perform(vessel: Vessel, duty: Duty, findings: list[Finding]) -> Outcome:
             f"{what}: something grows without limit, or a rate is undefined. Check the rates at these concentrations, "
             "or shorten the time."
         )
-    if (outcome.states[len(vessel.case.species)] <= 0).any():
+    if (outcome.states[len(vessel.case.contents)] <= 0).any():
         raise EstimatorError("The reactor would cool below absolute zero: check the heats and the heat capacity.")
     if failed.any():
         findings.append(warning("reactor-draws-unsolved", failed=failed.sum(), draws=len(failed)))

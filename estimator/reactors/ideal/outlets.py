@@ -53,7 +53,7 @@ class Outlet:
 
     @property
     def kelvin(self) -> Floats:
-        return self.states[len(self.case.species)]
+        return self.states[len(self.case.contents)]
 
     @property
     def expansion(self) -> Floats:
@@ -62,7 +62,7 @@ class Outlet:
     @property
     def extents(self) -> dict[str, Interval]:
         """Per unit of starting volume, or of feed."""
-        steps = zip(self.case.law.model.reactions, self.states[len(self.case.species) + 1 :], strict=True)
+        steps = zip(self.case.law.model.reactions, self.states[len(self.case.contents) + 1 :], strict=True)
         unit = self.measures.concentration_unit
         return {f"{n}: {step.equation}": Interval.of(extent, unit) for n, (step, extent) in enumerate(steps, 1)}
 

@@ -172,6 +172,19 @@ def _check_named_loading(kinetics: Kinetics, in_runs: float, values: Mapping[str
             )
 
 
+def check_states(case: Case, findings: list[Finding]) -> None:
+    """In a flow reactor, a state such as an activity is carried by the fluid."""
+    states = list(case.law.model.states)
+    if not states or case.closed:
+        return
+    if case.activity:
+        raise EstimatorError(
+            f"A catalyst that stays in the reactor has no steady state while its {states[-1]} changes: use a batch "
+            "reactor, or leave out [catalyst] for one that enters with the feed."
+        )
+    findings.append(assumption("states-enter-with-feed", names=states))
+
+
 def _check(case: Case, settings: Settings, findings: list[Finding]) -> None:
     gas, model = settings.gas, case.law.model
     if gas and not case.expands and (gas.reactor_pressure or gas.feed_temperature):
@@ -191,6 +204,7 @@ def _check(case: Case, settings: Settings, findings: list[Finding]) -> None:
             )
         if case.reactor == "pfr":
             findings.append(warning("time-since-inlet"))
+    check_states(case, findings)
     if model.delay is not None and case.reactor == "cstr":
         findings.append(warning("tank-without-delay"))
     elif model.delay is not None:

@@ -125,8 +125,11 @@ def _resolved(model: ModelText | Model, study: Study | None, settings: Settings)
     # With no data to read the roles from, a catalogue law is written for the species in the order they are named.
     fed = settings.feed.concentrations if settings.feed else {}
     charged = list(dict.fromkeys([*settings.initial, *(settings.gas.fractions if settings.gas else ()), *fed])) or ["A"]
-    roles = model.spec.roles_for(charged) if model.spec else None
-    known = roles.reactants if roles else (*charged, *settings.conditions)
+    roles = None
+    if model.spec:
+        spec, modifiers = model.spec.with_orders(charged, [*charged, *settings.conditions], settings.constants)
+        roles = replace(spec.roles_for([name for name in charged if name not in modifiers]), modifiers=modifiers)
+    known = (*roles.reactants, *roles.modifiers) if roles else (*charged, *settings.conditions)
     charges = {one: Quantity(settings.initial.get(one, Quantity(1.0)).value) for one in known}
     return written_for(model, Outline((Protocol("", "", initial=charges),)), roles)[0]
 
@@ -143,6 +146,7 @@ def _unstated(model: Model, study: Study | None, settings: Settings) -> list[str
     """The constants that a reactor needs and that have no value. A detector's calibration is not among them."""
     parts = [part for step in model.reactions for part in (step.rate, *step.change.values())]
     parts += [start for name, start in model.initial.items() if name not in settings.initial]
+    parts += model.hidden_expressions
     parts += [model.delay or ZERO, *([model.gas.inerts, model.gas.pressure_ratio] if model.gas else [])]
     needed = [name for name in names(*parts) if name in model.constants]
     if study and spans_temperatures(study.runs):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.catalogue.laws import CATALOGUE, polymer_mechanism
+from estimator.catalogue.laws import law_named, polymer_mechanism
 from estimator.catalogue.polymer import FREE_RADICAL, STEP_GROWTH, UNSTATED_INITIATOR
 from estimator.data.study import Floats, Ints
 from estimator.errors import EstimatorError
@@ -75,7 +75,7 @@ def _free_radical(kinetics: Kinetics, given: PolymerSettings, case: Case) -> Che
     if not given.initiator and len(decays) != 1:
         raise EstimatorError("Chain length needs to know which species starts the chains: set 'polymer.initiator'.")
     initiator = known_species(given.initiator or decays[0], case.species, "'polymer.initiator'")
-    relative = model.name in CATALOGUE and case.key in model.initial  # the catalogue's 1 for an unstated charge
+    relative = law_named(model.name) and case.key in model.initial  # the catalogue's 1 for an unstated charge
     if initiator == UNSTATED_INITIATOR or (kinetics.posterior and relative):
         raise EstimatorError(
             "Chain length needs the concentrations of monomer and initiator, which the runs do not state: give both in "

@@ -67,7 +67,7 @@ def _needs_temperature(kinetics: Kinetics, settings: Settings) -> bool:
     law, gas = kinetics.law, settings.gas
     molar = units.kind(kinetics.measures.concentration_unit) == "molar"
     used = {*names(*(step.rate for step in law.model.reactions), *law.model.initial.values())}
-    by_pressure = used - {*law.model.species, *law.model.constants, "time"} or (gas and gas.pressure)
+    by_pressure = used - {*law.model.species, *law.model.hidden, *law.model.constants, "time"} or (gas and gas.pressure)
     return bool(TEMPERATURE in used or (molar and by_pressure) or (gas and gas.feed_temperature))
 
 
@@ -95,6 +95,7 @@ def _require_energies(kinetics: Kinetics, purpose: str, findings: list[Finding])
     nodes = walk(*(step.rate for step in law.model.reactions))
     orders = names(*(node.args[1] for node in nodes if isinstance(node, Op) and node.op == "^"))
     plain = [step.rate for step in law.model.reactions if TEMPERATURE not in names(step.rate)]
+    plain += [state.rate for state in law.model.states.values() if TEMPERATURE not in names(state.rate)]
     free = set(law.model.constants) - {*law.activated, *law.conditions, *orders}
     if flat := [name for name in names(*plain) if name in free]:
         findings.append(warning("constants-held-at-any-temperature", names=flat))

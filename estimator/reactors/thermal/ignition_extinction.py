@@ -46,7 +46,7 @@ def _reach(tank: Tank, values: dict[str, Floats], origin: Floats) -> tuple[float
     """The most that the reactions can cool and warm the feed, whatever their rates."""
     case = tank.case
     assert case.heat is not None
-    changes = Evaluator(flux.change.get(name, ZERO) for name in case.species for flux in case.reactions)
+    changes = Evaluator(flux.change.get(name, ZERO) for name in case.contents for flux in case.reactions)
     matrix = np.median(tank.evaluate(changes, values, origin), axis=1).reshape(tank.count, -1)
     bounds = [(-_LARGEST_EXTENT if step.reversible else 0, _LARGEST_EXTENT) for step in case.law.model.reactions]
     feed, rises = origin[: tank.count].max(axis=1) / case.scale, np.array(case.heat.rises) * case.scale

@@ -44,12 +44,12 @@ def peak_of(case: Case, measures: Measures, at: StatesAt, rows: Ints, spans: Flo
 
 def _hottest(case: Case, at: StatesAt, rows: Ints, spans: Floats) -> tuple[Floats, Floats]:
     """The highest temperature within each row's span, and its time."""
-    curves = at(rows, spans, _SCAN)[len(case.species)]
+    curves = at(rows, spans, _SCAN)[len(case.contents)]
     peak, place = curves.max(axis=1), np.nan_to_num(curves, nan=-np.inf).argmax(axis=1)
     times = spans * _SCAN[place]
 
     def temperature(time: Floats, lane: Floats) -> Floats:
-        return at(rows[lane.astype(np.int64)], time, np.ones(1))[len(case.species), :, 0]
+        return at(rows[lane.astype(np.int64)], time, np.ones(1))[len(case.contents), :, 0]
 
     inner = np.flatnonzero((place > 0) & (peak > curves[:, -1] + _ABOVE_END))
     if len(inner):
@@ -60,7 +60,7 @@ def _hottest(case: Case, at: StatesAt, rows: Ints, spans: Floats) -> tuple[Float
 
 
 def _still_warming(case: Case, at: StatesAt, rows: Ints, spans: Floats, peak: Floats) -> bool:
-    later = at(rows, _LOOK_AHEAD * spans, np.linspace(1 / _LOOK_AHEAD, 1, _AHEAD_POINTS))[len(case.species)]
+    later = at(rows, _LOOK_AHEAD * spans, np.linspace(1 / _LOOK_AHEAD, 1, _AHEAD_POINTS))[len(case.contents)]
     return bool(np.mean(~(later.max(axis=1) <= peak + _WARMER)) > _WARMER_SHARE)
 
 
@@ -74,7 +74,7 @@ def start_up(
     points = tank.unreacted(tank.lanes(case.every), space_times)
     if wanted.initial is not None:
         filled = charging.concentrations(kinetics, wanted.initial, "startup.initial")
-        points[: tank.count] = np.array([[filled.get(name, 0.0)] for name in case.species])
+        points[: tank.count] = case.filled_with({name: filled.get(name, 0.0) for name in case.species})
     else:
         findings.append(assumption("tank-starts-full-of-feed"))
     if wanted.temperature and case.heat:

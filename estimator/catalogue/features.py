@@ -1,0 +1,208 @@
+"""What can be added to a law. Each feature has one constant, at whose limit the plain law returns.
+
+The priors are `natural(multiple, factor)`: lognormal about a multiple of the size that the runs' times and
+concentrations give the constant. They lie where the feature would show, since one that cannot show is the plain law.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from estimator.catalogue.draft import Draft, assumed
+from estimator.catalogue.heterogeneous import FOCUS
+from estimator.catalogue.spec import LawSpec
+from estimator.findings import assumption
+from estimator.kinetics.expressions.parser import write_name
+from estimator.kinetics.reactions import parse_reactions
+
+_DECAY = {"prior": "natural(0.5, 4)"}  # from a few percent lost by the middle of a run, to nearly all
+_ACTIVATION = {"prior": "natural(4, 4)"}  # mostly over by the middle of a run
+_DELAY = {"prior": "natural(0.08, 3.5)"}  # about the first readings
+_INHIBITION = {"prior": "natural(0.7, 5)"}  # within reach of the concentrations in the runs
+_BACKGROUND = {"prior": "natural(0.1, 5)"}  # slower than the catalysed path, yet not idle
+_RESIDUE = {"prior": "lognormal(0.1, 3)", "max": 1.0}
+_HALF_LOST, _HALF_GAINED = "time to lose half the activity", "time to gain half the activity"
+_HALVING_EXPOSURE = "exposure that halves the activity"
+_PRODUCT = re.compile(r"[PR]|(?i:product.*)")
+
+_ENZYMES = "Cornish-Bowden, Fundamentals of Enzyme Kinetics, 4th ed. (2012)"
+
+
+def _nothing(law: Draft, form: str) -> None:
+    """A feature with no work at this stage."""
+
+
+@dataclass(frozen=True)
+class Feature:
+    """`before` marks the draft for the law to read, and `after` changes what the law wrote. Both get the form.
+
+    `sizes` names, for each form, the constant or derived quantity that says how large the feature is. The first form is
+    the one meant when none is named. With `at_sites`, the forms differ only for a law that has sites.
+    """
+
+    summary: str
+    reference: str
+    sizes: Mapping[str, str]
+    before: Callable[[Draft, str], None] = _nothing
+    after: Callable[[Draft, str], None] = _nothing
+    at_sites: bool = False
+
+    def forms(self, spec: LawSpec) -> list[str]:
+        """Those that the law can take."""
+        return list(self.sizes)[:1] if self.at_sites and not spec.sites else list(self.sizes)
+
+
+def _find_charged_product(law: Draft) -> None:
+    """With no product measured, a charge that is named as one is the product, and not an additive."""
+    key, *partners = law.roles.reactants
+    charged = (name for run in law.outline.protocols for name in run.initial if name not in law.outline.columns)
+    product = next((name for name in charged if name != key and _PRODUCT.fullmatch(name)), None)
+    if law.formed or product is None:
+        return
+    law.formed = (product,)
+    law.roles = replace(
+        law.roles,
+        reactants=(key, *(name for name in partners if name != product)),
+        products=law.formed,
+        ratios={**law.roles.ratios, product: 1.0},
+        modifiers={name: kind for name, kind in law.roles.modifiers.items() if name != product},
+    )
+    law.findings = [*assumed(law.outline, law.roles), assumption("charge-is-product", species=product)]
+
+
+def _product(law: Draft) -> str:
+    """The product that acts on the rate: one that some run starts with, else the first, else the law's own."""
+    charged = {name for run in law.outline.protocols for name, charge in run.initial.items() if charge.value > 0}
+    products = sorted((name for name in law.roles.products if name in law.formed), key=lambda name: name not in charged)
+    if products:
+        return write_name(products[0])
+    if not law.steps:
+        return law.product
+    (last,), _ = parse_reactions([law.reactions[law.steps[-1]]], law.outline.names)
+    return write_name(next(iter(last.products)))
+
+
+def _induction(law: Draft, form: str) -> None:
+    k, activity = law.constant("ka", _ACTIVATION), law.name("activity")
+    law.tables["states"][law.unused("activity")] = {"start": 0.0, "rate": f"{k}*(1 - {activity})"}
+    law.tables["derived"][_HALF_GAINED] = f"log(2)/{k}"
+    law.extend_rates(f"*{activity}")
+
+
+def _before_deactivation(law: Draft, form: str) -> None:
+    if form == "product":
+        _find_charged_product(law)
+
+
+def _deactivation(law: Draft, form: str) -> None:
+    states, activity = law.tables["states"], law.name("activity")
+    k = decay = law.constant("kd", _DECAY)
+    if form == "reactant":
+        decay += f"*{write_name(law.roles.reactants[0])}"
+    elif form == "product":
+        decay += f"*{_product(law)}"
+    law.tables["derived"][FEATURES["deactivation"].sizes[form]] = f"log(2)/{k}"
+    if states.pop(law.unused("activity"), None) is None:
+        states[law.unused("activity")] = {"start": 1.0, "rate": f"-{decay}*{activity}"}
+        law.extend_rates(f"*{activity}")
+        return
+    # The catalyst dies whether or not it has woken. If only the active one did, ka and kd could change places.
+    dormant, waking = law.name("dormant"), law.name("ka")
+    states[law.unused("dormant")] = {"start": 1.0, "rate": f"-({waking} + {decay})*{dormant}"}
+    states[law.unused("activity")] = {"start": 0.0, "rate": f"{waking}*{dormant} - {decay}*{activity}"}
+
+
+def _delay(law: Draft, form: str) -> None:
+    law.delay = law.name("t0", _DELAY)
+
+
+def _product_at_sites(law: Draft, form: str) -> None:
+    _find_charged_product(law)
+    if not law.has_sites:
+        return
+    term = f"{_product(law)}/{law.name('Ki', _INHIBITION)}"
+    if form != "uncompetitive":
+        law.on_vacant.append(term)
+    if form != "competitive":
+        law.on_occupied.append(term)
+
+
+def _product_inhibition(law: Draft, form: str) -> None:
+    if not law.has_sites:
+        law.extend_rates(f"/(1 + {_product(law)}/{law.name('Ki', _INHIBITION)})")
+
+
+def _substrate_at_sites(law: Draft, form: str) -> None:
+    if law.has_sites:
+        law.on_occupied.append(f"{law.a}/{law.name('Ksi', _INHIBITION)}")
+
+
+def _substrate_inhibition(law: Draft, form: str) -> None:
+    if not law.has_sites:
+        law.extend_rates(f"/(1 + {law.a}/{law.name('Ksi', _INHIBITION)})")
+
+
+def _promoter_as_catalyst(law: Draft, form: str) -> None:
+    """What reacts in a blank run is now the background's, so the one promoter is the catalyst."""
+    modifiers = dict(law.roles.modifiers)
+    promoters = [name for name, kind in modifiers.items() if kind == "promoter"]
+    if len(promoters) == 1 and "catalyst" not in modifiers.values():
+        law.findings = [one for one in law.findings if one.values.get("name") != promoters[0]]
+        law.roles = replace(law.roles, modifiers=modifiers | {promoters[0]: "catalyst"})
+        law.findings += [one for one in assumed(law.outline, law.roles) if one.values.get("name") == promoters[0]]
+
+
+def _background(law: Draft, form: str) -> None:
+    force = law.driving_force or "*".join([law.a, *map(write_name, law.roles.reactants[1:])])
+    law.extend_rates(f" + {law.constant('k0', _BACKGROUND)}*{force}")
+
+
+def _residue(law: Draft, form: str) -> None:
+    law.reactive = f"(1 - {law.name('residue', _RESIDUE)})"
+
+
+# In the order in which they act on a draft: the residue changes what the others call A, and the background is a term.
+FEATURES = {
+    "residue": Feature(
+        "A share `residue` of A does not react",
+        "Alexander, Environ. Sci. Technol. 34 (2000) 4259",
+        {"": "residue"},
+        before=_residue,
+    ),
+    "induction": Feature(
+        "The activity rises from 0 to 1 at ka*(1 - activity)",
+        "Frieden, J. Biol. Chem. 245 (1970) 5788",
+        {"": _HALF_GAINED},
+        after=_induction,
+    ),
+    "deactivation": Feature(
+        "The activity falls from 1 at kd*activity, or at that times A (:reactant) or R (:product)",
+        "Levenspiel, J. Catal. 25 (1972) 265",
+        {"time": _HALF_LOST, "reactant": _HALVING_EXPOSURE, "product": _HALVING_EXPOSURE},
+        before=_before_deactivation,
+        after=_deactivation,
+    ),
+    "delay": Feature("Nothing reacts before the time t0", FOCUS, {"": "t0"}, before=_delay),
+    "product-inhibition": Feature(
+        "The rate is divided by 1 + R/Ki; on a site, Km is multiplied by it (also :uncompetitive, :noncompetitive)",
+        _ENZYMES,
+        dict.fromkeys(("competitive", "uncompetitive", "noncompetitive"), "Ki"),
+        before=_product_at_sites,
+        after=_product_inhibition,
+        at_sites=True,
+    ),
+    "substrate-inhibition": Feature(
+        "The rate is divided by 1 + A/Ksi; on a site, Km + A gains A^2/Ksi",
+        "Haldane, Enzymes (1930)",
+        {"": "Ksi"},
+        before=_substrate_at_sites,
+        after=_substrate_inhibition,
+    ),
+    "background": Feature(
+        "A path at k0*A, or k0*A*B, that needs no catalyst",
+        "Bell, Acid-Base Catalysis (1941)",
+        {"": "k0"},
+        before=_promoter_as_catalyst,
+        after=_background,
+    ),
+}

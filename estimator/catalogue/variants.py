@@ -1,0 +1,116 @@
+"""A law with its features, as in `saturation+deactivation:product+delay`, and the variants next to it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from estimator.catalogue.draft import Draft
+from estimator.catalogue.features import FEATURES
+from estimator.catalogue.laws import CATALOGUE, law_named
+from estimator.catalogue.spec import LawSpec
+from estimator.data.interpretation.roles import Roles
+from estimator.errors import EstimatorError
+from estimator.findings import Finding, remark
+from estimator.kinetics.model import Model
+from estimator.wording import did_you_mean, listing
+
+
+@dataclass(frozen=True)
+class Variant:
+    """`law` is a key of the catalogue, and `features` maps each feature to its form."""
+
+    law: str
+    features: Mapping[str, str]
+
+    @property
+    def spec(self) -> LawSpec:
+        return CATALOGUE[self.law]
+
+    @property
+    def name(self) -> str:
+        """The one spelling of this variant: the features in a set order, and no form that goes without saying."""
+        parts = [self.law]
+        for name, feature in FEATURES.items():
+            if self.features.get(name) == feature.forms(self.spec)[0]:
+                parts.append(name)
+            elif name in self.features:
+                parts.append(f"{name}:{self.features[name]}")
+        return "+".join(parts)
+
+    def write(self, draft: Draft) -> None:
+        chosen = [(feature, self.features[name]) for name, feature in FEATURES.items() if name in self.features]
+        draft.has_sites = self.spec.sites
+        for feature, form in chosen:
+            feature.before(draft, form)
+        self.spec.write(draft)
+        for feature, form in chosen:
+            feature.after(draft, form)
+
+    def size(self, feature: str, model: Model) -> str:
+        """The constant or derived quantity of this variant's model that says how large a feature is."""
+        wanted = FEATURES[feature].sizes[self.features[feature]]
+        return next((name for name in model.parameters if name.rstrip("_") == wanted), wanted)
+
+    def finding(self, feature: str, probability: float, size: float, unit: str | None) -> Finding:
+        """A feature in words, with its probability and the value of its `size`."""
+        kind = "-".join(filter(None, (feature, self.features[feature])))
+        if FEATURES[feature].at_sites:
+            kind = feature
+        amount = remark(f"size-of-{kind}", size=remark("feature-amount", value=float(f"{size:.2g}"), unit=unit))
+        return remark("feature-probability", phrase=phrase(feature), probability=probability, size=amount)
+
+
+def phrase(feature: str) -> Finding:
+    """A feature as a clause, such as `the catalyst loses activity`."""
+    return remark(f"phrase-for-{feature}")
+
+
+def split(name: str) -> Variant | None:
+    """The law and the features that a name stands for; None if it does not begin with a law of the catalogue."""
+    if (law := law_named(name)) is None:
+        return None
+    spec = CATALOGUE[law]
+    features: dict[str, str] = {}
+    for part in name.lower().split("+")[1:]:
+        feature, _, form = (word.strip() for word in part.partition(":"))
+        if feature not in FEATURES:
+            raise EstimatorError(f"There is no feature '{feature[:60]}'. {did_you_mean(feature, FEATURES)}")
+        if feature in features:
+            raise EstimatorError(f"The model names {feature} twice: keep one form of it.")
+        if feature in spec.refuses:
+            others = listing([other for other in FEATURES if other not in spec.refuses])
+            raise EstimatorError(f"{feature} has no clear meaning for {law}, which takes {others}.")
+        forms = FEATURES[feature].forms(spec)
+        if form and form not in forms:
+            choices = listing([feature, *(f"{feature}:{other}" for other in forms[1:])], "or")
+            raise EstimatorError(f"With {law}, {feature} has no form '{form[:60]}': write {choices}.")
+        features[feature] = form or forms[0]
+    return Variant(law, features)
+
+
+def neighbours(name: str, roles: Roles) -> list[str]:
+    """The names with one feature added in its first form, dropped or changed in form, less those that say no more."""
+    if (variant := split(name)) is None:
+        return []
+    return [other.name for other in _one_step_from(variant) if _is_distinct(other, roles)]
+
+
+def _one_step_from(variant: Variant) -> Iterator[Variant]:
+    law, present = variant.law, dict(variant.features)
+    for name, feature in FEATURES.items():
+        forms = feature.forms(variant.spec)
+        if name in present:
+            yield Variant(law, {other: form for other, form in present.items() if other != name})
+            yield from (Variant(law, present | {name: form}) for form in forms if form != present[name])
+        elif name not in variant.spec.refuses:
+            yield Variant(law, present | {name: forms[0]})
+
+
+def _is_distinct(variant: Variant, roles: Roles) -> bool:
+    features = variant.features.keys()
+    # A background shows only where the catalysed path varies beside it, and a residue only against a known zero.
+    catalyst_varies = not {"order", "catalyst", "promoter"}.isdisjoint(roles.modifiers.values())
+    if "background" in features and not catalyst_varies and features.isdisjoint(("deactivation", "induction")):
+        return False
+    if "residue" in features and not {"falling", "rising"}.isdisjoint(roles.signals.values()):
+        return False
+    return not variant.spec.restated_by(features, roles)
