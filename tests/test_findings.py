@@ -15,7 +15,13 @@ NUMERICS = (
     "classical",
 )  # fmt: skip
 MAKERS = ("assumption", "remark", "warning", "Finding")
-REGISTRIES = {"LAWS", "NOISE_MODELS", "SCALED"}  # an entry carries its own line of documentation
+REGISTRIES = {
+    "LAWS",
+    "FEATURES",
+    "OTHER_NAMES",
+    "NOISE_MODELS",
+    "SCALED",
+}  # an entry carries its own line of documentation
 GRAMMAR = {"the", "is", "are", "was", "so", "not", "and", "as", "of"}
 LONGEST_LABEL = 6  # words, as in `time to 90% conversion of A`
 CODE = re.compile(r"[a-z][a-z0-9]*(-[a-z0-9]+)*")

@@ -25,8 +25,6 @@ _HALF_LOST, _HALF_GAINED = "time to lose half the activity", "time to gain half 
 _HALVING_EXPOSURE = "exposure that halves the activity"
 _PRODUCT = re.compile(r"[PR]|(?i:product.*)")
 
-_ENZYMES = "Cornish-Bowden, Fundamentals of Enzyme Kinetics, 4th ed. (2012)"
-
 
 def _nothing(law: Draft, form: str) -> None:
     """A feature with no work at this stage."""
@@ -71,15 +69,16 @@ def _find_charged_product(law: Draft) -> None:
 
 
 def _product(law: Draft) -> str:
-    """The product that acts on the rate: one that some run starts with, else the first, else the law's own."""
+    """The one that acts on the rate: one that a run starts with, else the first, else the law's own end product."""
     charged = {name for run in law.outline.protocols for name, charge in run.initial.items() if charge.value > 0}
     products = sorted((name for name in law.roles.products if name in law.formed), key=lambda name: name not in charged)
     if products:
         return write_name(products[0])
     if not law.steps:
         return law.product
-    (last,), _ = parse_reactions([law.reactions[law.steps[-1]]], law.outline.names)
-    return write_name(next(iter(last.products)))
+    steps, _ = parse_reactions([law.reactions[place] for place in law.steps], law.outline.names)
+    used = {name for step in steps for name in step.reactants}
+    return write_name(next(name for step in steps for name in step.products if name not in used))
 
 
 def _induction(law: Draft, form: str) -> None:
@@ -185,7 +184,7 @@ FEATURES = {
     "delay": Feature("Nothing reacts before the time t0", FOCUS, {"": "t0"}, before=_delay),
     "product-inhibition": Feature(
         "The rate is divided by 1 + R/Ki; on a site, Km is multiplied by it (also :uncompetitive, :noncompetitive)",
-        _ENZYMES,
+        "Cornish-Bowden, Fundamentals of Enzyme Kinetics, 4th ed. (2012)",
         dict.fromkeys(("competitive", "uncompetitive", "noncompetitive"), "Ki"),
         before=_product_at_sites,
         after=_product_inhibition,

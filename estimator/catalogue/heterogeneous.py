@@ -8,7 +8,7 @@ from estimator.catalogue.spec import LawSpec, one_reactant
 from estimator.data.interpretation.roles import Roles
 from estimator.kinetics.expressions.parser import write_name
 
-FOCUS = "FOCUS, Guidance Document on Estimating Persistence and Degradation Kinetics, Sanco/10058/2005 (2006)"
+FOCUS = "FOCUS degradation kinetics guidance, Sanco/10058/2005 (2006)"
 
 _SHARE = {"prior": "uniform(0, 1)"}
 _BREAKPOINT = {"prior": "natural(1, 3)"}  # among the readings, where alone it can show

@@ -32,10 +32,12 @@ class Noise:
     limit: Mapping[str, Quantity] = field(default_factory=dict)
 
 
-def blank_run(model: ModelText, protocol: Protocol, times: Floats, measure: Sequence[str] = ()) -> Run:
+def blank_run(
+    model: ModelText, protocol: Protocol, times: Floats, measure: Sequence[str] = (), constants: Collection[str] = ()
+) -> Run:
     """The run with empty readings at the times: of the columns named, else of all that the model has."""
     unit = next((charge.unit for charge in protocol.initial.values() if charge.unit), "")
-    built = _built(model, Outline((protocol,), dict.fromkeys(measure, Column(unit))))
+    built = _built(model, Outline((protocol,), dict.fromkeys(measure, Column(unit))), constants)
     series = []
     for name in dict.fromkeys(measure or built.observed or built.species):
         is_amount = name in built.species and name not in built.observed

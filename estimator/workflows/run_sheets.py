@@ -92,7 +92,7 @@ def simulate(
         moments = np.sort([in_unit(time, unit, "The times") for time in given])
         columns = [measure] if isinstance(measure, str) else measure or ()
         recipe = Protocol(run or "simulated", unit, initial=stated[0], conditions=stated[1], temperature=heat)
-        one = simulation.blank_run(model, recipe, moments, columns)
+        one = simulation.blank_run(model, recipe, moments, columns, values)
         blank = Study("simulated", (one,))
     noise = simulation.Noise(quantities(by_column(sd), "sd"), relative_sd, quantities(by_column(limit), "the limits"))
     return simulation.simulate(model, {name: value.value for name, value in values.items()}, blank, noise, seed)

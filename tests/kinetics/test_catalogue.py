@@ -31,7 +31,7 @@ def simulated(name, charges, constants):
     for size in (1, 2):
         initial = {species: charge * size**number for number, (species, charge) in enumerate(charges.items(), 1)}
         times = np.linspace(0, 1.8, 10)
-        study = estimator.simulate(name, constants, initial=initial, times=times, sd=1e-5, run=str(size), add_to=study)
+        study = estimator.simulate(name, constants, initial=initial, times=times, sd=1e-6, run=str(size), add_to=study)
     return study
 
 
@@ -66,7 +66,8 @@ def variants(law):
 @pytest.mark.parametrize("law", list(CATALOGUE))
 def test_every_feature_acts_carries_to_a_reactor_and_vanishes_at_its_limit(law):
     limits = {"kd": 0, "ka": 1e7, "t0": 0, "Ki": 1e12, "Ksi": 1e12, "k0": 0, "residue": 0}
-    charges, own = example(law)
+    charges, names = example(law)
+    own = {name: 0.9 * 0.8**number for number, name in enumerate(names)}
 
     def left(model, constants):
         study = estimator.simulate(model, constants, initial=charges, times=[0.9, 1.8], sd=0)

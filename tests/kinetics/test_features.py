@@ -59,8 +59,14 @@ CURVES = {
         {"k": 0.2, "kd": 0.2, "k0": 0.02},
         A0 * np.exp(np.expm1(-0.2 * T) - 0.02 * T),
     ),
-    "first-order+deactivation:product": ({"k": 0.1, "kd": 0.05}, integrated(lambda a, r, x: (0.1 * a * x, 0.05 * r * x))),
-    "first-order+deactivation:reactant": ({"k": 0.1, "kd": 0.07}, integrated(lambda a, r, x: (0.1 * a * x, 0.07 * a * x))),
+    "first-order+deactivation:product": (
+        {"k": 0.1, "kd": 0.05},
+        integrated(lambda a, r, x: (0.1 * a * x, 0.05 * r * x)),
+    ),
+    "first-order+deactivation:reactant": (
+        {"k": 0.1, "kd": 0.07},
+        integrated(lambda a, r, x: (0.1 * a * x, 0.07 * a * x)),
+    ),
     "first-order+product-inhibition": ({"k": 0.1, "Ki": 0.7}, integrated(lambda a, r, x: (0.1 * a / (1 + r / 0.7), 0))),
     "saturation+product-inhibition": (
         ENZYME | {"Ki": 0.5},
@@ -78,7 +84,7 @@ CURVES = {
         ENZYME | {"Ksi": 1.5},
         integrated(lambda a, r, x: (0.1 * a / (0.8 + a + a**2 / 1.5), 0)),
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", CURVES)
