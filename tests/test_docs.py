@@ -46,7 +46,7 @@ def test_the_demo_ends_with_the_next_run_and_the_dashboard(cli):
 
 def test_the_model_files_can_be_read():
     files = [text for _, language, text in blocks("docs/models.md") if language == "toml"]
-    assert [len(parse_model(text).reactions) for text in files] == [2, 1]
+    assert [len(parse_model(text).reactions) for text in files] == [2, 2, 1]
 
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{path.name}" for path in sorted(ROOT.glob("docs/*.md")))])

@@ -7,6 +7,7 @@ from estimator.catalogue.draft import Draft
 from estimator.catalogue.spec import LawSpec, one_reactant
 from estimator.data.interpretation.roles import Roles
 from estimator.kinetics.expressions.parser import write_name
+from estimator.kinetics.model import activation_energy
 
 FOCUS = "FOCUS degradation kinetics guidance, Sanco/10058/2005 (2006)"
 
@@ -20,6 +21,9 @@ _HEAD_START = 1e-9  # of 1/k: below n = 1 the rate is infinite when the delay en
 def _two_pools(law: Draft) -> None:
     share = law.name("g", _SHARE)
     fast, slow = law.constant("k1"), law.constant("k2", {"below": law.unused("k1")})
+    for name in (activation_energy(law.unused("k1")), activation_energy(law.unused("k2"))):
+        if name in law.tables["parameters"]:  # a negative one would let the pools change places between temperatures
+            law.tables["parameters"][name] = {"min": 0.0}
     for k, pool in ((fast, law.pool("fast", share)), (slow, law.pool("slow", f"(1 - {share})"))):
         reactants = " + ".join([write_name(pool), *map(law.term, law.roles.reactants[1:])])
         law.add(f"{reactants} -> {law.products}", f"{k}*{write_name(pool)}")

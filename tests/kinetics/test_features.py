@@ -17,7 +17,7 @@ from estimator.kinetics.model_file import parse_model, write_model
 from estimator.report.scheme import scheme_svg
 from estimator.report.style import Palette
 from estimator.report.typeset import rate_laws
-from tests.simulated import TIMES, holds, near, run, study
+from tests.simulated import GAS_CONSTANT, TIMES, holds, near, run, study
 
 T, A0 = TIMES, 2.0
 POOLS = {"k1": 0.4, "k2": 0.02, "g": 0.55}
@@ -181,6 +181,18 @@ def test_the_fast_pool_comes_first_and_times_are_those_of_the_whole(soil):
     assert holds(posterior.derived["time to 90% conversion of parent"], np.log(4.5) / 0.02)
     assert "several-solutions" not in [finding.code for finding in posterior.findings]
     assert not [label for label in posterior.derived if label.startswith("selectivity k")]
+
+
+def test_the_pools_do_not_change_places_between_temperatures():
+    runs = [
+        run({"A": two_pools(pace * T)}, initial={"A": 1}, sd=0.003, kelvin=kelvin, name=str(kelvin))
+        for kelvin, pace in ((300, 1), (310, 2))
+    ]
+    fit = estimator.fit(study(*runs), "two-pools", noise="constant")
+    energy = GAS_CONSTANT * np.log(2) / (1 / 300 - 1 / 310) / 1000
+    assert near(fit.parameters["Ea_k1"], energy)
+    assert near(fit.parameters["Ea_k2"], energy)
+    assert "several-solutions" not in [finding.code for finding in fit.findings]
 
 
 def test_ordering_leaves_the_standard_errors_as_they_are(soil):
