@@ -74,7 +74,7 @@ def show(place: Place) -> None:
         with ui.mistakes_shown():
             effects, fixed = parse_variation(variation or None, noise), tuple(entries.quantities(constants).items())
             chosen += [variant for name in names for variant in _with_each(offered[name], features)]
-        comparisons.start(place, Request(tuple(dict.fromkeys(chosen)), noise, int(seed), effects, fixed))
+            comparisons.start(place, Request(tuple(dict.fromkeys(chosen)), noise, int(seed), effects, fixed))
 
 
 def _variation_and_constants(asked: Request, key: str) -> tuple[list[str], str]:

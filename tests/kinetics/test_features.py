@@ -249,6 +249,11 @@ def test_what_has_no_steady_state_is_refused():
         estimator.predict(None, "first-order+deactivation", constants={"k": 1, "kd": 1}, catalyst=held, **tank)
 
 
+def test_a_conversion_beyond_the_catalysts_life_is_refused_for_that():
+    with pytest.raises(EstimatorError, match=f"is {1 - np.exp(-2):.4f}.*activity is lost"):
+        estimator.predict(None, "sfo+deactivation", constants={"k": 2, "kd": 1}, initial={"A": 1}, conversion=0.9)
+
+
 def test_a_plan_offers_no_hidden_state():
     data = study(run({"A": CURVES["first-order+deactivation"][1]}, initial={"A": A0}, sd=0.01))
     posterior = estimator.sample(data, "first-order+deactivation", noise="constant")

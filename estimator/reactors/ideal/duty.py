@@ -89,4 +89,8 @@ def _shortfall(case: Case, attainable: Floats) -> str:
     cause = "at equilibrium"
     if len(case.species) > 2 or any(step.reversible for step in case.law.model.reactions):
         cause += " or as another reactant runs out"
+    if case.law.model.states:
+        cause += " or as the activity is lost"
+    if case.law.model.pools:
+        cause += " or as only a residue is left"
     return f"the attainable conversion is {median:.4g}{limits}, {cause}. Ask for less, or change the charge."
