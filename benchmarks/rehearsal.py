@@ -25,7 +25,7 @@ def quick_comparison(study: Study, models: list[str], noise: str, seed: int, dra
     with one_thread():
         candidates = prepare(study, [resolve(ModelText(text), study) for text in models], noise, seed)
         for one in candidates.ready:
-            chain, points = explore(one.setup, one.optima, generator(seed, "sample"))
+            chain, points, _ = explore(one, generator(seed, "sample"))
             found = {"draws": one.setup.parameters.values_by_name(points[:draws]), "log_evidence": chain.evidence.log}
             fit = _bare(Fit, setup=one.setup)
             posteriors.append(_bare(Posterior, fit=fit, parameters={}, derived={}, converged=chain.converged, **found))

@@ -20,7 +20,8 @@ from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import parse_model, write_model
 from estimator.report.catalogue import features_table, laws_table
 from estimator.statistics.likelihood.noise_models import NOISE_MODELS
-from estimator.statistics.variation.options import EFFECTS, parse_variation
+from estimator.statistics.variation.effects import EFFECTS
+from estimator.statistics.variation.options import parse_variation
 from estimator.workflows import saved_models
 from estimator.workflows.analysis import Request
 

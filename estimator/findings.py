@@ -24,6 +24,9 @@ class Finding:
 
         return sentence(self)
 
+    def to_dict(self) -> dict[str, str]:
+        return {"code": self.code, "severity": self.severity, "text": self.text}
+
 
 def assumption(code: str, /, **values: Any) -> Finding:
     return Finding(code, "assumption", _plain(values))
@@ -50,6 +53,10 @@ class HasFindings:
     @property
     def assumptions(self) -> tuple[str, ...]:
         return texts(self.findings, "assumption")
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return texts(self.findings, "remark")
 
     @property
     def warnings(self) -> tuple[str, ...]:

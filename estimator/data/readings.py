@@ -1,7 +1,7 @@
 """The readings that a model is scored on, as flat arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,10 @@ from estimator.findings import Finding, remark
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """One entry per reading, sorted by run, column and time. `run` and `column` index `runs` and `columns`."""
+    """One entry per reading, sorted by run, column and time. `run` and `column` index `runs` and `columns`.
+
+    Each may be the mean of `count` readings of the `whole`, whose scales and ranges then hold.
+    """
 
     runs: tuple[Run, ...]
     columns: tuple[str, ...]
@@ -23,6 +26,8 @@ class Readings:
     value: Floats
     below_limit: Flags
     sd: Floats
+    count: Ints | None = None
+    whole: "Readings | None" = None
 
     @classmethod
     def of(cls, runs: Sequence[Run], columns: Sequence[str]) -> "Readings":
@@ -33,14 +38,20 @@ class Readings:
                     series = series.select(np.argsort(series.times, kind="stable"))
                     place = np.full(len(series.times), run_index), np.full(len(series.times), column_index)
                     parts.append((*place, series.times, series.values, series.below_limit, series.sd))
-        return cls(tuple(runs), tuple(columns), *map(np.concatenate, zip(*parts, strict=True)))
+        run_of, column_of, time, value, below_limit, sd = map(np.concatenate, zip(*parts, strict=True))
+        return cls(tuple(runs), tuple(columns), run_of, column_of, time, value, below_limit, sd)
 
     def __len__(self) -> int:
         return len(self.value)
 
     def select(self, keep: Flags) -> "Readings":
         arrays = (self.run, self.column, self.time, self.value, self.below_limit, self.sd)
-        return Readings(self.runs, self.columns, *(array[keep] for array in arrays))  # type: ignore[arg-type]
+        kept = Readings(self.runs, self.columns, *(array[keep] for array in arrays))  # type: ignore[arg-type]
+        return kept if self.count is None else replace(kept, count=self.count[keep], whole=self.whole)
+
+    @cached_property
+    def begins_series(self) -> Flags:
+        return np.r_[True, (np.diff(self.run) != 0) | (np.diff(self.column) != 0)]
 
     @cached_property
     def units(self) -> tuple[str, ...]:
@@ -50,9 +61,20 @@ class Readings:
     @cached_property
     def scales(self) -> Floats:
         """The largest reading of each column; for a column of zeros, of all columns."""
+        if self.whole is not None:
+            return self.whole.scales
         largest = np.zeros(len(self.columns))
         np.maximum.at(largest, self.column, np.abs(self.value))
         return np.where(largest > 0, largest, largest.max() or 1.0)
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """From the least to the largest reading of each column; for a column that never changes, its size."""
+        if self.whole is not None:
+            return self.whole.ranges
+        own = (self.value[self.column == index] for index in range(len(self.columns)))
+        ranges = np.array([np.ptp(values) if len(values) else 0.0 for values in own])
+        return np.where(ranges > 0, ranges, self.scales)
 
     @cached_property
     def schedule(self) -> tuple[list[Floats], Ints]:
@@ -80,3 +102,8 @@ class Readings:
         run, column = self.runs[self.run[index]], self.columns[self.column[index]]
         when = Quantity(self.time[index], run.time_unit)
         return remark("reading", column=column, value=self.value[index], time=str(when), run=run.name)
+
+    def moment(self, index: int) -> Finding:
+        run = self.runs[self.run[index]]
+        when = Quantity(float(f"{self.time[index]:.3g}"), run.time_unit)
+        return remark("moment", column=self.columns[self.column[index]], time=str(when), run=run.name)

@@ -3,10 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from estimator import progress
 from estimator.catalogue.draft import assumed
 from estimator.catalogue.laws import suitable
 from estimator.catalogue.resolve import ModelText, resolve, resolve_alone
@@ -15,14 +13,13 @@ from estimator.data.interpretation import interpret
 from estimator.data.study import Quantity, Study
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
-from estimator.inference.mcmc.posterior import sample_from
-from estimator.inference.optimize.global_search import surpassing
 from estimator.inference.optimize.maximum_likelihood import fit_from
 from estimator.inference.results import Comparison, Fit, Posterior, RankedModel
-from estimator.inference.selection.candidates import Candidate, Candidates, generator, prepare
+from estimator.inference.selection.candidates import Candidate, prepare
+from estimator.inference.selection.contest import contest, cross_validated, posterior_of
 from estimator.inference.selection.network_finalists import step_probabilities, with_networks
 from estimator.inference.selection.network_search import MOST_SPECIES, worth_searching
-from estimator.inference.selection.ranking import rank, ranking_doubts, verdict
+from estimator.inference.selection.ranking import ranking_doubts, verdict
 from estimator.kinetics.model import Model
 from estimator.kinetics.stated_constants import can_fix, with_constants
 from estimator.statistics.variation.options import parse_variation
@@ -45,10 +42,9 @@ def fit(
     constants: Mapping[str, Quantity] | None = None,
 ) -> Fit:
     """The best values of one model's constants."""
-    parse_variation(variation, noise)
     with one_thread():
-        candidate, notes = _alone(study, model, noise, seed, constants or {})
-        return fit_from(candidate.setup, candidate.optima, seed, notes)
+        candidate, notes = _alone(study, model, noise, seed, parse_variation(variation, noise), constants or {})
+        return fit_from(candidate, notes)
 
 
 def sample(
@@ -60,10 +56,9 @@ def sample(
     constants: Mapping[str, Quantity] | None = None,
 ) -> Posterior:
     """The posterior and the evidence of one model."""
-    parse_variation(variation, noise)
     with one_thread():
-        candidate, notes = _alone(study, model, noise, seed, constants or {})
-        return _posterior(candidate, seed, notes)
+        candidate, notes = _alone(study, model, noise, seed, parse_variation(variation, noise), constants or {})
+        return cross_validated(posterior_of(candidate, notes), candidate)
 
 
 def compare(
@@ -75,7 +70,7 @@ def compare(
     constants: Mapping[str, Quantity] | None = None,
 ) -> Comparison:
     """Rank the models; with none given, the catalogue's that suit the data and the best networks found."""
-    parse_variation(variation, noise)
+    variation = parse_variation(variation, noise)
     study = _in_common_units(study)
     roles = interpret(study).roles if not models or any(model.spec for model in models) else None
     chosen = [ModelText(name) for name in suitable(roles)] if roles and not models else models
@@ -84,16 +79,16 @@ def compare(
     built, refused, fixed = _fixed_in_each(built, constants or {}, study)
     notes += fixed
     with one_thread():
-        candidates = prepare(study, built, noise, seed)
+        candidates = prepare(study, built, noise, seed, variation)
         if roles and not models and worth_searching(roles):
             candidates, tried = with_networks(candidates, roles, noise, seed)
         elif roles and not models and len(study.columns) > MOST_SPECIES:
             notes.append(assumption("too-many-species", most=MOST_SPECIES))
-        rivals, failures = _contest(candidates, seed)
+        rivals, failures = contest(candidates, named=bool(models))
     failures |= refused
     assert rivals[0].posterior is not None
     return Comparison(
-        models=(*rivals, *(RankedModel(name, None, False, None, error) for name, error in failures.items())),
+        models=(*rivals, *(RankedModel(name, None, "wrong", None, error) for name, error in failures.items())),
         noise=candidates.ready[0].setup.noise,
         seed=seed,
         conclusion=verdict(rivals),
@@ -116,11 +111,11 @@ def _in_common_units(study: Study) -> Study:
 
 
 def _alone(
-    study: Study, model: ModelText | Model, noise: str, seed: int, constants: Mapping[str, Quantity]
+    study: Study, model: ModelText | Model, noise: str, seed: int, variation: str, constants: Mapping[str, Quantity]
 ) -> tuple[Candidate, list[Finding]]:
     study = _in_common_units(study)
     resolved, notes = resolve_alone(model, study)
-    candidates = prepare(study, [with_constants(resolved, constants, study)], noise, seed)
+    candidates = prepare(study, [with_constants(resolved, constants, study)], noise, seed, variation)
     fixed = [assumption("constant-fixed", name=name, value=str(value)) for name, value in constants.items()]
     return candidates.ready[0], [*notes, *fixed, *candidates.findings]
 
@@ -147,33 +142,6 @@ def _fixed_in_each(
             raise EstimatorError(next(refused[model.name] for model in models if can_fix(model, name)))
         notes.append(assumption("constant-fixed-in", name=name, value=str(value), models=holders))
     return fixed, refused, notes
-
-
-def _posterior(candidate: Candidate, seed: int, notes: Sequence[Finding] = ()) -> Posterior:
-    setup, optima = candidate.setup, candidate.optima
-    for _ in range(3):  # the sampler may stumble on a better optimum
-        posterior = sample_from(fit_from(setup, optima, seed, notes), optima, generator(seed, "sample"))
-        if (better := surpassing(setup.problem, setup.likelihood, optima, posterior.draws)) is None:
-            break
-        optima = better
-    return posterior
-
-
-def _contest(candidates: Candidates, seed: int) -> tuple[list[RankedModel], dict[str, str]]:
-    posteriors, failures = [], dict(candidates.failures)
-    for number, candidate in enumerate(candidates.ready, 1):
-        name = candidate.setup.model.name
-        try:
-            with progress.about(f"{name} ({number} of {len(candidates.ready)})"):
-                posterior = _posterior(candidate, seed)
-            if posterior.log_evidence is None:
-                raise EstimatorError("Its evidence could not be computed: bound its constants, or simplify it.")
-            posteriors.append(posterior)
-        except (EstimatorError, np.linalg.LinAlgError) as error:
-            failures[name] = str(error)
-    if not posteriors:
-        raise EstimatorError(next(iter(failures.values())))
-    return rank(posteriors), failures
 
 
 def _named_apart(models: Sequence[Model]) -> list[Model]:

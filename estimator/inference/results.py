@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from estimator.statistics.likelihood.noise_models import MeasurementError
 from estimator.statistics.problem import Problem
 from estimator.statistics.serialisation import StoredArray
 from estimator.statistics.setup import Setup
+
+USEFUL = 0.03  # of the range of the readings: a law that is systematically off by more is wrong, not an approximation
+
+Grade = Literal["fits", "approximation", "wrong"]
 
 
 def finite(value: float | None) -> float | None:
@@ -54,6 +58,38 @@ class Interval:
         with np.errstate(invalid="ignore"):
             median, low, high = np.quantile(known, [0.5, 0.025, 0.975])
         return cls(finite(median), finite(low), finite(high), unit)
+
+
+@dataclass(frozen=True)
+class EffectSize:
+    """The probability of one kind of variation, and if it is there, its standard deviation."""
+
+    probability: float
+    median: float | None
+    low: float | None
+    high: float | None
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOutRun:
+    """A run's readings, one entry each, beside the median and the central 95% that the other runs predict."""
+
+    run: str
+    columns: tuple[str, ...]
+    times: StoredArray
+    values: StoredArray
+    below_limit: tuple[bool, ...]
+    low: StoredArray
+    median: StoredArray
+    high: StoredArray
+
+    @property
+    def inside(self) -> int:
+        return int(((self.values >= self.low) & ((self.values <= self.high) | self.below_limit)).sum())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"run": self.run, "readings": len(self.values), "inside": self.inside}
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +159,12 @@ class _OfSetup(HasFindings):
 
 @dataclass(frozen=True, eq=False)
 class Fit(_OfSetup):
-    """The best values of a model's constants, by maximum likelihood."""
+    """The best values of a model's constants, by maximum likelihood.
+
+    `misfit` is the root-mean-square residual over the range of the readings, once each run has its own effects, and
+    `systematic_misfit` the part that is shown to repeat from run to run. `run_effects` are those effects, (runs, terms
+    of `setup.mixed`). `misfit_influence` (shared unknowns, terms) is a root of the covariance that the misfit adds.
+    """
 
     setup: Setup
     seed: int
@@ -138,11 +179,22 @@ class Fit(_OfSetup):
     solutions: tuple[Solution, ...]
     profiles: dict[str, Profile]
     checks: tuple[Check, ...]
+    variation: dict[str, EffectSize]
+    run_effects: StoredArray
+    misfit: float
+    systematic_misfit: float
+    misfit_influence: StoredArray
     findings: tuple[Finding, ...]
 
     @property
     def adequate(self) -> bool:
         return not any(check.rejects and check.finding for check in self.checks)
+
+    @property
+    def grade(self) -> Grade:
+        if not self.adequate:
+            return "wrong"
+        return "approximation" if self.systematic_misfit else "fits"
 
     @property
     def values(self) -> dict[str, float]:
@@ -165,12 +217,16 @@ class Fit(_OfSetup):
             "aicc": self.aicc,
             "bic": self.bic,
             "adequate": self.adequate,
+            "grade": self.grade,
+            "misfit": finite(self.misfit),
+            "variation": {name: asdict(size) for name, size in self.variation.items()},
             "parameters": {name: asdict(estimate) for name, estimate in self.parameters.items()},
             "derived": {name: asdict(estimate) for name, estimate in self.derived.items()},
             "noise_levels": dict(self.noise_levels),
             "solutions": [{"parameters": dict(solution.values), "rss": solution.rss} for solution in self.solutions],
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
+            "findings": [finding.to_dict() for finding in self.findings],
         }
 
 
@@ -181,6 +237,7 @@ class Posterior(_OfSetup):
     `draws` holds parameters, estimated starting values and noise levels in the user's units, in random order.
     `trace` is (steps, walkers, fitted constants). `prior_shifts` is the change in log evidence if the
     default priors were half and twice as wide. `shares` divides the posterior among the fit's solutions.
+    `draws` also holds each effect's size under its label. A model that was not `sampled` has only rough draws.
     """
 
     fit: Fit
@@ -198,6 +255,8 @@ class Posterior(_OfSetup):
     shares: tuple[float, ...]
     trace: StoredArray
     findings: tuple[Finding, ...]
+    sampled: bool = True
+    left_out: tuple[LeftOutRun, ...] = ()
 
     @property
     def setup(self) -> Setup:  # type: ignore[override]
@@ -213,6 +272,8 @@ class Posterior(_OfSetup):
         beside = ("determined", "profile_low", "profile_high")
         return summary | {
             "converged": self.converged,
+            "sampled": self.sampled,
+            "left_out": [run.to_dict() for run in self.left_out],
             "ess": self.ess,
             "r_hat": self.r_hat,
             "log_evidence": self.log_evidence,
@@ -228,6 +289,7 @@ class Posterior(_OfSetup):
                 one | {"probability": share} for one, share in zip(summary["solutions"], self.shares, strict=True)
             ],
             "warnings": list(self.warnings),
+            "findings": [finding.to_dict() for finding in self.findings],
         }
 
 
@@ -237,14 +299,27 @@ class RankedModel:
 
     name: str
     probability: float | None
-    adequate: bool
+    grade: Grade
     posterior: Posterior | None
     error: str | None = None
 
+    @property
+    def adequate(self) -> bool:
+        return self.grade != "wrong"
+
     def to_dict(self) -> dict[str, Any]:
-        unknown = dict.fromkeys(("ess", "log_evidence", "log_evidence_error", "rss", "log_likelihood", "aicc", "bic"))
-        failed = unknown | {"converged": False, "parameters": {}, "warnings": [self.error]}
+        unknown = dict.fromkeys(
+            ("ess", "log_evidence", "log_evidence_error", "rss", "misfit", "log_likelihood", "aicc", "bic")
+        )
+        failed = unknown | {
+            "converged": False,
+            "parameters": {},
+            "variation": {},
+            "findings": [],
+            "warnings": [self.error],
+        }
         row = {"model": self.name, "probability": self.probability, "adequate": self.adequate, "error": self.error}
+        row["grade"] = self.grade if self.posterior else None
         return row | (self.posterior.to_dict() if self.posterior else failed) | row
 
 
@@ -279,4 +354,5 @@ class Comparison(HasFindings):
             "steps": dict(self.steps),
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
+            "findings": [finding.to_dict() for finding in self.findings],
         }

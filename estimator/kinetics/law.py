@@ -32,11 +32,17 @@ GAS_CONSTANT = 8.314462618  # J/(mol K)
 _WOBBLE_BETWEEN_RUNS, _WOBBLE_IN_A_RUN = 1, 2  # K: what a thermostat allows, and too little to show an Ea
 
 FIRST_TEMPERATURE = "\0first temperature"
+RATE_FACTOR = "\0rate factor"
 
 
 def charge(species: str) -> str:
     """The name of a species' starting value."""
     return f"\0charge {species}"
+
+
+def charge_factor(species: str) -> str:
+    """The name of an input that multiplies a species' starting value: what was really charged over what was meant."""
+    return f"\0charge factor {species}"
 
 
 def amount(species: str) -> str:
@@ -101,6 +107,12 @@ class Law:
                 "exp", Name(activation_energy(name)) * (-1000 / GAS_CONSTANT) * distance
             )
         return meanings
+
+    @cached_property
+    def scaled(self) -> "Law":
+        """The law with every rate multiplied by the input `RATE_FACTOR`."""
+        reactions = tuple(replace(step, rate=step.rate * Name(RATE_FACTOR)) for step in self.model.reactions)
+        return replace(self, model=replace(self.model, reactions=reactions))
 
     def reads(self, species: str) -> bool:
         """Whether a column holds the species' own concentration, as opposed to a signal of the same name."""

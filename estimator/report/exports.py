@@ -34,7 +34,9 @@ def _constants(comparison: Comparison, _: Posterior) -> Rows:
 
 def _draws(_: Comparison, posterior: Posterior) -> Rows:
     intervals = posterior.parameters | posterior.noise_levels
-    yield [f"{name} ({unit})" if (unit := intervals[name].unit) else name for name in posterior.draws]
+    yield [
+        f"{name} ({unit})" if (unit := name in intervals and intervals[name].unit) else name for name in posterior.draws
+    ]
     yield from zip(*(values.tolist() for values in posterior.draws.values()), strict=True)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from estimator.data import units
 from estimator.data.study import Protocol
 from estimator.kinetics.expressions.tree import Evaluator
-from estimator.kinetics.law import Law
+from estimator.kinetics.law import Law, charge_factor
 
 
 def stated_charge(law: Law, run: Protocol, species: str) -> float | None:
@@ -40,5 +40,6 @@ class InitialConditions:
         otherwise = {**estimates, **dict(zip(self._modelled, self._from_model(values), strict=True))}
         return {
             species: np.where(np.isnan(charges), otherwise.get(species, 0.0), charges)
+            * values.get(charge_factor(species), 1.0)
             for species, charges in self._charges.items()
         }

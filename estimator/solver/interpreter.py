@@ -38,7 +38,7 @@ _LOG_SERIES = tuple(2 / order for order in range(19, 0, -2))
 
 # The C library's exp and log take one number at a time; these series run on all lanes and are good to 1e-15.
 @compiled
-def _exp(registers: Floats, row: int) -> None:
+def exp_in_place(registers: Floats, row: int) -> None:
     x = get(registers, row)
     clipped = smaller(larger(x, -708.0), 709.0)
     whole = (clipped * (1 / math.log(2)) + _ROUNDER) - _ROUNDER
@@ -50,7 +50,7 @@ def _exp(registers: Floats, row: int) -> None:
 
 
 @compiled
-def _log(registers: Floats, row: int) -> None:
+def log_in_place(registers: Floats, row: int) -> None:
     x = get(registers, row)
     whole = binary_exponent(smaller(larger(x, 1e-300), 1e300) * math.sqrt(2))
     mantissa = x * power_of_two(0.0 - whole)
@@ -105,15 +105,15 @@ def run(tape: Ints, registers: Floats, log: Floats, spans: Ints) -> None:
             put(registers, result, sqrt(a))
         elif code == EXP:
             put(registers, result, a)
-            _exp(registers, result)
+            exp_in_place(registers, result)
         elif code == LOG:
             put(registers, result, a)
-            _log(registers, result)
+            log_in_place(registers, result)
         elif code == POWER:
             put(registers, result, larger(a, 0.0))
-            _log(registers, result)
+            log_in_place(registers, result)
             exponent = get(registers, second)
             put(registers, result, if_positive(fabs(exponent), exponent * get(registers, result), exponent))
-            _exp(registers, result)
+            exp_in_place(registers, result)
         else:
             _look_up(registers, result, first, code != LOGGED, log, spans)

@@ -5,16 +5,9 @@ stands, and a second pass carries it on with the stiff method. Step control and 
 and Wanner, *Solving Ordinary Differential Equations* I, section II.4, and II, section IV.2.
 """
 
-import zlib
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numba import njit
-
 from estimator.data.study import Flags, Floats, Ints
-from estimator.solver.interpreter import OPTIONS, compiled
+from estimator.solver.compilation import cached
+from estimator.solver.interpreter import compiled
 from estimator.solver.lanes import WIDTH, broadcast, fabs, get, if_positive, larger, put, smaller, sqrt
 from estimator.solver.steppers import (
     CROSSING,
@@ -108,24 +101,7 @@ def _prepare(size: int, tolerance: float, atol_factors: Floats, registers: Float
     put(clock, STEP, smaller(wanted, get(clock, END) - get(clock, NOW)))
 
 
-def _cached(function: Callable[..., int]) -> Any:
-    """Numba's cache notices changes to this file alone, so the cached name carries a checksum of all compiled files."""
-    sources = (Path(__file__).with_name(f"{name}.py") for name in ("lanes", "tape", "interpreter", "steppers"))
-    function.__qualname__ += f"_{zlib.crc32(b''.join(map(Path.read_bytes, sources))):08x}"
-    try:
-        return njit(function, cache=True, nogil=True, **OPTIONS)
-    except RuntimeError:  # neither this folder nor the user's cache folder can be written
-        return njit(function, nogil=True, **OPTIONS)
-
-
-def needs_compiling() -> bool:
-    if integrate.overloads:
-        return False
-    folder = integrate.stats.cache_path
-    return folder is None or not any(Path(folder).glob(f"kernel.{integrate.py_func.__qualname__}-*.nbc"))
-
-
-@_cached
+@cached
 def integrate(
     stiff: bool,
     tolerance: float,
@@ -245,10 +221,3 @@ def integrate(
                 busy -= 1
                 set_aside += 1
         _advance(size, watched, registers, work, clock)
-
-
-def aligned(rows: int) -> Floats:
-    """Zeros of shape (rows, WIDTH) that start on a cache line."""
-    block = np.zeros(rows * WIDTH + 8)
-    skip = -block.ctypes.data % 64 // 8
-    return block[skip : skip + rows * WIDTH].reshape(rows, WIDTH)

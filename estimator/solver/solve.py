@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from estimator import progress
 from estimator.data.study import Floats, Ints
 from estimator.solver import kernel
+from estimator.solver.compilation import aligned, announce_compilation
 from estimator.solver.lanes import WIDTH
 from estimator.solver.steppers import CLOCK_ROWS, MATRIX
 from estimator.solver.system import System
@@ -96,7 +96,7 @@ def solve(
     sound = np.isfinite(table[: size + 1]).all(axis=0)
     queue[:, kernel.STATUS] = np.where(sound, kernel.STIFF if stiff else kernel.WAITING, kernel.FAILED)
     out = np.full((size, sets, len(schedule.times)), np.nan)
-    rows = kernel.aligned(CLOCK_ROWS + tapes.registers + (MATRIX + size) * size)
+    rows = aligned(CLOCK_ROWS + tapes.registers + (MATRIX + size) * size)
     arguments = (
         *(tapes.rhs, tapes.jacobian, tapes.entries, tapes.sparsity, tapes.watched, system.tolerance_factors),
         *(inputs, states, scales, start_times, queue),
@@ -104,8 +104,7 @@ def solve(
         *(rows[CLOCK_ROWS : CLOCK_ROWS + tapes.registers], rows[CLOCK_ROWS + tapes.registers :], rows[:CLOCK_ROWS]),
         *(np.zeros((WIDTH, 5), dtype=np.int64), np.full((WIDTH, 2), schedule.log_offsets[:2]), out),
     )
-    if kernel.needs_compiling():
-        progress.say("compiling the solver, once for this installation (about 10 seconds)")
+    announce_compilation(kernel.integrate, "the solver", 10)
     if stiff or kernel.integrate(False, float(tolerance), max_steps // _EXPLICIT_PART, *arguments):
         kernel.integrate(True, float(tolerance), max_steps, *arguments)
     return out

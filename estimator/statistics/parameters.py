@@ -67,6 +67,18 @@ class ParameterSet:
     def with_noise(self, noise: "ParameterSet") -> "ParameterSet":
         return ParameterSet(self.shared.unknowns, self.per_run.unknowns, noise.unknowns)
 
+    def assemble(self, gradients: Floats, matrices: Floats) -> tuple[Floats, Floats]:
+        """The gradient and information of the model's unknowns, from those of each run (sets, runs, directions, …)."""
+        shared, own, owner, direction = self.shared.at, self.per_run.at, self.owner, self.direction[self.per_run.at]
+        gradient = np.hstack([gradients[:, :, shared].sum(axis=1), gradients[:, owner, direction]])
+        matrix = np.zeros((len(gradient), len(self.model), len(self.model)))
+        matrix[:, shared, shared] = matrices[:, :, shared, shared].sum(axis=1)
+        matrix[:, own, shared] = matrices[:, owner, direction, shared]
+        matrix[:, shared, own] = matrix[:, own, shared].mT
+        first, second = np.nonzero(owner[:, None] == owner)
+        matrix[:, own, own][:, first, second] = matrices[:, owner[first], direction[first], direction[second]]
+        return gradient, matrix
+
     def values(self, points: Floats) -> Floats:
         """Points (sets, unknowns) in the user's units."""
         with np.errstate(over="ignore"):

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from copy import copy
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from estimator.data.binning import binned
+from estimator.data.readings import Readings
 from estimator.data.study import Flags, Floats, Study
 from estimator.errors import EstimatorError
 from estimator.kinetics.law import bind
@@ -71,10 +74,20 @@ class Problem:
     def opening(self, share: float) -> "Problem":
         """The same coordinates and prior, with only the earliest share of each run's times, and at least four."""
         ends = np.array([own[: max(round(share * len(own)), 4)].max(initial=0) for own in self.readings.schedule[0]])
-        early = copy(self)
-        early.readings = self.readings.select(self.readings.time <= ends[self.readings.run])
-        early.observation = TimeCourse(self.law, early.readings, self.scales.concentration)
-        return early
+        return self.on(self.readings.select(self.readings.time <= ends[self.readings.run]))
+
+    def on(self, readings: Readings) -> "Problem":
+        """The same coordinates and prior, for other readings of the same runs."""
+        other = copy(self)
+        vars(other).pop("binned", None)
+        other.readings, other.observation = readings, TimeCourse(self.law, readings, self.scales.concentration)
+        return other
+
+    @cached_property
+    def binned(self) -> "Problem":
+        """With dense traces averaged in bins."""
+        readings = binned(self.readings)
+        return self if readings is self.readings else self.on(readings)
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -167,21 +180,12 @@ class Problem:
 
     def normal_equations(self, slopes: Floats, score: Floats, weight: Floats) -> tuple[Floats, Floats]:
         """The gradient (sets, unknowns) and information matrix of the log likelihood, from `sensitivities`."""
-        parameters, by_run = self.parameters, self.readings.sum_by_run
-        shared, own, slot, owner = parameters.shared.at, parameters.per_run.at, parameters.slot, parameters.owner
-        gradient = np.zeros((len(slopes), len(parameters)))
-        matrix = np.zeros((len(slopes), len(parameters), len(parameters)))
         weighted = slopes * weight[:, None]
-        gradient[:, shared] = (slopes[:, shared] @ score[:, :, None])[:, :, 0]
-        matrix[:, shared, shared] = weighted[:, shared] @ slopes[:, shared].mT
-        if parameters.per_run:
-            gradient[:, own] = by_run(slopes[:, own] * score[:, None])[:, slot, owner]
-            blocks = by_run(weighted[:, own, None] * slopes[:, None])
-            matrix[:, own, shared] = blocks.mT[:, slot, owner, shared]
-            matrix[:, shared, own] = matrix[:, own, shared].mT
-            first, second = np.nonzero(owner[:, None] == owner)
-            matrix[:, own, own][:, first, second] = blocks[:, :, own][:, slot[first], slot[second], owner[first]]
-        return gradient, matrix
+        if not self.parameters.per_run:
+            return (slopes @ score[:, :, None])[:, :, 0], weighted @ slopes.mT
+        by_run = self.readings.sum_by_run
+        matrices = by_run(weighted[:, :, None] * slopes[:, None]).transpose(0, 3, 1, 2)
+        return self.parameters.assemble(by_run(slopes * score[:, None]).mT, matrices)
 
     def unit(self, name: str, values: Mapping[str, float]) -> str | None:
         """The unit of an unknown or a formula."""

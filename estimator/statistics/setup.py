@@ -1,13 +1,14 @@
-"""A study, a model and a noise model: all that defines a problem and its likelihood, and all that is stored of them."""
+"""A study, a model and its errors: all that defines a problem and its likelihood, and all that is stored of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from estimator.statistics.likelihood.independent import Likelihood
-from estimator.statistics.likelihood.noise_models import noise_model
+from estimator.statistics.likelihood.noise_models import NORMAL, noise_model
 from estimator.statistics.parameters import ParameterSet
 from estimator.statistics.problem import Problem
 from estimator.statistics.serialisation import StoredModel, StoredStudy
+from estimator.statistics.variation.mixed_model import MixedModel
 
 problem_of = lru_cache(maxsize=32)(Problem)
 
@@ -25,14 +26,28 @@ class Setup:
     columns: tuple[str, ...]
     uncounted: tuple[int, ...]
     screened: tuple[str, ...] = ()
+    variation: str = "none"
+    in_bins: bool = False
 
     @cached_property
     def problem(self) -> Problem:
-        return problem_of(self.study, self.model, self.columns, self.uncounted, self.screened)
+        problem = problem_of(self.study, self.model, self.columns, self.uncounted, self.screened)
+        return problem.binned if self.in_bins else problem
+
+    @cached_property
+    def binned(self) -> "Setup":
+        """What inference works on. Plain least squares keeps every reading, and heavy tails need to see each."""
+        if self.in_bins or self.variation == "none" or noise_model(self.noise).distribution is not NORMAL:
+            return self
+        return self if self.problem.binned is self.problem else replace(self, in_bins=True)
 
     @cached_property
     def likelihood(self) -> Likelihood:
         return Likelihood(noise_model(self.noise), self.problem.readings, self.problem.parameters.names)
+
+    @cached_property
+    def mixed(self) -> MixedModel:
+        return MixedModel(self.problem, self.likelihood, self.variation)
 
     @cached_property
     def parameters(self) -> ParameterSet:

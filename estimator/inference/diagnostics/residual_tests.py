@@ -18,9 +18,15 @@ _MOST_READINGS = 20_000
 _SOLVER_ERROR = 1e-5  # of a column's size: residuals below this leave nothing to test
 
 
-def check_fit(problem: Problem, likelihood: Likelihood, at: Floats, levels: Floats) -> tuple[Check, ...]:
-    """All tests that the data allow, at the best coordinates and levels."""
-    readings, predicted = problem.readings, problem.predict_optimum(at)
+def check_fit(
+    problem: Problem, likelihood: Likelihood, at: Floats, levels: Floats, with_effects: Floats | None = None
+) -> tuple[Check, ...]:
+    """All tests that the data allow, at the best coordinates and levels.
+
+    Predictions `with_effects` of each run leave out the tests that take readings as independent, and reject nothing.
+    """
+    readings, independent = problem.readings, with_effects is None
+    predicted = problem.predict_optimum(at) if with_effects is None else with_effects
     raw = readings.value - predicted[0]
     (z,), (sd,) = likelihood.whiten(levels[None], predicted)
     keep = ~readings.below_limit & (np.arange(len(z)) % math.ceil(len(z) / _MOST_READINGS) == 0)
@@ -30,14 +36,13 @@ def check_fit(problem: Problem, likelihood: Likelihood, at: Floats, levels: Floa
     residuals = Residuals(readings.select(keep), raw[keep], likelihood.distribution.normal_scores(z[keep]), slopes)
     if residuals.spare < 1:
         return ()
-    checks = [
-        check for test in (_trends, _replicates, _odd_run, _outliers, restated_columns) for check in test(residuals)
-    ]
-    checks += mass_balance(problem, at, residuals)
+    checks = [*_trends(residuals), *_replicates(residuals), *_odd_run(residuals)] if independent else []
+    checks += [*_outliers(residuals), *restated_columns(residuals), *mass_balance(problem, at, residuals)]
     if likelihood.stated.all():
         squares = residuals.z @ residuals.z
-        finding = warning("above-stated-noise", ratio=np.sqrt(squares / residuals.spare))
-        checks.append(judged("stated noise", special.chdtrc(residuals.spare, squares), True, finding))
+        code = "above-stated-noise" if independent else "stated-noise-exceeded"
+        finding = warning(code, ratio=np.sqrt(squares / residuals.spare))
+        checks.append(judged("stated noise", special.chdtrc(residuals.spare, squares), independent, finding))
     return tuple(checks)
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from estimator.data.study import Floats
 from estimator.errors import EstimatorError
 from estimator.inference.mcmc.mixture import Mixture
-from estimator.inference.mcmc.target import Target
+from estimator.inference.mcmc.target import Density
 
 _ROUNDS, _FEWEST_ROUNDS, _PROGRESS = 8, 3, 1.15  # a round must raise the efficiency by this factor to earn another
-_DRAWS, _DRAWS_EXPENSIVE, _DRAWS_PER_DIMENSION = 3072, 1024, 150  # enough to fit a few covariances
+_DRAWS, _DRAWS_EXPENSIVE, _DRAWS_PER_DIMENSION = 2048, 1024, 150  # enough to fit a few covariances
 _FIRST_WIDENING, _FIRST_WIDE_SHARE = 1.8, 0.3  # Laplace's approximation is often too narrow
 _SOLVABLE, _NARROWING = 8, 0.4  # if not one draw in this many can be solved, the proposal shrinks by this factor
 _POOR, _FAIR, _GOOD, _VERY_GOOD = 0.02, 0.1, 0.5, 0.55  # efficiencies: effective draws for each one made
@@ -25,12 +25,12 @@ _WIDE_SHARE, _DEFENSIVE_SHARE, _LOCAL_SHARE = 0.15, 0.12, 0.75  # local parts ta
 _GUESS_SHARE, _SHARE_PER_PART, _MOST_GUESS_SHARE = 0.05, 0.02, 0.3  # a guess of many parts traces a ridge
 
 
-def pilot_size(target: Target) -> int:
+def pilot_size(target: Density) -> int:
     """How many independent draws judge a proposal: fewer where each is expensive."""
     return max(_DRAWS_EXPENSIVE if target.expensive else _DRAWS, _DRAWS_PER_DIMENSION * len(target.sampled))
 
 
-def adapt(target: Target, rng: np.random.Generator) -> tuple[Mixture, Floats, Floats]:
+def adapt(target: Density, rng: np.random.Generator) -> tuple[Mixture, Floats, Floats]:
     """Rounds of importance sampling. Returns the proposal, and the last draws with their log weights."""
     size = len(target.sampled)
     proposal = target.guess.blended(target.guess.widened(_FIRST_WIDENING), _FIRST_WIDE_SHARE)
@@ -72,7 +72,7 @@ def _truncated_weights(ratios: Floats, efficiency: float, size: int) -> Floats:
 
 
 def refit(
-    target: Target, points: Floats, weights: Floats, parts: int, neglected: Floats, rng: np.random.Generator
+    target: Density, points: Floats, weights: Floats, parts: int, neglected: Floats, rng: np.random.Generator
 ) -> Mixture:
     """A mixture fitted to weighted points, with defensive parts so that no tail or lesser optimum is out of reach.
 

@@ -1,13 +1,13 @@
 """Laplace's approximation (Tierney and Kadane, JASA 81 (1986) 82): around the optima, and along open ridges."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimator.data.study import Floats
 from estimator.inference.mcmc.mixture import Mixture, log_sum_exp
 from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
 from estimator.inference.optimize.objective import Objective, Points, sufficient_tolerance
-from estimator.statistics.likelihood.independent import Likelihood
-from estimator.statistics.problem import Problem
 
 EXPENSIVE = 50  # the effort above which the solver, rather than the cost of a call, sets the pace
 
@@ -20,13 +20,14 @@ _MOST_PARTS = 36
 _RIDGE_SHARE = 0.7
 
 
-def information(problem: Problem, likelihood: Likelihood, points: Points, extent: float) -> Floats:
+def information(objective: Objective, points: Points, extent: float) -> Floats:
     """The information on unknowns and levels at each point, with none taken to range farther than `extent` spreads."""
+    problem, likelihood = objective.problem, objective.likelihood
     parameters, prior = problem.parameters.with_noise(likelihood.parameters), problem.parameters.prior
     model, noise = parameters.model.at, parameters.noise.at
     matrices = np.zeros((len(points), len(parameters), len(parameters)))
     if parameters.model:
-        matrices[:, model, model] = Objective(problem, likelihood, True).gradient_and_information(points)[1]
+        matrices[:, model, model] = objective.gradient_and_information(points)[1]
         bounded = np.where(np.isinf(prior.width), 3.0, 0.0) + extent**-2  # a flat prior has a variance of spread²/3
         matrices[:, model, model] *= 1 + 1e-11 * np.eye(len(parameters.model))
         matrices[:, model, model] += np.diag(bounded / prior.spread**2)
@@ -40,9 +41,9 @@ def inverse_of(matrices: Floats) -> Floats:
     return (inverse + inverse.mT) / 2
 
 
-def laplace(problem: Problem, likelihood: Likelihood, optima: Points) -> tuple[Mixture, float]:
+def laplace(objective: Objective, optima: Points) -> tuple[Mixture, float]:
     """A normal approximation around each optimum of the posterior, and the log evidence that they add up to."""
-    matrices = information(problem, likelihood, optima, np.inf)
+    problem, matrices = objective.problem, information(objective, optima, np.inf)
     masses = optima.log_density - 0.5 * np.linalg.slogdet(matrices / (2 * np.pi))[1]
     total = float(log_sum_exp(masses))
     weights = np.exp(masses - total) + _LEAST_WEIGHT
@@ -51,15 +52,15 @@ def laplace(problem: Problem, likelihood: Likelihood, optima: Points) -> tuple[M
     return Mixture(weights / weights.sum(), np.hstack([optima.at, optima.levels]), inverse_of(matrices), freedom), total
 
 
-def first_guess(problem: Problem, likelihood: Likelihood, optima: Points) -> Mixture:
+def first_guess(objective: Objective, optima: Points) -> Mixture:
     """Laplace's approximation, and a chain of parts along each loosely determined parameter.
 
     A sampler that must find the ends of a thin, curved ridge by itself is slow, and may look converged before it has.
     So each loose parameter is held on a grid across its prior while the others are optimised, and each point of that
     profile is weighted by its density and width.
     """
-    guess, parameters = laplace(problem, likelihood, optima)[0], problem.parameters
-    prior = parameters.prior
+    problem, prior = objective.problem, objective.prior
+    guess, parameters = laplace(objective, optima)[0], problem.parameters
     errors = np.sqrt(np.diagonal(guess.scales, axis1=1, axis2=2)).max(axis=0)[parameters.model.at]
     looseness = (errors / np.where(parameters.is_log, _LOOSE_LOG, _LOOSE_SPREADS * prior.spread))[parameters.shared.at]
     loosest = np.argsort(-looseness)[: 6 if problem.effort < EXPENSIVE else 2]
@@ -71,14 +72,14 @@ def first_guess(problem: Problem, likelihood: Likelihood, optima: Points) -> Mix
     follow = guess.scales[0, held, parameters.model.at] / guess.scales[0, held, held, None]
     starts = optima.at[0] + np.clip(follow, -1, 1) * (grid - optima.at[0, held])[:, None]
     inside = (grid > prior.low[held]) & (grid < prior.high[held])
-    objective = Objective(problem, likelihood, True, min(sufficient_tolerance(problem, likelihood, optima), 1e-7))
+    objective = replace(objective, tolerance=min(sufficient_tolerance(problem, objective.likelihood, optima), 1e-7))
     free = np.arange(len(parameters)) != held[inside, None]
     found = levenberg_marquardt(objective, starts[inside], 40, enough=0.02, free=free)
     near = found.log_density > optima.log_density[0] - _NEGLIGIBLE
     found, held = found[near], held[inside][near]
     if not len(found):
         return guess
-    matrices = information(problem, likelihood, found, 0.7)
+    matrices = information(objective, found, 0.7)
     matrices[np.arange(len(found)), held, held] += (0.6 * (_GRID[1] - _GRID[0]) * prior.spread[held]) ** -2
     masses = found.log_density - 0.5 * np.linalg.slogdet(matrices)[1]
     weights = np.exp(_FLATTENING * (masses - masses.max()))

@@ -13,11 +13,12 @@ import numpy as np
 
 from estimator import progress
 from estimator.data.study import Floats
-from estimator.inference.mcmc.adaptation import adapt, pilot_size, refit
+from estimator.inference.mcmc.adaptation import adapt, refit
 from estimator.inference.mcmc.bridge_sampling import Evidence, bridge
 from estimator.inference.mcmc.convergence import autocorrelation_time, normal_scores, r_hat
-from estimator.inference.mcmc.mixture import Mixture, log_sum_exp
-from estimator.inference.mcmc.target import Target
+from estimator.inference.mcmc.mixture import Mixture
+from estimator.inference.mcmc.moves import MixtureMoves
+from estimator.inference.mcmc.target import Density
 
 ENOUGH_SAMPLES = 2000  # effective: the ends of a 95% interval are then good to 0.06 standard deviations
 LARGEST_R_HAT = 1.01  # as Vehtari et al. advise
@@ -25,9 +26,9 @@ LARGEST_R_HAT = 1.01  # as Vehtari et al. advise
 _WALKERS, _GROUPS = 128, 4  # many, as a step is one batched solve; pooled for R-hat, as each is short
 _LONG_ENOUGH = 16  # autocorrelation times: many walkers do not make up for a run too short to show its own
 _FIRST_STEPS, _FIRST_STEPS_EXPENSIVE = 80, 56  # enough where the proposal fits well
+_FRESH = 1024  # draws from the proposal that bridge to the evidence, and look for what the chain has missed
 _WARM_UP = 6  # one step in this many is dropped: few, as walkers begin near the posterior
 _LOCAL_SHARE, _LOCAL_SHARE_LATER = 0.15, 0.35  # of random-walk moves: more once independent draws have fallen short
-_LOG_STRIDES = (-1.5, 0.7)  # of those moves, over the root of the dimension: a wide range needs no tuning
 _NEARLY_ENOUGH = 0.45  # of the effective samples: from here, carrying on is cheaper than beginning again
 _MARGIN = 0.3  # by which an extension overshoots, and its least length, as the effective size is an estimate
 _WORST_VISITED, _WORST_FRESH = 12, 4  # points that the proposal underrates most, which get a part each
@@ -53,7 +54,7 @@ class Chain:
         return enough and self.r_hat < LARGEST_R_HAT and self.evidence.trusted
 
 
-def run_chain(target: Target, rng: np.random.Generator) -> Chain:
+def run_chain(target: Density, rng: np.random.Generator) -> Chain:
     """Sample. A chain that is nearly there is carried on; any other is the warm-up of a longer one."""
     proposal, pilot, ratios = adapt(target, rng)
     resampled = np.argsort(-ratios - rng.gumbel(size=len(ratios)))[:_WALKERS]  # by weight, without replacement
@@ -66,7 +67,7 @@ def run_chain(target: Target, rng: np.random.Generator) -> Chain:
         positions, densities = _run(target, proposal, local, initial, steps, rng)
         positions, densities = positions[steps // _WARM_UP :], densities[steps // _WARM_UP :]
         spent += steps
-        fresh = proposal.draw(pilot_size(target), rng)
+        fresh = proposal.draw(_FRESH, rng)
         fresh_ratios = target.log_density(fresh) - proposal.log_density(fresh)
         chain, ratios = _diagnose(positions, densities, proposal, fresh_ratios)
         if not chain.converged and chain.ess > _NEARLY_ENOUGH * ENOUGH_SAMPLES and chain.evidence.trusted:
@@ -93,26 +94,12 @@ def run_chain(target: Target, rng: np.random.Generator) -> Chain:
 
 
 def _run(
-    target: Target, proposal: Mixture, local: float, initial: Floats, steps: int, rng: np.random.Generator
+    target: Density, proposal: Mixture, local: float, initial: Floats, steps: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     walkers, size = initial.shape
-    rows = np.arange(walkers)
-
-    def propose(current: Floats, _: object) -> tuple[Floats, Floats]:
-        here = proposal.part_densities(current)
-        level = log_sum_exp(here)
-        near = np.less(rng.random(walkers), local)
-        part = np.where(near, (here + rng.gumbel(size=here.shape)).argmax(axis=0), proposal.choose(walkers, rng))
-        noise = proposal.scatter(part, rng)
-        stride = np.exp(rng.uniform(*_LOG_STRIDES, (walkers, 1))) / np.sqrt(size)
-        proposed = np.where(near[:, None], current + stride * noise, proposal.means[part] + noise)
-        there = proposal.part_densities(proposed)
-        # A short step is symmetric but for the chance of picking the same part on the way back.
-        return proposed, level - log_sum_exp(there) + np.where(near, there[part, rows] - here[part, rows], 0.0)
-
-    move = emcee.moves.MHMove(propose)
+    move = MixtureMoves(proposal, local, steps, initial, rng)
     sampler = emcee.EnsembleSampler(walkers, size, target.log_density, moves=move, vectorize=True)
-    state = emcee.State(initial, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
+    state = emcee.State(initial.copy(), random_state=np.random.RandomState(rng.integers(2**32)).get_state())
     positions, densities = np.empty((steps, walkers, size)), np.empty((steps, walkers))
     with np.errstate(invalid="ignore"):
         for step, now in enumerate(sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)):

@@ -8,15 +8,17 @@ from itertools import compress
 import numpy as np
 
 from estimator.data.study import Floats
-from estimator.findings import Finding, warning
+from estimator.findings import Finding, remark, warning
 from estimator.inference.derived import derive
+from estimator.inference.mcmc.importance_sampling import importance_sample
 from estimator.inference.mcmc.metropolis_hastings import ENOUGH_SAMPLES, Chain, run_chain
+from estimator.inference.mcmc.mixed_target import MixedTarget
 from estimator.inference.mcmc.mixture import log_sum_exp
-from estimator.inference.mcmc.target import target_for
-from estimator.inference.optimize.objective import Points
-from estimator.inference.results import Estimate, Fit, Interval, Posterior, finite
+from estimator.inference.mcmc.target import Density, target_for
+from estimator.inference.results import EffectSize, Estimate, Fit, Interval, Posterior, finite
+from estimator.inference.selection.candidates import Candidate, generator
+from estimator.inference.variance_components.summary import effect_sizes, variation_findings
 from estimator.statistics.parameters import ParameterSet
-from estimator.statistics.setup import Setup
 
 KEPT_DRAWS = 4000
 
@@ -24,32 +26,54 @@ _TRACED_STEPS, _TRACED_WALKERS = 100, 8
 _FAR_FROM_PRIOR = 3.5  # of its standard deviations
 
 
-def explore(setup: Setup, optima: Points, rng: np.random.Generator) -> tuple[Chain | None, Floats]:
-    """The chain, and shuffled draws of all coordinates. A model with nothing unknown has no chain."""
-    if not setup.parameters:
-        return None, np.empty((KEPT_DRAWS, 0))
-    target = target_for(setup, optima)
-    chain = run_chain(target, rng)
-    every = chain.positions.reshape(-1, len(target.sampled))
+def explore(
+    candidate: Candidate, rng: np.random.Generator, thorough: bool = True
+) -> tuple[Chain | None, Floats, Floats]:
+    """The chain, shuffled draws of all coordinates, and a few walkers' paths. With nothing unknown there is no chain.
+
+    The coordinates are the model's unknowns, and then the noise levels or, where runs vary, the errors' coordinates.
+    """
+    setup = candidate.setup
+    if not setup.parameters and not (candidate.varies and setup.mixed.effects):
+        return None, np.empty((KEPT_DRAWS, 0)), np.empty((0, 0, 0))
+    target: Density = (
+        MixedTarget(candidate.components, rng) if candidate.varies else target_for(setup, candidate.optima)
+    )
+    chain = run_chain(target, rng) if thorough else importance_sample(target, rng)
+    steps, walkers, size = chain.positions.shape
     count = KEPT_DRAWS if target.expensive else 2 * KEPT_DRAWS
-    return chain, target.complete(every[rng.permutation(len(every))[:count]], rng)
+    points = target.complete(rng.permutation(chain.positions.reshape(-1, size))[:count], rng)
+    if not thorough:
+        return chain, points, np.empty((0, 0, 0))
+    paths = chain.positions[:: math.ceil(steps / _TRACED_STEPS), :: walkers // _TRACED_WALKERS]
+    return chain, points, target.complete(paths.reshape(-1, size), rng).reshape(*paths.shape[:2], -1)
 
 
 def prior_draws(parameters: ParameterSet, count: int, rng: np.random.Generator) -> dict[str, Floats]:
     return parameters.values_by_name(parameters.prior.quantiles(rng.random((count, len(parameters)))))
 
 
-def sample_from(fit: Fit, optima: Points, rng: np.random.Generator) -> Posterior:
-    setup, parameters = fit.setup, fit.setup.parameters
-    chain, points = explore(setup, optima, rng)
+def sample_from(fit: Fit, candidate: Candidate, thorough: bool = True) -> Posterior:
+    """Unless it is `thorough`, a rough posterior by importance sampling."""
+    setup, parameters, rng = fit.setup, fit.setup.parameters, generator(candidate.seed, "sample")
+    chain, points, paths = explore(candidate, rng, thorough)
+    sizes = {}
+    if candidate.varies:
+        mixed, (at, errors) = setup.binned.mixed, np.split(points, [len(parameters.model)], axis=1)
+        fit = _with_variation(fit, effect_sizes(mixed, errors))
+        sizes = {effect.label: draws for effect, draws in mixed.sizes(errors).items()}
+        points = np.hstack([at, mixed.levels(errors)])
+    shifts = _prior_shift(parameters, points, 0.5), _prior_shift(parameters, points, 2.0)
+    points = _with_misfit(fit, points, rng)
     fit, draws = _as_sampled(fit, points), parameters.values_by_name(points)
     medians = {name: float(np.median(draws[name])) for name in parameters.model.names}
     units = {name: setup.problem.unit(name, medians) for name in medians} | setup.likelihood.units
     intervals = {name: Interval.of(values, units[name]) for name, values in draws.items()}
     priors = prior_draws(parameters, KEPT_DRAWS, rng)
+    doubts = _convergence_doubts(chain) if thorough else [remark("not-sampled")]
     return Posterior(
         fit=fit,
-        draws={name: values[:KEPT_DRAWS].copy() for name, values in draws.items()},
+        draws={name: values[:KEPT_DRAWS].copy() for name, values in (draws | sizes).items()},
         parameters={name: intervals[name] for name in parameters.model.names},
         derived=derive(setup.problem, draws),
         noise_levels={name: intervals[name] for name in setup.likelihood.units},
@@ -59,10 +83,11 @@ def sample_from(fit: Fit, optima: Points, rng: np.random.Generator) -> Posterior
         r_hat=finite(chain.r_hat) if chain else None,
         log_evidence=finite(chain.evidence.log) if chain else fit.log_likelihood,
         log_evidence_error=finite(chain.evidence.error) if chain else 0.0,
-        prior_shifts=(_prior_shift(parameters, points, 0.5), _prior_shift(parameters, points, 2.0)),
+        prior_shifts=shifts,
         shares=_shares(fit, points),
-        trace=_trace(parameters, chain),
-        findings=(*_convergence_doubts(chain), *fit.findings, *_prior_doubts(fit, points, intervals)),
+        trace=_trace(parameters, paths),
+        findings=(*doubts, *fit.findings, *_prior_doubts(fit, points, intervals)),
+        sampled=thorough or chain is None,
     )
 
 
@@ -75,12 +100,25 @@ def _as_sampled(fit: Fit, points: Floats) -> Fit:
     return replace(fit, parameters=estimates)
 
 
-def _trace(parameters: ParameterSet, chain: Chain | None) -> Floats:
-    """A few walkers' paths in the shared parameters."""
-    if chain is None or not parameters.shared:
+def _with_variation(fit: Fit, sizes: dict[str, EffectSize]) -> Fit:
+    """The fit with the sizes of the effects as they were sampled, in place of those from its linear model."""
+    outdated = list(variation_findings(fit.setup, fit.variation))
+    kept = (finding for finding in fit.findings if finding not in outdated)
+    return replace(fit, variation=sizes, findings=(*kept, *variation_findings(fit.setup, sizes)))
+
+
+def _with_misfit(fit: Fit, points: Floats, rng: np.random.Generator) -> Floats:
+    """The points, each moved as a misfit of the size that was found might have moved it, within the prior's range."""
+    parameters, influence, moved = fit.setup.parameters, fit.misfit_influence, points.copy()
+    moved[:, parameters.shared.at] += rng.standard_normal((len(points), influence.shape[1])) @ influence.T
+    return np.where(np.isfinite(parameters.prior.log_density(moved))[:, None], moved, points)
+
+
+def _trace(parameters: ParameterSet, paths: Floats) -> Floats:
+    """The paths of the shared parameters, in the user's units."""
+    if not paths.size or not parameters.shared:
         return np.empty((0, 0, 0))
-    steps, walkers, _ = chain.positions.shape
-    paths = chain.positions[:: math.ceil(steps / _TRACED_STEPS), :: walkers // _TRACED_WALKERS, parameters.shared.at]
+    paths = paths[:, :, parameters.shared.at]
     return ParameterSet(parameters.shared.unknowns).values(paths.reshape(-1, paths.shape[2])).reshape(paths.shape)
 
 

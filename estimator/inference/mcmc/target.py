@@ -1,8 +1,10 @@
 """The posterior density that the sampler explores."""
 
+from typing import Protocol
+
 import numpy as np
 
-from estimator.data.study import Floats
+from estimator.data.study import Floats, Ints
 from estimator.inference.mcmc.laplace import EXPENSIVE, first_guess, information, inverse_of
 from estimator.inference.mcmc.mixture import Mixture
 from estimator.inference.optimize.objective import Objective, Points, sufficient_tolerance
@@ -17,8 +19,25 @@ _MOST_NEWTON_STEPS = 4
 _SETTLED = 0.03  # in log density
 
 
+class Density(Protocol):
+    """What a sampler needs. `sampled` has an entry for each of its coordinates, and `effort` is a point's cost."""
+
+    sampled: Ints
+    guess: Mixture
+    effort: float
+
+    @property
+    def expensive(self) -> bool: ...
+
+    def log_density(self, points: Floats) -> Floats: ...
+
+    def patches(self, points: Floats) -> Mixture: ...
+
+    def complete(self, points: Floats, rng: np.random.Generator) -> Floats: ...
+
+
 def target_for(setup: Setup, optima: Points) -> "Target":
-    guess = first_guess(setup.problem, setup.likelihood, optima)
+    guess = first_guess(Objective(setup.problem, setup.likelihood, with_prior=True), optima)
     tolerance = sufficient_tolerance(setup.problem, setup.likelihood, optima)
     errors = np.sqrt(np.diagonal(guess.scales[0]))[setup.parameters.per_run.at]
     if len(errors) > MOST_SAMPLED_STARTS and (errors < _WELL_MEASURED).all() and _integrable(setup, guess, errors):
@@ -79,9 +98,10 @@ class Target:
 
     def patches(self, points: Floats) -> Mixture:
         """At each point, a part in the local shape of the posterior."""
-        there = Objective(self.problem, self.likelihood, True, 1e-7).evaluate(points[:, self._model])
+        objective = Objective(self.problem, self.likelihood, True, 1e-7)
+        there = objective.evaluate(points[:, self._model])
         there.levels[:] = np.where(np.isfinite(there.levels), there.levels, self._anchor)
-        scales = inverse_of(information(self.problem, self.likelihood, there, 0.5))
+        scales = inverse_of(information(objective, there, 0.5))
         return Mixture(np.full(len(points), 1 / len(points)), points, scales, self.guess.tails)
 
     def complete(self, points: Floats, rng: np.random.Generator) -> Floats:

@@ -17,7 +17,8 @@ _FLAT, _FLAT_RELATIVE = 1e-3, 3e-7  # singular values below these are the error 
 
 
 def _is_small(objective: Objective) -> bool:
-    return len(objective.problem.parameters) * len(objective.problem.readings) <= _DENSE_LIMIT
+    """Whether there is a Jacobian with a row for each reading, and it fits in memory."""
+    return objective.independent and len(objective.problem.parameters) * len(objective.problem.readings) <= _DENSE_LIMIT
 
 
 def polish(objective: Objective, start: Points) -> Points:
@@ -75,6 +76,15 @@ class Covariance:
             return None
         return finite(length * math.sqrt(max(float(direction @ self.matrix @ direction), 0.0)))
 
+    def widened(self, root: Floats) -> "Covariance":
+        """With a further covariance, `root @ root.T`, of the first coordinates."""
+        return replace(self, matrix=self.matrix + np.pad(root @ root.T, (0, len(self.matrix) - len(root))))
+
+    def over(self, other: "Covariance") -> Floats:
+        """How many times as wide as the other's each coordinate is."""
+        own, others = np.diag(self.matrix), np.diag(other.matrix)
+        return np.sqrt(np.divide(own, others, out=np.ones(len(own)), where=others > 0))
+
     @property
     def errors(self) -> Floats:
         """Of each coordinate; infinite where there is none."""
@@ -95,7 +105,9 @@ def covariance_at(objective: Objective, best: Points) -> Covariance:
         squares, directions = np.linalg.svd(information * np.outer(~on_limit, ~on_limit), hermitian=True)[1:]
         singular = np.sqrt(squares)
     seen = singular > max(_FLAT, _FLAT_RELATIVE * singular.max(initial=0))
-    matrix = (directions[seen].T / singular[seen] ** 2) @ directions[seen] / likelihood.distribution.efficiency
-    if not likelihood.stated.all():
+    matrix = (directions[seen].T / singular[seen] ** 2) @ directions[seen]
+    if objective.independent:
+        matrix /= likelihood.distribution.efficiency
+    if objective.fits_noise:
         matrix *= problem.readings.uncensored / max(problem.degrees_of_freedom, 1)
     return Covariance(matrix, directions[~seen] * ~on_limit, on_limit)

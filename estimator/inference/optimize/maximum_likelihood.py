@@ -12,50 +12,56 @@ from estimator.data.study import Floats
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, warning
 from estimator.inference.diagnostics.assumptions import assumptions, cautions
+from estimator.inference.diagnostics.goodness_of_fit import under_independent_noise, under_variation
 from estimator.inference.diagnostics.identifiability import several_solutions, undetermined
-from estimator.inference.diagnostics.residual_tests import check_fit
 from estimator.inference.optimize.least_squares import Covariance, covariance_at, polish
 from estimator.inference.optimize.levenberg_marquardt import at_search_bounds, levenberg_marquardt
 from estimator.inference.optimize.objective import Objective, Points, sufficient_tolerance
 from estimator.inference.optimize.profile_likelihood import Profiles, cutoff, profile, value_gradients
 from estimator.inference.results import Estimate, Fit, Solution, finite
+from estimator.inference.selection.candidates import Candidate
+from estimator.inference.variance_components.summary import variation_findings
 from estimator.kinetics.expressions.tree import evaluate
 from estimator.statistics.problem import Problem
-from estimator.statistics.setup import Setup
 
 _RESTARTS = 3  # a profile may stumble on a better optimum
+_ENOUGH, _ENOUGH_VARYING = 1e-5, 1e-3  # gains in log likelihood; with effects, the objective is no smoother than that
 _BETTER = 0.02  # in log likelihood
 _ROAMING_DECADES = 2  # a formula that moves farther than this along the profiles has no standard error
 _APART = 3  # standard errors between separate solutions
 
 
-def fit_from(setup: Setup, optima: Points, seed: int, notes: Sequence[Finding] = ()) -> Fit:
+def fit_from(candidate: Candidate, notes: Sequence[Finding] = (), profiled: bool = True) -> Fit:
     """Let go of the prior, find the maximum of the likelihood, and describe it. `notes` lead the findings."""
-    problem, likelihood = setup.problem, setup.likelihood
-    objective = Objective(problem, likelihood, with_prior=False, tolerance=1e-10)
-    best, found, profiles = _maximum(objective, optima)
-    covariance = covariance_at(objective, best)
+    setup, problem = candidate.setup, candidate.setup.problem
+    objective, optima = Objective(problem, setup.likelihood, with_prior=False, tolerance=1e-10), candidate.optima
+    if candidate.varies:
+        objective, optima = replace(candidate.components.objective, with_prior=False), candidate.components.optima
+    best, found, profiles = _maximum(objective, optima, profiled)
+    errors = under_variation(candidate, best) if candidate.varies else under_independent_noise(setup, best)
+    plain = covariance_at(objective, best)
+    covariance = plain.widened(errors.influence)
+    profiles = profiles.widened(problem.parameters, best, covariance.over(plain))
     estimates = _estimates(objective, best.at[0], covariance, profiles)
     doubts = list(undetermined(problem, estimates, profiles.inside))
     bounded = at_search_bounds(objective, best.at, np.ones(best.at.shape, dtype=bool))[0]
     if bounded.any():
         estimates = {name: replace(one, stderr=None, determined=False) for name, one in estimates.items()}
         doubts = [warning("search-edge", names=list(compress(problem.parameters.names, bounded)))]
-    solutions, differing = _separate_solutions(objective, best, found, covariance)
+    solutions, differing = _separate_solutions(problem, objective, best, found, covariance)
     if differing:
         doubts.append(several_solutions(solutions, differing))
         estimates |= {name: replace(estimates[name], determined=False) for name in differing}
-    checks = check_fit(problem, likelihood, best.at[0], best.levels[0])
-    count, unknowns, log_likelihood = len(problem.readings), len(setup.parameters), float(best.log_density[0])
-    unbiased = math.sqrt(problem.readings.uncensored / max(problem.degrees_of_freedom, 1))
-    levels = likelihood.parameters.values_by_name(best.levels)
-    failed = (check.finding for check in checks if check.finding)
+    count, log_likelihood = len(problem.readings), errors.log_likelihood
+    unknowns = len(setup.parameters) + sum(size.probability > 0.5 for size in errors.variation.values())
+    failed = (check.finding for check in errors.checks if check.finding)
+    variation = variation_findings(setup, errors.variation)
     return Fit(
         setup=setup,
-        seed=seed,
+        seed=candidate.seed,
         parameters=estimates,
         derived=_formulas(problem, best.at[0], covariance, profiles.inside),
-        noise_levels={name: float(level[0]) * unbiased for name, level in levels.items()},
+        noise_levels=errors.levels,
         rss=_rss(problem, best.at[0]),
         degrees_of_freedom=problem.degrees_of_freedom,
         log_likelihood=log_likelihood,
@@ -63,19 +69,27 @@ def fit_from(setup: Setup, optima: Points, seed: int, notes: Sequence[Finding] =
         bic=unknowns * math.log(count) - 2 * log_likelihood,
         solutions=solutions,
         profiles=profiles.curves,
-        checks=checks,
-        findings=(*notes, *assumptions(setup), *failed, *doubts, *cautions(setup)),
+        checks=errors.checks,
+        variation=errors.variation,
+        run_effects=errors.run_effects,
+        misfit=errors.misfit,
+        systematic_misfit=errors.systematic_misfit,
+        misfit_influence=errors.influence,
+        findings=(*notes, *assumptions(setup), *variation, *failed, *doubts, *cautions(setup)),
     )
 
 
-def _maximum(objective: Objective, optima: Points) -> tuple[Points, Points, Profiles]:
+def _maximum(objective: Objective, optima: Points, profiled: bool) -> tuple[Points, Points, Profiles]:
     """The best point, all local maxima, and the profiles about the best."""
     progress.say("refining the fit")
-    found = levenberg_marquardt(replace(objective, tolerance=1e-8), optima.at, 100, enough=1e-5).ranked()
+    enough = _ENOUGH if objective.independent else _ENOUGH_VARYING
+    found = levenberg_marquardt(replace(objective, tolerance=1e-8), optima.at, 100 if profiled else 10, enough).ranked()
     if not len(found):
         raise EstimatorError("The equations cannot be solved accurately at the best fit: bound the constants.")
+    if not profiled:
+        return found[:1], found[:1], Profiles(np.empty((0, 2)), {}, found.at[:1], found[:1])
     for _ in range(_RESTARTS):
-        refined = levenberg_marquardt(objective, found.at[:1], 20, enough=1e-6)
+        refined = levenberg_marquardt(objective, found.at[:1], 20, enough / 10)
         best = polish(objective, refined.joined(found[:1]).ranked()[:1])
         progress.say("profiling the likelihood")
         tolerance = min(sufficient_tolerance(objective.problem, objective.likelihood, best), 1e-7)
@@ -130,10 +144,10 @@ def _formulas(problem: Problem, at: Floats, covariance: Covariance, acceptable: 
 
 
 def _separate_solutions(
-    objective: Objective, best: Points, found: Points, covariance: Covariance
+    problem: Problem, objective: Objective, best: Points, found: Points, covariance: Covariance
 ) -> tuple[tuple[Solution, ...], list[str]]:
     """The optima that fit acceptably yet lie well apart in some parameter that each pins down, and those parameters."""
-    problem, errors = objective.problem, covariance.errors
+    errors = covariance.errors
     kept, differing = best.at, np.zeros(len(errors), dtype=bool)
     for index in np.flatnonzero(2 * (best.log_density - found.log_density) < cutoff(objective)):
         apart = (np.abs(found.at[index] - kept) > np.maximum(_APART * errors, 0.01)) & (errors < 1)

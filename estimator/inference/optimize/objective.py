@@ -62,6 +62,16 @@ class Objective:
     def prior(self) -> Prior:
         return self.problem.parameters.prior
 
+    @property
+    def independent(self) -> bool:
+        """Whether it is a sum over the readings."""
+        return True
+
+    @property
+    def fits_noise(self) -> bool:
+        """Whether noise levels follow the residuals, so that intervals need Student's correction."""
+        return self.independent and not self.likelihood.stated.all()
+
     def evaluate(self, at: Floats, levels: Floats | None = None) -> Points:
         """Minus infinity where the equations cannot be solved. `levels` are a first guess."""
         likelihood = self.likelihood
@@ -78,13 +88,14 @@ class Objective:
         return Points(at, best, np.where(np.isfinite(density), density, -np.inf))
 
     def gradient_and_information(self, points: Points, free: Flags | None = None) -> tuple[Floats, Floats]:
-        problem, parts = self.problem, []
         with np.errstate(all="ignore"):
-            for part in problem.chunks(len(points), problem.parameters.directions + 1):
-                moving = None if free is None else free[part]
-                predicted, slopes = problem.sensitivities(points.at[part], self.tolerance, moving)
-                parts.append(problem.normal_equations(slopes, *self.likelihood.score(points.levels[part], predicted)))
+            chunks = self.problem.chunks(len(points), self.problem.parameters.directions + 1)
+            parts = [self._of_likelihood(points[part], None if free is None else free[part]) for part in chunks]
         gradient, matrix = (np.nan_to_num(np.concatenate(one), posinf=0, neginf=0) for one in zip(*parts, strict=True))
         if self.with_prior:
             return gradient + self.prior.slope(points.at), matrix + np.diag(self.prior.width**-2)
         return gradient, matrix
+
+    def _of_likelihood(self, points: Points, free: Flags | None) -> tuple[Floats, Floats]:
+        predicted, slopes = self.problem.sensitivities(points.at, self.tolerance, free)
+        return self.problem.normal_equations(slopes, *self.likelihood.score(points.levels, predicted))

@@ -3,7 +3,7 @@
 After Bates and Watts, Nonlinear Regression Analysis and Its Applications (1988), chapter 6.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,7 @@ from estimator.data.study import Floats, Ints
 from estimator.inference.optimize.levenberg_marquardt import at_search_bounds, levenberg_marquardt
 from estimator.inference.optimize.objective import Objective, Points
 from estimator.inference.results import Profile
+from estimator.statistics.parameters import ParameterSet
 from estimator.statistics.problem import MAX_PARAMETERS
 
 _FARTHEST = 14.0  # in the logarithm: a value that can move six decades is not bounded on that side
@@ -39,10 +40,25 @@ class Profiles:
     inside: Floats
     highest: Points
 
+    def widened(self, parameters: ParameterSet, best: Points, factors: Floats) -> "Profiles":
+        """With each parameter's limits `factors` times as far from the best value, within its range."""
+        if (factors == 1).all():
+            return self
+        values, limits, curves = parameters.values(best.at)[0], self.limits.copy(), {}
+        for index, (name, curve) in enumerate(self.curves.items()):
+            value, unknown, factor = values[index], parameters.unknowns[index], factors[index]
+            if unknown.log:
+                limits[index] = value * (limits[index] / value) ** factor
+            else:
+                wider = value + factor * (limits[index] - value)
+                limits[index] = np.clip(wider, unknown.low * unknown.scale, unknown.high * unknown.scale)
+            curves[name] = replace(curve, deviance=curve.deviance / factor**2)
+        return replace(self, limits=limits, curves=curves)
+
 
 def cutoff(objective: Objective) -> float:
     """The 95% limit of twice the fall in log likelihood, by F where the noise is estimated; exact if linear."""
-    if objective.likelihood.stated.all():
+    if not objective.fits_noise:
         return float(special.chdtri(1, 0.05))
     counted = objective.problem.readings.uncensored
     spare = max(counted - len(objective.problem.parameters), 1)

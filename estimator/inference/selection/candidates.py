@@ -15,7 +15,8 @@ from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
 from estimator.inference.mcmc.laplace import laplace
 from estimator.inference.optimize.global_search import find_optima, settle
-from estimator.inference.optimize.objective import Points
+from estimator.inference.optimize.objective import Objective, Points
+from estimator.inference.variance_components.estimation import VarianceComponents, variance_components
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.statistics.likelihood.independent import Likelihood
@@ -26,17 +27,38 @@ from estimator.statistics.setup import Setup, problem_of
 # How much log evidence another noise model must gain before `auto` leaves the plainest one. It takes more with few
 # spare readings, where the pick of several would too often be the one whose residuals happen to look smallest.
 _HANDICAP, _HANDICAP_OVER_SPARE = 0.5, 12.0
-_LEADERS = 4  # the models on which noise models are tried
+_LEADERS, _LEADERS_VARYING = 4, 2  # the models on which noise models are tried: fewer where each try costs more
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A model with its `optima` under independent noise, on the readings of `setup.binned`."""
+
     setup: Setup
     optima: Points
+    seed: int = 0
+
+    @property
+    def varies(self) -> bool:
+        return self.setup.binned.mixed.varies
+
+    @cached_property
+    def components(self) -> VarianceComponents:
+        return variance_components(self.setup.binned.mixed, self.optima, generator(self.seed, "variation"))
 
     @cached_property
     def rough_evidence(self) -> float:
-        return laplace(self.setup.problem, self.setup.likelihood, self.optima)[1]
+        """By Laplace's approximation, under independent noise."""
+        binned = self.setup.binned
+        return laplace(Objective(binned.problem, binned.likelihood, with_prior=True), self.optima)[1]
+
+    @cached_property
+    def evidence(self) -> float:
+        """As rough, but under the whole error model; minus infinity if that cannot be computed."""
+        try:
+            return self.components.log_evidence if self.varies else self.rough_evidence
+        except (EstimatorError, np.linalg.LinAlgError):
+            return -np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +77,7 @@ def generator(seed: int, stage: str) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(stage.encode())])
 
 
-def prepare(study: Study, models: Sequence[Model], noise: str, seed: int) -> Candidates:
+def prepare(study: Study, models: Sequence[Model], noise: str, seed: int, variation: str = "none") -> Candidates:
     """Find every model's optima. One that cannot be fitted is recorded; if none can, the first error is raised."""
     if noise != "auto":
         noise_model(noise)
@@ -63,6 +85,7 @@ def prepare(study: Study, models: Sequence[Model], noise: str, seed: int) -> Can
     setups, dropped = _on_common_readings(study, models, noise, failures)
     ready = []
     for setup in setups:
+        setup = replace(setup, variation=variation)
         if noise == "auto":
             setup = replace(setup, noise=plainest_noise(setup.problem.readings))
         try:
@@ -131,10 +154,11 @@ def _search(setup: Setup, seed: int, known: Points | None = None) -> Candidate:
         )
     if not _anything_changes(problem):
         raise EstimatorError("The readings do not change with time, so they hold no rate: run for longer or warmer.")
+    problem, likelihood = setup.binned.problem, setup.binned.likelihood
     optima = _optima(problem, setup.noise, seed)
     if known is not None:
         optima = settle(problem, likelihood, np.vstack([optima.at, known.at]))
-    return Candidate(setup, optima)
+    return Candidate(setup, optima, seed)
 
 
 @lru_cache(maxsize=32)  # a comparison prepares its models again when networks join them
@@ -160,18 +184,18 @@ def _choose_noise(ready: Sequence[Candidate]) -> str:
     if NOISE_MODELS[plainest].stated:
         return plainest
     progress.say("choosing the noise model")
-    leaders = sorted(ready, key=lambda one: -one.rough_evidence)[:_LEADERS]
+    leaders = sorted(ready, key=lambda one: -one.evidence)[: _LEADERS_VARYING if ready[0].varies else _LEADERS]
 
     def evidence_under(name: str) -> float:
         best = -np.inf
         for leader in leaders:
-            setup = replace(leader.setup, noise=name)
+            setup = replace(leader.setup.binned, noise=name)
             if len(optima := settle(setup.problem, setup.likelihood, leader.optima.at[:3])):
-                best = max(best, Candidate(setup, optima).rough_evidence)
+                best = max(best, Candidate(setup, optima, leader.seed).evidence)
         return best
 
     spare = max(len(readings) - len(leaders[0].setup.problem.parameters), 1)
-    scores = {plainest: leaders[0].rough_evidence + _HANDICAP + _HANDICAP_OVER_SPARE / spare}
+    scores = {plainest: leaders[0].evidence + _HANDICAP + _HANDICAP_OVER_SPARE / spare}
     for name, model in NOISE_MODELS.items():
         if name != plainest and model.tried(readings):
             scores[name] = evidence_under(name)

@@ -28,7 +28,7 @@ def with_networks(candidates: Candidates, roles: Roles, noise: str, seed: int) -
         if not screened and not tried:
             return candidates, 0
         models, tried = {_structure(model, like.study): model for model in found} | models, tried | screened
-        joined = prepare(like.study, list(models.values()), noise, seed)
+        joined = prepare(like.study, list(models.values()), noise, seed, like.variation)
         if under == joined.ready[0].setup.noise:
             break
         under = joined.ready[0].setup.noise
@@ -51,7 +51,9 @@ def _named_after(candidate: Candidate, best: Model) -> Candidate:
         "without": [step for step in base if step not in own],
     }
     name = " ".join(["network", *(f"{word} {', '.join(steps)}" for word, steps in changes.items() if steps)])
-    return Candidate(replace(candidate.setup, model=replace(candidate.setup.model, name=name)), candidate.optima)
+    return Candidate(
+        replace(candidate.setup, model=replace(candidate.setup.model, name=name)), candidate.optima, candidate.seed
+    )
 
 
 def _structure(model: Model, study: Study) -> frozenset[str]:

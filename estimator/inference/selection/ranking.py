@@ -6,13 +6,14 @@ import numpy as np
 from scipy import special
 
 from estimator.findings import Finding, remark, warning
-from estimator.inference.results import Fit, Posterior, RankedModel
+from estimator.inference.results import USEFUL, Fit, Grade, Posterior, RankedModel
 
 DECISIVE = 0.95
 LEADING = 0.8
 
 _IN_CONTENTION = 0.9  # the models named as tied hold this much together
 _OUTDONE_LEVEL = 0.001
+_DISPROVED = 7  # in log evidence, the like of that level
 _WITHIN_REACH = 10  # in log evidence: a rough one that close to the best could change the ranking
 _SENSITIVE, _OVERTAKEN = 0.15, 0.1  # changes of probability, under other priors, that deserve a warning
 
@@ -20,11 +21,23 @@ _SENSITIVE, _OVERTAKEN = 0.15, 0.1  # changes of probability, under other priors
 def rank(posteriors: Sequence[Posterior]) -> list[RankedModel]:
     """Best first, with equal probabilities beforehand."""
     evidence = np.array([posterior.log_evidence for posterior in posteriors], dtype=float)
-    ranked = []
-    for one, share in zip(posteriors, special.softmax(evidence), strict=True):
-        outdone = any(_outdone(one.fit, other.fit) for other in posteriors)
-        ranked.append(RankedModel(one.name, float(share), one.fit.adequate and not outdone, one))
+    ranked = [
+        RankedModel(one.name, float(share), _grade(one, posteriors), one)
+        for one, share in zip(posteriors, special.softmax(evidence), strict=True)
+    ]
     return [ranked[index] for index in np.argsort(-evidence, kind="stable")]
+
+
+def _grade(posterior: Posterior, rivals: Sequence[Posterior]) -> Grade:
+    """A rival that fits far better proves a misfit that the model's own residuals may be too few to show."""
+    fit = posterior.fit
+    if not fit.variation:
+        return "wrong" if any(_outdone(fit, other.fit) for other in rivals) else fit.grade
+    better = [one.fit for one in rivals if (one.log_evidence or 0) > (posterior.log_evidence or 0) + _DISPROVED]
+    if not better or not fit.adequate:
+        return fit.grade
+    excess = (fit.rss - min(one.rss for one in better)) / fit.readings.uncensored
+    return "wrong" if excess > (USEFUL * np.ptp(fit.readings.value)) ** 2 else "approximation"
 
 
 def _outdone(fit: Fit, other: Fit) -> bool:
@@ -35,6 +48,15 @@ def _outdone(fit: Fit, other: Fit) -> bool:
 
 
 def verdict(ranked: Sequence[RankedModel]) -> Finding:
+    """Who leads, and by how much the leader is off."""
+    best, found = ranked[0], _standing(ranked)
+    size = best.posterior.fit.systematic_misfit if best.posterior else 0.0
+    if not size:
+        return found
+    return remark("verdict-approximate" if best.adequate else "verdict-wrong", verdict=found, name=best.name, size=size)
+
+
+def _standing(ranked: Sequence[RankedModel]) -> Finding:
     best, shares = ranked[0], np.array([one.probability or 0.0 for one in ranked])
     named = [remark("model-with-share", name=one.name, share=one.probability) for one in ranked]
     if len(ranked) == 1:
@@ -55,7 +77,7 @@ def ranking_doubts(ranked: Sequence[RankedModel]) -> Iterator[Finding]:
     posteriors = [one.posterior for one in ranked if one.posterior]
     evidence = np.array([posterior.log_evidence for posterior in posteriors], dtype=float)
     near = [one for one, own in zip(posteriors, evidence, strict=True) if own > evidence[0] - _WITHIN_REACH]
-    if rough := [one.name for one in near if not one.converged]:
+    if rough := [one.name for one in near if one.sampled and not one.converged]:
         yield warning("ranking-rough", names=rough)
     now = special.softmax(evidence)[0]
     for shifts, width in zip(np.array([one.prior_shifts for one in posteriors]).T, ("half", "twice"), strict=True):

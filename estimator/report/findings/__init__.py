@@ -3,6 +3,7 @@
 Beside the usual formats, `{names:and}` and `{names:or}` list a value, `{names:quoted}` lists it in quotes,
 `{parts:join, }` joins it with what follows `join`, `{number:percent}` never rounds to a certainty, `{model:name}`
 quotes a name of several words, and `{items:s}` is the plural ending for a count or a list.
+`{size:share}` is a percentage to two digits, and `{unit:unit}` follows a number.
 A value that is itself a finding reads as its own template; None is blank.
 """
 
@@ -34,6 +35,10 @@ class _Formatter(Formatter):
             return sentence(Finding(**value))
         if format_spec == "percent":
             return percent(value)
+        if format_spec == "share":
+            return f"{value:.0%}" if value >= 0.095 else f"{100 * value:.2g}%"
+        if format_spec == "unit":
+            return f" {value}".rstrip()
         if format_spec == "name":
             return f"'{value}'" if " " in value else value
         if format_spec == "s":

@@ -85,6 +85,8 @@ class Likelihood:
         absolute, relative = self._fitted_error(levels, self.readings.column)
         if self.model.stated:
             absolute = np.where(self.stated, self._stated_sd, absolute)
+        if self.readings.count is not None:
+            absolute, relative = absolute / np.sqrt(self.readings.count), relative / np.sqrt(self.readings.count)
         return MeasurementError(absolute, relative, self.distribution)
 
     def future_error(self, levels: Floats, column: Ints) -> MeasurementError:
@@ -127,7 +129,7 @@ class Likelihood:
         influence, weight = self._influence(z)
         if not self.model.relative:
             return influence / sd, weight / sd**2
-        widening = np.exp(2 * levels[:, -1:]) * predicted / sd**2
+        widening = self.error(levels).relative ** 2 * predicted / sd**2
         counted = ~self.readings.below_limit
         return influence / sd + (influence * z - counted) * widening, weight / sd**2 + 2 * counted * widening**2
 

@@ -21,6 +21,7 @@ class Normal:
 
     description = "normally distributed"
     efficiency = 1.0  # the Fisher information on a location, relative to the normal's
+    scale_mixture = np.array([[1.0, 0.0]])  # as a mixture of normals: rows of variance and log weight
 
     def log_density(self, z: Floats) -> Floats:
         return -0.5 * z * z - 0.5 * math.log(2 * math.pi)
@@ -53,6 +54,9 @@ class StudentT(Normal):
     def __init__(self, freedom: float) -> None:
         self.freedom, self.efficiency = freedom, (freedom + 1) / (freedom + 3)
         self.description = f"Student-t distributed ({freedom:g} degrees of freedom)"
+        # The precision is gamma distributed, and the trapezoidal rule in its logarithm is good to 0.1%.
+        logs = np.arange(-13.0, 2.5, 0.9)
+        self.scale_mixture = np.column_stack([np.exp(-logs), special.log_softmax(freedom / 2 * (logs - np.exp(logs)))])
 
     def log_density(self, z: Floats) -> Floats:
         constant = special.betaln(0.5, self.freedom / 2) + 0.5 * math.log(self.freedom)

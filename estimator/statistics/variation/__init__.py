@@ -1,1 +1,1 @@
-"""How runs differ from one another, and drift within one."""
+"""How runs differ from one another, and how readings drift within a run."""

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from estimator.errors import EstimatorError
+from estimator.statistics.variation.effects import EFFECTS
 from estimator.wording import did_you_mean
 
-EFFECTS = ("rate", "charge", "start", "baseline", "response", "drift")
 _ALONE = ("auto", "none")
 
 

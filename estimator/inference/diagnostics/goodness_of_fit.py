@@ -1,0 +1,65 @@
+"""What the residuals say at the best fit: the sizes of the errors, how far off the law is, and the tests."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from estimator.data.study import Floats
+from estimator.inference.diagnostics.misfit import discrepancy, relative_misfit
+from estimator.inference.diagnostics.residual_tests import check_fit
+from estimator.inference.optimize.objective import Points
+from estimator.inference.results import Check, EffectSize
+from estimator.inference.selection.candidates import Candidate, generator
+from estimator.inference.variance_components.summary import effect_sizes
+from estimator.statistics.setup import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class GoodnessOfFit:
+    """See `Fit`, which takes these over."""
+
+    log_likelihood: float
+    levels: dict[str, float]
+    misfit: float
+    checks: tuple[Check, ...]
+    influence: Floats
+    run_effects: Floats
+    variation: dict[str, EffectSize] = field(default_factory=dict)
+    systematic_misfit: float = 0.0
+
+
+def under_independent_noise(setup: Setup, best: Points) -> GoodnessOfFit:
+    problem, readings = setup.problem, setup.problem.readings
+    unbiased = math.sqrt(readings.uncensored / max(problem.degrees_of_freedom, 1))
+    levels = setup.likelihood.parameters.values_by_name(best.levels)
+    return GoodnessOfFit(
+        log_likelihood=float(best.log_density[0]),
+        levels={name: float(level[0]) * unbiased for name, level in levels.items()},
+        misfit=relative_misfit(readings, readings.value - problem.predict_optimum(best.at[0])[0]),
+        checks=check_fit(problem, setup.likelihood, best.at[0], best.levels[0]),
+        influence=np.empty((len(problem.parameters.shared), 0)),
+        run_effects=np.empty((len(problem.runs), 0)),
+    )
+
+
+def under_variation(candidate: Candidate, best: Points) -> GoodnessOfFit:
+    """The likelihood, the misfit and the tests are of every reading, also where the fit was to bins."""
+    setup, components, readings = candidate.setup, candidate.components, candidate.setup.problem.readings
+    sizes, effects = components.objective.sizes, components.objective.modes(best.at)[2]
+    expansion = setup.mixed.expand(best.at, effects, components.objective.tolerance, integrated=False)
+    off = discrepancy(components, generator(candidate.seed, "misfit"))
+    levels = setup.likelihood.parameters.values_by_name(sizes.levels)
+    return GoodnessOfFit(
+        log_likelihood=float(setup.mixed.filter(expansion, replace(sizes, sd=None)).log_density.sum()),
+        levels={name: float(level[0]) for name, level in levels.items()},
+        misfit=relative_misfit(readings, readings.value - expansion.predicted[0]),
+        checks=(
+            off.check,
+            *check_fit(setup.problem, setup.likelihood, best.at[0], sizes.levels[0], expansion.predicted),
+        ),
+        influence=off.influence,
+        run_effects=effects[0],
+        variation=effect_sizes(components.linear.mixed, components.errors),
+        systematic_misfit=off.size,
+    )

@@ -1,0 +1,1 @@
+"""The sizes of the errors of real runs, and the best constants under them."""

@@ -1,0 +1,99 @@
+"""The sizes of the errors and the best constants, found in turn until neither moves the other."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimator import progress
+from estimator.data.study import Floats
+from estimator.errors import EstimatorError
+from estimator.inference.optimize.global_search import distinct
+from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
+from estimator.inference.optimize.objective import Points
+from estimator.inference.variance_components.linearised import LinearisedModel
+from estimator.inference.variance_components.penalised import ModePredictor, PenalisedObjective
+from estimator.statistics.variation.effects import DRIFT, DRIFT_TIME
+from estimator.statistics.variation.mixed_model import ErrorSizes, MixedModel
+
+_MOST_ROUNDS = 5
+_MOST_OPTIMA = 4  # of those under independent noise, that are followed up
+_LINEAR_ENOUGH = 3.0  # the sum of squares, in units of the noise, by which the linear model may miss the new fit
+_TRIMMED = 99  # the percentile at which sizes are cut before averaging, as a few draws from a long tail would decide
+
+
+@dataclass(frozen=True, eq=False)
+class VarianceComponents:
+    """Draws of the `errors`' sizes, with the `log_evidence`, from the model made `linear` about the best of `optima`.
+
+    The optima are those of `objective`, the log posterior at the typical sizes.
+    """
+
+    errors: Floats
+    log_evidence: float
+    linear: LinearisedModel
+    objective: PenalisedObjective
+    optima: Points
+
+
+def variance_components(
+    mixed: MixedModel, optima: Points, rng: np.random.Generator, near: Floats | None = None
+) -> VarianceComponents:
+    """From the `optima` under independent noise. `near` holds draws of the sizes for a like model, to save work."""
+    problem, optima = mixed.problem, optima[:_MOST_OPTIMA]
+    progress.say("sizing the variation between runs")
+    effects = np.zeros((1, len(problem.runs), len(mixed.terms)))
+    errors, linear = optima.levels[:1] if near is None else near, LinearisedModel.about(mixed, optima.at[:1], effects)
+    for _ in range(_MOST_ROUNDS):
+        errors, log_evidence = linear.sample_errors(errors, rng)
+        sizes = typical_sizes(mixed, errors, linear.expansion.predicted)
+        predictor = ModePredictor.about(mixed, optima.at[:1], effects, sizes, integrated=False)
+        objective = PenalisedObjective(problem, mixed.likelihood, True, sizes=sizes, predictor=predictor)
+        optima = levenberg_marquardt(objective, optima.at, 40, enough=0.003).ranked()
+        if not len(optima):
+            raise EstimatorError("The equations cannot be solved for runs that differ: use --variation none.")
+        objective = objective.centred(optima.at[:1])
+        effects = objective.predictor.effects
+        earlier, linear = linear, LinearisedModel.about(mixed, optima.at[:1], effects)
+        if _missed(earlier, linear, sizes) < _LINEAR_ENOUGH:
+            break
+    optima = objective.evaluate(optima.at)
+    return VarianceComponents(
+        errors, log_evidence, linear, objective, distinct(objective, optima) if len(optima) > 1 else optima
+    )
+
+
+def typical_sizes(mixed: MixedModel, errors: Floats, predicted: Floats) -> ErrorSizes:
+    """Each variance at its posterior mean, under which standard errors carry the doubt about it too."""
+
+    def root_mean_square(draws: Floats) -> Floats:
+        return np.sqrt(np.mean(np.minimum(draws, np.percentile(draws, _TRIMMED, axis=0)) ** 2, axis=0, keepdims=True))
+
+    levels, sizes = mixed.levels(errors), mixed.sizes(errors)
+    typical = {effect: root_mean_square(draws) for effect, draws in sizes.items()}
+    if mixed.drifts:
+        noise = np.exp(levels.sum(axis=1) / max(levels.shape[1], 1))
+        drift = sizes[DRIFT] * noise
+        typical[DRIFT] = root_mean_square(drift) / root_mean_square(noise)
+        weights = np.minimum(drift, np.percentile(drift, _TRIMMED)) ** 2 + 1e-100
+        typical[DRIFT_TIME] = np.exp(np.average(np.log(sizes[DRIFT_TIME]), weights=weights, keepdims=True))
+    found = mixed.covariance(np.log(root_mean_square(np.exp(levels))), typical)
+    return replace(found, sd=np.array(mixed.likelihood.error(found.levels).sd(predicted)))
+
+
+def _missed(earlier: LinearisedModel, later: LinearisedModel, sizes: ErrorSizes) -> float:
+    """How far the earlier linear model is from the later one's predictions, as a sum of squares."""
+    mixed, before, after = later.mixed, earlier.expansion, later.expansion
+    parameters, run = mixed.problem.parameters, mixed.problem.readings.run
+    change = (after.at - before.at)[0]
+    moves = np.pad((after.effects - before.effects)[0], ((0, 0), (0, parameters.slots)))
+    moves[parameters.owner, len(mixed.terms) + parameters.slot] = change[parameters.per_run.at]
+    expected = (
+        before.predicted + change[parameters.shared.at] @ before.regressors + (moves[run].T * before.slopes).sum(1)
+    )
+    # What the effects can take up does not matter, so the difference goes through the filter.
+    difference = replace(after, regressors=(after.predicted - expected)[:, None])
+    missed = float(mixed.filter(difference, replace(sizes, drift=np.zeros(1))).information.sum())
+    if mixed.likelihood.model.relative:
+        noise = mixed.likelihood.error(sizes.levels)
+        missed += float((np.log(noise.sd(after.predicted) / noise.sd(before.predicted)) ** 2).sum())
+    return missed
