@@ -246,6 +246,15 @@ def test_the_variation_and_stated_constants_reach_the_comparison(visit, compared
     assert (request["variation"], request["constants"]) == ("rate,drift", {"k": [0.05, ""]})
 
 
+def test_each_chosen_law_is_also_tried_with_each_feature_that_it_takes(visit, compared, asked):
+    app = visit("compare", study="s")
+    labelled(app.multiselect, "Models").set_value(["saturation", "series"])
+    labelled(app.multiselect, "Features").set_value(["delay", "background"])
+    labelled(app.button, "Compare").click().run()
+    chosen = [model.text for model in asked.pop().args[-1].models]
+    assert chosen == ["saturation", "series", "saturation+delay", "saturation+background", "series+delay"]
+
+
 def test_the_ranges_reach_suggest_as_its_options_would(visit, compared, asked, cli):
     app = visit("next", study="s")
     labelled(app.number_input, "Lowest").set_value(9.0)
