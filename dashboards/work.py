@@ -62,3 +62,7 @@ def _progress(jobs: list[Job]) -> None:
         with st.container(horizontal=True, vertical_alignment="center", key=f"job-{job.id}"):
             ui.say(f"{job.title}, {time.monotonic() - job.started:.0f} s: {job.message} …", "info")
             st.button("Cancel", key=f"cancel-{job.id}", on_click=job.cancel)
+        if (standing := job.standing) and standing.fraction < 1:
+            st.progress(
+                standing.fraction, f"Leading so far: {ui.literal(standing.leader)}" if standing.leader else None
+            )

@@ -3,9 +3,21 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The share of the work that is done, and the model that leads so far, if one does."""
+
+    fraction: float
+    leader: str = ""
+
 
 Listener = Callable[[str], None]
+Watcher = Callable[[Standing], None]
 
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _subject: ContextVar[str] = ContextVar("subject", default="")
 
@@ -16,14 +28,21 @@ def say(message: str) -> None:
         listener(_subject.get() + message)
 
 
+def advance(fraction: float, leader: str = "") -> None:
+    """Move the progress bar, and name the provisional leader. At 1 the bar goes, as other work may follow."""
+    if watcher := _watcher.get():
+        watcher(Standing(min(max(float(fraction), 0.0), 1.0), leader))
+
+
 @contextmanager
-def listening(listener: Listener) -> Iterator[None]:
-    """Send the progress of the enclosed work to `listener`."""
-    token = _listener.set(listener)
+def listening(listener: Listener, watcher: Watcher | None = None) -> Iterator[None]:
+    """Send the messages of the enclosed work to `listener`, and how far it has come to `watcher`."""
+    tokens = _listener.set(listener), _watcher.set(watcher)
     try:
         yield
     finally:
-        _listener.reset(token)
+        _listener.reset(tokens[0])
+        _watcher.reset(tokens[1])
 
 
 @contextmanager

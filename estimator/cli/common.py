@@ -19,6 +19,7 @@ from estimator import progress
 from estimator.errors import EstimatorError
 
 SECONDS_BETWEEN_PROGRESS_LINES = 5.0
+_BAR_WIDTH = 24
 
 # Control characters but the line feed, and the marks that reorder text: a terminal would act on them.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -128,22 +129,43 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """Show the progress of the enclosed work: a spinner on a terminal, and a line now and then in a log."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.live import Live
-        from rich.spinner import Spinner
-        from rich.text import Text
+    """Show the progress of the enclosed work: a spinner and a bar on a terminal, and a line now and then in a log."""
+    if not sys.stderr.isatty():
+        with progress.listening(_sparse_lines(), _new_leaders()):
+            yield
+        return
+    from rich.console import Console, Group
+    from rich.live import Live
+    from rich.spinner import Spinner
+    from rich.text import Text
 
-        spinner = Spinner("dots")
-        with (
-            Live(spinner, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=10),
-            progress.listening(lambda message: spinner.update(text=Text(printable(message)))),
-        ):
-            yield
-    else:
-        with progress.listening(_sparse_lines()):
-            yield
+    spinner = Spinner("dots")
+    live = Live(spinner, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=10)
+
+    def draw(standing: progress.Standing) -> None:
+        bar = Text(_bar(standing), no_wrap=True, overflow="ellipsis")
+        live.update(Group(bar, spinner) if standing.fraction < 1 else spinner)
+
+    with live, progress.listening(lambda message: spinner.update(text=Text(printable(message))), draw):
+        yield
+
+
+def _bar(standing: progress.Standing) -> str:
+    bar = f"[{'#' * int(_BAR_WIDTH * standing.fraction):-<{_BAR_WIDTH}}] {standing.fraction:4.0%}"
+    return f"{bar}  leading so far: {printable(standing.leader)}" if standing.leader else bar
+
+
+def _new_leaders() -> progress.Watcher:
+    """A watcher that prints a line whenever the lead changes."""
+    last = ""
+
+    def watcher(standing: progress.Standing) -> None:
+        nonlocal last
+        if standing.leader not in ("", last) and standing.fraction < 1:
+            last = standing.leader
+            tell(f"{standing.fraction:.0%} done, leading so far: {last}")
+
+    return watcher
 
 
 def _sparse_lines() -> progress.Listener:

@@ -29,6 +29,7 @@ class Job:
     title: str
     state: State = "running"
     message: str = "starting"
+    standing: progress.Standing | None = None
     result: Any = None
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     started: float = field(default_factory=time.monotonic)
@@ -59,9 +60,11 @@ def _serve(pipe: Any) -> None:
             pipe.send(_attempt(work, returns, lambda message: pipe.send(("running", message))))
 
 
-def _attempt(work: Callable[[], Any], returns: bool, listener: progress.Listener) -> tuple[State, Any]:
+def _attempt(
+    work: Callable[[], Any], returns: bool, send: Callable[[str | progress.Standing], None]
+) -> tuple[State, Any]:
     try:
-        with progress.listening(listener):
+        with progress.listening(send, send):
             result = work()
     except EstimatorError as error:
         return "failed", str(error)
@@ -175,5 +178,8 @@ def _follow(job: Job, worker: _Worker, order: tuple[Callable[[], Any], bool]) ->
             state, content = worker.pipe.recv()
             if state != "running":
                 return state, content
-            job.message = content
+            if isinstance(content, progress.Standing):
+                job.standing = content
+            else:
+                job.message = content
     return "cancelled", "cancelled"
