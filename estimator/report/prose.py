@@ -5,7 +5,7 @@ from importlib.metadata import version
 from markupsafe import Markup
 
 from estimator import __version__
-from estimator.inference.mcmc.metropolis_hastings import ENOUGH_SAMPLES, LARGEST_R_HAT
+from estimator.inference.mcmc.metropolis_hastings import LARGEST_R_HAT
 from estimator.inference.results import Comparison, Posterior
 from estimator.inference.selection.ranking import LEADING
 from estimator.report import markup, text
@@ -88,7 +88,7 @@ def derived_sentence(posterior: Posterior) -> str:
 def convergence_sentence(posterior: Posterior) -> str:
     state = "has converged" if posterior.converged else "has not converged"
     r_hat = "" if posterior.r_hat is None else f" and R-hat {posterior.r_hat:.3f} (wanted: under {LARGEST_R_HAT})"
-    return f"The sampler {state}, with {posterior.ess:,.0f} effective samples (wanted: {ENOUGH_SAMPLES:,}){r_hat}."
+    return f"The sampler {state}, with {posterior.ess:,.0f} effective samples{r_hat}."
 
 
 def methods_paragraph(comparison: Comparison) -> str:

@@ -46,7 +46,7 @@ def under_independent_noise(setup: Setup, best: Points) -> GoodnessOfFit:
 def under_variation(candidate: Candidate, best: Points) -> GoodnessOfFit:
     """The likelihood, the misfit and the tests are of every reading, also where the fit was to bins."""
     setup, components, readings = candidate.setup, candidate.components, candidate.setup.problem.readings
-    sizes, effects = components.objective.sizes, components.objective.modes(best.at)[2]
+    sizes, effects = components.objective.sizes, components.objective.modes(best.at)
     expansion = setup.mixed.expand(best.at, effects, components.objective.tolerance, integrated=False)
     off = discrepancy(components, generator(candidate.seed, "misfit"))
     levels = setup.likelihood.parameters.values_by_name(sizes.levels)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from estimator.data.readings import Readings
-from estimator.data.study import Floats
+from estimator.data.study import Floats, Ints
 from estimator.findings import Finding, remark, warning
 from estimator.inference.diagnostics.residuals import LEVEL, orthonormal_basis
 from estimator.inference.mcmc.laplace import inverse_of
@@ -28,6 +28,7 @@ _PLAUSIBLE = 0.05  # of the range: the prior of each coefficient
 _DEGREES = ((24, 4), (10, 3), (0, 2))  # of the polynomial, by the readings in the column
 _BY_CONVERSION = 0.75  # of a reading's progress; the rest is time, which goes on once the key reactant has gone
 _MINOR = 0.25  # a column's range counts as at least this share of the largest in its unit
+_FARTHEST = 0.25  # in a coordinate
 _FIRM = 0.5  # the standard error of a coordinate beyond which it cannot be shifted along a straight line
 
 
@@ -79,8 +80,8 @@ def discrepancy(components: VarianceComponents, rng: np.random.Generator) -> Dis
     wrong = bool(size[worst] > USEFUL)
     where = {"size": size[worst], "most": abs(smooth[peak]), "place": readings.moment(peak)}
     finding = warning("law-wrong", **where) if wrong else remark("law-approximate", **where)
-    by_term = (size * shown)[np.searchsorted(columns, owner)] / np.sqrt(2)
-    influence = _influence(matrices.mean(axis=0), shared) * by_term
+    by_term = (size * shown)[np.searchsorted(columns, owner)] / np.sqrt(np.bincount(owner)[owner])
+    influence = _influence(extended.solve(components.errors[::8])[2].mean(axis=0), shared, by_term)
     return Discrepancy(Check("misfit", float(chance[worst]), wrong, finding), float(size[worst]), influence)
 
 
@@ -89,7 +90,7 @@ def _ranges(readings: Readings) -> Floats:
     return np.maximum(readings.ranges, _MINOR * (alike * readings.ranges).max(axis=1))
 
 
-def _shapes(linear: LinearisedModel) -> tuple[Floats, Floats]:
+def _shapes(linear: LinearisedModel) -> tuple[Floats, Ints]:
     """Polynomials in the progress, (terms, readings), orthogonal and of unit mean square; and the column of each."""
     mixed, expansion, readings = linear.mixed, linear.expansion, linear.mixed.problem.readings
     law, (times, point) = mixed.problem.law.scaled, readings.schedule
@@ -107,7 +108,7 @@ def _shapes(linear: LinearisedModel) -> tuple[Floats, Floats]:
         weight = rows * (height if height[rows].any() else 1.0)
         shapes.append(orthonormal_basis(weight[:, None] * np.vander(progress, degree + 1)).T * np.sqrt(rows.sum()))
         owner += [column] * len(shapes[-1])
-    return np.vstack(shapes), np.array(owner)
+    return np.vstack(shapes), np.array(owner, dtype=np.int64)
 
 
 def _wald(means: Floats, covariances: Floats) -> float:
@@ -126,9 +127,9 @@ def _wild_drift(components: VarianceComponents, residuals: Floats) -> Finding | 
     return warning("drift-too-large", size=size) if size > _WILD_DRIFT else None
 
 
-def _influence(information: Floats, shared: int) -> Floats:
-    """How far a unit of each shape would move the firm constants."""
+def _influence(information: Floats, shared: int, sizes: Floats) -> Floats:
+    """How far each shape, at its size, would move the constants that are firm, and no farther than is nearly linear."""
     firm = np.flatnonzero(np.diag(np.linalg.inv(information[:shared, :shared])) < _FIRM**2)
-    influence = np.zeros((shared, len(information) - shared))
-    influence[firm] = np.linalg.solve(information[np.ix_(firm, firm)], information[firm, shared:])
-    return influence
+    influence = np.zeros((shared, len(sizes)))
+    influence[firm] = np.linalg.solve(information[np.ix_(firm, firm)], information[firm, shared:]) * sizes
+    return influence / max(np.linalg.norm(influence, axis=1).max(initial=0.0) / _FARTHEST, 1.0)

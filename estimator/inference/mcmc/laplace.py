@@ -12,7 +12,7 @@ from estimator.inference.optimize.objective import Objective, Points, sufficient
 EXPENSIVE = 50  # the effort above which the solver, rather than the cost of a call, sets the pace
 
 _LEAST_WEIGHT = 0.02  # of an optimum, which the approximation may well underrate
-_GRID = np.linspace(-2.7, 2.7, 28)  # along a loose coordinate, in spreads of its prior
+_REACH, _GRID = 2.7, 28  # along a loose coordinate: in spreads of its prior, and in points
 _LOOSE_LOG, _LOOSE_SPREADS = 0.3, 0.5  # standard errors beyond which a normal is not trusted
 _NEGLIGIBLE = 15  # in log posterior below the optimum
 _FLATTENING = 0.8  # the power on the weights, as a proposal should err on the wide side
@@ -52,7 +52,7 @@ def laplace(objective: Objective, optima: Points) -> tuple[Mixture, float]:
     return Mixture(weights / weights.sum(), np.hstack([optima.at, optima.levels]), inverse_of(matrices), freedom), total
 
 
-def first_guess(objective: Objective, optima: Points) -> Mixture:
+def first_guess(objective: Objective, optima: Points, points: int = _GRID) -> Mixture:
     """Laplace's approximation, and a chain of parts along each loosely determined parameter.
 
     A sampler that must find the ends of a thin, curved ridge by itself is slow, and may look converged before it has.
@@ -63,24 +63,24 @@ def first_guess(objective: Objective, optima: Points) -> Mixture:
     guess, parameters = laplace(objective, optima)[0], problem.parameters
     errors = np.sqrt(np.diagonal(guess.scales, axis1=1, axis2=2)).max(axis=0)[parameters.model.at]
     looseness = (errors / np.where(parameters.is_log, _LOOSE_LOG, _LOOSE_SPREADS * prior.spread))[parameters.shared.at]
-    loosest = np.argsort(-looseness)[: 6 if problem.effort < EXPENSIVE else 2]
+    loosest = np.argsort(-looseness)[: 6 if problem.effort < EXPENSIVE and objective.independent else 2]
     loose = loosest[looseness[loosest] > 1]
     if not len(loose):
         return guess
-    held = np.repeat(loose, len(_GRID))
-    grid = prior.centre[held] + np.tile(_GRID, len(loose)) * prior.spread[held]
+    held, steps = np.repeat(loose, points), np.linspace(-_REACH, _REACH, points)
+    grid = prior.centre[held] + np.tile(steps, len(loose)) * prior.spread[held]
     follow = guess.scales[0, held, parameters.model.at] / guess.scales[0, held, held, None]
     starts = optima.at[0] + np.clip(follow, -1, 1) * (grid - optima.at[0, held])[:, None]
     inside = (grid > prior.low[held]) & (grid < prior.high[held])
     objective = replace(objective, tolerance=min(sufficient_tolerance(problem, objective.likelihood, optima), 1e-7))
     free = np.arange(len(parameters)) != held[inside, None]
-    found = levenberg_marquardt(objective, starts[inside], 40, enough=0.02, free=free)
+    found = levenberg_marquardt(objective, starts[inside], points + 12, enough=0.56 / points, free=free)
     near = found.log_density > optima.log_density[0] - _NEGLIGIBLE
     found, held = found[near], held[inside][near]
     if not len(found):
         return guess
     matrices = information(objective, found, 0.7)
-    matrices[np.arange(len(found)), held, held] += (0.6 * (_GRID[1] - _GRID[0]) * prior.spread[held]) ** -2
+    matrices[np.arange(len(found)), held, held] += (0.6 * (steps[1] - steps[0]) * prior.spread[held]) ** -2
     masses = found.log_density - 0.5 * np.linalg.slogdet(matrices)[1]
     weights = np.exp(_FLATTENING * (masses - masses.max()))
     kept = np.argsort(-weights)[: min(_MOST_PARTS, (weights > 0.003).sum())]

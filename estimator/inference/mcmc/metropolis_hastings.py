@@ -20,17 +20,18 @@ from estimator.inference.mcmc.mixture import Mixture
 from estimator.inference.mcmc.moves import MixtureMoves
 from estimator.inference.mcmc.target import Density
 
-ENOUGH_SAMPLES = 2000  # effective: the ends of a 95% interval are then good to 0.06 standard deviations
 LARGEST_R_HAT = 1.01  # as Vehtari et al. advise
 
-_WALKERS, _GROUPS = 128, 4  # many, as a step is one batched solve; pooled for R-hat, as each is short
+_WALKERS, _WALKERS_EXPENSIVE = 128, 64  # many, as a step is one batched solve
+_GROUPS = 4  # into which walkers are pooled for R-hat, as each is short
 _LONG_ENOUGH = 16  # autocorrelation times: many walkers do not make up for a run too short to show its own
-_FIRST_STEPS, _FIRST_STEPS_EXPENSIVE = 80, 56  # enough where the proposal fits well
+_FIRST_STEPS = 72  # enough where the proposal fits well
 _FRESH = 1024  # draws from the proposal that bridge to the evidence, and look for what the chain has missed
 _WARM_UP = 6  # one step in this many is dropped: few, as walkers begin near the posterior
 _LOCAL_SHARE, _LOCAL_SHARE_LATER = 0.15, 0.35  # of random-walk moves: more once independent draws have fallen short
-_NEARLY_ENOUGH = 0.45  # of the effective samples: from here, carrying on is cheaper than beginning again
-_MARGIN = 0.3  # by which an extension overshoots, and its least length, as the effective size is an estimate
+_EXTENSIONS = 2
+_NEARLY_ENOUGH = 0.25  # of the effective samples: from here, carrying on is cheaper than beginning again
+_MARGIN = 0.2  # by which an extension overshoots, and its least length, as the effective size is an estimate
 _WORST_VISITED, _WORST_FRESH = 12, 4  # points that the proposal underrates most, which get a part each
 _MOST_REFITTED, _MOST_KEPT = 6000, 400  # points to refit to and steps to keep: more cost time and add little
 _POINTS_PER_PART = 25  # distinct ones for each dimension, so that a part's covariance is determined
@@ -49,29 +50,35 @@ class Chain:
     evidence: Evidence
 
     @property
+    def wanted(self) -> int:
+        """Effective samples: with 2,000 the ends of a 95% interval are good to 0.06 standard deviations."""
+        return _LONG_ENOUGH * self.positions.shape[1]
+
+    @property
     def converged(self) -> bool:
-        enough = self.ess >= max(ENOUGH_SAMPLES, _LONG_ENOUGH * self.positions.shape[1])
-        return enough and self.r_hat < LARGEST_R_HAT and self.evidence.trusted
+        return self.ess >= self.wanted and self.r_hat < LARGEST_R_HAT and self.evidence.trusted
 
 
 def run_chain(target: Density, rng: np.random.Generator) -> Chain:
     """Sample. A chain that is nearly there is carried on; any other is the warm-up of a longer one."""
     proposal, pilot, ratios = adapt(target, rng)
-    resampled = np.argsort(-ratios - rng.gumbel(size=len(ratios)))[:_WALKERS]  # by weight, without replacement
+    walkers = _WALKERS_EXPENSIVE if target.expensive else _WALKERS
+    resampled = np.argsort(-ratios - rng.gumbel(size=len(ratios)))[:walkers]  # by weight, without replacement
     initial = rng.permutation(pilot[resampled])
-    cap = int(np.clip(_WORK / (_WALKERS * target.effort), *_CAP_LIMITS))
-    steps = _FIRST_STEPS_EXPENSIVE if target.expensive else _FIRST_STEPS
-    spent, local = 0, _LOCAL_SHARE
+    cap = int(np.clip(_WORK / (walkers * target.effort), *_CAP_LIMITS))
+    steps, spent, local = _FIRST_STEPS, 0, _LOCAL_SHARE
     while True:
-        progress.say(f"sampling, {spent + steps:,} steps of {_WALKERS} walkers")
+        progress.say(f"sampling, {spent + steps:,} steps of {walkers} walkers")
         positions, densities = _run(target, proposal, local, initial, steps, rng)
         positions, densities = positions[steps // _WARM_UP :], densities[steps // _WARM_UP :]
         spent += steps
         fresh = proposal.draw(_FRESH, rng)
         fresh_ratios = target.log_density(fresh) - proposal.log_density(fresh)
         chain, ratios = _diagnose(positions, densities, proposal, fresh_ratios)
-        if not chain.converged and chain.ess > _NEARLY_ENOUGH * ENOUGH_SAMPLES and chain.evidence.trusted:
-            more = int(len(positions) * max((1 + _MARGIN) * ENOUGH_SAMPLES / chain.ess - 1, _MARGIN))
+        for _ in range(_EXTENSIONS):
+            if chain.converged or chain.ess < _NEARLY_ENOUGH * chain.wanted or not chain.evidence.trusted:
+                break
+            more = int(len(positions) * max((1 + _MARGIN) * chain.wanted / chain.ess - 1, _MARGIN))
             further = _run(target, proposal, local, positions[-1], more, rng)
             positions, densities = (np.concatenate(pair) for pair in zip((positions, densities), further, strict=True))
             chain, ratios = _diagnose(positions, densities, proposal, fresh_ratios)
@@ -80,7 +87,7 @@ def run_chain(target: Density, rng: np.random.Generator) -> Chain:
         if chain.converged or steps < len(positions) / 2:
             return chain
         # Each walker's worst place, so that one walker that was stuck does not take all the new parts.
-        worst = chain.positions[ratios.argmax(axis=0), np.arange(_WALKERS)]
+        worst = chain.positions[ratios.argmax(axis=0), np.arange(walkers)]
         worst = worst[np.argsort(ratios.max(axis=0))[-_WORST_VISITED:]]
         missed = fresh[np.argsort(fresh_ratios)[-_WORST_FRESH:]]
         pool = chain.positions.reshape(ratios.size, -1)

@@ -11,7 +11,7 @@ from estimator.data.study import Floats
 from estimator.findings import Finding, remark, warning
 from estimator.inference.derived import derive
 from estimator.inference.mcmc.importance_sampling import importance_sample
-from estimator.inference.mcmc.metropolis_hastings import ENOUGH_SAMPLES, Chain, run_chain
+from estimator.inference.mcmc.metropolis_hastings import Chain, run_chain
 from estimator.inference.mcmc.mixed_target import MixedTarget
 from estimator.inference.mcmc.mixture import log_sum_exp
 from estimator.inference.mcmc.target import Density, target_for
@@ -37,7 +37,7 @@ def explore(
     if not setup.parameters and not (candidate.varies and setup.mixed.effects):
         return None, np.empty((KEPT_DRAWS, 0)), np.empty((0, 0, 0))
     target: Density = (
-        MixedTarget(candidate.components, rng) if candidate.varies else target_for(setup, candidate.optima)
+        MixedTarget(candidate.components, rng, thorough) if candidate.varies else target_for(setup, candidate.optima)
     )
     chain = run_chain(target, rng) if thorough else importance_sample(target, rng)
     steps, walkers, size = chain.positions.shape
@@ -142,7 +142,7 @@ def _shares(fit: Fit, points: Floats) -> tuple[float, ...]:
 def _convergence_doubts(chain: Chain | None) -> Iterator[Finding]:
     if chain and not chain.converged:
         error = chain.evidence.error
-        yield warning("not-converged", ess=chain.ess, wanted=ENOUGH_SAMPLES, r_hat=chain.r_hat, error=error)
+        yield warning("not-converged", ess=chain.ess, wanted=chain.wanted, r_hat=chain.r_hat, error=error)
 
 
 def _apart(estimate: Estimate, interval: Interval) -> bool:

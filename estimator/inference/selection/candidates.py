@@ -27,7 +27,7 @@ from estimator.statistics.setup import Setup, problem_of
 # How much log evidence another noise model must gain before `auto` leaves the plainest one. It takes more with few
 # spare readings, where the pick of several would too often be the one whose residuals happen to look smallest.
 _HANDICAP, _HANDICAP_OVER_SPARE = 0.5, 12.0
-_LEADERS, _LEADERS_VARYING = 4, 2  # the models on which noise models are tried: fewer where each try costs more
+_LEADERS, _LEADERS_VARYING = 4, 1  # the models on which noise models are tried: fewer where each try costs more
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,7 @@ class Candidate:
     setup: Setup
     optima: Points
     seed: int = 0
+    like: "Candidate | None" = None  # one whose sizes of the errors are a good start
 
     @property
     def varies(self) -> bool:
@@ -44,7 +45,8 @@ class Candidate:
 
     @cached_property
     def components(self) -> VarianceComponents:
-        return variance_components(self.setup.binned.mixed, self.optima, generator(self.seed, "variation"))
+        like = self.like.components if self.like and np.isfinite(self.like.evidence) else None
+        return variance_components(self.setup.binned.mixed, self.optima, generator(self.seed, "variation"), like)
 
     @cached_property
     def rough_evidence(self) -> float:
@@ -191,7 +193,7 @@ def _choose_noise(ready: Sequence[Candidate]) -> str:
         for leader in leaders:
             setup = replace(leader.setup.binned, noise=name)
             if len(optima := settle(setup.problem, setup.likelihood, leader.optima.at[:3])):
-                best = max(best, Candidate(setup, optima, leader.seed).evidence)
+                best = max(best, Candidate(setup, optima, leader.seed, leader).evidence)
         return best
 
     spare = max(len(readings) - len(leaders[0].setup.problem.parameters), 1)

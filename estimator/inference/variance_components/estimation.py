@@ -11,7 +11,7 @@ from estimator.inference.optimize.global_search import distinct
 from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
 from estimator.inference.optimize.objective import Points
 from estimator.inference.variance_components.linearised import LinearisedModel
-from estimator.inference.variance_components.penalised import ModePredictor, PenalisedObjective
+from estimator.inference.variance_components.penalised import PenalisedObjective
 from estimator.statistics.variation.effects import DRIFT, DRIFT_TIME
 from estimator.statistics.variation.mixed_model import ErrorSizes, MixedModel
 
@@ -36,30 +36,38 @@ class VarianceComponents:
 
 
 def variance_components(
-    mixed: MixedModel, optima: Points, rng: np.random.Generator, near: Floats | None = None
+    mixed: MixedModel, optima: Points, rng: np.random.Generator, like: VarianceComponents | None = None
 ) -> VarianceComponents:
-    """From the `optima` under independent noise. `near` holds draws of the sizes for a like model, to save work."""
+    """From the `optima` under independent noise. Those of a `like` model, if given, are a start that saves work."""
     problem, optima = mixed.problem, optima[:_MOST_OPTIMA]
     progress.say("sizing the variation between runs")
     effects = np.zeros((1, len(problem.runs), len(mixed.terms)))
-    errors, linear = optima.levels[:1] if near is None else near, LinearisedModel.about(mixed, optima.at[:1], effects)
+    errors = optima.levels[:1]
+    if like is not None and like.objective.mixed.problem is problem:
+        optima, effects = like.optima, like.linear.expansion.effects
+    if like is not None and _same_errors(like.objective.mixed, mixed):
+        errors = like.errors
+    linear = LinearisedModel.about(mixed, optima.at[:1], effects)
     for _ in range(_MOST_ROUNDS):
         errors, log_evidence = linear.sample_errors(errors, rng)
         sizes = typical_sizes(mixed, errors, linear.expansion.predicted)
-        predictor = ModePredictor.about(mixed, optima.at[:1], effects, sizes, integrated=False)
-        objective = PenalisedObjective(problem, mixed.likelihood, True, sizes=sizes, predictor=predictor)
-        optima = levenberg_marquardt(objective, optima.at, 40, enough=0.003).ranked()
+        objective = PenalisedObjective.about(mixed, optima.at[:1], effects, sizes)
+        optima = levenberg_marquardt(objective, optima.at, 30, enough=0.02).ranked()
         if not len(optima):
             raise EstimatorError("The equations cannot be solved for runs that differ: use --variation none.")
-        objective = objective.centred(optima.at[:1])
-        effects = objective.predictor.effects
+        effects = objective.modes(optima.at[:1])
         earlier, linear = linear, LinearisedModel.about(mixed, optima.at[:1], effects)
         if _missed(earlier, linear, sizes) < _LINEAR_ENOUGH:
             break
+    objective = PenalisedObjective.about(mixed, optima.at[:1], effects, sizes)
     optima = objective.evaluate(optima.at)
     return VarianceComponents(
         errors, log_evidence, linear, objective, distinct(objective, optima) if len(optima) > 1 else optima
     )
+
+
+def _same_errors(one: MixedModel, other: MixedModel) -> bool:
+    return one.effects == other.effects and one.likelihood.parameters.names == other.likelihood.parameters.names
 
 
 def typical_sizes(mixed: MixedModel, errors: Floats, predicted: Floats) -> ErrorSizes:

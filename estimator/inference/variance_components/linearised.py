@@ -10,6 +10,7 @@ import numpy as np
 from estimator.data.study import Flags, Floats
 from estimator.inference.mcmc.mixture import Mixture
 from estimator.inference.variance_components.sequential_monte_carlo import sequential_monte_carlo
+from estimator.solver.kalman import Filtered
 from estimator.statistics.variation.mixed_model import Expansion, MixedModel
 
 _FREEDOM = 10.0  # of the t distributions from which tempering starts
@@ -52,19 +53,19 @@ class LinearisedModel:
 
     def solve(self, errors: Floats) -> tuple[Floats, Floats, Floats]:
         """For each set: the log posterior of the errors' sizes, and the coefficients' mean and information."""
-        densities, gradients, matrices = [], [], []
-        for part in self.mixed.problem.chunks(len(errors)):
-            filtered = self.mixed.filter(self.expansion, self.mixed.error_sizes(errors[part]))
-            densities.append(filtered.log_density[:, self.counted].sum(axis=1))
-            gradients.append(filtered.gradient[:, self.counted].sum(axis=1))
-            matrices.append(filtered.information[:, self.counted].sum(axis=1))
-        gradient = np.nan_to_num(np.concatenate(gradients)) + self.slope
-        matrix = np.nan_to_num(np.concatenate(matrices)) * (1 + 1e-11 * np.eye(len(self.slope))) + np.diag(
-            self.precision
-        )
+        chunks = (errors[part] for part in self.mixed.problem.chunks(len(errors)))
+        parts = [self.integrate(self.mixed.filter(self.expansion, self.mixed.error_sizes(one))) for one in chunks]
+        density, mean, matrix = map(np.concatenate, zip(*parts, strict=True))
+        return density + self.mixed.log_prior(errors), mean, matrix
+
+    def integrate(self, filtered: Filtered) -> tuple[Floats, Floats, Floats]:
+        """The same from the filter's results, without the prior of the sizes."""
+        gradient = filtered.gradient[:, self.counted].sum(axis=1) + self.slope
+        matrix = filtered.information[:, self.counted].sum(axis=1) * (1 + 1e-11 * np.eye(len(self.slope)))
+        matrix = np.where(np.isfinite(matrix), matrix, 0.0) + np.diag(self.precision)
         mean = np.linalg.solve(matrix, gradient[:, :, None])[:, :, 0]
         integral = 0.5 * ((gradient * mean).sum(axis=1) - np.linalg.slogdet(matrix / (2 * np.pi))[1]) + self.log_prior
-        return np.concatenate(densities) + integral + self.mixed.log_prior(errors), mean, matrix
+        return filtered.log_density[:, self.counted].sum(axis=1) + integral, mean, matrix
 
     def sample_errors(self, near: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
         """Draws of the errors' sizes, and the log evidence. `near` holds earlier draws, or one guess of the levels."""

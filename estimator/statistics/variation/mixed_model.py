@@ -27,7 +27,7 @@ from estimator.statistics.variation.effects import Effect
 _STEP = 1e-3  # of the finite differences in an effect, whose slope need only be good to a percent
 _MOST_EXPANSIONS = 8
 _LONGEST_STEP = 1.0  # in the logarithm of a rate or a charge
-_SAME_NOISE = 0.03  # a change of a run within which noise that follows the prediction hardly changes
+_SAME_NOISE = 0.06  # a change of a run within which noise that follows the prediction hardly changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,7 +223,7 @@ class MixedModel:
             if integrated:
                 at[active, parameters.per_run.at] += step[:, parameters.owner, terms + parameters.slot]
             unsettled = neglected > enough
-            if self.likelihood.model.relative and sizes.sd is None:
+            if self.likelihood.model.relative and sizes.sd is None and enough < np.inf:
                 unsettled |= longest.max(axis=1) > _SAME_NOISE
             if not len(active := active[unsettled]):
                 break
