@@ -1,0 +1,134 @@
+"""The steps that the network search may use, and the models that schemes of them make."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from estimator.catalogue.draft import Draft
+from estimator.data.interpretation import interpret
+from estimator.data.interpretation.roles import Roles
+from estimator.data.interpretation.trends import reads_above_zero_at_start
+from estimator.data.study import Study, unused_name
+from estimator.inference.selection.conserved_totals import Total, conserved_totals
+from estimator.kinetics.expressions.parser import write_name
+from estimator.kinetics.expressions.tree import ONE, Number, Op, walk
+from estimator.kinetics.model import Reaction
+
+Scheme = frozenset[int]  # places in the list of steps
+
+
+@dataclass(frozen=True)
+class Step:
+    """A mass-action step; with no products, a loss to something unmeasured. `squared` makes it second order."""
+
+    reactants: tuple[str, ...]
+    products: tuple[str, ...]
+    squared: bool = False
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """The species whose product the rate is in proportion to."""
+        return self.reactants * (1 + self.squared)
+
+    @property
+    def change(self) -> dict[str, int]:
+        change = Counter(self.products)
+        change.subtract(self.reactants)
+        return dict(change)
+
+    @property
+    def complexity(self) -> int:
+        """Zero for a first-order step with at most one product."""
+        return len(self.factors) - 1 + max(len(self.products) - 1, 0)
+
+
+class Steps:
+    """The plausible steps that keep the study's conserved totals, simplest first."""
+
+    def __init__(self, study: Study, roles: Roles) -> None:
+        self.roles, self._outline = roles, interpret(study).outline
+        self.species = (*roles.reactants, *roles.intermediates, *roles.products)
+        detected = self._outline.detected(self.species)
+        measured = [name for name in self.species if name in study.columns and name not in detected]
+        totals = conserved_totals(study.runs, measured)
+        every = sorted(_plausible(roles, _returnable(study, roles)), key=lambda step: step.complexity)
+        self.all = [step for step in every if all(_keeps(step, total) for total in totals)]
+        if not self.complete(range(len(self.all))):  # totals that no scheme can keep are a coincidence
+            self.all = every
+
+    def complete(self, scheme: Iterable[int]) -> bool:
+        """Whether every reactant is used, every step can run, and everything can be reached from the reactants."""
+        steps, reached = [self.all[index] for index in scheme], {*self.roles.reactants}
+        for _ in self.species:
+            reached.update(*[step.products for step in steps if reached.issuperset(step.reactants)])
+        used = {name for step in steps for name in step.reactants}
+        return len(reached) == len(self.species) and used.issuperset(self.roles.reactants)
+
+    def constant(self, number: int) -> str:
+        """The name of the rate constant with this number."""
+        return unused_name(f"k{number}", self._outline.names)
+
+    def in_order(self, scheme: Iterable[int]) -> list[int]:
+        """As a chemist would write them: from the reactants on."""
+        return sorted(scheme, key=lambda index: (self.species.index(self.all[index].reactants[0]), index))
+
+    def draft(self, indices: Sequence[int], numbers: Iterable[int]) -> Draft:
+        """A model file with these steps, whose constants have these numbers."""
+        draft = Draft(self._outline, self.roles)
+        for index, number in zip(indices, numbers, strict=True):
+            step = self.all[index]
+            sides = (" + ".join(map(write_name, side)) for side in (step.reactants, step.products))
+            draft.add(" -> ".join(sides), f"{draft.constant(f'k{number}')}*{mass_action(step.factors)}")
+        return draft
+
+
+def mass_action(factors: Sequence[str]) -> str:
+    if len(factors) > len(set(factors)):
+        return f"{write_name(factors[0])}^2"
+    return "*".join(map(write_name, factors))
+
+
+def describe_step(step: Reaction) -> str:
+    """A step's equation, and what sets its rate apart from mass action."""
+    orders = [node.args[1] for node in walk(step.rate) if isinstance(node, Op) and node.op == "^"]
+    if orders == [Number(2.0)] and list(step.reactants.values()) == [ONE]:
+        return f"{step.equation} (second order)"
+    return step.equation
+
+
+def _returnable(study: Study, roles: Roles) -> list[str]:
+    """The reactants that a step may form. Of several, one that is formed and has no known start would start at zero."""
+
+    def start_is_known(name: str) -> bool:
+        unstated = (run.column(name) for run in study.runs if name not in run.initial)
+        return all(series is not None and reads_above_zero_at_start(series) for series in unstated)
+
+    if len(roles.reactants) == 1:
+        return [name for name in roles.reactants if name in study.columns]
+    return list(filter(start_is_known, roles.reactants))
+
+
+def _plausible(roles: Roles, returnable: Sequence[str]) -> Iterator[Step]:
+    active = [*roles.reactants, *roles.intermediates]
+    species = [*active, *roles.products]
+    targets = [name for name in species if name in returnable or name not in roles.reactants]
+    sources = [(name,) for name in species] + list(itertools.combinations(species, 2)) + [(one, one) for one in active]
+    for source in sources:
+        others = [name for name in targets if name not in source]
+        outcomes: list[tuple[str, ...]] = [(name,) for name in others]
+        if len(source) == 1 or (source[0] != source[1] and source[1] in active):
+            outcomes.append(())
+        if len(source) == 1 and source[0] in active:
+            yield from (Step(source, outcome, squared=True) for outcome in outcomes)
+        outcomes += itertools.combinations(others, 2)
+        if len(source) == 1:
+            outcomes += [(name, name) for name in others]
+        elif source[0] not in active:  # two end products only react back
+            outcomes = [outcome for outcome in outcomes if set(active).issuperset(outcome)]
+        yield from (Step(source, outcome) for outcome in outcomes)
+
+
+def _keeps(step: Step, total: Total) -> bool:
+    """A weight of two is also what two equally fast branches look like, so it rules out no first-order branch."""
+    return total.allows(step.change) or (not total.plain and not step.complexity)
