@@ -47,7 +47,9 @@ def trial(number: int, scatter: float) -> tuple[bool, float]:
     rng = np.random.default_rng([5, number])
     steps = random_steps(rng)
     species = sorted({name for step in steps for side in step for name in side})
-    orders, made = (np.array([[side.count(name) for name in species] for side in sides]) for sides in zip(*steps, strict=True))
+    orders, made = (
+        np.array([[side.count(name) for name in species] for side in sides]) for sides in zip(*steps, strict=True)
+    )
     constants = 10 ** rng.uniform(-1.7, -0.7, len(steps))
     runs = []
     for index, amounts in enumerate(CHARGES):

@@ -39,6 +39,8 @@ _MOST_OPTIMA, _HOPELESS = 12, 30  # in log density below the best: such an optim
 _FIRST_STAGE, _SECOND_STAGE, _LAST_STAGE = (12, 0.01), (20, 0.01), (60, 1e-3)
 _SHORTENED_STAGE, _ADJUSTING_STAGE, _FINAL_ITERATIONS = (15, 0.01), (5, 0.1), 150
 
+Values = Mapping[str, Floats]  # of unknowns by name, one for each point
+
 
 def find_optima(problem: Problem, likelihood: Likelihood, rng: np.random.Generator) -> Points:
     """The distinct local optima of the posterior, best first.
@@ -89,6 +91,17 @@ def settle(problem: Problem, likelihood: Likelihood, at: Floats) -> Points:
     """The distinct optima of the posterior that these points lead to."""
     objective = Objective(problem, likelihood, with_prior=True)
     return distinct(objective, levenberg_marquardt(objective, at, _FINAL_ITERATIONS).ranked())
+
+
+def optima_near(problem: Problem, likelihood: Likelihood, start: Values) -> Points:
+    """The optima that these values lead to. An unknown that has none begins at its stated guess, or its prior's centre."""
+    parameters = problem.parameters
+    count = max(map(len, start.values()))
+    values = parameters.values(np.tile(parameters.prior.centre, (count, 1)))
+    for place, unknown in enumerate(parameters.unknowns):
+        if (given := start.get(unknown.name, unknown.start)) is not None:
+            values[:, place] = given
+    return settle(problem, likelihood, parameters.coordinates(values))
 
 
 def surpassing(problem: Problem, likelihood: Likelihood, optima: Points, draws: Mapping[str, Floats]) -> Points | None:

@@ -1,7 +1,7 @@
 """Sets rival models on equal terms: the same readings and the same noise model, each with its optima found."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -14,7 +14,7 @@ from estimator.data.study import Study
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
 from estimator.inference.mcmc.laplace import laplace
-from estimator.inference.optimize.global_search import find_optima, settle
+from estimator.inference.optimize.global_search import Values, find_optima, optima_near, settle
 from estimator.inference.optimize.objective import Objective, Points
 from estimator.inference.variance_components.estimation import VarianceComponents, variance_components
 from estimator.kinetics.law import bind
@@ -79,8 +79,14 @@ def generator(seed: int, stage: str) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(stage.encode())])
 
 
-def prepare(study: Study, models: Sequence[Model], noise: str, seed: int, variation: str = "none") -> Candidates:
-    """Find every model's optima. One that cannot be fitted is recorded; if none can, the first error is raised."""
+def prepare(
+    study: Study, models: Sequence[Model], noise: str, seed: int, variation: str = "none", starts: Mapping[Model, Values] | None = None
+) -> Candidates:
+    """Find every model's optima. One that cannot be fitted is recorded; if none can, the first error is raised.
+
+    A model in `starts` has been searched before, and is only fitted from those values.
+    """
+    starts = starts or {}
     if noise != "auto":
         noise_model(noise)
     failures: dict[str, str] = {}
@@ -92,13 +98,15 @@ def prepare(study: Study, models: Sequence[Model], noise: str, seed: int, variat
             setup = replace(setup, noise=plainest_noise(setup.problem.readings))
         try:
             with progress.about(setup.model.name):
-                ready.append(_search(setup, seed))
+                ready.append(_search(setup, seed, starts.get(setup.model)))
         except EstimatorError as error:
             failures[setup.model.name] = str(error)
     if not ready:
         raise EstimatorError(failures[models[0].name])
     if noise == "auto" and (chosen := _choose_noise(ready)) != ready[0].setup.noise:
-        ready = [_search(replace(one.setup, noise=chosen), seed, one.optima) for one in ready]
+        ready = [
+            _search(replace(one.setup, noise=chosen), seed, starts.get(one.setup.model), one.optima) for one in ready
+        ]
     like = ready[0].setup
     code = "noise-chosen" if noise == "auto" else "noise-asked"
     findings = [assumption(code, name=like.noise, summary=like.likelihood.model.summary)]
@@ -146,7 +154,7 @@ def _repeats_of_exact_starts(problem: Problem) -> set[int]:
     return set(np.flatnonzero((readings.time <= 0) & same & ~readings.below_limit).tolist())
 
 
-def _search(setup: Setup, seed: int, known: Points | None = None) -> Candidate:
+def _search(setup: Setup, seed: int, start: Values | None, known: Points | None = None) -> Candidate:
     problem, likelihood = setup.problem, setup.likelihood
     needed = max(len(problem.parameters) + (not likelihood.stated.all()), 1)
     if problem.readings.uncensored < needed:
@@ -157,13 +165,15 @@ def _search(setup: Setup, seed: int, known: Points | None = None) -> Candidate:
     if not _anything_changes(problem):
         raise EstimatorError("The readings do not change with time, so they hold no rate: run for longer or warmer.")
     problem, likelihood = setup.binned.problem, setup.binned.likelihood
-    optima = _optima(problem, setup.noise, seed)
+    optima = optima_near(problem, likelihood, start) if start else None
+    if not optima:
+        optima = _optima(problem, setup.noise, seed)
     if known is not None:
         optima = settle(problem, likelihood, np.vstack([optima.at, known.at]))
     return Candidate(setup, optima, seed)
 
 
-@lru_cache(maxsize=32)  # a comparison prepares its models again when networks join them
+@lru_cache(maxsize=32)  # a model is often fitted and then sampled
 def _optima(problem: Problem, noise: str, seed: int) -> Points:
     likelihood = Likelihood(noise_model(noise), problem.readings)
     if not problem.parameters:

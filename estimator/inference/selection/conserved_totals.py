@@ -49,7 +49,9 @@ def conserved_totals(runs: Sequence[Run], species: Sequence[str]) -> list[Total]
     if len(species) < 2 or not tables:
         return []
     tables = tables[:: -(-len(tables) // _MOST_RUNS)]
-    weights = np.array(sorted(itertools.product(range(_HEAVIEST + 1), repeat=len(species)), key=lambda w: (max(w), sum(w))))
+    weights = np.array(
+        sorted(itertools.product(range(_HEAVIEST + 1), repeat=len(species)), key=lambda w: (max(w), sum(w)))
+    )
     weights = weights[(weights > 0).sum(axis=1) > 1]
     levels = np.abs([weights @ table.mean(axis=0) for table in tables])
     levels = np.maximum(levels, _LEAST_LEVEL * levels.max(axis=0) + 1e-300)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Study
-from estimator.findings import assumption
+from estimator.findings import assumption, warning
 from estimator.inference.results import RankedModel
 from estimator.inference.selection.candidates import Candidate, Candidates, prepare
-from estimator.inference.selection.network_search import FINALISTS, Scheme, describe_step, search_networks
+from estimator.inference.selection.network_search import search_networks
+from estimator.inference.selection.network_steps import describe_step
 from estimator.kinetics.expressions.tree import Name, names, substitute
 from estimator.kinetics.model import Model, Reaction
-from estimator.statistics.likelihood.noise_models import plainest_noise
 
 _CLOSE = 8  # in log evidence: a network farther behind is not worth sampling
 
@@ -19,28 +19,26 @@ _CLOSE = 8  # in log evidence: a network farther behind is not worth sampling
 def with_networks(candidates: Candidates, roles: Roles, noise: str, seed: int) -> tuple[Candidates, int]:
     """The candidates with the best networks added, and how many were screened."""
     like = candidates.ready[0].setup
-    catalogue = {_structure(one.setup.model, like.study): one.setup.model for one in candidates.ready}
-    models, tried = dict(catalogue), set[Scheme]()
-    # A noise model chosen from the residuals of poor laws may be poor too, so the plainest is searched under first.
-    under = plainest_noise(like.problem.readings) if noise == "auto" else noise
-    for _ in range(2):
-        found, screened = search_networks(roles, replace(like, noise=under), seed)
-        if not screened and not tried:
-            return candidates, 0
-        models, tried = {_structure(model, like.study): model for model in found} | models, tried | screened
-        joined = prepare(like.study, list(models.values()), noise, seed, like.variation)
-        if under == joined.ready[0].setup.noise:
-            break
-        under = joined.ready[0].setup.noise
-    ranked = sorted(joined.ready, key=lambda one: -one.rough_evidence)
-    close = [one for one in ranked if one.rough_evidence > ranked[0].rough_evidence - _CLOSE][:FINALISTS]
-    laws = [one for one in ranked if one.setup.model in catalogue.values()]
-    networks = [one for one in close if one not in laws]
-    note = assumption("no-network-better", count=len(tried))
+    search = search_networks(roles, like, noise, seed)
+    if not search.tried:
+        return candidates, 0
+    starts = {one.setup.model: one.setup.problem.parameters.values_by_name(one.optima.at) for one in candidates.ready}
+    structures = {_structure(model, like.study) for model in starts}
+    new = [one for one in search.finalists if _structure(one.model, like.study) not in structures]
+    laws = set(starts)
+    starts |= {one.model: one.values for one in new}
+    joined = prepare(like.study, list(starts), noise, seed, like.variation, starts) if new else candidates
+    ranked = sorted(joined.ready, key=lambda one: -one.evidence)
+    close = [one for one in ranked if one.evidence > ranked[0].evidence - _CLOSE]
+    networks = [one for one in close if one.setup.model not in laws]
+    notes = [assumption("no-network-better", count=search.tried)]
     if networks:
-        note = assumption("networks-screened", count=len(tried), name=networks[0].setup.model.name)
-    ready = [*laws, *(_named_after(one, networks[0].setup.model) for one in networks)]
-    return replace(joined, ready=ready, failures=candidates.failures, findings=[note, *joined.findings]), len(tried)
+        notes = [assumption("networks-screened", count=search.tried, name=networks[0].setup.model.name)]
+    if not search.finished:
+        notes.append(warning("network-search-capped", count=search.tried))
+    ready = [one for one in ranked if one.setup.model in laws]
+    ready += [_named_after(one, networks[0].setup.model) for one in networks]
+    return replace(joined, ready=ready, failures=candidates.failures, findings=[*notes, *joined.findings]), search.tried
 
 
 def _named_after(candidate: Candidate, best: Model) -> Candidate:

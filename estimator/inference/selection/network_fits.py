@@ -24,7 +24,7 @@ from estimator.statistics.setup import Setup
 TOLERANCE = 1e-6  # of the solver: enough to rank by
 
 # In log evidence. BIC alone is too lenient when the best of many steps is picked, and complex steps are more.
-_STEP_COST, _COMPLEXITY_COST = 2.0, 0.5
+_STEP_COST, _COMPLEXITY_COST = 2.0, 2.0
 _FIT = 12, 0.05  # iterations, and the gain at which they stop: most fits begin near their end
 _RATE_SCATTER, _CHARGE_SCATTER = 0.04, 0.03  # standard deviations between runs, as in careful bench work
 _REWEIGHTINGS = 3  # of the linear fit with run effects, as the noise levels fall when those take up misfit
@@ -71,7 +71,7 @@ class SchemeFitter:
             return
         indices, like = self.steps.in_order(wanted), self.like
         model = self.steps.draft(indices, indices).finish("steps")
-        self._held, self.problem = wanted, Problem(like.study, model, like.columns, like.uncounted)
+        self._held, self.problem = wanted, replace(like, model=model).problem
         constants = {self.steps.constant(index): index for index in indices}
         owners = constants | {activation_energy(name): index for name, index in constants.items()}
         self._step_of = np.array([owners.get(name, -1) for name in self.problem.parameters.names])
@@ -96,17 +96,34 @@ class SchemeFitter:
         with np.errstate(all="ignore"):
             return self._scored([schemes[row] for row in solved], reached[solved], free[solved], likelihood)
 
-    def _scored(self, schemes: list[Scheme], points: Points, free: Flags, likelihood: Likelihood) -> list[SchemeFit]:
+    def _linearised(self, at: Floats, free: Flags) -> tuple[Floats, Floats, Floats]:
+        """The predictions, their slopes in each unknown, and the effect of each run's rate and charges."""
         problem, parameters = self.problem, self.problem.parameters
-        predicted, slopes = problem.sensitivities(points.at, TOLERANCE, free)
-        inputs = problem.inputs(parameters.values_by_name(points.at))
+        predicted, slopes = problem.sensitivities(at, TOLERANCE, free)
+        inputs = problem.inputs(parameters.values_by_name(at))
         in_run = problem.readings.run == np.arange(len(problem.runs))[:, None]
         slopes = slopes[:, parameters.direction]
         slopes[:, parameters.per_run.at] *= in_run[parameters.owner]
         faster = _RATE_SCATTER * slopes[:, (self._step_of >= 0) & parameters.is_log].sum(axis=1)
         changes = [faster, *(np.nan_to_num(one(*inputs, TOLERANCE) - predicted) for one in self._overcharged)]
-        effects = np.concatenate([change[:, None] * in_run for change in changes], axis=1)
-        density, expected, levels = _with_run_effects(likelihood, points.levels, predicted, slopes, effects)
+        return predicted, slopes, np.concatenate([change[:, None] * in_run for change in changes], axis=1)
+
+    def _scored(self, schemes: list[Scheme], points: Points, free: Flags, likelihood: Likelihood) -> list[SchemeFit]:
+        problem, parameters = self.problem, self.problem.parameters
+        at, levels = points.at, points.levels
+        predicted, slopes, effects = self._linearised(at, free)
+        density, expected, levels, step = _with_run_effects(likelihood, levels, predicted, slopes, effects)
+        # Where run effects matter, the fit without them is a poor place to linearise at.
+        again = np.flatnonzero(density > points.log_density)
+        if len(again):
+            moved = np.clip(at[again] + step[again].clip(-1, 1), *parameters.prior.box)
+            linear = self._linearised(moved, free[again])
+            *second, _ = _with_run_effects(likelihood, levels[again], *linear)
+            solved, at = np.isfinite(second[0]), at.copy()
+            wholes = (at, predicted, slopes, effects, density, expected, levels)
+            for whole, part in zip(wholes, (moved, *linear, *second), strict=True):
+                whole[again[solved]] = part[solved]
+        inputs = problem.inputs(parameters.values_by_name(at))
         average = np.logaddexp(points.log_density, density)
         fits = []
         for row, scheme in enumerate(schemes):
@@ -120,7 +137,7 @@ class SchemeFitter:
                     score=average[row] - cost,
                     allowance=average[row] - points.log_density[row],
                     cost=cost,
-                    coordinates={parameters.names[at]: points.at[row, at] for at in np.flatnonzero(free[row])},
+                    coordinates={parameters.names[place]: at[row, place] for place in np.flatnonzero(free[row])},
                     inputs=(constants, estimates),
                     predicted=predicted[row],
                     expected=expected[row] if scattered else predicted[row],
@@ -145,8 +162,8 @@ def _overcharged(problem: Problem, name: str) -> TimeCourse:
 
 def _with_run_effects(
     likelihood: Likelihood, levels: Floats, predicted: Floats, slopes: Floats, effects: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Of the model linearised at each fit: the log likelihood with the effects integrated out, predictions and levels.
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The linearised fit with the effects integrated out: its log likelihood, predictions, levels and unknowns' step.
 
     A unit normal prior on every coefficient is that of the effects, and keeps the unknowns where the model is linear.
     """
@@ -161,4 +178,4 @@ def _with_run_effects(
         levels = likelihood.best_levels(moved, False, levels)
     occam = np.linalg.slogdet(matrix)[1] - np.linalg.slogdet(matrix[:, :unknowns, :unknowns])[1]
     density = likelihood.log_density(levels, moved) - 0.5 * ((shift**2).sum(axis=1) + occam)
-    return np.where(np.isfinite(density), density, -np.inf), moved, levels
+    return np.where(np.isfinite(density), density, -np.inf), moved, levels, shift[:, :unknowns]

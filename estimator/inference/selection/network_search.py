@@ -10,22 +10,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimator import progress
+from estimator.data.interpretation import interpret
 from estimator.data.interpretation.roles import Roles
-from estimator.data.readings import Readings
+from estimator.data.study import Floats
 from estimator.inference.selection.candidates import generator
 from estimator.inference.selection.network_fits import Guess, SchemeFit, SchemeFitter
 from estimator.inference.selection.network_screening import promising
 from estimator.inference.selection.network_steps import Scheme, Step, Steps, describe_step
 from estimator.kinetics.model import Model, activation_energy
+from estimator.statistics.independent_readings import independent_readings
 from estimator.statistics.likelihood.independent import Likelihood
 from estimator.statistics.likelihood.noise_models import NOISE_MODELS, SCALED, NoiseModel, noise_model, plainest_noise
 from estimator.statistics.setup import Setup
 
 MOST_SPECIES = 8  # the plausible steps grow as the fourth power of this
 
-_FINALISTS = 4  # each costs a posterior
+_FINALISTS = 3  # each costs a posterior
 _CONTENDING = 6  # in score below the best: a full evidence will seldom make up more
-_LEAST_GAIN = 1  # in log likelihood: a step that adds less is not used by the data
+_SIMPLER = 15  # the same for a scheme with fewer steps, as the score allows for no drift
 _PARENTS = 3  # the leaders that must have had their turn before the search ends
 _REFITTED = 12  # leaders that are carried over to another noise model
 _FIRST_POINTS, _JITTER = 3, 0.8  # a first scheme has no parent to take its constants from; in their logarithms
@@ -33,14 +35,15 @@ _RANDOM_SCHEMES = 4  # first schemes, beside the regular ones, which conserved t
 _LEVEL_COST = 2.0  # in log likelihood, of each noise level: about its Occam factor
 _MOST_ROUNDS, _MOST_WORK = 30, 3e6  # work is in predictions of one small run, so that no clock decides the answer
 _MOST_RUNS, _MOST_READINGS, _FEWEST_TIMES = 12, 1200, 12  # that are screened: the finalists get all of them
+_CROWDING = 1.5  # a power on evenly spaced shares of a trace, as fast steps show early
 
 
 @dataclass(frozen=True)
 class Finalist:
-    """The `values` of its unknowns at the search's optimum, and the log evidence that run effects would add."""
+    """The `values` of its constants at the search's optimum, and the log evidence that run effects would add."""
 
     model: Model
-    values: dict[str, float]
+    values: dict[str, Floats]
     allowance: float
 
 
@@ -60,13 +63,13 @@ def worth_searching(roles: Roles) -> bool:
 
 def search_networks(roles: Roles, like: Setup, noise: str, seed: int) -> Networks:
     """The best few schemes for the readings of `like`."""
-    steps = Steps(like.study, roles)
+    steps = Steps(like.study, roles, interpret(like.study).computed_among(like.screened).invariants)
     search = _Search(SchemeFitter(steps, _thinned(like)))
     # Noise in proportion to each column's size lets a minor species count, and lets no column be given up on.
     search.run(list(_first_guesses(steps, generator(seed, "networks"))), SCALED, parents=1)
     if search.fits:
         search.run(search.leaders(), _likeliest_noise(search) if noise == "auto" else noise_model(noise), _PARENTS)
-    finalists = [_finalist(steps, fit) for fit in search.contenders()[:_FINALISTS]]
+    finalists = [_finalist(steps, fit) for fit in search.contenders()]
     return Networks(finalists, len(search.tried), search.finished)
 
 
@@ -85,10 +88,19 @@ class _Search:
         return [(fit.scheme, fit.coordinates) for fit in self.ranked()[:_REFITTED]]
 
     def contenders(self) -> list[SchemeFit]:
-        """The schemes near the best. One with a step that the data never use would only split a smaller one's share."""
+        """The schemes near the best, and the best simpler one, which errors that drift may yet favour.
+
+        The evidence charges nothing for the number of steps that were on offer. So a scheme must beat every part of
+        itself here, and one that is more complex than the best pays for that twice.
+        """
         ranked = self.ranked()
-        close = [fit for fit in ranked if fit.score > ranked[0].score - _CONTENDING]
-        return [fit for fit in close if not any(_needless(fit, other) for other in ranked)] or close[:1]
+        if not ranked:
+            return []
+        best = ranked[0]
+        close = [fit for fit in ranked if fit.score - max(fit.cost - best.cost, 0) > best.score - _CONTENDING]
+        simpler = [fit for fit in ranked if len(fit.scheme) < len(best.scheme) and fit.score > best.score - _SIMPLER]
+        needed = [fit for fit in close if not any(other.scheme < fit.scheme for other in ranked[: ranked.index(fit)])]
+        return list(dict.fromkeys([*needed[:_FINALISTS], *simpler[:1]]))
 
     def run(self, guesses: Sequence[Guess], noise: NoiseModel, parents: int) -> None:
         """Start afresh from the guesses, and go on until that many of the best schemes have had their turn."""
@@ -106,10 +118,6 @@ class _Search:
             waiting = [fit for fit in ranked[:_PARENTS] if fit.scheme not in expanded]
             expanded.update(fit.scheme for fit in waiting)
             guesses = promising(self.fitter, waiting, Likelihood(noise, self.fitter.problem.readings), self.fits)
-
-
-def _needless(fit: SchemeFit, other: SchemeFit) -> bool:
-    return other.scheme < fit.scheme and fit.score + fit.cost < other.score + other.cost + _LEAST_GAIN
 
 
 def _likeliest_noise(search: _Search) -> NoiseModel:
@@ -130,24 +138,25 @@ def _likeliest_noise(search: _Search) -> NoiseModel:
 
 def _thinned(like: Setup) -> Setup:
     """Evenly spaced runs, and of a dense trace a few times, closer at the start. Means of bins would bend a curve."""
-    study = like.study
-    scored = [run for run in study.runs if any(one.name in like.columns and len(one.values) for one in run.series)]
-    every = Readings.of(scored, like.columns)
-    chosen = np.unique(np.linspace(0, len(scored) - 1, _MOST_RUNS).round().astype(int))
-    if len(np.unique(every.column[np.isin(every.run, chosen)])) < len(like.columns):
-        chosen = np.arange(len(scored))
-    in_chosen = np.isin(every.run, chosen)
-    keep = in_chosen & ~np.isin(np.arange(len(every)), like.uncounted)
-    if keep.sum() > _MOST_READINGS:
-        shares = np.linspace(0, 1, max(_MOST_READINGS // (len(chosen) * len(like.columns)), _FEWEST_TIMES)) ** 1.5
-        for run in chosen:
-            for column in range(len(like.columns)):
-                own = np.flatnonzero(keep & (every.run == run) & (every.column == column))
-                if len(own) > len(shares):
-                    keep[np.delete(own, (shares * (len(own) - 1)).round().astype(int))] = False
-    if len(chosen) < len(scored):
-        study = replace(study, runs=tuple(scored[index] for index in chosen))
-    return replace(like, study=study, uncounted=tuple(np.flatnonzero(~keep[in_chosen]).tolist()))
+    study, counted = like.study, like.problem.readings
+    chosen = np.unique(np.linspace(0, len(counted.runs) - 1, _MOST_RUNS).round().astype(int))
+    if len(counted.runs) > len(chosen) and set(counted.column[np.isin(counted.run, chosen)]) == set(counted.column):
+        names = {counted.runs[index].name for index in chosen}
+        study = replace(study, runs=tuple(run for run in study.runs if run.name in names))
+    every = independent_readings(study, like.problem.law, like.columns, like.screened)[0]
+    at_start = counted.select(counted.time <= 0)
+    counted_starts = {
+        (counted.runs[run].name, column) for run, column in zip(at_start.run, at_start.column, strict=True)
+    }
+    shares = np.linspace(0, 1, max(_MOST_READINGS // (len(every.runs) * len(like.columns)), _FEWEST_TIMES)) ** _CROWDING
+    keep = np.ones(len(every), dtype=bool)
+    for (place, run), column in itertools.product(enumerate(every.runs), range(len(like.columns))):
+        own = np.flatnonzero((every.run == place) & (every.column == column))
+        if len(every) > _MOST_READINGS and len(own) > len(shares):
+            keep[np.delete(own, (shares * (len(own) - 1)).round().astype(int))] = False
+        if (run.name, column) not in counted_starts:
+            keep[own[every.time[own] <= 0]] = False
+    return replace(like, study=study, uncounted=tuple(np.flatnonzero(~keep).tolist()))
 
 
 def _first_guesses(steps: Steps, rng: np.random.Generator) -> Iterator[Guess]:
@@ -185,5 +194,7 @@ def _finalist(steps: Steps, fit: SchemeFit) -> Finalist:
     model = steps.draft(indices, range(1, len(indices) + 1)).finish("")
     renamed = {steps.constant(index): steps.constant(number) for number, index in enumerate(indices, 1)}
     renamed |= {activation_energy(old): activation_energy(new) for old, new in renamed.items()}
-    values = {renamed.get(name, name): value.item() for name, value in fit.inputs[0].items() if name in fit.coordinates}
+    values = {
+        renamed.get(name, name): value.ravel() for name, value in fit.inputs[0].items() if name in fit.coordinates
+    }
     return Finalist(replace(model, name=", ".join(map(describe_step, model.reactions))), values, fit.allowance)

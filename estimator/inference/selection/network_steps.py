@@ -1,8 +1,9 @@
 """The steps that the network search may use, and the models that schemes of them make."""
 
 import itertools
+import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from estimator.catalogue.draft import Draft
@@ -44,15 +45,19 @@ class Step:
 
 
 class Steps:
-    """The plausible steps that keep the study's conserved totals, simplest first."""
+    """The plausible steps that keep the study's conserved totals, simplest first.
 
-    def __init__(self, study: Study, roles: Roles) -> None:
+    `invariants` holds, for each column that was computed from a balance, its slope in each of its sources.
+    """
+
+    def __init__(self, study: Study, roles: Roles, invariants: Mapping[str, Mapping[str, float]]) -> None:
         self.roles, self._outline = roles, interpret(study).outline
         self.species = (*roles.reactants, *roles.intermediates, *roles.products)
         detected = self._outline.detected(self.species)
         measured = [name for name in self.species if name in study.columns and name not in detected]
         totals = conserved_totals(study.runs, measured)
         every = sorted(_plausible(roles, _returnable(study, roles)), key=lambda step: step.complexity)
+        every = [step for step in every if _keeps_computed(step, invariants)]
         self.all = [step for step in every if all(_keeps(step, total) for total in totals)]
         if not self.complete(range(len(self.all))):  # totals that no scheme can keep are a coincidence
             self.all = every
@@ -113,22 +118,35 @@ def _plausible(roles: Roles, returnable: Sequence[str]) -> Iterator[Step]:
     active = [*roles.reactants, *roles.intermediates]
     species = [*active, *roles.products]
     targets = [name for name in species if name in returnable or name not in roles.reactants]
-    sources = [(name,) for name in species] + list(itertools.combinations(species, 2)) + [(one, one) for one in active]
-    for source in sources:
-        others = [name for name in targets if name not in source]
-        outcomes: list[tuple[str, ...]] = [(name,) for name in others]
-        if len(source) == 1 or (source[0] != source[1] and source[1] in active):
-            outcomes.append(())
-        if len(source) == 1 and source[0] in active:
-            yield from (Step(source, outcome, squared=True) for outcome in outcomes)
-        outcomes += itertools.combinations(others, 2)
-        if len(source) == 1:
-            outcomes += [(name, name) for name in others]
-        elif source[0] not in active:  # two end products only react back
-            outcomes = [outcome for outcome in outcomes if set(active).issuperset(outcome)]
-        yield from (Step(source, outcome) for outcome in outcomes)
+
+    def outcomes(source: tuple[str, ...], size: int) -> list[tuple[str, ...]]:
+        return list(itertools.combinations((name for name in targets if name not in source), size))
+
+    for name in species:
+        one = (name,)
+        simple, split = [*outcomes(one, 1), ()], outcomes(one, 2)
+        yield from (Step(one, made) for made in [*simple, *split, *(made * 2 for made in outcomes(one, 1))])
+        if name in active:
+            yield from (Step(one, made, squared=True) for made in simple)
+            yield from (Step(one * 2, made) for made in [*outcomes(one, 1), *split])
+    for pair in itertools.combinations(species, 2):
+        possible = outcomes(pair, 1) + [(name, name) for name in returnable if name not in pair]
+        if len(roles.reactants) > 1:  # with one, such an exchange is mostly two unrelated steps under one constant
+            possible += outcomes(pair, 2)
+        if pair[0] not in active:  # two end products only react back
+            possible = [made for made in possible if set(active).issuperset(made)]
+        if pair[1] in active:
+            possible.append(())
+        yield from (Step(pair, made) for made in possible)
 
 
 def _keeps(step: Step, total: Total) -> bool:
     """A weight of two is also what two equally fast branches look like, so it rules out no first-order branch."""
     return total.allows(step.change) or (not total.plain and not step.complexity)
+
+
+def _keeps_computed(step: Step, invariants: Mapping[str, Mapping[str, float]]) -> bool:
+    """Whether the step keeps the balances by which columns were computed. Those are not scored, so cannot object."""
+    change = step.change
+    made = {name: sum(slope * change.get(one, 0) for one, slope in own.items()) for name, own in invariants.items()}
+    return all(math.isclose(change.get(name, 0), amount, abs_tol=1e-5) for name, amount in made.items())
