@@ -94,7 +94,7 @@ def settle(problem: Problem, likelihood: Likelihood, at: Floats) -> Points:
 
 
 def optima_near(problem: Problem, likelihood: Likelihood, start: Values) -> Points:
-    """The optima that these values lead to. An unknown that has none begins at its stated guess, or its prior's centre."""
+    """The optima that these values lead to. An unknown without one begins at its guess, or its prior's centre."""
     parameters = problem.parameters
     count = max(map(len, start.values()))
     values = parameters.values(np.tile(parameters.prior.centre, (count, 1)))

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from estimator.data.interpretation.trends import profile
-from estimator.data.study import Floats, Run
+from estimator.data.study import Flags, Floats, Ints, Run
 
 # These are shares of the total's mean in its run. Each run has a level of its own, so a wrong charge does no harm.
 _STEADY = 0.03  # root mean square of its smooth part: calibrations that are a few percent off move it that much
@@ -16,6 +16,7 @@ _NOISIEST = 0.08  # root mean square of the rest: a noisier total shows nothing
 _MINOR = 2 * _STEADY  # a species that moves less may or may not belong to the total
 _LEAK = 0.03  # a total that may have fallen by more than this, within `_ERRORS` standard errors, may be losing matter
 _ERRORS = 2.0
+_CLEARLY_STEADIER = 3  # a ratio of sums of squares: precise readings show that a minor species belongs
 _LEAST_LEVEL = 0.1  # of the total's largest mean: in a blank run it is only noise
 _HEAVIEST = 2  # the largest weight, that of a dimer
 _DEGREE = 3  # of the polynomial that is the smooth part
@@ -56,7 +57,7 @@ def conserved_totals(runs: Sequence[Run], species: Sequence[str]) -> list[Total]
     levels = np.abs([weights @ table.mean(axis=0) for table in tables])
     levels = np.maximum(levels, _LEAST_LEVEL * levels.max(axis=0) + 1e-300)
     smooth, rest, fall = np.zeros((3, len(weights)))
-    movement, used, fall_variance = np.zeros(weights.shape), 0, 0.0
+    movement, used, fall_variance = np.zeros(weights.shape), 0, np.float64(0)
     for table, level in zip(tables, levels, strict=True):
         centred = table - table.mean(axis=0)
         totals = centred @ weights.T / level
@@ -64,7 +65,7 @@ def conserved_totals(runs: Sequence[Run], species: Sequence[str]) -> list[Total]
         explained = ((np.linalg.qr(np.vander(rank, degree + 1))[0].T @ totals) ** 2).sum(axis=0)
         smooth, rest, used = smooth + explained, rest + (totals**2).sum(axis=0) - explained, used + degree
         fall -= rank @ totals / (rank @ rank) / len(tables)
-        fall_variance += 1 / (rank @ rank) / len(tables) ** 2
+        fall_variance += 1 / np.sum(rank**2) / len(tables) ** 2
         movement += (centred**2).sum(axis=0) / level[:, None] ** 2
     count = sum(map(len, tables))
     variance = np.maximum(rest, 0) / (count - used - len(tables))
@@ -72,13 +73,27 @@ def conserved_totals(runs: Sequence[Run], species: Sequence[str]) -> list[Total]
     leaks = fall + _ERRORS * np.sqrt(variance * fall_variance) > _LEAK
     major = movement > count * np.maximum(_MINOR**2, variance)[:, None]
     found, covered = [], np.zeros(len(species), dtype=bool)
-    for index in np.flatnonzero(steady):
+    for index in np.flatnonzero(steady).tolist():
         members = major[index] & (weights[index] > 0)
         if members.sum() > 1 and (members & ~covered).any():
             covered |= members
-            told = {name: int(weights[index, place]) for place, name in enumerate(species) if major[index, place]}
-            found.append(Total(told, bool(leaks[index])))
+            best, told = _with_minor_members(weights, smooth + rest, index, major[index])
+            own = {name: int(weights[best, place]) for place, name in enumerate(species) if told[place]}
+            found.append(Total(own, bool(leaks[best])))
     return found
+
+
+def _with_minor_members(weights: Ints, squares: Floats, index: int, major: Flags) -> tuple[int, Flags]:
+    """The steadiest total with the same major members, and the species whose weights it tells.
+
+    A minor species is only ever found to belong. A small error of calibration could pass for its other weights.
+    """
+    alike = np.flatnonzero((weights[:, major] == weights[index, major]).all(axis=1))
+    best = int(alike[squares[alike].argmin()])
+    told = major.copy()
+    for place in np.flatnonzero(~major & (weights[best] == 1)):
+        told[place] = squares[alike[weights[alike, place] != 1]].min() > _CLEARLY_STEADIER * squares[best]
+    return best, told
 
 
 def _side_by_side(run: Run, species: Sequence[str]) -> Floats:

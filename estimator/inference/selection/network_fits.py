@@ -75,7 +75,7 @@ class SchemeFitter:
         constants = {self.steps.constant(index): index for index in indices}
         owners = constants | {activation_energy(name): index for name, index in constants.items()}
         self._step_of = np.array([owners.get(name, -1) for name in self.problem.parameters.names])
-        charged = [name for name in self.steps.roles.reactants if any(name in run.initial for run in self.problem.runs)]
+        charged = [name for name in self.steps.present if any(name in run.initial for run in self.problem.runs)]
         self._overcharged = [_overcharged(self.problem, name) for name in charged]
 
     def fit(self, guesses: Sequence[Guess], noise: NoiseModel) -> list[SchemeFit]:

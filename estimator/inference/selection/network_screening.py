@@ -122,7 +122,7 @@ class _Regression:
         if len(own) > 1:
             two_fewer = np.array([np.delete(own, pair) for pair in zip(*np.triu_indices(len(own), 1), strict=True)])
             groups += [fewer, _each_with(two_fewer, absent)]
-        found = []
+        found: list[tuple[float, Ints, Floats]] = []
         for schemes in groups:
             scores, coefficients = self._fit(schemes)
             valid = np.flatnonzero((coefficients > 0).all(axis=1))
@@ -136,7 +136,7 @@ class _Regression:
         reached = float(self._fit(np.array([sorted(here)]))[0][0])
         floor, found = reached - _HOPELESS, list[Guess]()
         for wanted in _PROPOSED:
-            best = []
+            best: list[tuple[float, Scheme]] = []
             for score, indices, coefficients in self._neighbours(here):
                 if score < floor or len(best) == wanted:
                     break

@@ -163,7 +163,7 @@ def _first_guesses(steps: Steps, rng: np.random.Generator) -> Iterator[Guess]:
     """A star, a chain and a hub, and random schemes, each made complete with the simplest steps."""
     roles = steps.roles
     formed = [(name,) for name in (*roles.intermediates, *roles.products)]
-    first = roles.reactants if len(roles.reactants) == 2 else roles.reactants[:1]
+    first = tuple(steps.present) if len(steps.present) == 2 else roles.reactants[:1]
     star = [Step(first, made) for made in formed]
     chain = [*star[:1], *itertools.starmap(Step, itertools.pairwise(formed))]
     hub = [*star[:1], *(Step(formed[0], made) for made in formed[1:])]
@@ -176,14 +176,16 @@ def _first_guesses(steps: Steps, rng: np.random.Generator) -> Iterator[Guess]:
 def _completed(steps: Steps, preferred: Sequence[Step], rng: np.random.Generator) -> Scheme:
     """Steps that each form a new species or use an idle reactant: the preferred ones, else simple ones."""
     order = np.argsort([step.complexity + rng.random() - 10 * (step in preferred) for step in steps.all]).tolist()
-    scheme, reached, idle = set(), set(steps.roles.reactants), set(steps.roles.reactants)
+    scheme, reached, idle = set(), set(steps.present), set(steps.roles.reactants)
+    unformed = set(steps.species) - idle
     for _ in steps.species:
         for index in order:
             step = steps.all[index]
-            useful = not reached.issuperset(step.products) or not idle.isdisjoint(step.reactants)
+            useful = unformed.intersection(step.products) or idle.intersection(step.reactants)
             if useful and reached.issuperset(step.reactants):
                 scheme.add(index)
                 reached.update(step.products)
+                unformed.difference_update(step.products)
                 idle.difference_update(step.reactants)
                 break
     return frozenset(scheme)

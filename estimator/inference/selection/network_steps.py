@@ -53,22 +53,25 @@ class Steps:
     def __init__(self, study: Study, roles: Roles, invariants: Mapping[str, Mapping[str, float]]) -> None:
         self.roles, self._outline = roles, interpret(study).outline
         self.species = (*roles.reactants, *roles.intermediates, *roles.products)
+        # A charge that is used and given back has the course of an intermediate or a product.
+        self.present = [name for name in self.species if name in roles.reactants or _is_charged(study, name)]
         detected = self._outline.detected(self.species)
         measured = [name for name in self.species if name in study.columns and name not in detected]
         totals = conserved_totals(study.runs, measured)
-        every = sorted(_plausible(roles, _returnable(study, roles)), key=lambda step: step.complexity)
+        every = sorted(_plausible(roles, self.present, _returnable(study, roles)), key=lambda step: step.complexity)
         every = [step for step in every if _keeps_computed(step, invariants)]
         self.all = [step for step in every if all(_keeps(step, total) for total in totals)]
         if not self.complete(range(len(self.all))):  # totals that no scheme can keep are a coincidence
             self.all = every
 
     def complete(self, scheme: Iterable[int]) -> bool:
-        """Whether every reactant is used, every step can run, and everything can be reached from the reactants."""
-        steps, reached = [self.all[index] for index in scheme], {*self.roles.reactants}
+        """Whether every reactant is used, everything else is formed, and every step can run."""
+        steps, reached = [self.all[index] for index in scheme], set(self.present)
         for _ in self.species:
             reached.update(*[step.products for step in steps if reached.issuperset(step.reactants)])
         used = {name for step in steps for name in step.reactants}
-        return len(reached) == len(self.species) and used.issuperset(self.roles.reactants)
+        made = {name for step in steps for name in step.products}.union(self.roles.reactants)
+        return len(reached) == len(made) == len(self.species) and used.issuperset(self.roles.reactants)
 
     def constant(self, number: int) -> str:
         """The name of the rate constant with this number."""
@@ -102,6 +105,16 @@ def describe_step(step: Reaction) -> str:
     return step.equation
 
 
+def _is_charged(study: Study, name: str) -> bool:
+    for run in study.runs:
+        if name in run.initial:
+            if run.initial[name].value > 0:
+                return True
+        elif (series := run.column(name)) is not None and reads_above_zero_at_start(series):
+            return True
+    return False
+
+
 def _returnable(study: Study, roles: Roles) -> list[str]:
     """The reactants that a step may form. Of several, one that is formed and has no known start would start at zero."""
 
@@ -114,9 +127,9 @@ def _returnable(study: Study, roles: Roles) -> list[str]:
     return list(filter(start_is_known, roles.reactants))
 
 
-def _plausible(roles: Roles, returnable: Sequence[str]) -> Iterator[Step]:
-    active = [*roles.reactants, *roles.intermediates]
-    species = [*active, *roles.products]
+def _plausible(roles: Roles, present: Sequence[str], returnable: Sequence[str]) -> Iterator[Step]:
+    active = list(dict.fromkeys([*present, *roles.intermediates]))
+    species = list(dict.fromkeys([*active, *roles.products]))
     targets = [name for name in species if name in returnable or name not in roles.reactants]
 
     def outcomes(source: tuple[str, ...], size: int) -> list[tuple[str, ...]]:
@@ -131,7 +144,7 @@ def _plausible(roles: Roles, returnable: Sequence[str]) -> Iterator[Step]:
             yield from (Step(one * 2, made) for made in [*outcomes(one, 1), *split])
     for pair in itertools.combinations(species, 2):
         possible = outcomes(pair, 1) + [(name, name) for name in returnable if name not in pair]
-        if len(roles.reactants) > 1:  # with one, such an exchange is mostly two unrelated steps under one constant
+        if len(present) > 1:  # with one charge, such an exchange is mostly two unrelated steps under one constant
             possible += outcomes(pair, 2)
         if pair[0] not in active:  # two end products only react back
             possible = [made for made in possible if set(active).issuperset(made)]
