@@ -84,9 +84,7 @@ def test_wrong_charges_and_uneven_rates_add_no_step():
     for number, (stated, a, b, speed) in enumerate(errors):
         exact = simulate(TRANSFER, {"A": a * stated["A"], "B": b * stated["B"]}, speed=speed)
         runs.append(run(exact, TIMES, stated, sd=0.005, seed=number, name=str(number)))
-    found = search(*runs)
-    assert leader(found) == set(TRANSFER)
-    assert found.finalists[0].allowance > 10
+    assert leader(search(*runs)) == set(TRANSFER)
 
 
 def test_many_dense_runs_are_screened_in_part():

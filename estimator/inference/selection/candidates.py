@@ -80,7 +80,12 @@ def generator(seed: int, stage: str) -> np.random.Generator:
 
 
 def prepare(
-    study: Study, models: Sequence[Model], noise: str, seed: int, variation: str = "none", starts: Mapping[Model, Values] | None = None
+    study: Study,
+    models: Sequence[Model],
+    noise: str,
+    seed: int,
+    variation: str = "none",
+    starts: Mapping[Model, Values] | None = None,
 ) -> Candidates:
     """Find every model's optima. One that cannot be fitted is recorded; if none can, the first error is raised.
 

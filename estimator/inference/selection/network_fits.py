@@ -34,7 +34,7 @@ Guess = tuple[Scheme, Mapping[str, float]]  # coordinates by name; those left ou
 
 @dataclass(frozen=True, eq=False)
 class SchemeFit:
-    """`allowance` is the part of the `score` that is owed to run effects, and `cost` what the unknowns took from it.
+    """`cost` is what the steps and unknowns took from the `score`.
 
     `slopes` (unknowns, readings) follow the order of `coordinates`. `effects` (effects, readings) are the changes that
     one standard deviation of a run's rate or charge makes. `expected` is `predicted` with those that the readings
@@ -43,7 +43,6 @@ class SchemeFit:
 
     scheme: Scheme
     score: float
-    allowance: float
     cost: float
     coordinates: dict[str, float]
     inputs: tuple[dict[str, Floats], dict[str, Floats]]
@@ -135,7 +134,6 @@ class SchemeFitter:
                 SchemeFit(
                     scheme=scheme,
                     score=average[row] - cost,
-                    allowance=average[row] - points.log_density[row],
                     cost=cost,
                     coordinates={parameters.names[place]: at[row, place] for place in np.flatnonzero(free[row])},
                     inputs=(constants, estimates),

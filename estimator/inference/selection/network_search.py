@@ -40,11 +40,10 @@ _CROWDING = 1.5  # a power on evenly spaced shares of a trace, as fast steps sho
 
 @dataclass(frozen=True)
 class Finalist:
-    """The `values` of its constants at the search's optimum, and the log evidence that run effects would add."""
+    """A scheme's model, and the `values` of its constants at the search's optimum."""
 
     model: Model
     values: dict[str, Floats]
-    allowance: float
 
 
 @dataclass(frozen=True)
@@ -156,7 +155,7 @@ def _thinned(like: Setup) -> Setup:
             keep[np.delete(own, (shares * (len(own) - 1)).round().astype(int))] = False
         if (run.name, column) not in counted_starts:
             keep[own[every.time[own] <= 0]] = False
-    return replace(like, study=study, uncounted=tuple(np.flatnonzero(~keep).tolist()))
+    return replace(like, study=study, in_bins=False, uncounted=tuple(np.flatnonzero(~keep).tolist()))
 
 
 def _first_guesses(steps: Steps, rng: np.random.Generator) -> Iterator[Guess]:
@@ -199,4 +198,4 @@ def _finalist(steps: Steps, fit: SchemeFit) -> Finalist:
     values = {
         renamed.get(name, name): value.ravel() for name, value in fit.inputs[0].items() if name in fit.coordinates
     }
-    return Finalist(replace(model, name=", ".join(map(describe_step, model.reactions))), values, fit.allowance)
+    return Finalist(replace(model, name=", ".join(map(describe_step, model.reactions))), values)
