@@ -79,8 +79,9 @@ def compare(
     built, refused, fixed = _fixed_in_each(built, constants or {}, study)
     notes += fixed
     with one_thread():
-        candidates = prepare(study, built, noise, seed, variation)
-        if roles and not models and worth_searching(roles):
+        searching = roles is not None and not models and worth_searching(roles)
+        candidates = prepare(study, built, noise, seed, variation, provisional=searching)
+        if roles and searching:
             candidates, tried = with_networks(candidates, roles, noise, seed)
         elif roles and not models and len(study.columns) > MOST_SPECIES:
             notes.append(assumption("too-many-species", most=MOST_SPECIES))

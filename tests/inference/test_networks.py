@@ -132,4 +132,6 @@ def test_a_species_too_small_to_show_in_a_total_is_left_open():
 
 def test_equally_fast_branches_are_not_taken_for_a_dimer():
     steps = {("A", "C"): 0.05, ("A", ""): 0.05, ("C", "D"): 0.06}
-    assert leader(search(*runs_of(steps, [{"A": 1.0}, {"A": 2.0}]))) == set(steps)
+    data = units.in_common_units(study(*runs_of(steps, [{"A": 1.0}, {"A": 2.0}])))
+    assert conserved_totals(data.runs, "ACD") == [Total({"A": 1, "C": 2, "D": 2}, leaks=False)]
+    assert {Step(("A",), ("C",)), Step(("A",), ())} <= set(Steps(data, interpret(data).roles, {}).all)

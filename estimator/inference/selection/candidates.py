@@ -86,10 +86,12 @@ def prepare(
     seed: int,
     variation: str = "none",
     starts: Mapping[Model, Values] | None = None,
+    provisional: bool = False,
 ) -> Candidates:
     """Find every model's optima. One that cannot be fitted is recorded; if none can, the first error is raised.
 
-    A model in `starts` has been searched before, and is only fitted from those values.
+    A model in `starts` has been searched before, and is only fitted from those values. If the models are
+    `provisional`, better ones are yet to join them, and `auto` stays with the plainest noise model until then.
     """
     starts = starts or {}
     if noise != "auto":
@@ -108,7 +110,7 @@ def prepare(
             failures[setup.model.name] = str(error)
     if not ready:
         raise EstimatorError(failures[models[0].name])
-    if noise == "auto" and (chosen := _choose_noise(ready)) != ready[0].setup.noise:
+    if noise == "auto" and not provisional and (chosen := _choose_noise(ready)) != ready[0].setup.noise:
         ready = [
             _search(replace(one.setup, noise=chosen), seed, starts.get(one.setup.model), one.optima) for one in ready
         ]

@@ -7,51 +7,55 @@ from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Study
 from estimator.findings import assumption, warning
 from estimator.inference.results import RankedModel
-from estimator.inference.selection.candidates import Candidate, Candidates, prepare
+from estimator.inference.selection.candidates import Candidates, prepare
 from estimator.inference.selection.network_search import search_networks
 from estimator.inference.selection.network_steps import describe_step
 from estimator.kinetics.expressions.tree import Name, names, substitute
 from estimator.kinetics.model import Model, Reaction
 
+_BEST = "network"
 _CLOSE = 8  # in log evidence: a network farther behind is not worth sampling
 
 
 def with_networks(candidates: Candidates, roles: Roles, noise: str, seed: int) -> tuple[Candidates, int]:
-    """The candidates with the best networks added, and how many were screened."""
+    """The candidates with the best networks added, and how many were screened. The noise model is chosen for all."""
     like = candidates.ready[0].setup
     search = search_networks(roles, like, noise, seed)
-    if not search.tried:
-        return candidates, 0
     starts = {one.setup.model: one.setup.problem.parameters.values_by_name(one.optima.at) for one in candidates.ready}
-    structures = {_structure(model, like.study) for model in starts}
+    laws, structures = set(starts), {_structure(model, like.study) for model in starts}
     new = [one for one in search.finalists if _structure(one.model, like.study) not in structures]
-    laws = set(starts)
-    starts |= {one.model: one.values for one in new}
-    joined = prepare(like.study, list(starts), noise, seed, like.variation, starts) if new else candidates
+    starts |= {_named_after(one.model, new[0].model): one.values for one in new}
+    joined = replace(
+        prepare(like.study, list(starts), noise, seed, like.variation, starts), failures=candidates.failures
+    )
+    if not search.tried:
+        return joined, 0
     ranked = sorted(joined.ready, key=lambda one: -one.evidence)
-    close = [one for one in ranked if one.evidence > ranked[0].evidence - _CLOSE]
-    networks = [one for one in close if one.setup.model not in laws]
+    ready = [one for one in ranked if one.setup.model in laws]
+    networks = [one for one in ranked if one not in ready and one.evidence > ranked[0].evidence - _CLOSE]
     notes = [assumption("no-network-better", count=search.tried)]
     if networks:
-        notes = [assumption("networks-screened", count=search.tried, name=networks[0].setup.model.name)]
+        best = networks[0].setup.model
+        scheme = ", ".join(map(describe_step, best.reactions))
+        notes = [assumption("networks-screened", count=search.tried, name=scheme)]
+        if best.name != _BEST:  # the evidence has overturned the search's order
+            networks = [
+                replace(one, setup=replace(one.setup, model=_named_after(one.setup.model, best))) for one in networks
+            ]
     if not search.finished:
         notes.append(warning("network-search-capped", count=search.tried))
-    ready = [one for one in ranked if one.setup.model in laws]
-    ready += [_named_after(one, networks[0].setup.model) for one in networks]
-    return replace(joined, ready=ready, failures=candidates.failures, findings=[*notes, *joined.findings]), search.tried
+    return replace(joined, ready=[*ready, *networks], findings=[*notes, *joined.findings]), search.tried
 
 
-def _named_after(candidate: Candidate, best: Model) -> Candidate:
+def _named_after(model: Model, best: Model) -> Model:
     """Whole schemes are too long to tell apart in a table, so each is named for how it differs from the best."""
-    own, base = ([describe_step(step) for step in model.reactions] for model in (candidate.setup.model, best))
+    own, base = ([describe_step(step) for step in one.reactions] for one in (model, best))
     changes = {
         "with": [step for step in own if step not in base],
         "without": [step for step in base if step not in own],
     }
-    name = " ".join(["network", *(f"{word} {', '.join(steps)}" for word, steps in changes.items() if steps)])
-    return Candidate(
-        replace(candidate.setup, model=replace(candidate.setup.model, name=name)), candidate.optima, candidate.seed
-    )
+    name = " ".join([_BEST, *(f"{word} {', '.join(steps)}" for word, steps in changes.items() if steps)])
+    return replace(model, name=name)
 
 
 def _structure(model: Model, study: Study) -> frozenset[str]:

@@ -16,7 +16,7 @@ from estimator.data.study import Floats
 from estimator.inference.selection.candidates import generator
 from estimator.inference.selection.network_fits import Guess, SchemeFit, SchemeFitter
 from estimator.inference.selection.network_screening import promising
-from estimator.inference.selection.network_steps import Scheme, Step, Steps, describe_step
+from estimator.inference.selection.network_steps import Scheme, Step, Steps
 from estimator.kinetics.model import Model, activation_energy
 from estimator.statistics.independent_readings import independent_readings
 from estimator.statistics.likelihood.independent import Likelihood
@@ -28,6 +28,7 @@ MOST_SPECIES = 8  # the plausible steps grow as the fourth power of this
 _FINALISTS = 3  # each costs a posterior
 _CONTENDING = 6  # in score below the best: a full evidence will seldom make up more
 _SIMPLER = 15  # the same for a scheme with fewer steps, as the score allows for no drift
+_TIED = 1  # and for a more complex one
 _PARENTS = 3  # the leaders that must have had their turn before the search ends
 _REFITTED = 12  # leaders that are carried over to another noise model
 _FIRST_POINTS, _JITTER = 3, 0.8  # a first scheme has no parent to take its constants from; in their logarithms
@@ -90,13 +91,14 @@ class _Search:
         """The schemes near the best, and the best simpler one, which errors that drift may yet favour.
 
         The evidence charges nothing for the number of steps that were on offer. So a scheme must beat every part of
-        itself here, and one that is more complex than the best pays for that twice.
+        itself here, and one that is more complex than the best must all but tie with it.
         """
         ranked = self.ranked()
         if not ranked:
             return []
         best = ranked[0]
-        close = [fit for fit in ranked if fit.score - max(fit.cost - best.cost, 0) > best.score - _CONTENDING]
+        close = [fit for fit in ranked if fit.score > best.score - _CONTENDING]
+        close = [fit for fit in close if fit.cost <= best.cost or fit.score > best.score - _TIED]
         simpler = [fit for fit in ranked if len(fit.scheme) < len(best.scheme) and fit.score > best.score - _SIMPLER]
         needed = [fit for fit in close if not any(other.scheme < fit.scheme for other in ranked[: ranked.index(fit)])]
         return list(dict.fromkeys([*needed[:_FINALISTS], *simpler[:1]]))
@@ -192,10 +194,10 @@ def _completed(steps: Steps, preferred: Sequence[Step], rng: np.random.Generator
 
 def _finalist(steps: Steps, fit: SchemeFit) -> Finalist:
     indices = steps.in_order(fit.scheme)
-    model = steps.draft(indices, range(1, len(indices) + 1)).finish("")
+    model = steps.draft(indices, range(1, len(indices) + 1)).finish("network")
     renamed = {steps.constant(index): steps.constant(number) for number, index in enumerate(indices, 1)}
     renamed |= {activation_energy(old): activation_energy(new) for old, new in renamed.items()}
     values = {
         renamed.get(name, name): value.ravel() for name, value in fit.inputs[0].items() if name in fit.coordinates
     }
-    return Finalist(replace(model, name=", ".join(map(describe_step, model.reactions))), values)
+    return Finalist(model, values)
