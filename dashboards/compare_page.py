@@ -5,7 +5,7 @@ import streamlit as st
 from estimator.classical.cross_check import classical
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison
-from estimator.report import fit_figures, fitted, prose, tables, text
+from estimator.report import fit_figures, fitted, orders, prose, tables, text, variation
 from estimator.report.run_figures import thinning_note
 from estimator.store.results import StoredResult
 from estimator.workflows.analysis import Request
@@ -28,6 +28,7 @@ def show(place: Place) -> None:
         kept = comparisons.current(place)
         if kept:
             ui.say(kept.result.verdict, "answer")
+            ui.bullets(prose.what_was_found(kept.result))
             ui.warn(kept.result.warnings)
         elif work.running(place, "compare"):
             ui.say("The comparison is under way. It carries on if you leave or reload this page.", "answer")
@@ -43,7 +44,7 @@ def show(place: Place) -> None:
 
 def _results(place: Place, kept: Kept[Comparison]) -> None:
     comparison = kept.result
-    problem, ranking = comparison.best.problem, tables.ranking_table(comparison)
+    problem, ranking = comparison.best.problem, text.ranking_table(comparison)
     one_panel = len(problem.runs) == len(set(problem.readings.units)) == 1
     left, right = st.columns([11, 10] if one_panel else [3, 2], gap="medium")
     with left:
@@ -58,6 +59,8 @@ def _results(place: Place, kept: Kept[Comparison]) -> None:
         _fits(place, kept)
     parts = {
         "Residuals": lambda: _residuals(place, kept),
+        "Runs left out": lambda: _left_out(place, kept),
+        "Orders": lambda: _orders(place, kept),
         "Rate laws": lambda: _laws(place, comparison),
         "Textbook plots": lambda: _textbook(place, kept),
         "Full ranking": lambda: _ranking(comparison),
@@ -85,7 +88,7 @@ def _fits(place: Place, kept: Kept[Comparison]) -> None:
         lambda: fit_figures.fits_figure([models[name] for name in names], shown, place.palette),
     )
     with above:
-        ui.chart(figure, "fits", f"{fit_figures.FITS_CAPTION} {thinning_note(runs)}")
+        ui.chart(figure, "fits", f"{fit_figures.fits_caption(comparison.best)} {thinning_note(runs)}")
 
 
 def _residuals(place: Place, kept: Kept[Comparison]) -> None:
@@ -94,6 +97,33 @@ def _residuals(place: Place, kept: Kept[Comparison]) -> None:
     figure = views.once(place, key, lambda: fit_figures.residuals_figure(posterior, place.palette))
     ui.chart(figure, "residuals", fit_figures.residuals_caption(posterior))
     ui.table(tables.checks_table(kept.result, posterior))
+
+
+def _left_out(place: Place, kept: Kept[Comparison]) -> None:
+    best = kept.result.best
+    if not best.left_out:
+        ui.say(f"No run was predicted from the others. {variation.LEFT_OUT_NEEDS}", "info")
+        return
+    ui.say(variation.left_out_sentence(best))
+    names = {run.run for run in best.left_out}
+    shown = views.choose_runs(place, "left-out", [run for run in best.runs if run.name in names])
+    runs = [run for run in best.left_out if run.run in shown]
+    ui.chart(variation.left_out_figure(best, runs, place.palette), "left-out", variation.LEFT_OUT_CAPTION)
+    ui.table(variation.left_out_table(best))
+
+
+def _orders(place: Place, kept: Kept[Comparison]) -> None:
+    comparison = kept.result
+    if not comparison.consensus.orders:
+        ui.say("No model with fitted orders, such as nth-order or power-law, describes the data here.", "info")
+        return
+    left, right = st.columns([2, 3], gap="large")
+    with left:
+        ui.table(orders.orders_table(comparison))
+        ui.say(orders.orders_note(comparison), "small")
+    if overlay := views.once(place, ("overlay", kept.record.number), lambda: orders.overlay(comparison)):
+        with right:
+            ui.chart(fit_figures.textbook_figure(overlay, place.palette), "overlay", orders.OVERLAY_CAPTION)
 
 
 def _laws(place: Place, comparison: Comparison) -> None:
@@ -123,9 +153,10 @@ def _textbook(place: Place, kept: Kept[Comparison]) -> None:
 
 
 def _ranking(comparison: Comparison) -> None:
-    ui.table(tables.ranking_table(comparison))
+    ui.table(text.ranking_table(comparison))
     ui.say(prose.RANKING_NOTE, "small")
     ui.table(text.steps_table(comparison))
+    ui.table(text.averaged_table(comparison))
 
 
 def _others(place: Place, kept: Kept[Comparison]) -> None:

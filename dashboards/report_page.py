@@ -16,8 +16,8 @@ from . import comparisons, ui, work
 from .next_page import shown_record
 from .place import DB, Place
 
-_OF_ALL = {"ranking": "Ranking", "constants": "Constants of all models"}
-_OF_ONE = {"draws": "Posterior draws", "residuals": "Residuals", "curves": "Curves and bands"}
+_OF_ALL = {"ranking": "Ranking", "constants": "Constants of all models", "averaged": "Averaged over the models"}
+_OF_ONE = {"draws": "Posterior draws", "residuals": "Residuals", "curves": "Curves and bands", "variation": "Variation"}
 
 
 def show(place: Place) -> None:
@@ -42,6 +42,9 @@ def show(place: Place) -> None:
     with st.container(horizontal=True):
         for name, label in _OF_ALL.items():
             ui.download(label, partial(table_csv, name, comparison, comparison.best), f"{place.study}-{name}.csv")
+        if comparison.best.left_out:
+            left_out = partial(table_csv, "left-out", comparison, comparison.best)
+            ui.download("Runs left out", left_out, f"{place.study}-left-out.csv")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         one = comparisons.choose_model(place, comparison)
         for name, label in _OF_ONE.items():

@@ -6,9 +6,9 @@ from functools import partial
 import streamlit as st
 from plotly.graph_objects import Figure
 
-from estimator.inference.results import Posterior
+from estimator.inference.results import Comparison, Posterior
 from estimator.report import posterior_figures as figures
-from estimator.report import prose, tables
+from estimator.report import prose, tables, text, variation
 from estimator.workflows.exports import table_csv
 
 from . import comparisons, ui, views
@@ -50,7 +50,8 @@ def show(place: Place) -> None:
     _constants(place, posterior)
     parts = {
         "Corner plot": lambda: _corner(place, posterior, draw),
-        "Derived quantities": lambda: _derived(posterior),
+        "Derived quantities": lambda: _derived(comparison, posterior),
+        "Variation": lambda: _variation(posterior),
         "Prior and posterior": priors,
         "Profiles": lambda: _profiles(posterior, draw),
         "Convergence": convergence,
@@ -72,7 +73,7 @@ def _constants(place: Place, posterior: Posterior) -> None:
 
 
 def _corner(place: Place, posterior: Posterior, draw: Draw) -> None:
-    every, most = list(posterior.draws), figures.MOST_IN_CORNER
+    every, most = figures.unknowns(posterior), figures.MOST_IN_CORNER
     if not every:
         ui.say("This model has nothing to estimate.", "info")
         return
@@ -83,8 +84,18 @@ def _corner(place: Place, posterior: Posterior, draw: Draw) -> None:
         draw(f"corner {names}", lambda: figures.corner_figure(posterior, names), figures.CORNER_CAPTION)
 
 
-def _derived(posterior: Posterior) -> None:
+def _variation(posterior: Posterior) -> None:
+    ui.bullets(posterior.fit.remarks)
+    if posterior.fit.variation:
+        ui.table(variation.effects_table(posterior.fit))
+        ui.say(variation.EFFECTS_NOTE, "small")
+    else:
+        ui.say("No variation was estimated: runs were taken to be alike, and their errors independent.", "info")
+
+
+def _derived(comparison: Comparison, posterior: Posterior) -> None:
     ui.table(tables.derived_table(posterior))
+    ui.table(text.averaged_table(comparison))
     ui.say(prose.derived_sentence(posterior), "small")
     ui.table(tables.starts_table(posterior))
 

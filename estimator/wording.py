@@ -17,6 +17,11 @@ def percent(probability: float) -> str:
     return f"{probability:.0%}" if 0.015 < probability < 0.985 else f"{probability:.1%}"
 
 
+def proportion(share: float) -> str:
+    """A percentage to two digits."""
+    return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%"
+
+
 def did_you_mean(name: str, choices: Collection[str]) -> str:
     """A sentence that offers the nearest choice, or else lists them."""
     lowered = {choice.lower(): choice for choice in choices}

@@ -1,6 +1,7 @@
 """All the textbook methods that the data allow: straight lines to judge by eye. They give no error bars."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from estimator.classical.parallel_reactions import parallel_reactions
 from estimator.classical.time_normalisation import time_normalisation
 from estimator.data import units
 from estimator.data.interpretation import interpret
+from estimator.data.interpretation.roles import Roles
 from estimator.data.interpretation.trends import charge_as_read
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
@@ -45,8 +47,7 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
         raise EstimatorError(f"The fraction left, {fraction:g}, must lie between 0 and 1, such as 0.8.")
     study = units.in_common_units(study)
     roles = interpret(study).roles
-    unit = _unit_of(study, roles.reactants[0])
-    decays = [decay for run in study.runs if (decay := decay_of(run, roles, unit))]
+    decays = _decays(study, roles)
     if not decays:
         raise EstimatorError(
             "The textbook methods need a reactant, or its conversion, read at three times or more in a run."
@@ -66,10 +67,24 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
         methods += fractional_life(alike, left)
     methods += parallel_reactions(alike, roles, methods[1].values["k"])
     methods += arrhenius(as_loaded, int(np.argmax(straightness)))
-    methods += time_normalisation(as_warm, roles)
+    methods += time_normalisation(as_warm, roles, {})
     if max(straightness) < _STRAIGHT:
         findings.append(warning("classical-none-straight"))
     return Classical(tuple(methods), (roles.findings[0], *findings))
+
+
+def overlay_at(study: Study, orders: Mapping[str, float]) -> Method | None:
+    """Variable time normalisation at these orders, where the runs allow it. The study is in common units."""
+    try:
+        roles = interpret(study).roles
+    except EstimatorError:  # a model of the user's own may fit data in which no reactant can be told
+        return None
+    return next(time_normalisation(_at_one_temperature(_decays(study, roles))[0], roles, orders), None)
+
+
+def _decays(study: Study, roles: Roles) -> list[Decay]:
+    unit = _unit_of(study, roles.reactants[0])
+    return [decay for run in study.runs if (decay := decay_of(run, roles, unit))]
 
 
 def _unit_of(study: Study, key: str) -> str:

@@ -1,6 +1,6 @@
 """Variable time normalisation analysis (Burés, Angew. Chem. Int. Ed. 55 (2016) 16084)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -18,8 +18,8 @@ _PASSES = 8  # over the species, since the best order in one depends on the othe
 _FLOOR = 1e-3  # of a species' highest level: keeps a negative order finite where it runs out
 
 
-def time_normalisation(decays: Sequence[Decay], roles: Roles) -> Iterator[Method]:
-    """Against ∫ Π c^order dt, all runs lie on one straight line."""
+def time_normalisation(decays: Sequence[Decay], roles: Roles, given: Mapping[str, float]) -> Iterator[Method]:
+    """Against ∫ Π c^order dt, all runs lie on one straight line. The orders that are not `given` are sought."""
     if len(decays) < 2:
         return
     levels: dict[str, list[Floats]] = {}
@@ -38,8 +38,9 @@ def time_normalisation(decays: Sequence[Decay], roles: Roles) -> Iterator[Method
         x, y = np.hstack([(trace.x, trace.y) for trace in overlay(orders)])
         return common_slope([Trace("", x, y)])[1]
 
-    orders = dict.fromkeys(levels, 1.0)
-    for name in list(levels) * (1 if len(levels) == 1 else _PASSES):
+    orders = {name: given.get(name, 1.0) for name in levels}
+    sought = [name for name in levels if name not in given]
+    for name in sought * (1 if len(sought) == 1 else _PASSES):
         scores = {order: straightness(orders | {name: order}) for order in _ORDERS}
         orders[name] = max(scores, key=scores.__getitem__)
     found = remark("overlay", orders=[remark("overlay-order", name=name, order=n) for name, n in orders.items()])

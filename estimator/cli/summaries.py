@@ -6,7 +6,7 @@ from estimator.classical.cross_check import Classical
 from estimator.cli.common import show, show_table
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.kinetics.expressions.parser import write_expression
-from estimator.report import text
+from estimator.report import orders, prose, text, variation
 from estimator.wording import percent
 
 
@@ -39,12 +39,20 @@ def show_fit(fit: Fit) -> None:
     show_section(text.estimates_table(fit.derived, "derived"))
     levels = "".join(f"; {name} {text.rounded(level)}" for name, level in fit.noise_levels.items())
     show_lines([f"Residual sum of squares {fit.rss:.5g} on {fit.degrees_of_freedom} degrees of freedom{levels}."])
+    _show_errors(fit, fit.remarks)
     show_lines(fit.assumptions)
 
 
-def _show_intervals(posterior: Posterior) -> None:
+def _show_errors(fit: Fit, remarks: Iterable[str]) -> None:
+    show_section(variation.effects_table(fit))
+    verdict = [f"Verdict: {text.graded(fit, fit.grade)}."] if fit.checks else []
+    show_lines(line for line in (*remarks, *verdict) if line)
+
+
+def _show_intervals(posterior: Posterior, names: Iterable[str]) -> None:
     _show_model(posterior.fit)
-    show_section(text.intervals_table(posterior.parameters, estimates=posterior.fit.parameters))
+    intervals = {name: posterior.parameters[name] for name in names}
+    show_section(text.intervals_table(intervals, estimates=posterior.fit.parameters))
     show_lines(
         f"Solution {number} holds {percent(share)} of the posterior: "
         + ", ".join(f"{name} = {text.rounded(value)}" for name, value in solution.values.items())
@@ -53,7 +61,7 @@ def _show_intervals(posterior: Posterior) -> None:
 
 
 def show_posterior(posterior: Posterior) -> None:
-    _show_intervals(posterior)
+    _show_intervals(posterior, posterior.parameters)
     show_section(text.intervals_table(posterior.derived | posterior.noise_levels, "derived"))
     shared = posterior.problem.constants
     show_section(text.intervals_table({name: posterior.priors[name] for name in shared}, "prior of"))
@@ -61,6 +69,7 @@ def show_posterior(posterior: Posterior) -> None:
     evidence = f"{posterior.log_evidence:.2f} ± {posterior.log_evidence_error or 0:.2f}" if known else text.UNKNOWN
     state = "Converged" if posterior.converged else "NOT converged"
     show_lines([f"{state}, with {posterior.ess:,.0f} effective samples. Log evidence {evidence}."])
+    _show_errors(posterior.fit, [*posterior.remarks, variation.left_out_sentence(posterior)])
     show_lines(posterior.fit.assumptions)
 
 
@@ -70,9 +79,13 @@ def show_comparison(comparison: Comparison) -> None:
     show_section(text.steps_table(comparison))
     show()
     best = comparison.best
-    _show_intervals(best)
+    _show_intervals(best, best.parameters if len(best.runs) == 1 else best.problem.constants)
     headline = {name: one for name, one in best.derived.items() if name in best.fit.derived or "half-life" in name}
     show_section(text.intervals_table(headline, "derived"))
+    show_section(text.averaged_table(comparison))
+    show_section(orders.orders_table(comparison))
+    show_section(variation.effects_table(best.fit))
+    show_lines(prose.what_was_found(comparison))
     show_lines([comparison.verdict])
 
 

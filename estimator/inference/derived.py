@@ -17,8 +17,11 @@ _LEAST_DECLINE = 1e-3  # a total that the reactions conserve wanders by less, an
 _CONVERSIONS = {"half-life": 0.5, "time to 90% conversion": 0.9}
 
 
-def derive(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Interval]:
-    """Times count from the start of the first run; yields, selectivities and extents stand at its last reading."""
+def derive(problem: Problem, draws: Mapping[str, Floats]) -> tuple[dict[str, Interval], dict[str, Floats]]:
+    """The intervals, and the draws of the times to each conversion.
+
+    Times count from the start of the first run; yields, selectivities and extents stand at its last reading.
+    """
     law, model, run = problem.law, problem.law.model, problem.runs[0]
     medians = {name: float(np.median(draws[name])) for name in problem.parameters.names}
     derived = {
@@ -27,21 +30,24 @@ def derive(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Interval]
     }
     key = model.key_reactant
     if not problem.parameters or not any(step.reactants for step in model.reactions):
-        return derived
+        return derived, {}
     few = {name: values[:_DRAWS] for name, values in draws.items()}
     end = max(float(series.times.max(initial=0)) for series in run.series) or float(problem.readings.time.max())
     times = np.r_[0, end * np.geomspace(1e-5, 0.01, 60, endpoint=False), end * np.geomspace(0.01, 1000, 400)]
     sums = _measured_sums(problem.law)
     converted, *totals = forecast(problem, few, run, times, [conversion(key), *sums], 1e-6)
     if np.isnan(converted[:, 0]).all():  # the run holds none of the key reactant
-        return derived
+        return derived, {}
     declines = {key: converted}
     for name, total in zip(sums, totals, strict=True):
         if (total[:, 0] > 0).all() and (total < (1 - _LEAST_DECLINE) * total[:, :1]).any():
             declines[name] = 1 - total / total[:, :1]
-    for name, decline in declines.items():
-        for label, goal in _CONVERSIONS.items():
-            derived[f"{label} of {name}"] = Interval.of(crossing_time(times, decline, goal), law.time_unit)
+    crossings = {
+        f"{label} of {name}": crossing_time(times, decline, goal)
+        for name, decline in declines.items()
+        for label, goal in _CONVERSIONS.items()
+    }
+    derived |= {label: Interval.of(values, law.time_unit) for label, values in crossings.items()}
 
     outcomes: dict[str, tuple[Expr, str]] = {f"conversion of {key}": (conversion(key), "")}
     if len(model.reactions) > 1:
@@ -51,9 +57,10 @@ def derive(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Interval]
     for index, step in enumerate(model.reactions):
         outcomes[f"extent of step {index + 1} ({step.equation})"] = Name(extent(index)), law.concentration_unit
     results = forecast(problem, few, run, [end], [expression for expression, _ in outcomes.values()], 1e-6)
-    return derived | {
+    derived |= {
         label: Interval.of(one[:, 0], unit) for (label, (_, unit)), one in zip(outcomes.items(), results, strict=True)
     }
+    return derived, crossings
 
 
 def _measured_sums(law: Law) -> list[str]:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from estimator.data.readings import Readings
-from estimator.data.study import Floats, Ints, Run, Study
+from estimator.data.study import Flags, Floats, Ints, Run, Study
 from estimator.findings import Finding, HasFindings
 from estimator.kinetics.law import Law
 from estimator.kinetics.model import Model
@@ -85,8 +86,12 @@ class LeftOutRun:
     high: StoredArray
 
     @property
+    def within(self) -> Flags:
+        return (self.values >= self.low) & ((self.values <= self.high) | self.below_limit)
+
+    @property
     def inside(self) -> int:
-        return int(((self.values >= self.low) & ((self.values <= self.high) | self.below_limit)).sum())
+        return int(self.within.sum())
 
     def to_dict(self) -> dict[str, Any]:
         return {"run": self.run, "readings": len(self.values), "inside": self.inside}
@@ -238,6 +243,7 @@ class Posterior(_OfSetup):
     `trace` is (steps, walkers, fitted constants). `prior_shifts` is the change in log evidence if the
     default priors were half and twice as wide. `shares` divides the posterior among the fit's solutions.
     `draws` also holds each effect's size under its label. A model that was not `sampled` has only rough draws.
+    `conversion_times` holds the draws behind the half-lives and the like in `derived`, for averaging over models.
     """
 
     fit: Fit
@@ -257,6 +263,7 @@ class Posterior(_OfSetup):
     findings: tuple[Finding, ...]
     sampled: bool = True
     left_out: tuple[LeftOutRun, ...] = ()
+    conversion_times: dict[str, StoredArray] = field(default_factory=dict)
 
     @property
     def setup(self) -> Setup:  # type: ignore[override]
@@ -324,6 +331,16 @@ class RankedModel:
 
 
 @dataclass(frozen=True, eq=False)
+class Consensus(HasFindings):
+    """What a comparison's models say together: each feature's probability, orders, and times to a conversion."""
+
+    features: dict[str, float]
+    orders: dict[str, Interval]
+    averaged: dict[str, Interval]
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Comparison(HasFindings):
     """Models ranked by evidence, best first. `steps` holds each step's probability where networks were searched."""
 
@@ -344,7 +361,14 @@ class Comparison(HasFindings):
         assert self.models[0].posterior is not None
         return self.models[0].posterior
 
+    @cached_property
+    def consensus(self) -> Consensus:
+        from estimator.inference.selection.averaging import consensus  # which is written in terms of these results
+
+        return consensus(self)
+
     def to_dict(self) -> dict[str, Any]:
+        consensus = self.consensus
         return {
             "verdict": self.verdict,
             "noise": self.noise,
@@ -352,7 +376,10 @@ class Comparison(HasFindings):
             "models": [rival.to_dict() for rival in self.models],
             "schemes_tried": self.schemes_tried,
             "steps": dict(self.steps),
+            "features": dict(consensus.features),
+            "orders": {name: asdict(interval) for name, interval in consensus.orders.items()},
+            "averaged": {name: asdict(interval) for name, interval in consensus.averaged.items()},
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
-            "findings": [finding.to_dict() for finding in self.findings],
+            "findings": [finding.to_dict() for finding in (*self.findings, *consensus.findings)],
         }

@@ -17,6 +17,7 @@ from estimator.report import (
     fit_figures,
     fitted,
     markup,
+    orders,
     plan_figures,
     posterior_figures,
     prose,
@@ -24,6 +25,7 @@ from estimator.report import (
     style,
     tables,
     text,
+    variation,
 )
 from estimator.report.scheme import scheme
 from estimator.report.typeset import rate_laws
@@ -72,7 +74,8 @@ def _fits(contents: Contents) -> Markup:
     models = fitted.contenders(contents.comparison)
     figure = fit_figures.fits_figure(models, [run.name for run in shown], contents.palette, height=250)
     some = f"{len(shown)} of the {len(runs):,} runs are drawn. " * (len(shown) < len(runs))
-    return _figure(figure, f"The fits. {some}{fit_figures.FITS_CAPTION} {run_figures.thinning_note(shown)}")
+    caption = fit_figures.fits_caption(contents.comparison.best)
+    return _figure(figure, f"The fits. {some}{caption} {run_figures.thinning_note(shown)}")
 
 
 def _attachment(name: str, content: str) -> Markup:
@@ -100,6 +103,9 @@ def render(contents: Contents) -> str:
         rate_laws=rate_laws,
         scheme=scheme,
         write_model=write_model,
+        most_runs=_MOST_FITS,
+        orders=orders,
+        variation=variation,
         prose=prose,
         tables=tables,
         text=text,

@@ -7,18 +7,19 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison, Posterior
-from estimator.report import fitted
+from estimator.report import fitted, variation
 
 Rows = Iterator[Sequence[object]]
 
 
 def _ranking(comparison: Comparison, _: Posterior) -> Rows:
     keys = ("model", "probability", "adequate", "log_evidence", "log_evidence_error", "aicc", "bic", "rss")
-    keys += ("converged", "ess", "error")  # type: ignore[assignment]
+    keys += ("converged", "ess", "error", "grade", "misfit", "sampled")  # type: ignore[assignment]
     yield keys
     for row in (rival.to_dict() for rival in comparison.models):
-        yield [row[key] for key in keys]
+        yield [row.get(key) for key in keys]
 
 
 def _constants(comparison: Comparison, _: Posterior) -> Rows:
@@ -30,6 +31,33 @@ def _constants(comparison: Comparison, _: Posterior) -> Rows:
                 estimate = (one.fit.parameters | one.fit.derived).get(name)
                 beside = estimate and estimate.determined, law.reference_temperature if law.activated else None
                 yield one.name, kind, name, interval.median, interval.low, interval.high, interval.unit, *beside
+
+
+def _consensus(comparison: Comparison, _: Posterior) -> Rows:
+    consensus = comparison.consensus
+    yield "kind", "name", "probability", "median", "low", "high", "unit"
+    for name, probability in consensus.features.items():
+        yield "feature", name, probability, None, None, None, None
+    for kind, group in (("order", consensus.orders), ("averaged", consensus.averaged)):
+        for name, interval in group.items():
+            yield kind, name, None, interval.median, interval.low, interval.high, interval.unit
+
+
+def _variation(_: Comparison, posterior: Posterior) -> Rows:
+    yield "effect", "probability", "median", "low", "high", "unit"
+    for name, size in posterior.fit.variation.items():
+        yield name, size.probability, size.median, size.low, size.high, size.unit
+
+
+def _left_out(_: Comparison, posterior: Posterior) -> Rows:
+    if not posterior.left_out:
+        raise EstimatorError(f"No run was left out for {posterior.name}. {variation.LEFT_OUT_NEEDS}")
+    units, time_unit = dict(zip(posterior.columns, posterior.readings.units, strict=True)), posterior.law.time_unit
+    yield "run", "time", "time_unit", "species", "value", "unit", "qualifier", "median", "low", "high", "inside"
+    for run in posterior.left_out:
+        for index, band in enumerate(zip(run.median, run.low, run.high, run.within, strict=True)):
+            name, qualifier = run.columns[index], "<" if run.below_limit[index] else ""
+            yield run.run, run.times[index], time_unit, name, run.values[index], units[name], qualifier, *band
 
 
 def _draws(_: Comparison, posterior: Posterior) -> Rows:
@@ -53,19 +81,22 @@ def _residuals(_: Comparison, posterior: Posterior) -> Rows:
 def _curves(_: Comparison, posterior: Posterior) -> Rows:
     problem = posterior.problem
     units = dict(zip(problem.readings.columns, problem.readings.units, strict=True))
-    yield "run", "time", "time_unit", "species", "median", "low", "high", "unit"
+    yield "run", "time", "time_unit", "species", "median", "low", "high", "unit", "typical"
     for (run, name), curve in fitted.curves(posterior, [run.name for run in problem.runs]).items():
-        for time, *values in zip(curve.times, curve.median, curve.low, curve.high, strict=True):
-            yield run, time, problem.law.time_unit, name, *values, units[name]
+        for time, *values, typical in zip(curve.times, curve.median, curve.low, curve.high, curve.typical, strict=True):
+            yield run, time, problem.law.time_unit, name, *values, units[name], typical
 
 
-# The first two cover all models, and the others the one that is given.
+# The first three cover all models, and the others the one that is given.
 TABLES: dict[str, Callable[[Comparison, Posterior], Rows]] = {
     "ranking": _ranking,
     "constants": _constants,
+    "averaged": _consensus,
     "draws": _draws,
     "residuals": _residuals,
     "curves": _curves,
+    "variation": _variation,
+    "left-out": _left_out,
 }
 
 

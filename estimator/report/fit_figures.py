@@ -12,14 +12,21 @@ from estimator.report import fitted, style
 from estimator.report.run_figures import across, add_readings, by_unit, run_title
 from estimator.report.style import Palette, Panels, axis_title, plain
 
-FITS_CAPTION = "Lines are posterior medians. Bands are 95% intervals of the curve itself, without the noise."
 _MOST_RESIDUALS = 2000
+_VISIBLE = 0.01  # of a curve's range: a run that is nearer than this to the typical one is drawn alone
 
 
 def model_look(place: int, species_colour: str | None, alone: bool) -> tuple[str, str]:
     """The colour and dashes of the model in that place. Where a species is alone, rivals get their own colours."""
     own = style.RIVAL_COLOURS[(place - 1) % len(style.RIVAL_COLOURS)]
     return own if alone and place else species_colour or style.GREY, style.DASHES[place % len(style.DASHES)]
+
+
+def fits_caption(posterior: Posterior) -> str:
+    caption = "Lines are posterior medians. Bands are 95% intervals of the curve itself, without the noise."
+    if posterior.fit.run_effects.size:
+        caption += " Each run is drawn with its own effects, and the typical run faintly beside it where they differ."
+    return caption
 
 
 def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: Palette, height: int = 330) -> Figure:
@@ -40,6 +47,10 @@ def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: 
         panels.panel(index, axis_title("time", run.time_unit), y_title, run_title(run))
         for series in group:
             add_readings(panels, index, series, palette)
+            first = curves[0][run.name, series.name]
+            if (np.abs(first.median - first.typical) > _VISIBLE * np.ptp(first.median)).any():
+                faint = style.faded(style.GREY if alone else palette.colour(series.name), 0.55)
+                panels.add(index, style.line(first.times, first.typical, faint, width=1), "typical run")
             for place in reversed(range(len(models))):
                 curve = curves[place][run.name, series.name]
                 colour, dash = model_look(place, palette.colour(series.name), alone)
@@ -59,10 +70,13 @@ def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: 
 def residuals_caption(posterior: Posterior) -> str:
     readings = posterior.readings
     thinned = np.bincount(readings.column).max() > _MOST_RESIDUALS // len(readings.columns)
-    return (
-        "Reading minus best fit, in units of the noise. With a good model they scatter evenly, and about 19 in 20 lie "
-        "between the dotted lines." + " A random sample is drawn, with the largest few." * bool(thinned)
+    fit = "best fit with the run's own effects" if posterior.fit.run_effects.size else "best fit"
+    noise = "noise and drift" if "drift" in posterior.fit.variation else "noise"
+    caption = (
+        f"Reading minus {fit}, in units of the {noise}. With a good model they scatter evenly, and about 19 in 20 lie "
+        "between the dotted lines."
     )
+    return f"{caption} A random sample is drawn, with the largest few." if thinned else caption
 
 
 def _sample(at: Ints, scaled: Floats, most: int) -> Ints:

@@ -9,24 +9,31 @@ from estimator.data.readings import Readings
 from estimator.data.study import Floats, Run
 from estimator.inference.forecast import forecast
 from estimator.inference.results import Comparison, Posterior
+from estimator.inference.run_curves import run_curves
+from estimator.statistics.variation.effects import DRIFT
 
 _DRAWS = 500
+_DRAWS_WITH_EFFECTS = 200  # each of these takes several solves of every run
 _SHARES_OF_A_RUN = np.r_[0, np.geomspace(0.001, 0.02, 8, endpoint=False), np.linspace(0.02, 1, 80)]
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The median and central 95% of the noise-free value. All three are NaN where the draws cannot be solved."""
+    """The median and central 95% of the noise-free value. They are NaN where the draws cannot be solved.
+
+    The run has its own effects. `typical` is the median without those.
+    """
 
     times: Floats
     median: Floats
     low: Floats
     high: Floats
+    typical: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """At the best fit: what is predicted for each reading, and the scale of its noise."""
+    """At the best fit: what is predicted for each reading with its run's own effects, and the scale of noise and drift."""
 
     readings: Readings
     predicted: Floats
@@ -48,15 +55,28 @@ def curves(posterior: Posterior, run_names: Sequence[str]) -> dict[tuple[str, st
     """By run and measured column."""
     problem, columns = posterior.problem, posterior.columns
     draws = {name: values[:_DRAWS] for name, values in posterior.draws.items()}
+    times = {
+        index: _SHARES_OF_A_RUN * (_end(run) or float(problem.readings.time.max()))
+        for index, run in enumerate(problem.runs)
+        if run.name in run_names
+    }
+    own = run_curves(posterior, times, _DRAWS_WITH_EFFECTS) if times and posterior.fit.run_effects.size else {}
     found = {}
-    for run in (run for run in problem.runs if run.name in run_names):
-        times = _SHARES_OF_A_RUN * (_end(run) or float(problem.readings.time.max()))
-        for name, values in zip(columns, forecast(problem, draws, run, times, columns, 1e-6), strict=True):
-            solved = values[np.isfinite(values).all(axis=1)]
-            if len(solved) <= 0.95 * len(values):
-                solved = np.full((1, len(times)), np.nan)
-            found[run.name, name] = Curve(times, *np.quantile(solved, [0.5, 0.025, 0.975], axis=0))
+    for index, moments in times.items():
+        run = problem.runs[index]
+        typical = forecast(problem, draws, run, moments, columns, 1e-6)
+        for column, name in enumerate(columns):
+            usual = _quantiles(typical[column])
+            median, low, high = _quantiles(own[index][column]) if own else usual
+            found[run.name, name] = Curve(moments, median, low, high, usual[0])
     return found
+
+
+def _quantiles(values: Floats) -> Floats:
+    solved = values[np.isfinite(values).all(axis=1)]
+    if len(solved) <= 0.95 * len(values):
+        return np.full((3, values.shape[1]), np.nan)
+    return np.quantile(solved, [0.5, 0.025, 0.975], axis=0)
 
 
 def _end(run: Run) -> float:
@@ -65,6 +85,14 @@ def _end(run: Run) -> float:
 
 def residuals(posterior: Posterior) -> Residuals:
     problem, likelihood, fit = posterior.problem, posterior.setup.likelihood, posterior.fit
-    predicted = problem.predict_optimum(problem.parameters.points(fit.values)[0])
-    sd = likelihood.error(likelihood.parameters.points(fit.noise_levels)).sd(predicted)
+    at = problem.parameters.points(fit.values)
+    if fit.run_effects.size:
+        predicted = posterior.setup.mixed.predict(at, fit.run_effects[None], 1e-8)[0]
+    else:
+        predicted = problem.predict_optimum(at[0])
+    levels, with_drift = fit.noise_levels, 1.0
+    if DRIFT.label in posterior.draws:  # the two trade off, so both come from the draws
+        levels = {name: float(np.median(posterior.draws[name])) for name in levels}
+        with_drift = np.hypot(1.0, np.median(posterior.draws[DRIFT.label]))
+    sd = with_drift * likelihood.error(likelihood.parameters.points(levels)).sd(predicted)
     return Residuals(problem.readings, predicted[0], sd[0])

@@ -62,10 +62,15 @@ def constants(posterior: Posterior) -> list[str]:
     return list(posterior.problem.constants)
 
 
+def unknowns(posterior: Posterior) -> list[str]:
+    """What a corner plot can show. The size of an effect is often exactly zero, and has a table instead."""
+    return list(posterior.parameters | posterior.noise_levels)
+
+
 def corner_names(posterior: Posterior) -> list[str]:
     """What a corner plot shows unasked: the first constants, and beside a single one whatever else is unknown."""
     own = constants(posterior)
-    return own[:MOST_IN_CORNER] if len(own) > 1 else list(posterior.draws)[:2]
+    return own[:MOST_IN_CORNER] if len(own) > 1 else unknowns(posterior)[:2]
 
 
 def left_out(posterior: Posterior, drawn: int = MOST_CONSTANTS) -> str:

@@ -1,5 +1,6 @@
 """Results in sentences: the answer that heads a page, and a methods paragraph for a paper."""
 
+from collections.abc import Iterator
 from importlib.metadata import version
 
 from markupsafe import Markup
@@ -8,13 +9,14 @@ from estimator import __version__
 from estimator.inference.mcmc.metropolis_hastings import LARGEST_R_HAT
 from estimator.inference.results import Comparison, Posterior
 from estimator.inference.selection.ranking import LEADING
-from estimator.report import markup, text
+from estimator.report import markup, text, variation
 from estimator.statistics.likelihood.noise_models import NOISE_MODELS
-from estimator.wording import counted, listing, percent
+from estimator.wording import counted, listing, percent, proportion
 
 RANKING_NOTE = (
-    "A probability is a model's share of the evidence among those tried, so the best can still be wrong; adequacy is "
-    "judged from the residuals. For log evidence higher is better, and for AICc and BIC lower."
+    "A probability is a model's share of the evidence among those tried, so the best can still be wrong. The verdict "
+    "is judged from the residuals, and its size is a share of the readings' range. A rough model had too little chance "
+    "to be sampled in full. For log evidence higher is better, and for AICc and BIC lower."
 )
 INTERVALS_NOTE = (
     "The 95% interval is the posterior's. The profile interval uses no prior, so where the two agree the prior hardly "
@@ -48,7 +50,10 @@ def constants_sentence(posterior: Posterior) -> Markup:
     elif firm:
         parts += [_stated(posterior, name, "." if name == firm[-1] else ";") for name in firm]
     parts += [f"The data do not determine {listing(loose)}."] if loose else []
-    parts += ["The sampler has not converged, so these figures are rough."] if not posterior.converged else []
+    if not posterior.sampled:
+        parts.append("These figures are rough, as this model had too little chance to be sampled in full.")
+    elif not posterior.converged:
+        parts.append("The sampler has not converged, so these figures are rough.")
     return Markup(" ").join(parts)
 
 
@@ -62,11 +67,21 @@ def _relative_width(posterior: Posterior, name: str) -> float:
 def caveats(comparison: Comparison, posterior: Posterior) -> list[str]:
     """Intervals take their model to be right, so say when that is in doubt."""
     rival = next(rival for rival in comparison.models if rival.posterior is posterior)
-    if not rival.adequate:
-        return [f"The residuals reject {rival.name}. These intervals assume that it is right, so do not rely on them."]
+    verdict = f"{rival.name} is {text.graded(posterior.fit, rival.grade)}"
+    if rival.grade == "wrong":
+        return [f"{verdict}. These intervals assume that it is right, so do not rely on them."]
+    found = []
+    if rival.grade == "approximation":
+        found.append(f"{verdict} of the range. Take care beyond the conditions of these runs.")
     if (share := rival.probability or 0) < LEADING:
-        return [f"These intervals hold if {rival.name} is the right model, and its probability is {percent(share)}."]
-    return []
+        found.append(f"These intervals hold if {rival.name} is the right model, and its probability is {percent(share)}.")
+    return found
+
+
+def what_was_found(comparison: Comparison) -> list[str]:
+    """Beside the verdict: the features, how runs differ and the law is off, and how well runs predict each other."""
+    lines = [*comparison.consensus.remarks, *comparison.remarks, variation.left_out_sentence(comparison.best)]
+    return [line for line in lines if line]
 
 
 def temperature_sentence(posterior: Posterior) -> str:
@@ -86,14 +101,51 @@ def derived_sentence(posterior: Posterior) -> str:
 
 
 def convergence_sentence(posterior: Posterior) -> str:
+    if not posterior.sampled:
+        return (
+            f"This model had too little chance to get a chain. Its rough draws, worth {posterior.ess:,.0f} independent "
+            "ones, come from importance sampling. Compare it by itself to sample it in full."
+        )
     state = "has converged" if posterior.converged else "has not converged"
     r_hat = "" if posterior.r_hat is None else f" and R-hat {posterior.r_hat:.3f} (wanted: under {LARGEST_R_HAT})"
     return f"The sampler {state}, with {posterior.ess:,.0f} effective samples{r_hat}."
 
 
+def _error_model(posterior: Posterior) -> Iterator[str]:
+    setup, noise = posterior.setup, NOISE_MODELS[posterior.setup.noise]
+    kind = f"{noise.distribution.description}, with {noise.summary}"
+    estimated = "; the noise levels were estimated with the constants" if posterior.noise_levels else ""
+    if not setup.mixed.varies:
+        yield f"Measurement errors were taken to be independent and {kind}{estimated}."
+        return
+    yield f"The noise of each reading was taken to be {kind}{estimated}."
+    if between := list(dict.fromkeys(term.effect.name for term in setup.mixed.terms)):
+        yield (
+            f"Each run had its own random effects ({', '.join(between)}), which were integrated out by linearising "
+            "about their modes; the constants are those of the typical run."
+        )
+    if setup.mixed.drifts:
+        yield "Within a run, readings could drift as an Ornstein–Uhlenbeck process."
+    if any(effect.presence < 1 for effect in setup.mixed.effects):
+        yield "The results average over the presence and the size of each such effect (spike-and-slab priors)."
+    if setup.binned is not setup:
+        yield f"Dense traces were averaged in {len(setup.binned.problem.readings):,} bins."
+
+
+def _judgement(comparison: Comparison) -> str:
+    fit, grade = comparison.best.fit, comparison.models[0].grade
+    if not fit.checks:
+        return ""
+    model = "the best model" if len(comparison.models) > 1 else "the model"
+    size = f", which is off by {proportion(fit.systematic_misfit)} of the range" if fit.systematic_misfit else ""
+    if grade == "approximation":
+        return f"Tests of the residuals showed a small misfit of {model}{size}; the intervals were widened for it."
+    return f"Tests of the residuals {'rejected' if grade == 'wrong' else 'did not reject'} {model}{size}."
+
+
 def methods_paragraph(comparison: Comparison) -> str:
     best, fitted = comparison.best, [rival for rival in comparison.models if rival.posterior]
-    problem, noise = best.problem, NOISE_MODELS[comparison.noise]
+    problem, rough = best.problem, sum(not rival.posterior.sampled for rival in fitted if rival.posterior)
     censored, starts = int(problem.readings.below_limit.sum()), len(problem.parameters) - len(problem.constants)
     stated = [unknown.name for unknown in problem.parameters.unknowns if unknown.stated_prior]
     sentences = [
@@ -104,9 +156,7 @@ def methods_paragraph(comparison: Comparison) -> str:
         f"The candidates include the best of {comparison.schemes_tried:,} reaction networks that were screened."
         * bool(comparison.schemes_tried),
         "The rate equations were integrated by an adaptive Runge–Kutta method, or a Rosenbrock method where stiff.",
-        f"Measurement errors were taken to be independent and {noise.distribution.description}, with {noise.summary}"
-        + "; the noise levels were estimated with the constants." * bool(best.noise_levels)
-        + "." * (not best.noise_levels),
+        *_error_model(best),
         f"Readings below a detection limit ({censored:,}) entered the likelihood as censored." * bool(censored),
         f"Starting concentrations that were not stated ({starts:,}) were estimated." * bool(starts),
         temperature_sentence(best),
@@ -118,8 +168,11 @@ def methods_paragraph(comparison: Comparison) -> str:
         f"best model{', short of convergence' * (not best.converged)}.",
         "Models were ranked by their marginal likelihoods, from bridge sampling (Meng and Wong, 1996), with equal "
         "prior probabilities." * (len(fitted) > 1),
-        f"Tests of the residuals {'did not reject' if comparison.models[0].adequate else 'rejected'} "
-        f"the {'best ' * (len(fitted) > 1)}model." * bool(best.fit.checks),
+        f"For {counted(rough, 'model')} with little chance, the marginal likelihood came from importance sampling."
+        if rough
+        else "",
+        _judgement(comparison),
+        variation.left_out_sentence(best),
         "Values are posterior medians with central 95% credible intervals.",
     ]
     return " ".join(filter(None, sentences))

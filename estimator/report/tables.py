@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator.data.study import Quantity, Run, Series
 from estimator.design.results import Suggestion
-from estimator.inference.results import Comparison, Interval, Posterior
+from estimator.inference.results import Check, Comparison, Interval, Posterior
 from estimator.report import text
 from estimator.report.text import UNKNOWN, Table
 from estimator.wording import percent
@@ -37,14 +37,6 @@ def runs_table(runs: Sequence[Run], **further: Sequence[str]) -> Table:
     ]
     headers = ("run", "initial", "temperature", "conditions", "measured", "time", "readings", *further)
     return Table.trimmed(headers, rows)
-
-
-def ranking_table(comparison: Comparison) -> Table:
-    """The command line's ranking, with adequacy spelt out for the models that pass too."""
-    table = text.ranking_table(comparison)
-    if table.headers[-1] != "remark":
-        table = Table((*table.headers, "remark"), [(*row, "") for row in table.rows])
-    return Table(table.headers, [(*rest, remark or "adequate") for *rest, remark in table.rows])
 
 
 def constants_table(posterior: Posterior) -> Table:
@@ -112,18 +104,28 @@ def sensitivity_table(comparison: Comparison) -> Table:
     return Table(("model", "priors half as wide", "as they are", "twice as wide"), rows if len(rows) > 1 else [])
 
 
+def _outcome(check: Check) -> str:
+    if check.finding is None:
+        return "passed"
+    if check.rejects:
+        return "rejects the model"
+    return "needs a look" if check.finding.severity == "warning" else "allowed for"
+
+
 def checks_table(comparison: Comparison, posterior: Posterior) -> Table:
     rows = [
         (
             check.name,
             "<0.001" if check.p_value < 0.001 else f"{check.p_value:.3f}",
-            "passed" if not check.finding else "rejects the model" if check.rejects else "needs a look",
+            _outcome(check),
             check.finding.text if check.finding else "",
         )
         for check in posterior.fit.checks
     ]
-    if posterior.fit.adequate and any(one.posterior is posterior and not one.adequate for one in comparison.models):
+    grade = next(one.grade for one in comparison.models if one.posterior is posterior)
+    if grade == "wrong" and posterior.fit.adequate:
         rows.append(("against its rivals", "<0.001", "rejects the model", "A rival leaves far smaller residuals."))
+    rows.append(("verdict", "", text.graded(posterior.fit, grade), ""))
     return Table.trimmed(("test of the residuals", "p", "outcome", "finding"), rows)
 
 
@@ -131,15 +133,15 @@ def convergence_table(comparison: Comparison) -> Table:
     rows: list[tuple[str, ...]] = [
         (
             one.name,
-            "yes" if one.converged else "no",
+            text.sampling_fault(one) or "converged",
             f"{one.ess:,.0f}",
-            UNKNOWN if one.r_hat is None else f"{one.r_hat:.3f}",
+            UNKNOWN if one.r_hat is None or not one.sampled else f"{one.r_hat:.3f}",
             UNKNOWN if one.log_evidence_error is None else f"{one.log_evidence_error:.3f}",
         )
         for rival in comparison.models
         if (one := rival.posterior)
     ]
-    return Table(("model", "converged", "effective samples", "R-hat", "error of log evidence"), rows)
+    return Table(("model", "sampling", "effective samples", "R-hat", "error of log evidence"), rows)
 
 
 def experiments_table(plan: Suggestion) -> Table:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from estimator.inference.results import Comparison, Estimate, Interval
-from estimator.wording import percent
+from estimator.inference.results import Comparison, Estimate, Fit, Grade, Interval, Posterior
+from estimator.wording import percent, proportion
 
 UNKNOWN = "-"
 
@@ -86,20 +86,53 @@ def intervals_table(
     return Table.trimmed((title, "median", "95% interval", "95% profile interval", "unit", "remark"), rows, keep=3)
 
 
+def chance(probability: float) -> str:
+    """A probability for a table."""
+    return percent(probability).replace("over ", ">").replace("under ", "<")
+
+
+def graded(fit: Fit, grade: Grade) -> str:
+    """The grade with its size, a share of the readings' range. In a comparison it may be worse than the fit's own."""
+    if grade == "fits":
+        return "fits"
+    if grade == "wrong" and fit.adequate:
+        return "wrong: a rival fits far better"
+    words = "wrong" if grade == "wrong" else "a useful approximation"
+    if fit.systematic_misfit:
+        return f"{words}: off by {proportion(fit.systematic_misfit)}"
+    return f"{words}: residuals of {proportion(fit.misfit)}"
+
+
+def sampling_fault(posterior: Posterior) -> str:
+    if not posterior.sampled:
+        return "rough"
+    return "" if posterior.converged else "not converged"
+
+
 def ranking_table(comparison: Comparison) -> Table:
-    # A model with no rival has all of the probability, which says nothing of it.
+    # A model with no rival has all of the probability, which says nothing of it. Nor does that of a wrong leader.
     alone = sum(rival.posterior is not None for rival in comparison.models) == 1
     rows = []
     for rival in comparison.models:
         if (one := rival.posterior) is None:
-            rows.append((rival.name, *[UNKNOWN] * 4, "failed"))
+            rows.append((rival.name, UNKNOWN, "failed", *[UNKNOWN] * 3, ""))
             continue
-        faults = ["rejected by its residuals"] * (not rival.adequate) + ["not converged"] * (not one.converged)
+        share = chance(rival.probability or 0)
+        if alone:
+            share = UNKNOWN
+        elif rival is comparison.models[0] and not rival.adequate:
+            share = "ranks first"
         evidence = f"{one.log_evidence:.2f} ± {one.log_evidence_error or 0:.2f}"
         aicc = UNKNOWN if one.fit.aicc is None else f"{one.fit.aicc:.1f}"
-        share = percent(rival.probability or 0).replace("over ", ">").replace("under ", "<")
-        rows.append((rival.name, UNKNOWN if alone else share, evidence, aicc, f"{one.fit.bic:.1f}", ", ".join(faults)))
-    return Table.trimmed(("model", "probability", "log evidence", "AICc", "BIC", "remark"), rows, keep=3)
+        verdict = graded(one.fit, rival.grade)
+        rows.append((rival.name, share, verdict, evidence, aicc, f"{one.fit.bic:.1f}", sampling_fault(one)))
+    return Table.trimmed(("model", "probability", "verdict", "log evidence", "AICc", "BIC", "remark"), rows, keep=4)
+
+
+def averaged_table(comparison: Comparison) -> Table:
+    """Empty where there is only one model to average over."""
+    several = sum(rival.posterior is not None for rival in comparison.models) > 1
+    return intervals_table(comparison.consensus.averaged if several else {}, "averaged over the models")
 
 
 def steps_table(comparison: Comparison) -> Table:

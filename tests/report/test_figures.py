@@ -70,9 +70,9 @@ def test_a_drawn_point_knows_its_place_in_the_column_whatever_the_order_of_the_f
 
 
 def test_the_ranking_says_which_models_are_adequate_and_claims_no_probability_without_a_rival(comparison):
-    assert [row[-1] for row in tables.ranking_table(comparison).rows] == ["adequate", "rejected by its residuals"]
+    assert [row[2].partition(":")[0] for row in text.ranking_table(comparison).rows] == ["fits", "wrong"]
     alone = estimator.compare(comparison.best.study, ["zero-order"], noise="constant")
-    assert tables.ranking_table(alone).rows[0][1] == "-"
+    assert text.ranking_table(alone).rows[0][1] == "-"
 
 
 def test_a_constant_is_not_followed_across_reference_temperatures():

@@ -71,11 +71,13 @@ def sample_from(fit: Fit, candidate: Candidate, thorough: bool = True) -> Poster
     intervals = {name: Interval.of(values, units[name]) for name, values in draws.items()}
     priors = prior_draws(parameters, KEPT_DRAWS, rng)
     doubts = _convergence_doubts(chain) if thorough else [remark("not-sampled")]
+    derived, conversion_times = derive(setup.problem, draws)
     return Posterior(
         fit=fit,
         draws={name: values[:KEPT_DRAWS].copy() for name, values in (draws | sizes).items()},
         parameters={name: intervals[name] for name in parameters.model.names},
-        derived=derive(setup.problem, draws),
+        derived=derived,
+        conversion_times=conversion_times,
         noise_levels={name: intervals[name] for name in setup.likelihood.units},
         priors={name: Interval.of(values, units[name]) for name, values in priors.items()},
         converged=chain.converged if chain else True,

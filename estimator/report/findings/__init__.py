@@ -14,7 +14,7 @@ from string import Formatter
 from typing import Any
 
 from estimator.findings import Finding
-from estimator.wording import listing, percent
+from estimator.wording import listing, percent, proportion
 
 
 @cache
@@ -36,7 +36,7 @@ class _Formatter(Formatter):
         if format_spec == "percent":
             return percent(value)
         if format_spec == "share":
-            return f"{value:.0%}" if value >= 0.095 else f"{100 * value:.2g}%"
+            return proportion(value)
         if format_spec == "unit":
             return f" {value}".rstrip()
         if format_spec == "name":
