@@ -59,9 +59,15 @@ def _check_output(output: Path) -> None:
 
 def table(
     study: StudyName,
-    name: Annotated[str, typer.Argument(metavar="TABLE", help="ranking, constants, averaged, draws, residuals, curves, variation or left-out.")],
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="TABLE", help="ranking, constants, averaged, draws, residuals, curves, variation or left-out."
+        ),
+    ],
     rank: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Whose draws, residuals, curves or variation, by place in the ranking.")
+        int,
+        typer.Option(min=1, metavar="N", help="Whose draws, residuals, curves or variation, by place in the ranking."),
     ] = 1,
     models: Models = None,
     noise: InheritedNoise = None,

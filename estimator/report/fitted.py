@@ -33,7 +33,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """At the best fit: what is predicted for each reading with its run's own effects, and the scale of noise and drift."""
+    """At the best fit: each reading's prediction, with its run's own effects, and the scale of noise and drift."""
 
     readings: Readings
     predicted: Floats

@@ -74,7 +74,9 @@ def caveats(comparison: Comparison, posterior: Posterior) -> list[str]:
     if rival.grade == "approximation":
         found.append(f"{verdict} of the range. Take care beyond the conditions of these runs.")
     if (share := rival.probability or 0) < LEADING:
-        found.append(f"These intervals hold if {rival.name} is the right model, and its probability is {percent(share)}.")
+        found.append(
+            f"These intervals hold if {rival.name} is the right model, and its probability is {percent(share)}."
+        )
     return found
 
 

@@ -130,9 +130,10 @@ def ranking_table(comparison: Comparison) -> Table:
 
 
 def averaged_table(comparison: Comparison) -> Table:
-    """Empty where there is only one model to average over."""
+    """Empty where there is only one model to average over. A time that is never reached has no row."""
     several = sum(rival.posterior is not None for rival in comparison.models) > 1
-    return intervals_table(comparison.consensus.averaged if several else {}, "averaged over the models")
+    reached = {name: one for name, one in comparison.consensus.averaged.items() if several and one.low is not None}
+    return intervals_table(reached, "averaged over the models")
 
 
 def steps_table(comparison: Comparison) -> Table:

@@ -57,7 +57,9 @@ def left_out_sentence(posterior: Posterior) -> str:
         return ""
     inside, count = sum(run.inside for run in runs), sum(len(run.values) for run in runs)
     readings = counted(count, "reading" if posterior.setup.binned is posterior.setup else "binned reading")
-    sentence = f"Each run predicted from the others: {inside:,} of {readings} ({inside / count:.0%}) lie in the 95% band."
+    sentence = (
+        f"Each run predicted from the others: {inside:,} of {readings} ({inside / count:.0%}) lie in the 95% band."
+    )
     worst = min(runs, key=_share_inside)
     if _share_inside(worst) < _STRAYING:
         sentence += f" Run '{worst.run}' strays most, with {worst.inside:,} of {len(worst.values):,} inside."

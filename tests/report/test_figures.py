@@ -4,7 +4,7 @@ import pytest
 import estimator
 from estimator.data.study import Run, Series, Study
 from estimator.ingest import Source, read_sources
-from estimator.report import fit_figures, fitted, plan_figures, posterior_figures, run_figures, style, tables
+from estimator.report import fit_figures, fitted, plan_figures, posterior_figures, run_figures, style, text
 from tests.report.simulated_runs import TIMES, decay
 
 
