@@ -72,7 +72,9 @@ def truth_number(number: int, rng: np.random.Generator) -> Truth:
     return [
         Truth("first-order", ORDERS, {"k": k}),
         Truth("nth-order", ORDERS, {"k": k, "n": rng.uniform(1.3, 1.7)}),
-        Truth("parallel", ["parallel", "parallel-nth-order", "second-order", "series"], {"k1": 0.65 * k, "k2": 0.35 * k}),
+        Truth(
+            "parallel", ["parallel", "parallel-nth-order", "second-order", "series"], {"k1": 0.65 * k, "k2": 0.35 * k}
+        ),
         Truth("first-order", ORDERS, {"k": k, "Ea_k": rng.uniform(35, 70)}),
     ][number % 4]
 
@@ -152,7 +154,9 @@ def main() -> None:
         widths = totals.pop("width", None)
         figures = [f"{label} {np.mean(values):.1%}" for label, values in totals.items() if values]
         if widths:
-            figures.append(f"width over that under --variation none: median {np.median(widths):.2f}, mean {np.mean(widths):.2f}")
+            figures.append(
+                f"width over that under --variation none: median {np.median(widths):.2f}, mean {np.mean(widths):.2f}"
+            )
         print(f"{scenario} ({asked.studies} studies): {'; '.join(figures)}", flush=True)
 
 

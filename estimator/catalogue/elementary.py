@@ -21,5 +21,7 @@ LAWS = {
         "A -> R at k*A", lambda law: law.overall(f"{law.constant('k')}*{law.a}"), restated_by=_becomes_another_law
     ),
     "second-order": _law("A -> R at k*A^2", lambda law: law.overall(f"{law.constant('k')}*{law.a}^2")),
-    "nth-order": _law("A -> R at k*A^n", lambda law: law.overall(f"{law.constant('k')}*{law.a}^{law.order('n')}")),
+    "nth-order": _law(
+        "A -> R at k*A^n", lambda law: law.overall(f"{law.constant('k')}*{law.a}^{law.order('n')}"), general=True
+    ),
 }

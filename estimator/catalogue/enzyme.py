@@ -29,6 +29,7 @@ LAWS = {
         _saturation,
         family="enzyme",
         reference="Michaelis and Menten, Biochem. Z. 49 (1913) 333",
+        general=True,
         sites=True,
     ),
     "langmuir-hinshelwood": LawSpec(

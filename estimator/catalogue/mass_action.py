@@ -62,6 +62,11 @@ LAWS = {
     ),
     "bimolecular": _law("A + B -> R at k*A*B", _bimolecular, suits=several_reactants, reactants=2),
     "power-law": _law(
-        "A + B + ... -> R at k*A^n_A*B^n_B*...", _power_law, suits=several_reactants, reactants=2, species_orders=True
+        "A + B + ... -> R at k*A^n_A*B^n_B*...",
+        _power_law,
+        suits=several_reactants,
+        reactants=2,
+        species_orders=True,
+        general=True,
     ),
 }

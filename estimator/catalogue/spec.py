@@ -40,6 +40,7 @@ class LawSpec:
     reactant_alone: bool = True  # whether, fitted by itself to a chain of steps, it describes just the reactant
     checks: tuple[Callable[[Model, Collection[str]], Iterable[Finding]], ...] = ()  # given the columns that are fitted
     mechanism: str | None = None  # by which a polymer's chains grow
+    general: bool = False  # whether it holds simpler laws as special cases, so that features are tried on it first
     further: bool = False  # whether it waits for a wider search, even where it suits the data
     sites: bool = False  # whether it writes `Draft.occupied` and `Draft.vacant`, where inhibitors then act
     refuses: tuple[str, ...] = ()  # the features that have no meaning for it

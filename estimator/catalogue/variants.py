@@ -36,6 +36,12 @@ class Variant:
                 parts.append(f"{name}:{self.features[name]}")
         return "+".join(parts)
 
+    @property
+    def is_possible(self) -> bool:
+        """Whether the law takes these features in these forms."""
+        taken = {name: feature.forms(self.spec) for name, feature in FEATURES.items() if name not in self.spec.refuses}
+        return all(form in taken.get(name, ()) for name, form in self.features.items())
+
     def write(self, draft: Draft) -> None:
         chosen = [(feature, self.features[name]) for name, feature in FEATURES.items() if name in self.features]
         draft.has_sites = self.spec.sites
@@ -91,7 +97,7 @@ def neighbours(name: str, roles: Roles) -> list[str]:
     """The names with one feature added in its first form, dropped or changed in form, less those that say no more."""
     if (variant := split(name)) is None:
         return []
-    return [other.name for other in _one_step_from(variant) if _is_distinct(other, roles)]
+    return [other.name for other in _one_step_from(variant) if is_distinct(other, roles)]
 
 
 def _one_step_from(variant: Variant) -> Iterator[Variant]:
@@ -105,7 +111,7 @@ def _one_step_from(variant: Variant) -> Iterator[Variant]:
             yield Variant(law, present | {name: forms[0]})
 
 
-def _is_distinct(variant: Variant, roles: Roles) -> bool:
+def is_distinct(variant: Variant, roles: Roles) -> bool:
     features = variant.features.keys()
     # A background shows only where the catalysed path varies beside it, and a residue only against a known zero.
     catalyst_varies = not {"order", "catalyst", "promoter"}.isdisjoint(roles.modifiers.values())

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
 from estimator.catalogue.draft import assumed
-from estimator.catalogue.laws import suitable
+from estimator.catalogue.laws import further_laws, suitable
 from estimator.catalogue.resolve import ModelText, resolve, resolve_alone
 from estimator.data import units
 from estimator.data.interpretation import interpret
@@ -15,8 +16,9 @@ from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
 from estimator.inference.optimize.maximum_likelihood import fit_from
 from estimator.inference.results import Comparison, Fit, Posterior, RankedModel
-from estimator.inference.selection.candidates import Candidate, prepare
+from estimator.inference.selection.candidates import Candidate, prepare, with_noise_chosen_again
 from estimator.inference.selection.contest import contest, cross_validated, posterior_of
+from estimator.inference.selection.feature_search import with_features
 from estimator.inference.selection.network_finalists import step_probabilities, with_networks
 from estimator.inference.selection.network_search import MOST_SPECIES, worth_searching
 from estimator.inference.selection.ranking import ranking_doubts, verdict
@@ -26,6 +28,8 @@ from estimator.statistics.variation.options import parse_variation
 from estimator.wording import did_you_mean
 
 DEFAULT_SEED = 0
+
+_FAR_BETTER = 3  # in log evidence: a new leader whose residuals may tell of another noise model
 
 
 def one_thread() -> threadpool_limits:
@@ -73,7 +77,12 @@ def compare(
     variation = parse_variation(variation, noise)
     study = _in_common_units(study)
     roles = interpret(study).roles if not models or any(model.spec for model in models) else None
-    chosen = [ModelText(name) for name in suitable(roles)] if roles and not models else models
+    # Without the errors of real runs, a search over features would take those errors for chemistry.
+    searched = not models and variation != "none"
+    if roles and not models:
+        chosen: Sequence[ModelText] = [ModelText(name) for name in suitable(roles) + further_laws(roles) * searched]
+    else:
+        chosen = models
     built = _named_apart([resolve(model, study) for model in dict.fromkeys(chosen)])
     notes, tried = list(assumed(interpret(study).outline, roles)) if roles else [], 0
     built, refused, fixed = _fixed_in_each(built, constants or {}, study)
@@ -85,7 +94,12 @@ def compare(
             candidates, tried = with_networks(candidates, roles, noise, seed)
         elif roles and not models and len(study.columns) > MOST_SPECIES:
             notes.append(assumption("too-many-species", most=MOST_SPECIES))
-        rivals, failures = contest(candidates, named=bool(models))
+        if roles and searched:
+            leader = max(candidates.ready, key=lambda one: one.evidence)
+            candidates = with_features(candidates, roles, partial(_variant, study=study, constants=constants or {}))
+            if noise == "auto" and max(one.evidence for one in candidates.ready) > leader.evidence + _FAR_BETTER:
+                candidates = with_noise_chosen_again(candidates)
+        rivals, failures = contest(candidates, searched)
     failures |= refused
     assert rivals[0].posterior is not None
     return Comparison(
@@ -119,6 +133,11 @@ def _alone(
     candidates = prepare(study, [with_constants(resolved, constants, study)], noise, seed, variation)
     fixed = [assumption("constant-fixed", name=name, value=str(value)) for name, value in constants.items()]
     return candidates.ready[0], [*notes, *fixed, *candidates.findings]
+
+
+def _variant(name: str, study: Study, constants: Mapping[str, Quantity]) -> Model:
+    model = resolve(ModelText(name), study)
+    return with_constants(model, {name: value for name, value in constants.items() if can_fix(model, name)}, study)
 
 
 def _fixed_in_each(

@@ -40,6 +40,16 @@ class Candidate:
     like: "Candidate | None" = None  # one whose sizes of the errors are a good start
 
     @property
+    def name(self) -> str:
+        return self.setup.model.name
+
+    @property
+    def values(self) -> dict[str, float]:
+        """At the best optimum."""
+        found = self.setup.problem.parameters.values_by_name(self.optima.at[:1])
+        return {name: float(value[0]) for name, value in found.items()}
+
+    @property
     def varies(self) -> bool:
         return self.setup.binned.mixed.varies
 
@@ -98,8 +108,11 @@ def prepare(
         noise_model(noise)
     failures: dict[str, str] = {}
     setups, dropped = _on_common_readings(study, models, noise, failures)
-    ready = []
+    ready: list[Candidate] = []
     for setup in setups:
+        if len(setups) > 1:
+            leader = max(ready, key=lambda one: one.optima.log_density[0], default=None)
+            progress.advance(0.2 * len(ready) / len(setups), leader.name if leader else "")
         setup = replace(setup, variation=variation)
         if noise == "auto":
             setup = replace(setup, noise=plainest_noise(setup.problem.readings))
@@ -120,6 +133,20 @@ def prepare(
     if dropped:
         findings.append(warning("columns-dropped", dropped=dropped, kept=like.columns))
     return Candidates(ready, failures, findings)
+
+
+def with_noise_chosen_again(candidates: Candidates) -> Candidates:
+    """After better models have joined: the residuals of poor ones may have pointed to the wrong noise model."""
+    chosen, like = _choose_noise(candidates.ready), candidates.ready[0].setup
+    if chosen == like.noise:
+        return candidates
+    ready = []
+    for one in candidates.ready:
+        start = one.setup.problem.parameters.values_by_name(one.optima.at)
+        ready.append(_search(replace(one.setup, noise=chosen), one.seed, start))
+    note = assumption("noise-chosen", name=chosen, summary=NOISE_MODELS[chosen].summary)
+    findings = [note if finding.code == note.code else finding for finding in candidates.findings]
+    return replace(candidates, ready=ready, findings=findings)
 
 
 def _on_common_readings(
@@ -199,13 +226,16 @@ def _anything_changes(problem: Problem) -> bool:
 
 def _choose_noise(ready: Sequence[Candidate]) -> str:
     """The noise model under which one of the leading models has the most evidence, by Laplace's approximation."""
-    plainest, readings = ready[0].setup.noise, ready[0].setup.problem.readings
+    readings = ready[0].setup.problem.readings
+    plainest = plainest_noise(readings)
     if NOISE_MODELS[plainest].stated:
         return plainest
     progress.say("choosing the noise model")
     leaders = sorted(ready, key=lambda one: -one.evidence)[: _LEADERS_VARYING if ready[0].varies else _LEADERS]
 
     def evidence_under(name: str) -> float:
+        if name == leaders[0].setup.noise:
+            return leaders[0].evidence
         best = -np.inf
         for leader in leaders:
             setup = replace(leader.setup.binned, noise=name)
@@ -214,7 +244,7 @@ def _choose_noise(ready: Sequence[Candidate]) -> str:
         return best
 
     spare = max(len(readings) - len(leaders[0].setup.problem.parameters), 1)
-    scores = {plainest: leaders[0].evidence + _HANDICAP + _HANDICAP_OVER_SPARE / spare}
+    scores = {plainest: evidence_under(plainest) + _HANDICAP + _HANDICAP_OVER_SPARE / spare}
     for name, model in NOISE_MODELS.items():
         if name != plainest and model.tried(readings):
             scores[name] = evidence_under(name)

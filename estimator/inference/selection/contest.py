@@ -14,11 +14,12 @@ from estimator.inference.optimize.global_search import surpassing
 from estimator.inference.optimize.maximum_likelihood import fit_from
 from estimator.inference.results import Posterior, RankedModel
 from estimator.inference.selection.candidates import Candidate, Candidates, generator
+from estimator.inference.selection.feature_search import log_prior
 from estimator.inference.selection.ranking import rank
 
 _RESTARTS = 3  # the sampler may stumble on a better optimum
-# How far behind the best, in log evidence, a model still gets a chain: one that the user named, and one of a search.
-_HOPELESS, _UNLIKELY = 10.0, 2.0
+# How far behind the best, in log probability, a model still gets a chain: one that the user named, and one of a search.
+_HOPELESS, _UNLIKELY = 6.0, 1.2
 _MOST_CHAINS = 3  # for the models of a search, beside any that turns out to lead
 
 
@@ -44,9 +45,13 @@ def cross_validated(posterior: Posterior, candidate: Candidate) -> Posterior:
         return posterior
 
 
-def contest(candidates: Candidates, named: bool) -> tuple[list[RankedModel], dict[str, str]]:
-    """The ranking, and why any model is not in it. Under `--variation none` every model gets a chain."""
-    by_name = {one.setup.model.name: one for one in sorted(candidates.ready, key=lambda one: -one.evidence)}
+def contest(candidates: Candidates, searched: bool) -> tuple[list[RankedModel], dict[str, str]]:
+    """The ranking, and why any model is not in it. Under `--variation none` every model gets a chain.
+
+    Models are equally probable beforehand, unless they were `searched` for over features.
+    """
+    priors = {one.name: log_prior(one.name) if searched else 0.0 for one in candidates.ready}
+    by_name = {one.name: one for one in sorted(candidates.ready, key=lambda one: -one.evidence - priors[one.name])}
     posteriors: dict[str, Posterior] = {}
     failures = dict(candidates.failures)
 
@@ -60,25 +65,29 @@ def contest(candidates: Candidates, named: bool) -> tuple[list[RankedModel], dic
             posteriors.pop(name, None)
             failures[name] = str(error)
 
+    def scores() -> dict[str, float]:
+        found = {name: (one.log_evidence or 0.0) + priors[name] for name, one in posteriors.items()}
+        return dict(sorted(found.items(), key=lambda item: -item[1]))
+
     for place, (name, candidate) in enumerate(by_name.items()):
+        progress.advance(0.6 + 0.35 * place / len(by_name), next(iter(scores() or by_name)))
         attempt(name, thorough=place == 0 or candidate.setup.variation == "none")
-    while name := _next_to_sample(list(posteriors.values()), named):
+    while name := _next_to_sample(scores(), {name for name in posteriors if posteriors[name].sampled}, searched):
         attempt(name, thorough=True)
     if not posteriors:
         raise EstimatorError(next(iter(failures.values())))
-    best = max(posteriors, key=lambda name: posteriors[name].log_evidence or 0.0)
+    best = next(iter(scores()))
     posteriors[best] = cross_validated(posteriors[best], by_name[best])
-    return rank(list(posteriors.values())), failures
+    progress.advance(1.0)
+    return rank(list(posteriors.values()), [priors[name] for name in posteriors]), failures
 
 
-def _next_to_sample(posteriors: Sequence[Posterior], named: bool) -> str:
+def _next_to_sample(scores: dict[str, float], sampled: set[str], searched: bool) -> str:
     """The best model that has only a rough posterior and deserves more; empty if there is none."""
-    ranked = sorted(posteriors, key=lambda one: -(one.log_evidence or 0.0))
-    rough = next((one for one in ranked if not one.sampled), None)
-    if rough is None:
+    rough = next((name for name in scores if name not in sampled), "")
+    if not rough:
         return ""
-    behind = (ranked[0].log_evidence or 0.0) - (rough.log_evidence or 0.0)
-    if named:
-        return rough.name if behind < _HOPELESS else ""
-    affordable = sum(one.sampled for one in ranked) < _MOST_CHAINS
-    return rough.name if rough is ranked[0] or (affordable and behind < _UNLIKELY) else ""
+    behind = max(scores.values()) - scores[rough]
+    if not searched:
+        return rough if behind < _HOPELESS else ""
+    return rough if behind == 0 or (len(sampled) < _MOST_CHAINS and behind < _UNLIKELY) else ""

@@ -18,9 +18,9 @@ _WITHIN_REACH = 10  # in log evidence: a rough one that close to the best could 
 _SENSITIVE, _OVERTAKEN = 0.15, 0.1  # changes of probability, under other priors, that deserve a warning
 
 
-def rank(posteriors: Sequence[Posterior]) -> list[RankedModel]:
-    """Best first, with equal probabilities beforehand."""
-    evidence = np.array([posterior.log_evidence for posterior in posteriors], dtype=float)
+def rank(posteriors: Sequence[Posterior], log_priors: Sequence[float]) -> list[RankedModel]:
+    """Best first."""
+    evidence = np.array([posterior.log_evidence for posterior in posteriors], dtype=float) + log_priors
     ranked = [
         RankedModel(one.name, float(share), _grade(one, posteriors), one)
         for one, share in zip(posteriors, special.softmax(evidence), strict=True)
@@ -75,7 +75,7 @@ def _standing(ranked: Sequence[RankedModel]) -> Finding:
 
 def ranking_doubts(ranked: Sequence[RankedModel]) -> Iterator[Finding]:
     posteriors = [one.posterior for one in ranked if one.posterior]
-    evidence = np.array([posterior.log_evidence for posterior in posteriors], dtype=float)
+    evidence = np.log([max(one.probability or 0.0, 1e-300) for one in ranked if one.posterior])
     near = [one for one, own in zip(posteriors, evidence, strict=True) if own > evidence[0] - _WITHIN_REACH]
     if rough := [one.name for one in near if one.sampled and not one.converged]:
         yield warning("ranking-rough", names=rough)

@@ -28,7 +28,9 @@ class Effect:
 
     def sizes(self, scores: Floats) -> Floats:
         """The size at a standard normal score: zero below a threshold, and then rising through the slab's quantiles."""
-        above = np.minimum(special.ndtr(-scores) / self.presence, 1.0)
+        if self.presence == 1:
+            return self.median * np.exp(self.spread * np.clip(scores, -30, 30))
+        above = np.clip(special.ndtr(-scores) / self.presence, 1e-30, 1.0)
         return self.median * np.exp(-self.spread * special.ndtri(above))
 
 

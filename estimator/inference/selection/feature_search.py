@@ -1,0 +1,141 @@
+"""The search over features: add, drop or move one at a time, guided by a rough evidence.
+
+It is a greedy search within Occam's window (Madigan and Raftery, JASA 89 (1994) 1535). Features are first tried on the
+leader and on the laws that hold others as special cases, as a law without its feature may rank far down.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from estimator import progress
+from estimator.catalogue.variants import Variant, is_distinct, neighbours, split
+from estimator.data.interpretation.roles import Roles
+from estimator.errors import EstimatorError
+from estimator.findings import assumption, remark
+from estimator.inference.optimize.global_search import distinct
+from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
+from estimator.inference.optimize.objective import Objective
+from estimator.inference.selection.candidates import Candidate, Candidates, generator
+from estimator.kinetics.model import Model
+
+_ODDS = 1 / 3  # beforehand, of a law with a feature against the same without, and of a further law against a plain one
+_GENERAL_LAWS = 2  # on which every feature is tried
+_NEAR, _WINDOW = 1.5, 7.0  # in log probability behind the best: a variant is searched from, and is kept
+_BEHIND_NETWORK = 10.0  # laws farther behind a network than this get no features
+_MOST_KEPT, _MOST_FEATURES = 6, 3
+_WORK, _LIMITS = 2500, (32, 70)  # the cap on variants fitted, as the work over the effort of one, within these
+_OFFSETS = np.array([0.0, -0.7, 0.7, -1.4, 1.4])  # of a new constant from its prior's centre, in spreads
+_FIT = (25, 0.03)  # iterations, and the gain at which they stop
+_WORSE_RESIDUALS = 0.25  # in log likelihood for each reading: no variation between runs makes up for more
+
+
+def log_prior(name: str) -> float:
+    """The log of a model's odds in the search, before the data."""
+    variant = split(name)
+    return math.log(_ODDS) * (len(variant.features) + variant.spec.further) if variant else 0.0
+
+
+def with_features(candidates: Candidates, roles: Roles, build: Callable[[str], Model]) -> Candidates:
+    """The candidates with the likely variants of the catalogue's laws added. `build` writes a variant's model."""
+    search = _Search(candidates.ready, build)
+    laws = [one for one in search.ranked() if split(one.name)]
+    if not laws or _score(laws[0]) < _score(search.ranked()[0]) - _BEHIND_NETWORK:
+        return candidates
+    plain = [one for one in laws if not _variant(one).spec.further]
+    general = [one for one in plain if _variant(one).spec.general][:_GENERAL_LAWS]
+    frontier, visited = list(dict.fromkeys([*plain[:1], *general])), set[str]()
+    while frontier and not search.capped:
+        for parent in frontier:
+            visited.add(parent.name)
+            search.add(neighbours(parent.name, roles), parent)
+        moved = set[str]()
+        for parent in search.promising():
+            if parent.name not in moved:
+                variants = [Variant(one.name, _variant(parent).features) for one in plain]
+                names = [one.name for one in variants if one.is_possible and is_distinct(one, roles)]
+                search.add(names, parent)
+                moved.update(names)
+        frontier = [one for one in search.promising()[:1] if one.name not in visited]
+    ranked = search.ranked()
+    added = [one for one in ranked if one not in candidates.ready and _score(one) > _score(ranked[0]) - _WINDOW]
+    findings = [assumption("features-screened", count=len(search.tried))]
+    if frontier:
+        findings.append(remark("feature-search-capped"))
+    return replace(
+        candidates, ready=[*candidates.ready, *added[:_MOST_KEPT]], findings=[*findings, *candidates.findings]
+    )
+
+
+def _score(candidate: Candidate) -> float:
+    return candidate.evidence + log_prior(candidate.name)
+
+
+def _variant(candidate: Candidate) -> Variant:
+    variant = split(candidate.name)
+    assert variant is not None
+    return variant
+
+
+class _Search:
+    """All models fitted so far, by name, and the names `tried`."""
+
+    def __init__(self, ready: list[Candidate], build: Callable[[str], Model]) -> None:
+        self.fitted, self.tried, self._build = {one.name: one for one in ready}, set[str](), build
+        self._problem = ready[0].setup.binned.problem
+
+    @property
+    def capped(self) -> bool:
+        return len(self.tried) >= np.clip(_WORK / self._problem.effort, *_LIMITS)
+
+    def ranked(self) -> list[Candidate]:
+        return sorted(self.fitted.values(), key=_score, reverse=True)
+
+    def promising(self) -> list[Candidate]:
+        """The best variants with features: near the leader, or else far better than their law without them."""
+        ranked = self.ranked()
+        variants = [one for one in ranked if one.name in self.tried]
+        near = [one for one in variants if _score(one) > _score(ranked[0]) - _NEAR]
+        gaining = [one for one in variants if _score(one) > _score(self.fitted[_variant(one).law]) + _NEAR]
+        close = [one for one in gaining if _score(one) > _score(ranked[0]) - 2 * _WINDOW]
+        return list(dict.fromkeys([*near, *close]))[:2]
+
+    def add(self, names: Iterable[str], parent: Candidate) -> None:
+        for name in names:
+            variant = split(name)
+            if name in self.tried or name in self.fitted or self.capped:
+                continue
+            if variant is None or len(variant.features) > _MOST_FEATURES:
+                continue
+            self.tried.add(name)
+            progress.advance(0.2 + 0.4 * len(self.tried) / _LIMITS[1], self.ranked()[0].name)
+            try:
+                with progress.about(name):
+                    candidate = self._near(self._build(name), parent, self.fitted[variant.law])
+                    best = max(one.optima.log_density[0] for one in self.fitted.values())
+                    slack = _WINDOW + _WORSE_RESIDUALS * len(self._problem.readings)
+                    if candidate.optima.log_density[0] > best - slack and np.isfinite(candidate.evidence):
+                        self.fitted[name] = candidate
+            except (EstimatorError, np.linalg.LinAlgError):
+                continue  # a variant that these data cannot carry is no rival
+
+    def _near(self, model: Model, parent: Candidate, law: Candidate) -> Candidate:
+        """Fitted from the values of its plain law and of the parent, and a range of each new constant."""
+        setup = replace(parent.setup, model=model)
+        problem, parameters = setup.binned.problem, setup.problem.parameters
+        if problem.degrees_of_freedom < 2:
+            raise EstimatorError("Too few readings for this variant.")
+        known = parent.values if _variant(parent).law == law.name else parent.values | law.values
+        rng = generator(parent.seed, model.name)
+        offsets = np.column_stack([rng.permutation(_OFFSETS) for _ in parameters.names])
+        guesses = parameters.values_by_name(parameters.prior.centre + offsets * parameters.prior.spread)
+        values = {name: np.full(len(_OFFSETS), known[name]) if name in known else guesses[name] for name in guesses}
+        starts = np.nan_to_num(parameters.points(values))
+        starts = starts if guesses.keys() - known.keys() else starts[:1]
+        objective = Objective(problem, setup.binned.likelihood, with_prior=True, tolerance=1e-6)
+        found = levenberg_marquardt(objective, starts, *_FIT).ranked()
+        if not len(found):
+            raise EstimatorError("This variant cannot be solved.")
+        return Candidate(setup, distinct(objective, found)[:2], parent.seed, self.ranked()[0])
