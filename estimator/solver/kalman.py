@@ -18,8 +18,13 @@ from estimator.solver.interpreter import compiled, exp_in_place, log_in_place
 from estimator.solver.lanes import WIDTH, broadcast, get, larger, put
 
 # Rows of the kernel's `scalars`.
-_RATIO, _RATE, _DECAY, _NOISE, _STATE, _SCORE, _WEIGHT, _TERM, _LOG_VARIANCE, _SUM, _VOLUME, _ROWS = range(12)
+_RATIO, _RATE, _DECAY, _NOISE, _STATE, _SCORE, _WEIGHT, _INFORMATION, _TERM, _LOG_VARIANCE, _SUM, _VOLUME, _ROWS = (
+    range(13)
+)
 _FAR_TAIL = -25.0  # standard deviations: beyond this erfc nears underflow, and its asymptote is as good
+# In a heavy tail the curvature is negative. The regressors then get this share of the weight that reweighted least
+# squares would give, since a slope with no information beside it would promise a gain without limit.
+_LEAST_INFORMATION = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +88,7 @@ def kalman_filter(
 @compiled
 def _match_moments(lane: int, censored: bool, mixture: Floats, innovation: float, scalars: Floats) -> None:
     """The log density of a reading that is censored or has heavy tails, and its first two derivatives."""
-    top, total, first, second = -np.inf, 0.0, 0.0, 0.0
+    top, total, first, second, weights = -np.inf, 0.0, 0.0, 0.0, 0.0
     for part in range(len(mixture)):
         sd = math.sqrt(scalars[_STATE, lane] + mixture[part, 0] * scalars[_NOISE, lane])
         z = innovation / sd
@@ -98,8 +103,10 @@ def _match_moments(lane: int, censored: bool, mixture: Floats, innovation: float
         earlier, own = math.exp(min(top - term, 0.0)), math.exp(min(term - top, 0.0))
         top, total = max(top, term), earlier * total + own
         first, second = earlier * first + own * score, earlier * second + own * (weight - score**2)
+        weights = earlier * weights + own * weight
     scalars[_TERM, lane], scalars[_SCORE, lane] = top + math.log(total), first / total
     scalars[_WEIGHT, lane] = second / total + (first / total) ** 2
+    scalars[_INFORMATION, lane] = max(scalars[_WEIGHT, lane], _LEAST_INFORMATION * weights / total)
 
 
 @compiled
@@ -134,6 +141,7 @@ def _innovate(
     put(scalars, _STATE, larger(variance, 0.0))
     put(scalars, _LOG_VARIANCE, get(scalars, _STATE) + get(scalars, _NOISE))
     put(scalars, _WEIGHT, 1.0 / get(scalars, _LOG_VARIANCE))
+    put(scalars, _INFORMATION, get(scalars, _WEIGHT))
     put(scalars, _SCORE, get(new, 0) * get(scalars, _WEIGHT))
     log_in_place(scalars, _LOG_VARIANCE)
     squares = get(new, 0) * get(scalars, _SCORE)
@@ -150,7 +158,7 @@ def _update(
             put(covariance, i * states + j, get(covariance, i * states + j) - weight * get(gain, i) * get(gain, j))
             put(covariance, j * states + i, get(covariance, i * states + j))
     for vector in range(count):
-        score = get(scalars, _SCORE) if vector == 0 else larger(weight, 0.0) * get(new, vector)
+        score = get(scalars, _SCORE) if vector == 0 else get(scalars, _INFORMATION) * get(new, vector)
         for i in range(states):
             put(means, vector * states + i, get(means, vector * states + i) + score * get(gain, i))
         for other in range(max(vector, 1), count):

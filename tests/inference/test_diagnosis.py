@@ -17,7 +17,7 @@ def decay(times=TIMES, k=0.05, **more):
 
 
 def findings(data, model, **options):
-    return {check.name: check.finding for check in estimator.fit(data, model, **options).checks if check.finding}
+    return {check.name: check.finding.text for check in estimator.fit(data, model, **options).checks if check.finding}
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_stated_deviations_are_not_rescaled_and_are_tested():
     exact = decay(sd=0)
     stated = study(replace(exact, series=(replace(exact.series[0], sd=np.full(10, 0.1)),)))
     slopes = TIMES * exact.series[0].values
-    assert estimator.fit(stated, "first-order").parameters["k"].stderr == pytest.approx(
+    assert estimator.fit(stated, "first-order", variation="none").parameters["k"].stderr == pytest.approx(
         0.1 / np.linalg.norm(slopes), rel=1e-4
     )
     noisy = decay()
@@ -73,7 +73,7 @@ def test_a_trend_and_a_lack_of_fit():
 
 def test_the_odd_run_is_named():
     runs = [decay(k=0.056 if name == "c" else 0.05, name=name) for name in "abcd"]
-    assert "Run 'c'" in findings(study(*runs), "first-order")["odd run"]
+    assert "Run 'c'" in findings(study(*runs), "first-order", variation="none")["odd run"]
 
 
 def test_a_mass_balance_that_does_not_close():

@@ -19,7 +19,7 @@ def example(name, tmp_path):
 
 
 def test_the_textbook_run():
-    fixed, free = (estimator.fit(textbook(start), "nth-order") for start in (10, None))
+    fixed, free = (estimator.fit(textbook(start), "nth-order", variation="none") for start in (10, None))
     assert (fixed.parameters["n"].value, fixed.parameters["n"].stderr) == pytest.approx((1.456, 0.081), abs=5e-4)
     assert fixed.parameters["k"].value == pytest.approx(0.00471, abs=5e-6)
     assert (free.parameters["n"].value, free.parameters["n"].stderr) == pytest.approx((1.470, 0.085), abs=5e-4)
@@ -57,7 +57,7 @@ def test_standard_errors_and_profile_intervals_of_a_linear_model_are_exact():
 
 
 def test_the_profile_of_a_constant_of_fitted_order_is_in_the_users_units():
-    fit = estimator.fit(textbook(10), "nth-order")
+    fit = estimator.fit(textbook(10), "nth-order", variation="none")
     readings = textbook().runs[0].series[0]
 
     def rss(k):
@@ -146,7 +146,7 @@ def test_series_puts_its_steps_in_order_before_the_intermediate_has_fallen(measu
 
 def test_a_fit_is_described_even_if_its_optimum_solves_at_some_tolerances_only(monkeypatch):
     data = study(run(parallel(), initial={"A": 2}, sd=0.01))
-    candidate, _ = analysis._alone(data, analysis.ModelText("parallel"), "constant", 0, {})
+    candidate, _ = analysis._alone(data, analysis.ModelText("parallel"), "constant", 0, "none", {})
     problem, at = candidate.setup.problem, candidate.optima.at[0]
     expected, predict = problem.predict_optimum(at), problem.predict
     monkeypatch.setattr(problem, "predict", lambda at, tol=1e-8: predict(at, tol) * (np.nan if tol < 1e-7 else 1))

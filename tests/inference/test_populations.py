@@ -57,7 +57,7 @@ def test_many_cycles_of_predator_and_prey(seed):
 
 def test_draws_above_the_known_optimum_lead_to_a_better_one():
     data, truth = cycles(0)
-    good, _ = analysis._alone(data, analysis.ModelText(PREY), "constant", 0, {})
+    good, _ = analysis._alone(data, analysis.ModelText(PREY), "constant", 0, "none", {})
     problem, noise = good.setup.problem, good.setup.likelihood
     wrong = settle(problem, noise, good.optima.at[:1] + 1.5)
     assert wrong.log_density[0] < good.optima.log_density[0] - 50

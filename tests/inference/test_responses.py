@@ -36,7 +36,7 @@ def test_peak_areas_get_a_response_each(model):
 
 
 def test_an_absorbance_gets_a_baseline_too():
-    fit = estimator.fit(second_order({"A (AU)": lambda a, _: 0.4 * a - 0.03}), "second-order")
+    fit = estimator.fit(second_order({"A (AU)": lambda a, _: 0.4 * a - 0.03}), "second-order", variation="none")
     assert all(near(fit.parameters[name], x) for name, x in {"k": 0.05, "response_A": 0.4, "baseline_A": -0.03}.items())
 
 

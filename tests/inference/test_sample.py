@@ -199,7 +199,9 @@ def test_a_prior_far_wider_than_the_constant_matches_quadrature(stated, prior):
     likelihood = stats.norm.logpdf(column.values, 2 * np.exp(-np.outer(k, TIMES)), 0.2).sum(axis=1)
     evidence, (quantiles,) = quadrature(likelihood + prior.logpdf(k), [k])
     data = study(replace(run({}, initial={"A": 2}), series=(column,)))
-    posterior = estimator.sample(data, f'reactions = ["A -> ; k*A"]\n[parameters]\nk = {{ {stated} }}')
+    posterior = estimator.sample(
+        data, f'reactions = ["A -> ; k*A"]\n[parameters]\nk = {{ {stated} }}', variation="none"
+    )
     assert posterior.converged
     assert posterior.log_evidence == pytest.approx(evidence, abs=0.05)
     assert agrees(posterior.parameters["k"], quantiles)
