@@ -45,7 +45,7 @@ def test_nth_order_on_the_textbook_run_matches_quadrature():
     sd = 8 * np.exp(level)
     density = -((predicted - values) ** 2).sum(axis=-1) / (2 * sd**2) - 6 * np.log(sd * np.sqrt(2 * np.pi))
     density = density + stats.norm.logpdf(u, 0, 2 * TEN) + stats.norm.logpdf(level, np.log(0.02), 1.5 * TEN)
-    density += stats.truncnorm.logpdf(n, -2 / 1.5, np.inf, 1, 1.5)
+    density += stats.truncnorm.logpdf(n, -5 / 1.5, np.inf, 1, 1.5)
     evidence, (_, order, noise) = quadrature(density, axes)
     posterior = estimator.sample(textbook(10), "nth-order", noise="constant")
     assert posterior.converged

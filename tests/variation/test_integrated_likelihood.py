@@ -63,7 +63,7 @@ def test_the_likelihood_matches_sampling_of_every_effect(law, sizes):
     given = {effect: np.array([size]) for effect, size in (sizes | {DRIFT_TIME: 0.2}).items()}
     errors = mixed.covariance(plain.likelihood.parameters.points({"noise": NOISE}), given)
     at, nothing = plain.problem.parameters.points({"k": K}), np.zeros((1, 4, len(mixed.terms)))
-    for neglected, allowed in ((0.02, 0.03), (0.3, 0.25)):  # as in a fit, and as in a chain
+    for neglected, allowed in ((0.02, 0.03), (0.5, 0.25)):  # as in a fit, and as in a chain
         found = mixed.at_modes(at, nothing, errors, 1e-8, False, neglected)[0].log_density.sum()
         assert abs(found - expected) < allowed
 
