@@ -4,7 +4,8 @@ python -m benchmarks.closed_loop [--trials 100] [--minutes M]
 
 All start from the same pilot run and have the same range, duration and number of samples. They stop when one
 model has 95% and each of its constants is known to the scenario's precision. "Aimed" is `suggest` with the
-least precise constant as its target, once one model has 95%.
+least precise constant as its target, once one model has 95%. The data are ideal: identical runs with independent
+noise, analysed with no variation.
 """
 
 import argparse

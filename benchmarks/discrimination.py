@@ -1,6 +1,8 @@
 """Case 1 of Olofsson, Deisenroth and Misener (ICML 2018): how many experiments it takes to find the true model.
 
 python -m benchmarks.discrimination [--trials 500] [--minutes M]
+
+The data are ideal, as published: identical runs with independent noise, analysed with no variation.
 """
 
 import argparse

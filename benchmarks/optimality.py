@@ -3,7 +3,8 @@
 python -m benchmarks.optimality [--seeds 3] [--only NAME]
 
 The reference shares the solver and the sampler with the product, and nothing of its design code. It has a chain of
-its own, simulates readings in their own units, and sums the exact likelihood over the draws.
+its own, simulates readings in their own units, and sums the exact likelihood over the draws. The data are
+ideal: identical runs with independent noise, analysed with no variation.
 """
 
 import argparse
@@ -268,7 +269,8 @@ def box_lucas(seed: int) -> tuple[float, ...]:
     model = f"reactions = {SERIES.splitlines()}\n[parameters]\n{priors}"
     # Readings long after the end set the noise and nothing else, so the two new samples stand alone.
     late = Series("B", "", np.full(2, 200.0), np.zeros(2), np.zeros(2, bool), np.full(2, 1e-4))
-    posterior = estimator.sample(Study("late", (Run("1", "", (late,), initial={"A": Quantity(1)}),)), model, seed=seed)
+    study = Study("late", (Run("1", "", (late,), initial={"A": Quantity(1)}),))
+    posterior = estimator.sample(study, model, variation="none", seed=seed)
     return estimator.suggest(posterior, hold={"A": 1}, samples=2, duration=20, gap=0.1, seed=seed).experiments[0].times
 
 

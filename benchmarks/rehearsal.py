@@ -1,4 +1,7 @@
-"""What the design benchmarks share: simulated runs, and a comparison without its descriptive parts."""
+"""What the design benchmarks share: simulated runs, and a comparison without its descriptive parts.
+
+They measure ideal data: exact charges, identical runs and independent noise, analysed with no variation.
+"""
 
 from dataclasses import fields
 
@@ -23,7 +26,7 @@ def quick_comparison(study: Study, models: list[str], noise: str, seed: int, dra
     study = units.in_common_units(study)
     posteriors = []
     with one_thread():
-        candidates = prepare(study, [resolve(ModelText(text), study) for text in models], noise, seed)
+        candidates = prepare(study, [resolve(ModelText(text), study) for text in models], noise, seed, variation="none")
         for one in candidates.ready:
             chain, points, _ = explore(one, generator(seed, "sample"))
             found = {"draws": one.setup.parameters.values_by_name(points[:draws]), "log_evidence": chain.evidence.log}

@@ -164,13 +164,15 @@ def simulate(
     sd: Amount | Mapping[str, Amount] | None = None,
     relative_sd: float = 0.0,
     limit: Amount | Mapping[str, Amount] | None = None,
+    variation: Variation | Mapping[str, Amount | None] = None,
     run: str | None = None,
     add_to: Study | None = None,
     seed: int = DEFAULT_SEED,
 ) -> Study:
     """Noisy runs from a model: those of a suggestion or a run sheet, or the one that the keywords describe.
 
-    With `add_to`, the study returned holds that study's runs first.
+    `variation` is "auto", or effects with their sizes, such as "rate=6%,drift=1%". With `add_to`, the study returned
+    holds that study's runs first.
     """
     text: str | None
     if isinstance(sheet, Suggestion):
@@ -182,7 +184,7 @@ def simulate(
         run = run or f"simulated-{len(earlier) + 1}"
     stated: dict[str, Any] = {"initial": initial, "times": times, "temperature": temperature, "conditions": conditions}
     stated |= {"measure": measure, "sd": sd, "relative_sd": relative_sd, "limit": limit, "run": run, "seed": seed}
-    made = run_sheets.simulate(model_text(model), constants, sheet=text, **stated)
+    made = run_sheets.simulate(model_text(model), constants, sheet=text, variation=variation, **stated)
     if taken := {one.name for one in earlier} & {one.name for one in made.runs}:
         raise EstimatorError(f"The study already has a run '{min(taken)}': give the new one another name.")
     return Study(add_to.name if add_to else made.name, (*earlier, *made.runs))
@@ -213,6 +215,8 @@ def predict(
         raise EstimatorError("Give a posterior or a comparison by itself, or else a study (or None) and a model.")
     study = source.study if isinstance(source, Posterior) else None if source is None else _checked(source)
     text = source if isinstance(source, Posterior) else model_text(model or "")
+    if isinstance(source, Posterior) and variation is None and noise == "auto":
+        variation = source.setup.variation  # for the fit beside stated constants
     effects = parse_variation(variation, noise)
 
     def sampled(one: ModelText | Model) -> Posterior:

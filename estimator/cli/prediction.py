@@ -17,7 +17,7 @@ def predict(
         str | None, typer.Argument(metavar="[STUDY]", help="The study. Stated constants need none.")
     ] = None,
     reactor: Annotated[str | None, option("--reactor", "KIND", "batch (the default), semibatch, cstr or pfr.")] = None,
-    initial: Annotated[Several, option("--initial", "A=10", "A species in the charge or the feed.")] = None,
+    initial: Annotated[Several, option("--initial", "A=10", "A species charged or fed, such as A=10±0.2.")] = None,
     conversion: Annotated[str | None, option("--conversion", "0.9", "Find the time for this conversion.")] = None,
     time: Annotated[str | None, option("--time", "60", "Find the outlet at this time or space time.")] = None,
     maximise: Annotated[str | None, option("--maximise", "SPECIES", "Find when there is most of this.")] = None,
@@ -26,12 +26,8 @@ def predict(
     volume: Annotated[str | None, option("--volume", "'100 L'", "The reactor's volume.")] = None,
     flow: Annotated[str | None, option("--flow", "'5 L/min'", "The flow of feed.")] = None,
     tanks: Annotated[int | None, option("--tanks", "N", "The number of equal CSTRs in series.")] = None,
-    condition: Annotated[
-        Several, Variation, option("--condition", "pH=7", "A run condition that a rate names.")
-    ] = None,
-    constant: Annotated[
-        Several, Variation, option("--constant", "k=0.05", "State a constant in place of fitting it.")
-    ] = None,
+    condition: Annotated[Several, option("--condition", "pH=7", "A run condition that a rate names.")] = None,
+    constant: Annotated[Several, option("--constant", "k=0.05", "State a constant in place of fitting it.")] = None,
     settings: Annotated[
         str | None, option("--settings", "FILE", "A TOML file: feed, gas, catalyst, tube, heat, polymer.")
     ] = None,

@@ -14,12 +14,17 @@ from estimator.cli.options import (
     pairs,
 )
 
+_VARIATION = (
+    "How runs differ: none (the default), auto, or a list from rate, charge, start, baseline, response, drift and the "
+    "constants, with or without sizes, such as rate=6%,drift=1%."
+)
+
 
 def simulate(
     model: Model,
     constants: Annotated[Several, option("--constant", "k=0.1", "The value of a constant.")] = None,
     sheet: Annotated[Path | None, option("--run-sheet", "FILE", "Simulate the runs of this run sheet.")] = None,
-    initial: Annotated[Several, option("--initial", "A=2.0", "A charge.")] = None,
+    initial: Annotated[Several, option("--initial", "A=2.0", "A charge. A=2±0.05 scatters.")] = None,
     times: Annotated[str | None, option("--times", "0,5,10", "The sampling times.")] = None,
     temperature: Annotated[str | None, option("--temperature", "'40 degC'", "The temperature.")] = None,
     condition: Annotated[Several, option("--condition", "pH=7", "Another constant of the run.")] = None,
@@ -27,6 +32,7 @@ def simulate(
     sd: Annotated[Several, option("--sd", "[COLUMN=]VALUE", "The noise. Default: 1% of the largest value.")] = None,
     relative_sd: Annotated[float, option("--relative-sd", "0.05", "Noise in proportion to the value.")] = 0.0,
     limit: Annotated[Several, option("--limit", "[COLUMN=]VALUE", "A detection limit.")] = None,
+    variation: Annotated[str | None, option("--variation", "LIST", _VARIATION)] = None,
     run: Annotated[str | None, option("--run", "NAME", "The run's name.")] = None,
     seed: Seed = 0,
     db: Annotated[str | None, typer.Option("--db", hidden=True)] = None,
@@ -50,6 +56,7 @@ def simulate(
             sd=pairs("--sd", sd, bare=True),
             relative_sd=relative_sd,
             limit=pairs("--limit", limit, bare=True),
+            variation=variation,
             run=run,
             seed=seed,
         )

@@ -93,6 +93,15 @@ class Protocol:
 
 
 @dataclass(frozen=True, eq=False)
+class BlankRun:
+    """A run that is yet to be read. `columns` holds the unit of each column to be read."""
+
+    protocol: Protocol
+    times: Floats
+    columns: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False)
 class Run(Protocol):
     """One experiment: its protocol and its readings."""
 

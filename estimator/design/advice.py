@@ -35,7 +35,8 @@ def explained(plan: Suggestion, result: Comparison | Posterior, search: Coordina
     """The plan with its answer, remarks and warnings. `search` is that of its first run."""
     leader = search.ensemble.members[0].posterior
     adequate = result.models[0].adequate if isinstance(result, Comparison) else leader.fit.adequate
-    stop = _reason_to_stop(plan, result) if adequate and leader.converged else None
+    unrepeated = plan.goal != "model" and search.ensemble.members[0].new_run.absorbed  # the intervals are one run's
+    stop = _reason_to_stop(plan, result) if adequate and leader.converged and not unrepeated else None
     recipes = [one.recipe for one in plan.experiments]
     code = "plan-runs" if len(recipes) > 1 else "plan-run"
     runs = remark(code, count=len(recipes), recipes=recipes, effects=list(_effects(plan)))

@@ -109,7 +109,9 @@ class CoordinateSearch:
     def _proposed(self, run: Protocol, grid: Floats, draws: int) -> Floats | None:
         if (curves := self.ensemble.curves(run, grid, draws)) is None:
             return None
-        return best_times(GaussianGain(self.ensemble.members, curves, self.earlier, self.goal), grid, self.sampling)
+        shared = self.ensemble.shared_errors(run, grid)
+        approximation = GaussianGain(self.ensemble.members, curves, self.earlier, self.goal, shared)
+        return best_times(approximation, grid, self.sampling)
 
     def _leader(self) -> Design:
         """The best run; of several that are as good, the one nearest to what has been done before."""

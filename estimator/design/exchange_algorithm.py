@@ -10,7 +10,7 @@ import numpy as np
 
 from estimator.data.study import Floats, Ints
 from estimator.design.expected_information_gain import standard_scores
-from estimator.design.posterior_predictive import Predictive
+from estimator.design.posterior_predictive import Predictive, whitening
 from estimator.design.schedule import SamplingLimits
 
 _MOST_MODELS = 4  # the cost grows with the pairs of them
@@ -23,11 +23,18 @@ class GaussianGain:
     """Each model's readings as a Gaussian of low rank, and each pair of models as the average of their two.
 
     `curves` holds each model's (draws, times, columns), and `earlier` its readings in the runs already planned.
+    `shared` is the covariance that the run's effects and drift add to the noise, if they add any.
     """
 
     def __init__(
-        self, members: Sequence[Predictive], curves: Sequence[Floats], earlier: Sequence[Floats], goal: str
+        self,
+        members: Sequence[Predictive],
+        curves: Sequence[Floats],
+        earlier: Sequence[Floats],
+        goal: str,
+        shared: Floats | None,
     ) -> None:
+        self._shared = shared
         aimed = any(one.target is not None for one in members)
         ranked = sorted(range(len(members)), key=lambda index: aimed and members[index].target is None)
         kept = ranked[:_MOST_MODELS]
@@ -59,17 +66,17 @@ class GaussianGain:
 
     def adding(self, chosen: Ints) -> Floats:
         """The gain in nats of the `chosen` times with each time of the grid added in turn."""
-        (times, columns), before = self._shape, self._before
-        read = np.r_[np.arange(before), (before + chosen[:, None] * columns + np.arange(columns)).ravel()].astype(int)
-        factor, apart = self._factor[:, :, read], self._apart[:, read, None]
+        times, columns = self._shape
+        (factor, offered), (apart, offered_apart) = self._whitened(chosen, self._factor, self._apart[:, None])
+        apart = apart.mT
         matrix = factor @ factor.transpose(0, 2, 1)
         matrix += np.eye(matrix.shape[1]) * (1 + 1e-14 * np.einsum("pii->p", matrix))[:, None, None]
         root = np.linalg.cholesky(matrix)
         inverse = np.linalg.inv(root)
-        explained, free = inverse @ (factor @ apart), inverse @ self._factor[:, :, before:]
+        explained, free = inverse @ (factor @ apart), inverse @ offered
         volume = 2 * np.log(np.einsum("pii->pi", root)).sum(axis=1)[:, None]
         distance = (apart**2).sum(axis=1) - (explained**2).sum(axis=1)
-        left = (self._apart[:, before:] - (explained * free).sum(axis=1)).reshape(-1, times, columns)
+        left = (offered_apart[:, 0] - (explained * free).sum(axis=1)).reshape(-1, times, columns)
         if columns == 1:
             spread = 1 + (free**2).sum(axis=1)
             return self._gain(volume + np.log(spread), distance + left[:, :, 0] ** 2 / spread)
@@ -79,6 +86,24 @@ class GaussianGain:
         if self._pairs:
             distance = distance + (left * np.linalg.solve(spread, left[..., None])[..., 0]).sum(axis=2)
         return self._gain(volume + np.linalg.slogdet(spread)[1], distance)
+
+    def _whitened(self, chosen: Ints, *arrays: Floats) -> list[tuple[Floats, Floats]]:
+        """For each array (…, readings), those taken, and what each time would add once their errors are allowed for."""
+        (times, columns), before, shared = self._shape, self._before, self._shared
+        read = (chosen[:, None] * columns + np.arange(columns)).ravel()
+        if shared is None:
+            return [(one[..., np.r_[np.arange(before), before + read]], one[..., before:]) for one in arrays]
+        of_chosen = whitening(shared[np.ix_(read, read)])
+        explained = of_chosen @ shared[read]
+        by_time = explained.reshape(len(read), times, columns).transpose(1, 0, 2)
+        own = np.einsum("titj->tij", shared.reshape(times, columns, times, columns))
+        of_each, found = whitening(own - by_time.mT @ by_time), []
+        for one in arrays:
+            taken = one[..., before + read] @ of_chosen
+            news = (one[..., before:] - taken @ explained).reshape(-1, times, columns).swapaxes(0, 1) @ of_each
+            taken = np.concatenate([one[..., :before], taken], axis=-1)
+            found.append((taken, news.swapaxes(0, 1).reshape(*one.shape[:-1], -1)))
+        return found
 
     def _gain(self, volume: Floats, distance: Floats) -> Floats:
         count, prior = self._models, self._prior

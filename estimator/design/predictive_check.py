@@ -117,12 +117,12 @@ def _carries_out(run: Run, planned: Experiment, plan: Suggestion) -> bool:
 
 def _agreement(member: Predictive, ensemble: Ensemble, run: Protocol, readings: Readings) -> Agreement | None:
     (times,), point = readings.schedule
-    predicted = member.predict(run, times, ensemble.columns, ensemble.imposed)
+    predicted = member.predict(run, times, ensemble.columns, ensemble.imposed, member.effects(run))
     solved = np.isfinite(predicted).all(axis=(1, 2))
     if solved.mean() < _LEAST_SOLVED:
         return None
     # Replicates share a time but not their noise, so each reading gets a row of its own.
-    noisy = member.readings(predicted[:, point], generator(member.seed, "outcome"))
+    noisy = member.readings(predicted[:, point], times[point], generator(member.seed, "outcome"))
     simulated = noisy[solved][:, np.arange(len(readings)), readings.column]
     low, high = np.quantile(simulated, [0.025, 0.975], axis=0)
     inside = (readings.value >= low) & ((readings.value <= high) | readings.below_limit)

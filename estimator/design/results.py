@@ -27,7 +27,7 @@ class GainCurve:
 
 @dataclass(frozen=True)
 class Band:
-    """Where one model expects the readings of one column, noise included: the median and the central 95%."""
+    """Where one model expects the readings of one column, all errors included: the median and the central 95%."""
 
     model: str
     probability: float
@@ -62,7 +62,10 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Shrinkage:
-    """A quantity's 95% interval now, and the share of its width expected to remain after the whole plan."""
+    """A quantity's 95% interval now, and the share of its width expected to remain after the whole plan.
+
+    That share can exceed one after a lone run, whose interval leaves out how runs differ.
+    """
 
     model: str
     name: str

@@ -1,8 +1,9 @@
 """From a comparison to the runs to do next."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from estimator.design import advice
 from estimator.design.coordinate_search import CoordinateSearch, Design
 from estimator.design.expected_information_gain import Gain, remaining_widths
 from estimator.design.options import Options
-from estimator.design.posterior_predictive import Ensemble, plausible_models
+from estimator.design.posterior_predictive import Ensemble, plausible_models, target_draws
 from estimator.design.results import Band, Experiment, GainCurve, Shrinkage, Suggestion, Units
 from estimator.design.rounding import significant, written
 from estimator.design.schedule import condensed, sampled_at, sampling_limits
@@ -26,6 +27,7 @@ from estimator.inference.results import Comparison, Posterior
 from estimator.inference.selection.candidates import generator
 from estimator.kinetics.expressions.parser import parse_expression
 from estimator.kinetics.expressions.tree import evaluate
+from estimator.statistics.problem import Problem
 from estimator.statistics.scales import Scales
 
 _MOST_EXTRA_SPECIES = 8  # each costs a solve of every model
@@ -81,7 +83,7 @@ def suggest(
         measure_gains=measuring,
         settled=False,
         units=planned_units,
-        findings=(*assumed, *assumed_of_times, *_limits_assumed(limits, planned_units)),
+        findings=(*assumed, *assumed_of_times, *_limits_assumed(limits, planned_units), *_variation_assumed(ensemble)),
     )
     return advice.explained(bare, result, searches[0])
 
@@ -92,6 +94,12 @@ def _limits_assumed(limits: dict[str, float], of: Units) -> Iterator[Finding]:
             assumption("column-below", column=name, limit=written(limits[name], of.columns[name])) for name in limits
         ]
         yield assumption("limits-planned-for", limits=each)
+
+
+def _variation_assumed(ensemble: Ensemble) -> Iterator[Finding]:
+    new_run = ensemble.members[0].new_run
+    if new_run.varies:
+        yield assumption("plan-after-one-run" if new_run.absorbed else "plan-allows-variation")
 
 
 def _free_names(taken: Collection[str], done: int) -> Iterator[str]:
@@ -145,11 +153,10 @@ def _experiment(name: str, search: CoordinateSearch, best: Design, before: Gain 
 def _bands(ensemble: Ensemble, run: Protocol, sampled: Floats, seed: int) -> Iterator[Band]:
     times = np.union1d(sampled[-1] * np.linspace(0, 1, _BAND_TIMES) ** 2, condensed(sampled)[0])
     for one in ensemble.members:
-        predicted = one.predict(run, times, ensemble.columns, ensemble.imposed, _BAND_DRAWS)
+        predicted = one.predict(run, times, ensemble.columns, ensemble.imposed, one.effects(run), _BAND_DRAWS)
         # One error per draw and column, shared by all times, keeps the band smooth.
-        readings = np.stack(
-            [one.readings(at[:, None], generator(seed, "band"))[:, 0] for at in predicted.swapaxes(0, 1)]
-        )
+        each = (one.readings(predicted[:, [at]], times[[at]], generator(seed, "band")) for at in range(len(times)))
+        readings = np.stack([at[:, 0] for at in each])
         solved = np.isfinite(readings).all(axis=(0, 2))
         if not solved.any():
             continue
@@ -174,7 +181,7 @@ def _repeating(search: CoordinateSearch, runs: tuple[Run, ...]) -> tuple[float |
     gains = {}
     if direct and hidden:
         # A species that follows from the others by a balance is no better than reading those twice.
-        twice = search.score([one * 2**0.5 for one in signals]).total
+        twice = search.score(ensemble.signals(last, np.repeat(times, 2)) or signals).total
         for name in hidden[:_MOST_EXTRA_SPECIES]:
             more = ensemble.measuring(name, direct[0]).signals(last, times)
             if more and (gain := search.score(more).total) > _NEWS_RATIO * twice + _NEWS_BITS:
@@ -187,25 +194,35 @@ def _shrinkage(ensemble: Ensemble, signals: list[Floats], target: str | None) ->
     index = next(index for index, one in enumerate(ensemble.members) if not target or one.target is not None)
     one = ensemble.members[index]
     posterior, problem = one.posterior, one.posterior.problem
-    last = problem.in_run(one.draws, -1)
-    values = {name: one.draws[name] for name in (problem.name_in_run(each, -1) for each in problem.law.fitted)}
-    for label, formula in problem.scales.formulas.items():
-        if not label.startswith("pre-exponential"):
-            values[label] = evaluate(formula, problem.law.fixed | last)
+    values = _quantities(problem, one.to_typical.constants(problem, one.draws))
+    now = _quantities(problem, one.draws)
     if target and one.target is not None:
         others = {name: draws for name, draws in values.items() if not np.array_equal(draws, one.target)}
         values = {target: one.target} | others
+        now[target] = target_draws(posterior, one.draws, target)
     values = {name: draws for name, draws in values.items() if np.isfinite(draws).all() and np.ptp(draws) > 0}
     known = dict(posterior.parameters)
     if not problem.own_constants:  # otherwise the derived quantities are another run's
         known |= posterior.derived
     for name, remaining in zip(values, remaining_widths(one, signals[index], list(values.values())), strict=True):
-        median, low, high = np.quantile(values[name], [0.5, 0.025, 0.975]).tolist()
+        median, low, high = np.quantile(now[name], [0.5, 0.025, 0.975]).tolist()
+        if high > low:  # the interval now may be a lone run's, while the next will be the typical run's
+            remaining *= float(np.ptp(np.quantile(values[name], [0.025, 0.975]))) / (high - low)
         interval = known.get(name)
         if interval and interval.median is not None and interval.low is not None and interval.high is not None:
             median, low, high = interval.median, interval.low, interval.high  # the very figures that compare prints
         unit = interval.unit if interval else _unit_of(posterior, name)
         yield Shrinkage(one.name, name, unit, median, low, high, remaining)
+
+
+def _quantities(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Any]:
+    """The constants of the last run, and the formulas in them."""
+    last = problem.in_run(draws, -1)
+    values = {name: draws[name] for name in (problem.name_in_run(each, -1) for each in problem.law.fitted)}
+    for label, formula in problem.scales.formulas.items():
+        if not label.startswith("pre-exponential"):
+            values[label] = evaluate(formula, problem.law.fixed | last)
+    return values
 
 
 def _unit_of(posterior: Posterior, formula: str) -> str | None:

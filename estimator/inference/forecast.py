@@ -25,9 +25,13 @@ def forecast(
     """
     law = problem.law
     expressions = [law.signals.get(one, Name(one)) if isinstance(one, str) else one for one in outputs]
+    simulator = Simulator(law, [run], [times], expressions, problem.scales.concentration, imposed)
+    return simulator(*inputs_for(problem, values, run), tolerance)
+
+
+def inputs_for(problem: Problem, values: Mapping[str, Any], run: Protocol) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The simulator's constants and estimated starts for one run."""
     like = next((index for index, fitted in enumerate(problem.runs) if fitted is run), -1)
     estimates = {species: starts[:, [like]] for species, starts in problem.initial_conditions(values).items()}
-    simulator = Simulator(law, [run], [times], expressions, problem.scales.concentration, imposed)
     constants = problem.inputs(values)[0]
-    constants |= {name: constants[name][:, [like]] for name in problem.own_constants}
-    return simulator(constants, estimates, tolerance)
+    return constants | {name: constants[name][:, [like]] for name in problem.own_constants}, estimates

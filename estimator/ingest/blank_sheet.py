@@ -3,11 +3,10 @@
 import csv
 import io
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.data.study import Floats, Protocol
+from estimator.data.study import BlankRun, Protocol
 from estimator.errors import EstimatorError
 from estimator.ingest.columns.roles import read_columns
 from estimator.ingest.columns.values import Labels, NumberReader
@@ -21,15 +20,6 @@ from estimator.ingest.time.elapsed import read_times
 
 _STATED = ("initial", "condition", "temperature")
 _NO_SHEET = "This is no run sheet with readings left blank: write one with `suggest --run-sheet FILE`."
-
-
-@dataclass(frozen=True, eq=False)
-class BlankRun:
-    """`columns` holds the unit of each column to be read."""
-
-    protocol: Protocol
-    times: Floats
-    columns: dict[str, str]
 
 
 def is_blank_sheet(text: str) -> bool:

@@ -28,7 +28,7 @@ def extrapolations(kinetics: Kinetics, outlet: Outlet, kelvin: tuple[float, floa
     if known and not all(within(end, known) for end in kelvin):
         here, there = measures.degree_range(kelvin), measures.degree_range(known)
         yield warning("reactor-beyond-temperatures", reactor=here, runs=there)
-    if is_relative(kinetics.posterior, case.key) and case.scale != 1:
+    if is_relative(kinetics.posterior, case.key) and not np.isclose(case.scale, 1):
         yield warning("reactor-relative-charge", key=case.key, scale=case.scale)
     for name in case.law.conditions:
         in_runs = problem.observation.simulator.conditions[name]

@@ -43,7 +43,7 @@ def _predict(kinetics: Kinetics, settings: Settings) -> Prediction:
     if settings.temperature and units.kind(settings.temperature.unit) == "temperature":
         measures = replace(measures, temperature_unit=units.canonical(settings.temperature.unit))
         kinetics = replace(kinetics, measures=measures)
-    findings = _of_constants(posterior)
+    findings = _of_constants(posterior, settings)
     case, time = assemble(kinetics, settings, findings)
     product = settings.maximise and known_species(settings.maximise, case.species, "'maximise'")
     chemistry = chain_lengths.chemistry_of(kinetics, settings, case, findings)
@@ -82,9 +82,10 @@ def _predict(kinetics: Kinetics, settings: Settings) -> Prediction:
     return replace(result, findings=tuple(findings))
 
 
-def _of_constants(posterior: Posterior | None) -> list[Finding]:
+def _of_constants(posterior: Posterior | None, settings: Settings) -> list[Finding]:
     if not posterior:
-        return [assumption("stated-constants-exact")]
+        scatters = any(one.sd for one in settings.initial.values())
+        return [assumption("stated-constants-add-nothing" if scatters else "stated-constants-exact")]
     doubts = [finding for finding in posterior.findings if finding.severity == "warning"]
     if own := list(posterior.problem.own_constants):
         doubts.append(assumption("constants-of-first-run", names=own, run=posterior.runs[0].name))

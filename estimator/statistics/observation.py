@@ -31,7 +31,7 @@ class TimeCourseWithSlopes:
 
     def __init__(self, law: Law, readings: Readings, scale: float) -> None:
         times, self._point = readings.schedule
-        moments = [_moment_after(own) for own in times]
+        moments = [moment_after(own) for own in times]
         paired = [np.column_stack([own, own + moment]).ravel() for own, moment in zip(times, moments, strict=True)]
         self._column, self._moment = readings.column, np.concatenate(moments)[self._point]
         self.simulator = Simulator(law, readings.runs, paired, [law.signals[name] for name in readings.columns], scale)
@@ -44,7 +44,7 @@ class TimeCourseWithSlopes:
         return now, (later - now) / self._moment
 
 
-def _moment_after(times: Floats) -> Floats:
+def moment_after(times: Floats) -> Floats:
     """A step that is short beside each time and beside the gap to the next, yet long beside the solver's error."""
     earliest = times[times > 0].min(initial=np.inf) if (times > 0).any() else 1.0
     return np.minimum(_MOMENT * np.maximum(times, earliest), 0.5 * np.diff(times, append=np.inf))

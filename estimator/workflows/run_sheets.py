@@ -7,14 +7,15 @@ import numpy as np
 
 from estimator.catalogue.resolve import ModelText
 from estimator.data import units
-from estimator.data.study import Protocol, Run, Series, Study
+from estimator.data.study import Protocol, Study
 from estimator.design import simulation, suggestion
 from estimator.design.options import Amount, Options, by_column, quantities, quantity, time_list
 from estimator.design.results import Suggestion
 from estimator.design.schedule import in_unit
+from estimator.design.simulated_variation import Asked
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison, Posterior
-from estimator.ingest.blank_sheet import BlankRun, read_blank_sheet
+from estimator.ingest.blank_sheet import read_blank_sheet
 from estimator.ingest.export import csv_field, csv_header
 from estimator.wording import listing
 
@@ -47,11 +48,6 @@ def _run_sheet(planned: Suggestion, given_units: Mapping[str, str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _unread(blank: BlankRun) -> Run:
-    series = (Series.of(name, unit, blank.times, 0 * blank.times) for name, unit in blank.columns.items())
-    return Run(series=tuple(series), **vars(blank.protocol))
-
-
 def simulate(
     model: ModelText,
     constants: Mapping[str, Amount] | None = None,
@@ -65,6 +61,7 @@ def simulate(
     sd: Amount | Mapping[str, Amount] | None = None,
     relative_sd: float = 0.0,
     limit: Amount | Mapping[str, Amount] | None = None,
+    variation: Asked = None,
     run: str | None = None,
     seed: int = 0,
 ) -> Study:
@@ -75,7 +72,7 @@ def simulate(
     if sheet is not None:
         if initial or conditions or measure or run or times is not None or temperature is not None:
             raise EstimatorError("A run sheet states the runs in full: leave out the charges, conditions and times.")
-        blank = Study("simulated", tuple(map(_unread, read_blank_sheet(sheet))))
+        blank = read_blank_sheet(sheet)
     elif times is None:
         raise EstimatorError("Give the sampling times, such as 0,5,10,20, or a run sheet.")
     else:
@@ -84,7 +81,7 @@ def simulate(
         if unit and unit not in ("s", "min", "h", "d"):
             raise EstimatorError(f"Give the times in s, min, h or d, not in '{unit}'.")
         heat = None if temperature is None else quantity(temperature)
-        stated = quantities(initial, "the charges"), quantities(conditions, "the conditions")
+        stated = quantities(initial, "the charges", units.parse_charge), quantities(conditions, "the conditions")
         if len(mixed := {units.canonical(one.unit) for one in stated[0].values() if units.is_amount(one.unit)}) > 1:
             raise EstimatorError(
                 f"The charges are in {listing(sorted(mixed))}, which leaves the constants' units in doubt: use one."
@@ -92,7 +89,7 @@ def simulate(
         moments = np.sort([in_unit(time, unit, "The times") for time in given])
         columns = [measure] if isinstance(measure, str) else measure or ()
         recipe = Protocol(run or "simulated", unit, initial=stated[0], conditions=stated[1], temperature=heat)
-        one = simulation.blank_run(model, recipe, moments, columns, values)
-        blank = Study("simulated", (one,))
+        blank = [simulation.blank_run(model, recipe, moments, columns, values)]
     noise = simulation.Noise(quantities(by_column(sd), "sd"), relative_sd, quantities(by_column(limit), "the limits"))
-    return simulation.simulate(model, {name: value.value for name, value in values.items()}, blank, noise, seed)
+    bare = {name: value.value for name, value in values.items()}
+    return simulation.simulate(model, bare, blank, noise, variation, seed)

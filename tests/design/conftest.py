@@ -32,4 +32,4 @@ def line():
     model = 'reactions = ["-> y ; a*x + 2*b*x^2*time"]\n[parameters]\na = { prior = "normal(1, 10)", min = -1e6 }\n'
     model += 'b = { prior = "normal(1, 10)", min = -1e6 }'
     study = estimator.simulate(model, {"a": 3, "b": 2}, conditions={"x": 1}, times=[0.5, 1, 1.5, 2], sd=0.1)
-    return estimator.sample(_with_stated_sd(study, 0.1), model)
+    return estimator.sample(_with_stated_sd(study, 0.1), model, variation="none")

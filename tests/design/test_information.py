@@ -60,7 +60,7 @@ def test_the_gain_on_models_matches_quadrature(with_stated_sd):
     """Two laws with nothing to fit, which agree at x = 1 and so are still equally likely."""
     models = [f'name = "{power}"\nreactions = ["-> y ; x^{power}"]' for power in (1, 2)]
     study = estimator.simulate(models[0], conditions={"x": 1}, times=[1, 2], sd=0.1)
-    comparison = estimator.compare(with_stated_sd(study, 0.1), models)
+    comparison = estimator.compare(with_stated_sd(study, 0.1), models, variation="none")
     (curve,) = estimator.suggest(comparison, vary={"x": (0.7, 1.4)}, times=[1], goal="model").experiments[0].curves
     for x, gain in zip(curve.values, curve.gain, strict=True):
         z = np.linspace(-10, 20, 3001)
@@ -75,7 +75,8 @@ def test_a_curved_posterior_is_not_mistaken_for_many_dimensions(with_stated_sd):
     model = 'reactions = ["A -> ; k*A"]\n[parameters]\nk = { prior = "loguniform(0.01, 10)" }'
     study = estimator.simulate(model, {"k": 1}, initial={"A": 1e-9}, times=[1, 2], sd=1e-3)
     times = np.array([0.1, 0.3, 1, 3, 10, 30, 100])
-    plan = estimator.suggest(estimator.sample(with_stated_sd(study, 1e-3), model), hold={"A": 1}, times=times)
+    posterior = estimator.sample(with_stated_sd(study, 1e-3), model, variation="none")
+    plan = estimator.suggest(posterior, hold={"A": 1}, times=times)
     k = np.geomspace(0.01, 10, 4001)[:, None]
     speed = np.linalg.norm(k * times * np.exp(-k * times), axis=1) / 1e-3
     exact = np.log2(np.log(1000) * speed / np.sqrt(2 * np.pi * np.e)).mean()

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator.data.study import Floats, Ints
 from estimator.kinetics.expressions.tree import ONE, Evaluator, Expr, Name
-from estimator.kinetics.law import FIRST_TEMPERATURE, Law, charge
+from estimator.kinetics.law import FIRST_TEMPERATURE, RATE_FACTOR, Law, charge
 from estimator.kinetics.model import TEMPERATURE, TIME
 from estimator.reactors.inputs.settings import Reactor
 from estimator.simulation.balances import Balances, Feed, extent
@@ -40,6 +40,7 @@ class Case:
     """`values` holds an entry per draw for each constant, condition and charge, and for the starting temperature.
 
     States are arrays whose first axis follows `layout`. `activity` scales all rates for the amount of catalyst.
+    Where runs differ in rate, `values` holds the `RATE_FACTOR` too.
     """
 
     law: Law
@@ -104,7 +105,8 @@ class Case:
         # A closed vessel reacts throughout its present volume, unless the rate is that of a fixed mass of catalyst.
         reacting_volume = self.activity or (None if self.closed else ONE)
         pressure_ratio = Name(PRESSURE_RATIO) if self.expands else None
-        return Balances(self.law, Name(INERTS), pressure_ratio, self.feed, reacting_volume, not self.closed)
+        law = self.law.scaled if RATE_FACTOR in self.values else self.law
+        return Balances(law, Name(INERTS), pressure_ratio, self.feed, reacting_volume, not self.closed)
 
     @cached_property
     def reactions(self) -> list[Flux]:

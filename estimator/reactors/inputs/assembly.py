@@ -13,10 +13,10 @@ from estimator.data.study import Floats
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
 from estimator.kinetics.expressions.tree import ZERO, evaluate, names
-from estimator.kinetics.law import FIRST_TEMPERATURE, charge
+from estimator.kinetics.law import FIRST_TEMPERATURE, charge, charge_factor
 from estimator.kinetics.model import TEMPERATURE, TIME
 from estimator.reactors.ideal.case import DELAY, Case
-from estimator.reactors.inputs import charging
+from estimator.reactors.inputs import charging, scatter
 from estimator.reactors.inputs.constants import Kinetics
 from estimator.reactors.inputs.measures import in_unit, measured
 from estimator.reactors.inputs.settings import Settings
@@ -33,13 +33,17 @@ def assemble(kinetics: Kinetics, settings: Settings, findings: list[Finding]) ->
     """The case, and its time where that is stated or follows from the volume and the flow."""
     law, measures, gas = kinetics.law, kinetics.measures, settings.gas
     kelvin = heat_balance.temperature_of(kinetics, settings, findings) or ROOM_TEMPERATURE
-    values: dict[str, Any] = {TEMPERATURE: kelvin, FIRST_TEMPERATURE: kelvin, **_draws(kinetics, settings)}
+    count = _draw_count(kinetics, settings)
+    effects = scatter.new_run_effects(kinetics, settings, count, findings)
+    values: dict[str, Any] = {TEMPERATURE: kelvin, FIRST_TEMPERATURE: kelvin, **effects.inputs(_draws(kinetics, count))}
     if gas and gas.feed_temperature:
         if settings.heat:
             raise EstimatorError("With [heat], 'temperature' is that of the feed: remove 'gas.feed_temperature'.")
         values[FIRST_TEMPERATURE] = measures.kelvin(gas.feed_temperature, "gas.feed_temperature")
     values |= charging.conditions(kinetics, settings, findings)
-    starts = charging.charges(kinetics, settings, values, findings)
+    factors = {name: values.pop(charge_factor(name), 1.0) for name in law.model.species}
+    meant = charging.charges(kinetics, settings, values, findings)
+    starts = {name: start * factors[name] / np.median(factors[name]) for name, start in meant.items()}
     values |= charging.gas_state(kinetics, settings, values, sum(starts.values()), findings)
     values |= {charge(name): start for name, start in starts.items()}
     values[DELAY] = evaluate(law.expand(law.model.delay or ZERO), values)
@@ -71,14 +75,18 @@ def expands(kinetics: Kinetics, settings: Settings, reactor: str) -> bool:
     return bool(settings.gas or own) and (reactor in ("cstr", "pfr") or constant == "pressure")
 
 
-def _draws(kinetics: Kinetics, settings: Settings) -> dict[str, Floats]:
-    """As many draws as a few seconds allow."""
-    if not kinetics.posterior:
-        return {}
+def _draw_count(kinetics: Kinetics, settings: Settings) -> int:
+    """As many draws as a few seconds allow, and as the posterior has."""
     effort = max(settings.tanks / _EASY_TANKS, 1) * max(len(kinetics.law.model.species) / _EASY_SPECIES, 1)
     if settings.heat:
         effort *= 2
-    count = max(round(_DRAWS / effort), _FEWEST_DRAWS)
+    draws = kinetics.posterior.draws if kinetics.posterior else {}
+    return min([max(round(_DRAWS / effort), _FEWEST_DRAWS), *map(len, draws.values())])
+
+
+def _draws(kinetics: Kinetics, count: int) -> dict[str, Floats]:
+    if not kinetics.posterior:
+        return {}
     draws = {name: kinetics.posterior.draws[name][:count] for name in kinetics.posterior.parameters}
     return kinetics.posterior.problem.in_run(draws, 0)
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 
 from estimator.data.study import Quantity
-from estimator.data.units import kind, parse_quantity
+from estimator.data.units import kind, parse_charge, parse_quantity
 from estimator.errors import EstimatorError
 from estimator.wording import did_you_mean
 
@@ -41,6 +41,10 @@ def _not_negative(given: object) -> Quantity:
     return quantity
 
 
+def _charge(given: object) -> Quantity:
+    return _not_negative(parse_charge(given) if isinstance(given, str) else given)
+
+
 def _fraction(given: object) -> float:
     quantity = _quantity(given)
     is_percent = kind(quantity.unit) == "percent"
@@ -59,6 +63,7 @@ def _conversion(given: object) -> float:
 Signed = Annotated[Quantity, PlainValidator(_quantity)]
 Positive = Annotated[Quantity, PlainValidator(_positive)]
 NotNegative = Annotated[Quantity, PlainValidator(_not_negative)]
+Charge = Annotated[Quantity, PlainValidator(_charge)]
 Fraction = Annotated[float, PlainValidator(_fraction)]
 
 
@@ -144,7 +149,7 @@ class Settings(_Table):
     time_unit: str | None = None
     concentration_unit: str | None = None
     reference_temperature: Signed | None = None
-    initial: dict[str, NotNegative] = {}
+    initial: dict[str, Charge] = {}
     conditions: dict[str, Signed] = {}
     constants: dict[str, Signed] = {}
     feed: FeedSettings | None = None

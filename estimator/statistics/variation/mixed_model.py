@@ -67,7 +67,7 @@ class MixedModel:
 
     def __init__(self, problem: Problem, likelihood: Likelihood, variation: str) -> None:
         self.problem, self.likelihood, readings = problem, likelihood, problem.readings
-        self.terms = list(_terms(problem, variation))
+        self.terms = list(terms_of(problem, variation, lone=len(problem.runs) == 1))
         self.drifts = variation == "auto" or kinds.DRIFT.name in variation.split(",")
         sized = [term.effect for term in self.terms if np.any(term.weight)]
         self.effects = [*dict.fromkeys(sized), *([kinds.DRIFT, kinds.DRIFT_TIME] if self.drifts else [])]
@@ -270,16 +270,16 @@ def _is_autonomous(problem: Problem) -> bool:
     )
 
 
-def _terms(problem: Problem, variation: str) -> Iterator[Term]:
-    """With one run, a rate, a baseline or a response of its own is no different from the typical one."""
+def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
+    """For a `lone` run, a rate, a baseline or a response of its own is no different from the typical one."""
     law, readings, runs = problem.law, problem.readings, problem.runs
     asked = set(kinds.EFFECTS) if variation == "auto" else set(variation.split(","))
-    if len(runs) == 1:
+    if lone:
         asked -= {kinds.RATE.name, kinds.BASELINE.name, kinds.RESPONSE.name}
     if kinds.RATE.name in asked:
         yield Term(kinds.RATE, input=RATE_FACTOR)
     for name in problem.parameters.shared.names:
-        if law.model.parameter(name).varies and len(runs) > 1:
+        if law.model.parameter(name).varies and not lone:
             yield Term(kinds.of_constant(name), input=name)
     typical = problem.parameters.values_by_name(problem.parameters.prior.centre[None])
     for species, (starts,) in problem.initial_conditions(typical).items():
