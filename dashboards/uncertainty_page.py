@@ -68,7 +68,8 @@ def _constants(place: Place, posterior: Posterior) -> None:
         ui.table(tables.constants_table(posterior))
     with right:
         views.show_model(place, posterior.model, brief=True)
-    ui.say(f"{prose.INTERVALS_NOTE} {prose.temperature_sentence(posterior)}", "small")
+    note = prose.INTERVALS_NOTE if posterior.fit.profiles else ""
+    ui.say(f"{note} {prose.temperature_sentence(posterior)}", "small")
     ui.table(tables.solutions_table(posterior))
 
 

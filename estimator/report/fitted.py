@@ -90,9 +90,9 @@ def residuals(posterior: Posterior) -> Residuals:
         predicted = posterior.setup.mixed.predict(at, fit.run_effects[None], 1e-8)[0]
     else:
         predicted = problem.predict_optimum(at[0])
-    levels, with_drift = fit.noise_levels, 1.0
-    if DRIFT.label in posterior.draws:  # the two trade off, so both come from the draws
-        levels = {name: float(np.median(posterior.draws[name])) for name in levels}
-        with_drift = np.hypot(1.0, np.median(posterior.draws[DRIFT.label]))
-    sd = with_drift * likelihood.error(likelihood.parameters.points(levels)).sd(predicted)
-    return Residuals(problem.readings, predicted[0], sd[0])
+    readings, sd = problem.readings, likelihood.error(likelihood.parameters.points(fit.noise_levels)).sd(predicted)[0]
+    if (drift := fit.variation.get(DRIFT.name)) and drift.median:
+        # Drift is a multiple of the noise, and its size is reported as a share of the range.
+        noise_share = np.mean((sd / readings.ranges[readings.column]) ** 2)
+        sd = sd * np.sqrt(1 + drift.probability * drift.median**2 / noise_share)
+    return Residuals(readings, predicted[0], sd)

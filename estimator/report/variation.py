@@ -104,11 +104,11 @@ def left_out_figure(posterior: Posterior, runs: Sequence[LeftOutRun], palette: P
             panels.add(index, style.line(run.times[own], run.median[own], colour, width=1.2))
             limits, size = own & run.below_limit, style.marker_size(int(own.sum())) - 1
             kinds = (
-                (own & ~limits & run.within, colour, palette.symbol(name), plain(name, 24)),
-                (limits & run.within, colour, "triangle-down-open", f"{plain(name, 24)} below this limit"),
-                (own & ~run.within, colour, "x", f"{plain(name, 24)} outside the band"),
+                (own & ~limits & run.within, palette.symbol(name), size, plain(name, 24)),
+                (limits & run.within, "triangle-down-open", size, f"{plain(name, 24)} below this limit"),
+                (own & ~run.within, "x", size + 4, f"{plain(name, 24)} outside the band"),
             )
-            for at, ink, symbol, legend in kinds:
+            for at, symbol, width, legend in kinds:
                 if at.any():
-                    panels.add(index, style.points(run.times[at], run.values[at], ink, symbol, size), legend)
+                    panels.add(index, style.points(run.times[at], run.values[at], colour, symbol, width), legend)
     return panels.figure()
