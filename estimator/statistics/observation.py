@@ -10,7 +10,7 @@ from estimator.data.study import Floats
 from estimator.kinetics.law import Law
 from estimator.simulation.simulator import Simulator
 
-_MOMENT = 0.003  # of a reading's time
+_MOMENT = 1e-6  # of a reading's time: an error in the slope would let precise runs tell their rate from the constants
 
 
 class TimeCourse:
@@ -45,6 +45,6 @@ class TimeCourseWithSlopes:
 
 
 def moment_after(times: Floats) -> Floats:
-    """A step that is short beside each time and beside the gap to the next, yet long beside the solver's error."""
+    """A step that is short beside each time and beside the gap to the next, yet long beside rounding."""
     earliest = times[times > 0].min(initial=np.inf) if (times > 0).any() else 1.0
     return np.minimum(_MOMENT * np.maximum(times, earliest), 0.5 * np.diff(times, append=np.inf))

@@ -135,8 +135,10 @@ def test_ph_acts_as_a_logarithm(levels, order):
 def test_a_prior_that_overrules_the_readings_is_reported():
     data = at_each_ph((7, 8), lambda ph: 0.01 * 10 ** (ph - 7))
     model = 'reactions = ["A -> ; k*A*10^(n*(pH - 7))"]\n[parameters]\nn = { prior = "normal(0.1, 0.03)" }'
-    assert near(estimator.fit(data, model).parameters["n"], 1)
-    assert any("priors overrule the readings" in warning for warning in estimator.sample(data, model).warnings)
+    posterior = estimator.sample(data, model, variation="none")
+    assert near(posterior.fit.parameters["n"], 1)
+    assert any("priors overrule the readings" in warning for warning in posterior.warnings)
+    assert any("far more than repeats do" in warning for warning in estimator.fit(data, model).warnings)
 
 
 def test_a_profile_that_only_the_edge_of_the_search_stops_is_open():
@@ -147,7 +149,7 @@ def test_a_profile_that_only_the_edge_of_the_search_stops_is_open():
 
 def test_a_fit_that_the_edge_of_the_search_stops_is_not_trusted():
     data = at_each_ph((7, 8), lambda ph: 0.01 * 10 ** (ph - 7))
-    fit = estimator.fit(data, "A -> ; k*A*(pH/7)^n")  # n would be 17
+    fit = estimator.fit(data, "A -> ; k*A*(pH/7)^n", variation="none")  # n would be 17
     assert not any(one.determined for one in fit.parameters.values())
     assert any("stopped at its edge in k" in warning for warning in fit.warnings)
 

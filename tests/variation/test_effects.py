@@ -42,8 +42,9 @@ def test_an_effect_on_the_reaction_is_found_at_its_size(effect, size, code):
     assert near(fit.parameters["k"], K)
 
 
-def test_the_error_of_a_rate_is_that_of_a_mean_of_runs():
-    fit = estimator.fit(repeats([decay(rate=one) for one in scatter(0.06, RUNS)], sd=0.002), "first-order")
+@pytest.mark.parametrize("noise", [2e-3, 1e-4])
+def test_the_error_of_a_rate_is_that_of_a_mean_of_runs(noise):
+    fit = estimator.fit(repeats([decay(rate=one) for one in scatter(0.06, RUNS)], sd=noise), "first-order")
     k = fit.parameters["k"]
     assert 0.95 < k.stderr / (K * 0.06 / np.sqrt(RUNS)) < 1.3
     assert 0.9 < np.log(k.profile_high / k.profile_low) / (2 * 2.365 * 0.06 / np.sqrt(RUNS)) < 1.2  # Student's interval

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import estimator
-from tests.simulated import TIMES
+from tests.simulated import TIMES, run, study
 from tests.variation.studies import DENSE, K, decay, drift, repeats, scatter
 
 
@@ -53,3 +53,33 @@ def test_a_run_does_not_inform_its_own_band():
     assert odd.inside <= 1
     assert np.abs(odd.median - decay()).max() < 0.01
     assert all(one.inside >= 9 for one in usual)
+
+
+def test_scatter_in_rate_does_not_excuse_a_wrong_order():
+    """At low conversion each curve suits either order, and only the charges tell."""
+    exact = {charge: charge / (1 + charge * 0.003 * TIMES) for charge in (0.5, 1, 2, 4)}
+    data = study(*(run({"A": y}, TIMES, {"A": charge}, sd=0.01, name=str(charge)) for charge, y in exact.items()))
+    wrong = estimator.fit(data, "first-order")
+    assert wrong.grade == "wrong"
+    assert any("rates depend on A" in text for text in wrong.warnings)
+    assert estimator.fit(data, "second-order").grade == "fits"
+
+
+def test_scatter_in_rate_does_not_excuse_a_wrong_fixed_constant():
+    data = repeats([decay()] * 3)
+    assert [estimator.fit(data, "first-order", constants={"k": k}).grade for k in (K, 2 * K)] == ["fits", "wrong"]
+
+
+def test_rates_that_differ_widely_for_no_stated_reason_leave_the_law_standing():
+    pairs = zip((1, 2, 3, 4, 5), (0.5, -0.6, 0.0, 0.7, -0.5), strict=True)
+    runs = (run({"A": c / 2 * decay(rate=rate)}, TIMES, {"A": c}, sd=0.01, name=str(c)) for c, rate in pairs)
+    assert estimator.fit(study(*runs), "first-order").grade == "fits"
+
+
+def test_a_charge_that_is_misstated_in_every_run_is_reported():
+    fit = estimator.fit(repeats([0.7 * decay()] * 3), "first-order")
+    assert any("off in the same way in every run" in text for text in fit.warnings)
+
+
+def test_exact_traces_are_not_called_an_approximation():
+    assert estimator.fit(repeats([decay(DENSE)] * 2, DENSE, sd=0), "nth-order").grade == "fits"

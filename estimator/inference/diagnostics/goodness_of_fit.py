@@ -8,6 +8,7 @@ import numpy as np
 from estimator.data.study import Floats
 from estimator.inference.diagnostics.misfit import discrepancy, relative_misfit
 from estimator.inference.diagnostics.residual_tests import check_fit
+from estimator.inference.diagnostics.run_effects import pattern_in_rates, shared_offsets
 from estimator.inference.optimize.objective import Points
 from estimator.inference.results import Check, EffectSize
 from estimator.inference.selection.candidates import Candidate, generator
@@ -49,6 +50,8 @@ def under_variation(candidate: Candidate, best: Points) -> GoodnessOfFit:
     sizes, effects = components.objective.sizes, components.objective.modes(best.at)
     expansion = setup.mixed.expand(best.at, effects, components.objective.tolerance, integrated=False)
     off = discrepancy(components, generator(candidate.seed, "misfit"))
+    if not off.check.rejects:
+        off = pattern_in_rates(components.linear) or off
     levels = setup.likelihood.parameters.values_by_name(sizes.levels)
     return GoodnessOfFit(
         log_likelihood=float(setup.mixed.filter(expansion, replace(sizes, sd=None)).log_density.sum()),
@@ -56,6 +59,7 @@ def under_variation(candidate: Candidate, best: Points) -> GoodnessOfFit:
         misfit=relative_misfit(readings, readings.value - expansion.predicted[0]),
         checks=(
             off.check,
+            *shared_offsets(components.linear),
             *check_fit(setup.problem, setup.likelihood, best.at[0], sizes.levels[0], expansion.predicted),
         ),
         influence=off.influence,

@@ -23,6 +23,7 @@ from estimator.simulation.simulator import Simulator
 from estimator.statistics.variation.effects import DRIFT
 
 _WRONG_LEVEL = 0.02  # a misfit that is large needs less proof than one that is small
+_NEGLIGIBLE = 1e-4  # of the range: binning and the solver may leave this much
 _WILD_DRIFT = 0.08  # of the range: no instrument wanders that far, so the law lacks something that differs by run
 _PLAUSIBLE = 0.05  # of the range: the prior of each coefficient
 _DEGREES = ((24, 4), (10, 3), (0, 2))  # of the polynomial, by the readings in the column
@@ -54,7 +55,7 @@ def relative_misfit(readings: Readings, residuals: Floats) -> float:
 
 def discrepancy(components: VarianceComponents, rng: np.random.Generator) -> Discrepancy:
     linear, readings = components.linear, components.linear.mixed.problem.readings
-    shared, ranges = len(linear.slope), _ranges(readings)[readings.column]
+    shared, ranges = len(linear.slope), column_ranges(readings)[readings.column]
     residuals = np.where(readings.below_limit, 0.0, readings.value - linear.expansion.predicted[0]) / ranges
     shapes, owner = _shapes(linear)
     extended = linear.with_regressors(shapes * ranges, _PLAUSIBLE)
@@ -70,7 +71,7 @@ def discrepancy(components: VarianceComponents, rng: np.random.Generator) -> Dis
         scatter = ((residuals - smooth)[rows] ** 2).sum() / max(rows.sum() - len(terms), 1)
         sizes.append(np.sqrt(max((smooth[rows] ** 2).sum() - len(terms) * scatter, 0.0) / rows.sum()))
     chance, size = np.array(chances), np.array(sizes)
-    shown = chance < np.where(size > USEFUL, _WRONG_LEVEL, LEVEL)
+    shown = (chance < np.where(size > USEFUL, _WRONG_LEVEL, LEVEL)) & (size > _NEGLIGIBLE)
     if wild := _wild_drift(components, residuals):
         return Discrepancy(Check("misfit", 0.0, True, wild), wild.values["size"], np.empty((shared, 0)))
     if not shown.any():
@@ -85,7 +86,7 @@ def discrepancy(components: VarianceComponents, rng: np.random.Generator) -> Dis
     return Discrepancy(Check("misfit", float(chance[worst]), wrong, finding), float(size[worst]), influence)
 
 
-def _ranges(readings: Readings) -> Floats:
+def column_ranges(readings: Readings) -> Floats:
     alike = np.array(readings.units)[:, None] == np.array(readings.units)
     return np.maximum(readings.ranges, _MINOR * (alike * readings.ranges).max(axis=1))
 

@@ -95,6 +95,8 @@ def _missed(earlier: LinearisedModel, later: LinearisedModel, sizes: ErrorSizes)
     change = (after.at - before.at)[0]
     moves = np.pad((after.effects - before.effects)[0], ((0, 0), (0, parameters.slots)))
     moves[parameters.owner, len(mixed.terms) + parameters.slot] = change[parameters.per_run.at]
+    if len(mixed.sequence.scale_mixture) > 1:  # heavy tails are far from quadratic, so any move of the constants counts
+        change[parameters.shared.at] = 0.0
     expected = (
         before.predicted + change[parameters.shared.at] @ before.regressors + (moves[run].T * before.slopes).sum(1)
     )
