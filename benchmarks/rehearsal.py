@@ -14,7 +14,8 @@ from estimator.data.study import Study
 from estimator.inference.analysis import one_thread
 from estimator.inference.mcmc.posterior import KEPT_DRAWS, explore
 from estimator.inference.results import Comparison, Fit, Posterior, RankedModel
-from estimator.inference.selection.candidates import generator, prepare
+from estimator.inference.selection.candidate import generator
+from estimator.inference.selection.candidates import prepare
 
 
 def _bare(kind: type, **given: object) -> object:

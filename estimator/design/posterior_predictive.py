@@ -12,7 +12,7 @@ from estimator.design.variance_stabilisation import Stabiliser, noise_ratios
 from estimator.errors import EstimatorError
 from estimator.inference.forecast import inputs_for
 from estimator.inference.results import Comparison, Posterior
-from estimator.inference.selection.candidates import generator
+from estimator.inference.selection.candidate import generator
 from estimator.kinetics.expressions.parser import parse_expression
 from estimator.kinetics.expressions.tree import evaluate, names
 from estimator.simulation.initial_conditions import stated_charge

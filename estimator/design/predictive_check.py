@@ -14,7 +14,7 @@ from estimator.design.variance_stabilisation import Stabiliser
 from estimator.findings import Finding, remark, warning
 from estimator.inference.analysis import one_thread
 from estimator.inference.results import Comparison
-from estimator.inference.selection.candidates import generator
+from estimator.inference.selection.candidate import generator
 
 SURPRISING = 0.01  # a p-value: one true run in a hundred raises a false alarm
 _NEAR, _NEAR_KELVIN = (

@@ -13,7 +13,7 @@ from estimator.data.study import BlankRun, Floats, Protocol, Quantity, Run, Seri
 from estimator.design.schedule import in_unit
 from estimator.design.simulated_variation import Asked, Variation
 from estimator.errors import EstimatorError
-from estimator.inference.selection.candidates import generator
+from estimator.inference.selection.candidate import generator
 from estimator.kinetics.law import Law, bind
 from estimator.kinetics.model import Model, activation_energy
 from estimator.simulation.simulator import Simulator

@@ -24,7 +24,7 @@ from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption
 from estimator.inference.analysis import one_thread
 from estimator.inference.results import Comparison, Posterior
-from estimator.inference.selection.candidates import generator
+from estimator.inference.selection.candidate import generator
 from estimator.kinetics.expressions.parser import parse_expression
 from estimator.kinetics.expressions.tree import evaluate
 from estimator.statistics.problem import Problem

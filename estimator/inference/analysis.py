@@ -16,7 +16,8 @@ from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
 from estimator.inference.optimize.maximum_likelihood import fit_from
 from estimator.inference.results import Comparison, Fit, Posterior, RankedModel
-from estimator.inference.selection.candidates import Candidate, prepare, with_noise_chosen_again
+from estimator.inference.selection.candidate import Candidate
+from estimator.inference.selection.candidates import prepare, with_noise_chosen_again
 from estimator.inference.selection.contest import contest, cross_validated, posterior_of
 from estimator.inference.selection.feature_search import with_features
 from estimator.inference.selection.network_finalists import step_probabilities, with_networks
@@ -101,6 +102,8 @@ def compare(
                 candidates = with_noise_chosen_again(candidates)
         rivals, failures = contest(candidates, searched)
     failures |= refused
+    if roles and searched:  # a further law that these data cannot carry is no rival, and no fault
+        failures = {name: error for name, error in failures.items() if name not in further_laws(roles)}
     assert rivals[0].posterior is not None
     return Comparison(
         models=(*rivals, *(RankedModel(name, None, "wrong", None, error) for name, error in failures.items())),

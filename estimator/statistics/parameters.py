@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from estimator.data.study import Floats
-from estimator.kinetics.expressions.tree import ZERO, Evaluator
+from estimator.kinetics.expressions.tree import ZERO, Evaluator, names
 from estimator.statistics.priors import Prior, Unknown
 
 
@@ -60,6 +60,9 @@ class ParameterSet:
         self._scale = np.array([unknown.scale for unknown in self.unknowns])
         self._shifted = [index for index, unknown in enumerate(self.unknowns) if unknown.shift != ZERO]
         self._shifts = Evaluator(self.unknowns[index].shift for index in self._shifted)
+        # A constant that is kept below another moves with that one, which may itself move with an order.
+        followed = names(*(unknown.shift for unknown in self.unknowns))
+        self._passes = bool(self._shifted) + sum(self.names[index] in followed for index in self._shifted)
 
     def __len__(self) -> int:
         return len(self.unknowns)
@@ -82,9 +85,11 @@ class ParameterSet:
     def values(self, points: Floats) -> Floats:
         """Points (sets, unknowns) in the user's units."""
         with np.errstate(over="ignore"):
-            values = self._scale * np.where(self.is_log, np.exp(points), points)
-            for index, shift in self._shifts_at(values):
-                values[:, index] *= np.exp(shift)
+            unshifted = values = self._scale * np.where(self.is_log, np.exp(points), points)
+            for _ in range(self._passes):
+                shifts, values = self._shifts_at(values), unshifted.copy()
+                for index, shift in shifts:
+                    values[:, index] *= np.exp(shift)
         return values
 
     def coordinates(self, values: Floats) -> Floats:

@@ -8,7 +8,7 @@ from scipy.optimize import curve_fit
 import estimator
 from estimator.inference import analysis
 from estimator.inference.optimize.global_search import settle
-from estimator.inference.selection.candidates import Candidate
+from estimator.inference.selection.candidate import Candidate
 from tests.simulated import holds, run, study
 
 PREY = "X -> 2 X ; a*X\nX + Y -> 2 Y ; b*X*Y\nY -> ; c*Y"

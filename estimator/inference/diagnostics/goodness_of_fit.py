@@ -11,7 +11,7 @@ from estimator.inference.diagnostics.residual_tests import check_fit
 from estimator.inference.diagnostics.run_effects import pattern_in_rates, shared_offsets
 from estimator.inference.optimize.objective import Points
 from estimator.inference.results import Check, EffectSize
-from estimator.inference.selection.candidates import Candidate, generator
+from estimator.inference.selection.candidate import Candidate, generator
 from estimator.inference.variance_components.summary import effect_sizes
 from estimator.statistics.setup import Setup
 

@@ -16,7 +16,7 @@ from estimator.inference.mcmc.mixed_target import MixedTarget
 from estimator.inference.mcmc.mixture import log_sum_exp
 from estimator.inference.mcmc.target import Density, target_for
 from estimator.inference.results import EffectSize, Estimate, Fit, Interval, Posterior, finite
-from estimator.inference.selection.candidates import Candidate, generator
+from estimator.inference.selection.candidate import Candidate, generator
 from estimator.inference.variance_components.summary import effect_sizes, variation_findings
 from estimator.statistics.parameters import ParameterSet
 

@@ -19,7 +19,7 @@ from estimator.inference.optimize.levenberg_marquardt import at_search_bounds, l
 from estimator.inference.optimize.objective import Objective, Points, sufficient_tolerance
 from estimator.inference.optimize.profile_likelihood import Profiles, cutoff, profile, value_gradients
 from estimator.inference.results import Estimate, Fit, Solution, finite
-from estimator.inference.selection.candidates import Candidate
+from estimator.inference.selection.candidate import Candidate
 from estimator.inference.variance_components.summary import variation_findings
 from estimator.kinetics.expressions.tree import evaluate
 from estimator.statistics.problem import Problem

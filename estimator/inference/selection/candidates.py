@@ -1,9 +1,8 @@
 """Sets rival models on equal terms: the same readings and the same noise model, each with its optima found."""
 
-import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,81 +11,17 @@ from estimator.data.interpretation import interpret
 from estimator.data.interpretation.trends import charge_as_read
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
-from estimator.findings import Finding, assumption, warning
-from estimator.inference.mcmc.laplace import laplace
+from estimator.findings import assumption, warning
 from estimator.inference.optimize.global_search import Values, find_optima, optima_near, settle
-from estimator.inference.optimize.objective import Objective, Points
-from estimator.inference.variance_components.estimation import VarianceComponents, variance_components
+from estimator.inference.optimize.objective import Points
+from estimator.inference.selection.candidate import Candidate, Candidates, generator
+from estimator.inference.selection.noise_choice import choose_noise
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.statistics.likelihood.independent import Likelihood
 from estimator.statistics.likelihood.noise_models import NOISE_MODELS, noise_model, plainest_noise
 from estimator.statistics.problem import Problem
 from estimator.statistics.setup import Setup, problem_of
-
-# How much log evidence another noise model must gain before `auto` leaves the plainest one. It takes more with few
-# spare readings, where the pick of several would too often be the one whose residuals happen to look smallest.
-_HANDICAP, _HANDICAP_OVER_SPARE = 0.5, 12.0
-_LEADERS, _LEADERS_VARYING = 4, 1  # the models on which noise models are tried: fewer where each try costs more
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A model with its `optima` under independent noise, on the readings of `setup.binned`."""
-
-    setup: Setup
-    optima: Points
-    seed: int = 0
-    like: "Candidate | None" = None  # one whose sizes of the errors are a good start
-
-    @property
-    def name(self) -> str:
-        return self.setup.model.name
-
-    @property
-    def values(self) -> dict[str, float]:
-        """At the best optimum."""
-        found = self.setup.problem.parameters.values_by_name(self.optima.at[:1])
-        return {name: float(value[0]) for name, value in found.items()}
-
-    @property
-    def varies(self) -> bool:
-        return self.setup.binned.mixed.varies
-
-    @cached_property
-    def components(self) -> VarianceComponents:
-        like = self.like.components if self.like and np.isfinite(self.like.evidence) else None
-        return variance_components(self.setup.binned.mixed, self.optima, generator(self.seed, "variation"), like)
-
-    @cached_property
-    def rough_evidence(self) -> float:
-        """By Laplace's approximation, under independent noise."""
-        binned = self.setup.binned
-        return laplace(Objective(binned.problem, binned.likelihood, with_prior=True), self.optima)[1]
-
-    @cached_property
-    def evidence(self) -> float:
-        """As rough, but under the whole error model; minus infinity if that cannot be computed."""
-        try:
-            return self.components.log_evidence if self.varies else self.rough_evidence
-        except (EstimatorError, np.linalg.LinAlgError):
-            return -np.inf
-
-
-@dataclass(frozen=True, eq=False)
-class Candidates:
-    """The models that could be fitted, why the others could not, and what was decided for all."""
-
-    ready: list[Candidate]
-    failures: dict[str, str]
-    findings: list[Finding]
-
-
-def generator(seed: int, stage: str) -> np.random.Generator:
-    """Each stage has a stream of its own, so a model's answer does not depend on which others were fitted."""
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise EstimatorError(f"The seed must be a whole number, zero or above, not {seed!r}.")
-    return np.random.default_rng([seed, zlib.crc32(stage.encode())])
 
 
 def prepare(
@@ -123,10 +58,12 @@ def prepare(
             failures[setup.model.name] = str(error)
     if not ready:
         raise EstimatorError(failures[models[0].name])
-    if noise == "auto" and not provisional and (chosen := _choose_noise(ready)) != ready[0].setup.noise:
+    ready = _after_the_leader(ready)
+    if noise == "auto" and not provisional and (chosen := choose_noise(ready)) != ready[0].setup.noise:
         ready = [
             _search(replace(one.setup, noise=chosen), seed, starts.get(one.setup.model), one.optima) for one in ready
         ]
+        ready = _after_the_leader(ready)
     like = ready[0].setup
     code = "noise-chosen" if noise == "auto" else "noise-asked"
     findings = [assumption(code, name=like.noise, summary=like.likelihood.model.summary)]
@@ -137,7 +74,7 @@ def prepare(
 
 def with_noise_chosen_again(candidates: Candidates) -> Candidates:
     """After better models have joined: the residuals of poor ones may have pointed to the wrong noise model."""
-    chosen, like = _choose_noise(candidates.ready), candidates.ready[0].setup
+    chosen, like = choose_noise(candidates.ready), candidates.ready[0].setup
     if chosen == like.noise:
         return candidates
     ready = []
@@ -146,7 +83,13 @@ def with_noise_chosen_again(candidates: Candidates) -> Candidates:
         ready.append(_search(replace(one.setup, noise=chosen), one.seed, start))
     note = assumption("noise-chosen", name=chosen, summary=NOISE_MODELS[chosen].summary)
     findings = [note if finding.code == note.code else finding for finding in candidates.findings]
-    return replace(candidates, ready=ready, findings=findings)
+    return replace(candidates, ready=_after_the_leader(ready), findings=findings)
+
+
+def _after_the_leader(ready: Sequence[Candidate]) -> list[Candidate]:
+    """Each with the best under independent noise as its like."""
+    leader = max(ready, key=lambda one: one.optima.log_density[0])
+    return [one if one is leader else replace(one, like=leader) for one in ready]
 
 
 def _on_common_readings(
@@ -222,34 +165,3 @@ def _anything_changes(problem: Problem) -> bool:
             if len(np.unique(series.times)) == 1 or len(seen) > 1:
                 return True
     return False
-
-
-def _choose_noise(ready: Sequence[Candidate]) -> str:
-    """The noise model under which one of the leading models has the most evidence, by Laplace's approximation."""
-    readings = ready[0].setup.problem.readings
-    plainest = plainest_noise(readings)
-    if NOISE_MODELS[plainest].stated:
-        return plainest
-    progress.say("choosing the noise model")
-    leaders = sorted(ready, key=lambda one: -one.evidence)[: _LEADERS_VARYING if ready[0].varies else _LEADERS]
-
-    def evidence_under(name: str) -> float:
-        if name == leaders[0].setup.noise:
-            return leaders[0].evidence
-        best = -np.inf
-        for leader in leaders:
-            setup = replace(leader.setup.binned, noise=name)
-            if len(optima := settle(setup.problem, setup.likelihood, leader.optima.at[:3])):
-                best = max(best, Candidate(setup, optima, leader.seed, leader).evidence)
-        return best
-
-    spare = max(len(readings) - len(leaders[0].setup.problem.parameters), 1)
-    scores = {plainest: evidence_under(plainest) + _HANDICAP + _HANDICAP_OVER_SPARE / spare}
-    for name, model in NOISE_MODELS.items():
-        if name != plainest and model.tried(readings):
-            scores[name] = evidence_under(name)
-    best = max(scores, key=scores.__getitem__)
-    # If a few wild readings explain the residuals better still, they should be flagged, not absorbed.
-    if best != plainest and evidence_under("robust") > scores[best] + 1:
-        return plainest
-    return best

@@ -13,7 +13,7 @@ from estimator.inference.mcmc.posterior import sample_from
 from estimator.inference.optimize.global_search import surpassing
 from estimator.inference.optimize.maximum_likelihood import fit_from
 from estimator.inference.results import Posterior, RankedModel
-from estimator.inference.selection.candidates import Candidate, Candidates, generator
+from estimator.inference.selection.candidate import Candidate, Candidates, generator
 from estimator.inference.selection.feature_search import log_prior
 from estimator.inference.selection.ranking import rank
 

@@ -18,7 +18,7 @@ from estimator.findings import assumption, remark
 from estimator.inference.optimize.global_search import distinct
 from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
 from estimator.inference.optimize.objective import Objective
-from estimator.inference.selection.candidates import Candidate, Candidates, generator
+from estimator.inference.selection.candidate import Candidate, Candidates, generator
 from estimator.kinetics.model import Model
 
 _ODDS = 1 / 3  # beforehand, of a law with a feature against the same without, and of a further law against a plain one

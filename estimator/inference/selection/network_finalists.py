@@ -7,7 +7,8 @@ from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Study
 from estimator.findings import assumption, warning
 from estimator.inference.results import RankedModel
-from estimator.inference.selection.candidates import Candidates, prepare
+from estimator.inference.selection.candidate import Candidates
+from estimator.inference.selection.candidates import prepare
 from estimator.inference.selection.network_search import search_networks
 from estimator.inference.selection.network_steps import describe_step
 from estimator.kinetics.expressions.tree import Name, names, substitute

@@ -13,7 +13,7 @@ from estimator import progress
 from estimator.data.interpretation import interpret
 from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Floats
-from estimator.inference.selection.candidates import generator
+from estimator.inference.selection.candidate import generator
 from estimator.inference.selection.network_fits import Guess, SchemeFit, SchemeFitter
 from estimator.inference.selection.network_screening import promising
 from estimator.inference.selection.network_steps import Scheme, Step, Steps

@@ -15,8 +15,12 @@ from estimator.inference.variance_components.penalised import PenalisedObjective
 from estimator.statistics.variation.effects import DRIFT, DRIFT_TIME
 from estimator.statistics.variation.mixed_model import ErrorSizes, MixedModel
 
-_MOST_ROUNDS = 5
-_MOST_OPTIMA = 4  # of those under independent noise, that are followed up
+_MOST_ROUNDS = 4
+_FIT = (12, 0.05)  # iterations in a round, and the gain at which they stop
+_HOPELESS = 25  # in log evidence behind a like model: two rounds are enough to show that
+_DRIFT_COUNTED = 0.3  # of its size, as an error of the linear model must not pass for drift
+_OTHER_OPTIMA = 10  # in log density below the best
+_MOST_OPTIMA = 3  # of those under independent noise, that are followed up
 _LINEAR_ENOUGH = 3.0  # the sum of squares, in units of the noise, by which the linear model may miss the new fit
 _TRIMMED = 99  # the percentile at which sizes are cut before averaging, as a few draws from a long tail would decide
 
@@ -39,7 +43,7 @@ def variance_components(
     mixed: MixedModel, optima: Points, rng: np.random.Generator, like: VarianceComponents | None = None
 ) -> VarianceComponents:
     """From the `optima` under independent noise. Those of a `like` model, if given, are a start that saves work."""
-    problem, optima = mixed.problem, optima[:_MOST_OPTIMA]
+    problem, optima = mixed.problem, optima[optima.log_density > optima.log_density[0] - _OTHER_OPTIMA][:_MOST_OPTIMA]
     progress.say("sizing the variation between runs")
     effects = np.zeros((1, len(problem.runs), len(mixed.terms)))
     errors = optima.levels[:1]
@@ -48,16 +52,17 @@ def variance_components(
     if like is not None and _same_errors(like.objective.mixed, mixed):
         errors = like.errors
     linear = LinearisedModel.about(mixed, optima.at[:1], effects)
-    for _ in range(_MOST_ROUNDS):
+    for number in range(_MOST_ROUNDS):
         errors, log_evidence = linear.sample_errors(errors, rng)
         sizes = typical_sizes(mixed, errors, linear.expansion.predicted)
         objective = PenalisedObjective.about(mixed, optima.at[:1], effects, sizes)
-        optima = levenberg_marquardt(objective, optima.at, 30, enough=0.02).ranked()
+        optima = levenberg_marquardt(objective, optima.at, *_FIT).ranked()
         if not len(optima):
             raise EstimatorError("The equations cannot be solved for runs that differ: use --variation none.")
         effects = objective.modes(optima.at[:1])
         earlier, linear = linear, LinearisedModel.about(mixed, optima.at[:1], effects)
-        if _missed(earlier, linear, sizes) < _LINEAR_ENOUGH:
+        missed = _missed(earlier, linear, sizes)
+        if missed < _LINEAR_ENOUGH or (like and number and log_evidence < like.log_evidence - _HOPELESS):
             break
     objective = PenalisedObjective.about(mixed, optima.at[:1], effects, sizes)
     optima = objective.evaluate(optima.at)
@@ -102,7 +107,7 @@ def _missed(earlier: LinearisedModel, later: LinearisedModel, sizes: ErrorSizes)
     )
     # What the effects can take up does not matter, so the difference goes through the filter.
     difference = replace(after, regressors=(after.predicted - expected)[:, None])
-    missed = float(mixed.filter(difference, replace(sizes, drift=np.zeros(1))).information.sum())
+    missed = float(mixed.filter(difference, replace(sizes, drift=_DRIFT_COUNTED * sizes.drift)).information.sum())
     if mixed.likelihood.model.relative:
         noise = mixed.likelihood.error(sizes.levels)
         missed += float((np.log(noise.sd(after.predicted) / noise.sd(before.predicted)) ** 2).sum())

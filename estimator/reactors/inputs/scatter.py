@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from estimator.findings import Finding, assumption
 from estimator.inference.analysis import DEFAULT_SEED
-from estimator.inference.selection.candidates import generator
+from estimator.inference.selection.candidate import generator
 from estimator.reactors.inputs.constants import Kinetics
 from estimator.reactors.inputs.settings import Settings
 from estimator.statistics.variation.new_run import OF_RATE, Effects, NewRun, of_charge

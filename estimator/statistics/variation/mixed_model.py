@@ -25,7 +25,7 @@ from estimator.statistics.variation import effects as kinds
 from estimator.statistics.variation.effects import Effect
 
 _STEP = 1e-3  # of the finite differences in an effect, whose slope need only be good to a percent
-_MOST_EXPANSIONS = 8
+_MOST_EXPANSIONS = 6
 _LONGEST_STEP = 1.0  # in the logarithm of a rate or a charge
 _SAME_NOISE = 0.06  # a change of a run within which noise that follows the prediction hardly changes
 
