@@ -20,7 +20,7 @@ from estimator.workflows.saved_models import save_model
 from estimator.workflows.studies import load_study
 from tests.simulated import TIMES
 
-REQUEST = Request((ModelText("first-order"), ModelText("A -> ; k*A^2", "mine")), seed=5)
+REQUEST = Request((ModelText("first-order"), ModelText("A -> ; k*A^2", "mine")), noise="constant", seed=5)
 
 
 def add_run(study, values, name):
@@ -38,7 +38,7 @@ def expected():
         add_run(name, rng.normal(curve, 0.01), "first")
         compare_study(None, name, REQUEST)
         add_run(name, rng.normal(curve, 0.01), "second")
-        summaries[name] = compare(load_study(None, name).study, REQUEST.models, seed=5).to_dict()
+        summaries[name] = compare(load_study(None, name).study, REQUEST.models, REQUEST.noise, seed=5).to_dict()
     return summaries
 
 
