@@ -48,7 +48,7 @@ def _results(place: Place, kept: Kept[Comparison]) -> None:
     one_panel = len(problem.runs) == len(set(problem.readings.units)) == 1
     left, right = st.columns([11, 10] if one_panel else [3, 2], gap="medium")
     with left:
-        ui.table(text.Table(ranking.headers, ranking.rows[:_LEADERS]))
+        ui.table(text.Table(ranking.headers, ranking.rows[:_LEADERS]).without("log evidence", "AICc", "BIC"))
         if rest := len(ranking.rows[_LEADERS:]):
             ui.say(f"And {rest} more, under Full ranking below.", "small")
     with left if one_panel else right:

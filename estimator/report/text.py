@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from estimator.inference.results import Comparison, Estimate, Fit, Grade, Interval, Posterior
 from estimator.wording import percent, proportion
 
@@ -20,6 +22,10 @@ class Table:
         """Without the columns, after the first `keep`, in which nothing is known."""
         used = [at for at in range(len(headers)) if at < keep or any(row[at] not in ("", UNKNOWN) for row in rows)]
         return cls(tuple(headers[at] for at in used), [tuple(row[at] for at in used) for row in rows])
+
+    def without(self, *headers: str) -> "Table":
+        used = [at for at, header in enumerate(self.headers) if header not in headers]
+        return Table(tuple(self.headers[at] for at in used), [tuple(row[at] for at in used) for row in self.rows])
 
 
 def rounded(value: float | None, error: float | None = None) -> str:
@@ -95,8 +101,9 @@ def graded(fit: Fit, grade: Grade) -> str:
     """The grade with its size, a share of the readings' range. In a comparison it may be worse than the fit's own."""
     if grade == "fits":
         return "fits"
-    if grade == "wrong" and fit.adequate:
-        return "wrong: a rival fits far better"
+    if grade == "wrong" and fit.adequate:  # a rival has shown that the runs' own effects only hide the misfit
+        typical = math.sqrt(fit.rss / fit.readings.uncensored) / (np.ptp(fit.readings.value) or 1.0)
+        return f"wrong: residuals of {proportion(typical)}"
     words = "wrong" if grade == "wrong" else "a useful approximation"
     if fit.systematic_misfit:
         return f"{words}: off by {proportion(fit.systematic_misfit)}"

@@ -171,7 +171,7 @@ def test_from_an_empty_database_to_the_report(page, serve, db, tmp_path):
     assert page.locator("h1").text_content() == ODD_STUDY
     assert "air bubble" in page.inner_text("body")
     page.wait_for_function("[...document.querySelectorAll('.plot')].every(plot => plot.querySelector('.trace'))")
-    assert page.locator(".plot").count() == 9
+    assert page.locator(".plot").count() == 11
     assert f"run {ODD_RUN}" in page.locator(".annotation-text").all_text_contents()
 
     if sys.platform != "win32":

@@ -78,7 +78,7 @@ def test_every_tab_of_every_page_draws_and_none_of_them_computes(visit, compared
         for label in [tab.label for tab in app.tabs]:
             assert not notes(open_tab(app, label), "error"), label
             drawn += bool(labelled(app.tabs, label).children)
-    assert drawn == 17
+    assert drawn == 20
     assert not asked
     assert len(list_results(sqlite_db, "s")) == 1
 
