@@ -12,7 +12,7 @@ from benchmarks.rehearsal import mean_text
 from estimator.inference.results import Posterior
 
 TIMES = [2, 5, 10, 15, 20, 30]
-SCENARIOS = (("none", 4), ("rate=6%", 4), ("rate=5%,charge=2%,drift=1%", 3))
+SCENARIOS = (("none", 4), ("rate=6%", 4), ("rate=5%,charge=2%,drift=1%", 3), ("rate=6%", 1))
 
 
 def _width(posterior: Posterior) -> float:
