@@ -7,8 +7,8 @@ from scipy.optimize import curve_fit
 
 import estimator
 from estimator.inference import analysis
-from estimator.inference.optimize.global_search import settle
-from estimator.inference.selection.candidate import Candidate
+from estimator.inference.optimize.global_search import settle, surpassing
+from estimator.inference.selection.contest import posterior_of
 from tests.simulated import holds, run, study
 
 PREY = "X -> 2 X ; a*X\nX + Y -> 2 Y ; b*X*Y\nY -> ; c*Y"
@@ -61,7 +61,7 @@ def test_draws_above_the_known_optimum_lead_to_a_better_one():
     problem, noise = good.setup.problem, good.setup.likelihood
     wrong = settle(problem, noise, good.optima.at[:1] + 1.5)
     assert wrong.log_density[0] < good.optima.log_density[0] - 50
-    draws = analysis._posterior(Candidate(good.setup, good.optima), 0).draws
-    found = analysis.surpassing(problem, noise, wrong, draws)
+    draws = posterior_of(good).draws
+    found = surpassing(problem, noise, wrong, draws)
     assert problem.parameters.values(found.at)[0] == pytest.approx(truth, rel=0.05)
-    assert analysis.surpassing(problem, noise, found, draws) is None
+    assert surpassing(problem, noise, found, draws) is None
