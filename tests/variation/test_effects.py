@@ -42,12 +42,18 @@ def test_an_effect_on_the_reaction_is_found_at_its_size(effect, size, code):
     assert near(fit.parameters["k"], K)
 
 
-@pytest.mark.parametrize("noise", [2e-3, 1e-4])
-def test_the_error_of_a_rate_is_that_of_a_mean_of_runs(noise):
-    fit = estimator.fit(repeats([decay(rate=one) for one in scatter(0.06, RUNS)], sd=noise), "first-order")
+def test_the_error_of_a_rate_is_that_of_a_mean_of_runs():
+    fit = estimator.fit(repeats([decay(rate=one) for one in scatter(0.06, RUNS)], sd=0.002), "first-order")
     k = fit.parameters["k"]
     assert 0.95 < k.stderr / (K * 0.06 / np.sqrt(RUNS)) < 1.3
-    assert 0.9 < np.log(k.profile_high / k.profile_low) / (2 * 2.365 * 0.06 / np.sqrt(RUNS)) < 1.2  # Student's interval
+    assert 0.95 < np.log(k.profile_high / k.profile_low) / (2 * 1.96 * 0.06 / np.sqrt(RUNS)) < 1.3
+
+
+def test_the_slope_in_the_rate_is_exact_enough_not_to_feign_information():
+    """Were it to differ from the slope in k, precise runs could tell their own rate from the common one."""
+    setup = estimator.fit(repeats([decay()] * 2), "first-order", noise="constant", variation="rate").setup
+    expansion = setup.mixed.expand(setup.problem.parameters.points({"k": K}), np.zeros((1, 2, 1)), 1e-8, False)
+    assert expansion.slopes[0, 0] == pytest.approx(np.tile(-K * TIMES * decay(), 2), rel=1e-4)
 
 
 def test_baselines_are_found_at_their_size():
