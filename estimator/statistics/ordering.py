@@ -24,7 +24,12 @@ def in_order(unknown: Unknown, law: Law) -> Unknown:
     upper = law.model.parameter(unknown.name).below
     if upper is None:
         return unknown
-    if not unknown.log or (unknown.shift != ZERO and upper in law.fixed) or upper in law.conditions or law.fixed.get(upper, 1.0) <= 0:
+    if (
+        not unknown.log
+        or (unknown.shift != ZERO and upper in law.fixed)
+        or upper in law.conditions
+        or law.fixed.get(upper, 1.0) <= 0
+    ):
         raise EstimatorError(f"'{unknown.name}' can be kept below '{upper}' only if both are positive, with set units.")
     ratio = replace(unknown, centre=_RATIO, width=_RATIO_WIDTH, spread=_RATIO_WIDTH, high=0.0)
     if upper in law.fixed:

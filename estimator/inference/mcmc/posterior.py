@@ -59,7 +59,7 @@ def sample_from(fit: Fit, candidate: Candidate, thorough: bool = True) -> Poster
     chain, points, paths = explore(candidate, rng, thorough)
     sizes = {}
     if candidate.varies:
-        mixed, (at, errors) = setup.binned.mixed, np.split(points, [len(parameters.model)], axis=1)
+        mixed, (at, errors) = candidate.components.linear.mixed, np.split(points, [len(parameters.model)], axis=1)
         fit = _with_variation(fit, effect_sizes(mixed, errors))
         sizes = {effect.label: draws for effect, draws in mixed.sizes(errors).items()}
         points = np.hstack([at, mixed.levels(errors)])

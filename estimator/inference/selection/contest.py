@@ -20,7 +20,7 @@ from estimator.inference.selection.ranking import rank
 _RESTARTS = 3  # the sampler may stumble on a better optimum
 # How far behind the best, in log probability, a model still gets a chain: one that the user named, and one of a search.
 _HOPELESS, _UNLIKELY = 6.0, 1.2
-_MOST_CHAINS = 3  # for the models of a search, beside any that turns out to lead
+_MOST_CHAINS, _CHEAP = 2, 5  # for the models of a search, beside any that turns out to lead; above this effort, one
 
 
 def posterior_of(candidate: Candidate, notes: Sequence[Finding] = (), thorough: bool = True) -> Posterior:
@@ -72,7 +72,10 @@ def contest(candidates: Candidates, searched: bool) -> tuple[list[RankedModel], 
     for place, (name, candidate) in enumerate(by_name.items()):
         progress.advance(0.6 + 0.35 * place / len(by_name), next(iter(scores() or by_name)))
         attempt(name, thorough=place == 0 or candidate.setup.variation == "none")
-    while name := _next_to_sample(scores(), {name for name in posteriors if posteriors[name].sampled}, searched):
+    chains = _MOST_CHAINS if candidates.ready[0].setup.binned.problem.effort < _CHEAP else 1
+    while name := _next_to_sample(
+        scores(), {name for name in posteriors if posteriors[name].sampled}, searched, chains
+    ):
         attempt(name, thorough=True)
     if not posteriors:
         raise EstimatorError(next(iter(failures.values())))
@@ -82,7 +85,7 @@ def contest(candidates: Candidates, searched: bool) -> tuple[list[RankedModel], 
     return rank(list(posteriors.values()), [priors[name] for name in posteriors]), failures
 
 
-def _next_to_sample(scores: dict[str, float], sampled: set[str], searched: bool) -> str:
+def _next_to_sample(scores: dict[str, float], sampled: set[str], searched: bool, chains: int) -> str:
     """The best model that has only a rough posterior and deserves more; empty if there is none."""
     rough = next((name for name in scores if name not in sampled), "")
     if not rough:
@@ -90,4 +93,4 @@ def _next_to_sample(scores: dict[str, float], sampled: set[str], searched: bool)
     behind = max(scores.values()) - scores[rough]
     if not searched:
         return rough if behind < _HOPELESS else ""
-    return rough if behind == 0 or (len(sampled) < _MOST_CHAINS and behind < _UNLIKELY) else ""
+    return rough if behind == 0 or (len(sampled) < chains and behind < _UNLIKELY) else ""

@@ -34,6 +34,7 @@ def _grade(posterior: Posterior, rivals: Sequence[Posterior]) -> Grade:
     if not fit.variation:
         return "wrong" if any(_outdone(fit, other.fit) for other in rivals) else fit.grade
     better = [one.fit for one in rivals if (one.log_evidence or 0) > (posterior.log_evidence or 0) + _DISPROVED]
+    better = [one for one in better if one.log_likelihood > fit.log_likelihood + _DISPROVED]
     if not better or not fit.adequate:
         return fit.grade
     excess = (fit.rss - min(one.rss for one in better)) / fit.readings.uncensored

@@ -12,7 +12,7 @@ from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
 from estimator.inference.optimize.objective import Points
 from estimator.inference.variance_components.linearised import LinearisedModel
 from estimator.inference.variance_components.penalised import PenalisedObjective
-from estimator.statistics.variation.effects import DRIFT, DRIFT_TIME
+from estimator.statistics.variation.effects import DRIFT, DRIFT_TIME, RATE
 from estimator.statistics.variation.mixed_model import ErrorSizes, MixedModel
 
 _MOST_ROUNDS = 4
@@ -22,6 +22,8 @@ _DRIFT_COUNTED = 0.3  # of its size, as an error of the linear model must not pa
 _OTHER_OPTIMA = 10  # in log density below the best
 _MOST_OPTIMA = 3  # of those under independent noise, that are followed up
 _LINEAR_ENOUGH = 3.0  # the sum of squares, in units of the noise, by which the linear model may miss the new fit
+_LEAST_LIMIT, _LIMIT_OVER_SEEN = 0.2, 2.5  # on the scatter in rate, and as a multiple of that which is seen
+_NEARLY_LINEAR = 0.2  # a change of an effect beyond which the errors are sized again in any case
 _TRIMMED = 99  # the percentile at which sizes are cut before averaging, as a few draws from a long tail would decide
 
 
@@ -49,6 +51,9 @@ def variance_components(
     errors = optima.levels[:1]
     if like is not None and like.objective.mixed.problem is problem:
         optima, effects = like.optima, like.linear.expansion.effects
+        mixed = mixed.with_limits(like.objective.mixed.limits)
+    elif RATE in mixed.effects:
+        mixed = mixed.with_limits({RATE: max(_LEAST_LIMIT, _LIMIT_OVER_SEEN * _rate_scatter(mixed, optima[:1]))})
     if like is not None and _same_errors(like.objective.mixed, mixed):
         errors = like.errors
     linear = LinearisedModel.about(mixed, optima.at[:1], effects)
@@ -61,14 +66,28 @@ def variance_components(
             raise EstimatorError("The equations cannot be solved for runs that differ: use --variation none.")
         effects = objective.modes(optima.at[:1])
         earlier, linear = linear, LinearisedModel.about(mixed, optima.at[:1], effects)
-        missed = _missed(earlier, linear, sizes)
-        if missed < _LINEAR_ENOUGH or (like and number and log_evidence < like.log_evidence - _HOPELESS):
+        moved = np.abs(effects - earlier.expansion.effects)[:, :, [bool(term.input) for term in mixed.terms]]
+        settled = moved.max(initial=0) < _NEARLY_LINEAR and _missed(earlier, linear, sizes) < _LINEAR_ENOUGH
+        if settled or (like and number and log_evidence < like.log_evidence - _HOPELESS):
             break
     objective = PenalisedObjective.about(mixed, optima.at[:1], effects, sizes)
     optima = objective.evaluate(optima.at)
     return VarianceComponents(
         errors, log_evidence, linear, objective, distinct(objective, optima) if len(optima) > 1 else optima
     )
+
+
+def _rate_scatter(mixed: MixedModel, best: Points) -> float:
+    """How much the runs differ in rate about the fit that takes them as identical.
+
+    A much larger scatter would not explain how runs differ. It would set their rates free, so that a slightly wrong
+    law could bend its orders to the shape of each curve and ignore what the runs were varied to show.
+    """
+    only_rate = {effect: np.full(1, float(effect is RATE)) for effect in mixed.effects if effect is not DRIFT_TIME}
+    sizes = mixed.covariance(best.levels, only_rate)
+    sizes = replace(sizes, deviations=sizes.deviations * [term.effect is RATE for term in mixed.terms])
+    effects = mixed.at_modes(best.at, np.zeros_like(sizes.deviations), sizes, 1e-6, True, 1.0)[2]
+    return float(1.48 * np.median(np.abs(effects[0].sum(axis=1))))  # robust: a nearly finished run has no clear rate
 
 
 def _same_errors(one: MixedModel, other: MixedModel) -> bool:

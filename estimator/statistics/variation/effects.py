@@ -14,33 +14,39 @@ from estimator.data.study import Floats
 
 @dataclass(frozen=True)
 class Effect:
-    """`presence` is its probability; given that, its size has this `median`, and `spread` in the logarithm."""
+    """`presence` is its probability; given that, its size has this `median`, and `spread` in the logarithm.
+
+    The size levels off at a `limit`. An effect that could grow without one would end up standing in for the law.
+    """
 
     name: str
     presence: float
     median: float
     spread: float
+    limit: float = np.inf
 
     @property
     def label(self) -> str:
         """The name of its size among a posterior's draws."""
         return f"variation in {self.name}"
 
-    def sizes(self, scores: Floats) -> Floats:
+    def sizes(self, scores: Floats, limit: float | None = None) -> Floats:
         """The size at a standard normal score: zero below a threshold, and then rising through the slab's quantiles."""
         if self.presence == 1:
-            return self.median * np.exp(self.spread * np.clip(scores, -30, 30))
-        above = np.clip(special.ndtr(-scores) / self.presence, 1e-30, 1.0)
-        return self.median * np.exp(-self.spread * special.ndtri(above))
+            in_slab = np.clip(scores, -30, 30)
+        else:
+            in_slab = -special.ndtri(np.clip(special.ndtr(-scores) / self.presence, 1e-30, 1.0))
+        size = self.median * np.exp(self.spread * in_slab)
+        return size / np.sqrt(np.sqrt(1 + (size / (limit or self.limit)) ** 4))
 
 
 # Standard deviations from run to run. The first two and `response` are relative, `start` is a share of the median
 # sampling time, and `baseline` a share of the column's range.
 RATE = Effect("rate", 0.5, 0.04, 1.0)
-CHARGE = Effect("charge", 0.5, 0.015, 0.8)
-START = Effect("start", 0.25, 0.015, 1.0)
+CHARGE = Effect("charge", 0.5, 0.015, 0.8, 0.08)
+START = Effect("start", 0.25, 0.015, 1.0, 0.15)
 BASELINE = Effect("baseline", 0.5, 0.02, 1.2)
-RESPONSE = Effect("response", 0.5, 0.03, 1.0)
+RESPONSE = Effect("response", 0.5, 0.03, 1.0, 0.5)
 # Within a run: the drift's standard deviation over that of the noise, and how long it lasts, as a share of the series.
 DRIFT = Effect("drift", 0.3, 1.5, 1.1)
 DRIFT_TIME = Effect("drift time", 1.0, 0.1, 1.2)

@@ -6,6 +6,7 @@ expanded again about each run's own mode, as in Lindstrom and Bates, Biometrics 
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -71,6 +72,7 @@ class MixedModel:
         self.drifts = variation == "auto" or kinds.DRIFT.name in variation.split(",")
         sized = [term.effect for term in self.terms if np.any(term.weight)]
         self.effects = [*dict.fromkeys(sized), *([kinds.DRIFT, kinds.DRIFT_TIME] if self.drifts else [])]
+        self.limits: dict[Effect, float] = {}  # on sizes, in place of the effects' own
         self.varies = bool(self.terms or self.drifts)
         self._by_solving = [index for index, term in enumerate(self.terms) if term.input]
         if _is_autonomous(problem):
@@ -90,6 +92,11 @@ class MixedModel:
     def _observation(self) -> TimeCourseWithSlopes:
         return TimeCourseWithSlopes(self.problem.law.scaled, self.problem.readings, self.problem.scales.concentration)
 
+    def with_limits(self, limits: dict[Effect, float]) -> "MixedModel":
+        other = copy(self)
+        other.limits = limits
+        return other
+
     def chunks(self, sets: int) -> list[slice]:
         return self.problem.chunks(sets, self.solves + self.problem.parameters.slots)
 
@@ -108,7 +115,9 @@ class MixedModel:
 
     def sizes(self, errors: Floats) -> dict[Effect, Floats]:
         scores = errors[:, len(self.likelihood.parameters) :].T
-        return {effect: effect.sizes(own) for effect, own in zip(self.effects, scores, strict=True)}
+        return {
+            effect: effect.sizes(own, self.limits.get(effect)) for effect, own in zip(self.effects, scores, strict=True)
+        }
 
     def log_prior(self, errors: Floats) -> Floats:
         scores = errors[:, len(self.likelihood.parameters) :]
@@ -164,8 +173,8 @@ class MixedModel:
         step = 0.03 * tolerance**0.5 if regress else _STEP
         points = np.repeat(at[None], self.solves + len(directions), axis=0)
         moved = np.repeat(effects[None], len(points), axis=0)
-        for copy, index in enumerate(self._by_solving, 1):
-            moved[copy, :, :, index] += _STEP
+        for layer, index in enumerate(self._by_solving, 1):
+            moved[layer, :, :, index] += _STEP
         points[self.solves :] += step * (parameters.direction == directions[:, None])[:, None]
         stacked = self.predict(np.concatenate(points), np.concatenate(moved), tolerance)
         copies, speed = stacked[0].reshape(len(points), len(at), -1), stacked[1][: len(at)]
@@ -263,11 +272,9 @@ def _shifted(problem: Problem, name: str, constants: dict[str, Floats], effect: 
 
 def _is_autonomous(problem: Problem) -> bool:
     """Whether a faster run is the same run on a shorter clock, so that its slope needs no further solve."""
-    simulator = problem.observation.simulator
-    return problem.law.model.delay is None and TIME not in (
-        *simulator.system.states,
-        *names(*problem.law.signals.values()),
-    )
+    law, states = problem.law, problem.observation.simulator.system.states
+    has_own_clock = law.model.delay is not None or bool(law.model.states)
+    return not has_own_clock and TIME not in (*states, *names(*law.signals.values()))
 
 
 def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
