@@ -119,4 +119,7 @@ def is_distinct(variant: Variant, roles: Roles) -> bool:
         return False
     if "residue" in features and not {"falling", "rising"}.isdisjoint(roles.signals.values()):
         return False
+    # With no sites to block, inhibition by the reactant is only another way to write a lower order.
+    if "substrate-inhibition" in features and not variant.spec.sites:
+        return False
     return not variant.spec.restated_by(features, roles)

@@ -90,7 +90,7 @@ def compare(
     notes += fixed
     with one_thread():
         searching = roles is not None and not models and worth_searching(roles)
-        candidates = prepare(study, built, noise, seed, variation, provisional=searching)
+        candidates = prepare(study, built, noise, seed, variation, provisional=searching, quick=searched)
         if roles and searching:
             candidates, tried = with_networks(candidates, roles, noise, seed)
         elif roles and not models and len(study.columns) > MOST_SPECIES:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from estimator.data.study import Floats
-from estimator.inference.diagnostics.misfit import discrepancy, relative_misfit
+from estimator.inference.diagnostics.misfit import Discrepancy, discrepancy, relative_misfit
 from estimator.inference.diagnostics.residual_tests import check_fit
 from estimator.inference.diagnostics.run_effects import pattern_in_rates, shared_offsets
 from estimator.inference.optimize.objective import Points
@@ -44,12 +44,14 @@ def under_independent_noise(setup: Setup, best: Points) -> GoodnessOfFit:
     )
 
 
-def under_variation(candidate: Candidate, best: Points) -> GoodnessOfFit:
+def under_variation(candidate: Candidate, best: Points, tested: bool) -> GoodnessOfFit:
     """The likelihood, the misfit and the tests are of every reading, also where the fit was to bins."""
     setup, components, readings = candidate.setup, candidate.components, candidate.setup.problem.readings
     sizes, effects = components.objective.sizes, components.objective.modes(best.at)
     expansion = setup.mixed.expand(best.at, effects, components.objective.tolerance, integrated=False)
-    off = discrepancy(components, generator(candidate.seed, "misfit"))
+    off = Discrepancy(Check("misfit", 1.0, False, None), 0.0, np.empty((len(components.linear.slope), 0)))
+    if tested:
+        off = discrepancy(components, generator(candidate.seed, "misfit"))
     if not off.check.rejects:
         off = pattern_in_rates(components.linear) or off
     levels = setup.likelihood.parameters.values_by_name(sizes.levels)

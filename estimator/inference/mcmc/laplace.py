@@ -65,7 +65,7 @@ def first_guess(objective: Objective, optima: Points, points: int = _GRID) -> Mi
     looseness = (errors / np.where(parameters.is_log, _LOOSE_LOG, _LOOSE_SPREADS * prior.spread))[parameters.shared.at]
     loosest = np.argsort(-looseness)[: 6 if problem.effort < EXPENSIVE and objective.independent else 2]
     loose = loosest[looseness[loosest] > 1]
-    if not len(loose):
+    if not len(loose) or not points:
         return guess
     held, steps = np.repeat(loose, points), np.linspace(-_REACH, _REACH, points)
     grid = prior.centre[held] + np.tile(steps, len(loose)) * prior.spread[held]

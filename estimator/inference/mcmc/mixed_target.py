@@ -14,7 +14,7 @@ from estimator.inference.variance_components.penalised import ModePredictor
 from estimator.statistics.variation.mixed_model import ErrorSizes
 
 _WELL_MEASURED = 0.3  # the standard error of a logarithm below which a run's own unknown can be integrated out
-_GRID, _COARSE_GRID = 20, 10  # points along a ridge: fewer than for independent noise, as each costs more
+_MEASURED, _FEW = 1.0, 4  # the same where there are more than a few, which a chain would explore too slowly
 _LOOSER = 10  # the solver's error is smooth, and effects and drift take up most of it
 _SETTLED = 0.5  # of the noise: the curvature that an evaluation may neglect, which errs by about 0.1 in log density
 _PARTS = 4  # of the first guess: with and without the effects that widen the constants most
@@ -29,20 +29,21 @@ class MixedTarget:
     Roberts and Sköld, Statistical Science 22 (2007) 59. Along a curved ridge, or between optima, that would mislead.
     """
 
-    def __init__(self, components: VarianceComponents, rng: np.random.Generator, thorough: bool = True) -> None:
+    def __init__(self, components: VarianceComponents, rng: np.random.Generator, ridge_points: int) -> None:
         self._objective, self._linear, optima = components.objective, components.linear, components.optima
         self.mixed, self.problem = self._objective.mixed, self._objective.problem
         parameters, errors = self.problem.parameters, components.errors
         self.tolerance = _LOOSER * sufficient_tolerance(self.problem, self._objective.likelihood, optima)
-        local = first_guess(self._objective, optima, _GRID if thorough else _COARSE_GRID)
+        local = first_guess(self._objective, optima, ridge_points)
         own = parameters.per_run.at
         normal = np.isinf(parameters.prior.low[own]) & np.isinf(parameters.prior.high[own])
-        self._integrated = bool((normal & (np.diagonal(local.scales[0])[own] < _WELL_MEASURED**2)).all())
+        limit = _WELL_MEASURED if len(parameters.per_run) <= _FEW else _MEASURED
+        self._integrated = bool((normal & (np.diagonal(local.scales[0])[own] < limit**2)).all())
         self._count = len(parameters.shared if self._integrated else parameters)
         self._non_centred = self._integrated and len(local.weights) == 1
         self._centre = self._linear.expansion if self._integrated else self._objective.centre
         self.sampled = np.arange(self._count + errors.shape[1])
-        self.effort = self.problem.effort * (1 + 2 * (self.mixed.solves + parameters.slots * self._integrated))
+        self.effort = self.problem.effort * self.mixed.cost
         self._map = NormalScores(self.mixed, errors)
         self._scores = self._map.scores(errors)
         if self._non_centred:

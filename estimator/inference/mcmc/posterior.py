@@ -22,12 +22,13 @@ from estimator.statistics.parameters import ParameterSet
 
 KEPT_DRAWS = 4000
 
+_RIDGE_POINTS = 20  # where runs vary: fewer than for independent noise, as each costs more
 _TRACED_STEPS, _TRACED_WALKERS = 100, 8
 _FAR_FROM_PRIOR = 3.5  # of its standard deviations
 
 
 def explore(
-    candidate: Candidate, rng: np.random.Generator, thorough: bool = True
+    candidate: Candidate, rng: np.random.Generator, thorough: bool = True, hopeless: bool = False
 ) -> tuple[Chain | None, Floats, Floats]:
     """The chain, shuffled draws of all coordinates, and a few walkers' paths. With nothing unknown there is no chain.
 
@@ -36,8 +37,9 @@ def explore(
     setup = candidate.setup
     if not setup.parameters and not (candidate.varies and setup.mixed.effects):
         return None, np.empty((KEPT_DRAWS, 0)), np.empty((0, 0, 0))
+    ridge = _RIDGE_POINTS if thorough else _RIDGE_POINTS // 2 * (not hopeless)
     target: Density = (
-        MixedTarget(candidate.components, rng, thorough) if candidate.varies else target_for(setup, candidate.optima)
+        MixedTarget(candidate.components, rng, ridge) if candidate.varies else target_for(setup, candidate.optima)
     )
     chain = run_chain(target, rng) if thorough else importance_sample(target, rng)
     steps, walkers, size = chain.positions.shape
@@ -53,10 +55,10 @@ def prior_draws(parameters: ParameterSet, count: int, rng: np.random.Generator) 
     return parameters.values_by_name(parameters.prior.quantiles(rng.random((count, len(parameters)))))
 
 
-def sample_from(fit: Fit, candidate: Candidate, thorough: bool = True) -> Posterior:
+def sample_from(fit: Fit, candidate: Candidate, thorough: bool = True, hopeless: bool = False) -> Posterior:
     """Unless it is `thorough`, a rough posterior by importance sampling."""
     setup, parameters, rng = fit.setup, fit.setup.parameters, generator(candidate.seed, "sample")
-    chain, points, paths = explore(candidate, rng, thorough)
+    chain, points, paths = explore(candidate, rng, thorough, hopeless)
     sizes = {}
     if candidate.varies:
         mixed, (at, errors) = candidate.components.linear.mixed, np.split(points, [len(parameters.model)], axis=1)

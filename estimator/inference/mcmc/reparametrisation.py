@@ -9,9 +9,10 @@ from estimator.statistics.variation.mixed_model import MixedModel
 _SCORES = np.linspace(-3.0, 3.0, 25)
 _FAR = 1e4
 _BLUR = 0.3  # of the draws' standard deviation: they are few, and the map must be smooth
+_TAIL_SHARE, _TAIL_WIDTH = 0.08, 6  # of a wider blur, as the draws may have missed a thin tail
 _FEW = 12  # draws with an effect present, below which its prior shapes that part
 _LEAST_SHARE = 0.01  # that is kept for an effect's presence, which the draws may have missed
-_GRID = 201
+_GRID = 301
 
 
 class NormalScores:
@@ -49,10 +50,11 @@ def _quantiles(draws: Floats, presence: float) -> Floats:
     if len(present) <= _FEW:
         present = -special.ndtri(presence * np.linspace(0.7, 0.99, _FEW))
     width = _BLUR * present.std() + 1e-9
-    grid = np.linspace(max(present.min() - 5 * width, threshold), present.max() + 5 * width, _GRID)
-    below = special.ndtr((grid[:, None] - np.quantile(present, np.linspace(0.002, 0.998, 64))) / width).mean(axis=1)
+    grid = np.linspace(max(present.min() - 15 * width, threshold), present.max() + 15 * width, _GRID)
+    distances = (grid[:, None] - np.quantile(present, np.linspace(0.002, 0.998, 64))) / width
+    below = ((1 - _TAIL_SHARE) * special.ndtr(distances) + _TAIL_SHARE * special.ndtr(distances / _TAIL_WIDTH)).mean(1)
     levels = special.ndtr(_SCORES)
-    slab = np.interp((levels - 1 + share) / share, (below - below[0]) / (1 - below[0]), grid)
+    slab = np.interp((levels - 1 + share) / share, (below - below[0]) / (below[-1] - below[0]), grid)
     absent = levels < 1 - share
     slab[absent] = special.ndtri(levels[absent] / (1 - share) * (1 - presence))
     return slab + 1e-3 * width * _SCORES

@@ -23,6 +23,7 @@ _HITS_NEEDED = (4, 4, 1, 1, 0, 0, 0, 0)  # in each round, of the best optimum: o
 _SAME_OPTIMUM = 0.02  # in log density: closer than this counts as a hit
 _POINTS_PER_DIMENSION, _POINT_LIMITS = 10, (12, 96)  # optimised in a round
 _WORK = 15_000  # predictions of one small run in an iteration: an expensive model gets fewer points
+_QUICK_POINTS = 6
 _SCREENED = 8  # points for each one optimised, as screening needs no sensitivities
 _LEAST_REACH, _REACHES = 0.15, (0.7, 1.2)  # of random points, in prior spreads: narrow and wide rounds alternate
 _STATED_EVERY = 4  # one point in this many takes the stated guesses, which may be wrong
@@ -85,6 +86,18 @@ def find_optima(problem: Problem, likelihood: Likelihood, rng: np.random.Generat
             "the logarithm of zero or a rate that grows without limit."
         )
     return settle(problem, likelihood, distinct(objective, found).at)
+
+
+def quick_optima(problem: Problem, likelihood: Likelihood, rng: np.random.Generator) -> Points:
+    """One round from a few screened points, which is enough for a catalogue's law of few constants."""
+    objective = Objective(problem, likelihood, with_prior=True, tolerance=_ROUGH_TOLERANCE / 10)
+    initial = _random_points(problem, _SCREENED * _QUICK_POINTS, rng, _REACHES[0])
+    screened = objective.evaluate(np.vstack([initial, _at_other_speeds(problem, initial[0])])).ranked()
+    found = levenberg_marquardt(objective, screened.at[: 2 * _QUICK_POINTS : 2], *_FIRST_STAGE).ranked()
+    found = levenberg_marquardt(objective, distinct(objective, found).at[:_PERTURBED], *_SECOND_STAGE).ranked()
+    if not len(found) or _on_a_plateau(objective, found.at[:1]):
+        return find_optima(problem, likelihood, rng)
+    return distinct(objective, found)
 
 
 def settle(problem: Problem, likelihood: Likelihood, at: Floats) -> Points:

@@ -31,14 +31,14 @@ _ROAMING_DECADES = 2  # a formula that moves farther than this along the profile
 _APART = 3  # standard errors between separate solutions
 
 
-def fit_from(candidate: Candidate, notes: Sequence[Finding] = (), profiled: bool = True) -> Fit:
+def fit_from(candidate: Candidate, notes: Sequence[Finding] = (), profiled: bool = True, tested: bool = True) -> Fit:
     """Let go of the prior, find the maximum of the likelihood, and describe it. `notes` lead the findings."""
     setup, problem = candidate.setup, candidate.setup.problem
     objective, optima = Objective(problem, setup.likelihood, with_prior=False, tolerance=1e-10), candidate.optima
     if candidate.varies:
         objective, optima = replace(candidate.components.objective, with_prior=False), candidate.components.optima
     best, found, profiles = _maximum(objective, optima, profiled)
-    errors = under_variation(candidate, best) if candidate.varies else under_independent_noise(setup, best)
+    errors = under_variation(candidate, best, tested) if candidate.varies else under_independent_noise(setup, best)
     plain = covariance_at(objective, best)
     covariance = plain.widened(errors.influence)
     profiles = profiles.widened(problem.parameters, best, covariance.over(plain))
@@ -83,7 +83,7 @@ def _maximum(objective: Objective, optima: Points, profiled: bool) -> tuple[Poin
     """The best point, all local maxima, and the profiles about the best."""
     progress.say("refining the fit")
     enough = _ENOUGH if objective.independent else _ENOUGH_VARYING
-    found = levenberg_marquardt(replace(objective, tolerance=1e-8), optima.at, 100 if profiled else 10, enough).ranked()
+    found = levenberg_marquardt(replace(objective, tolerance=1e-8), optima.at, 100 if profiled else 4, enough).ranked()
     if not len(found):
         raise EstimatorError("The equations cannot be solved accurately at the best fit: bound the constants.")
     if not profiled:

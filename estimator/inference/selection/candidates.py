@@ -12,7 +12,7 @@ from estimator.data.interpretation.trends import charge_as_read
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
 from estimator.findings import assumption, warning
-from estimator.inference.optimize.global_search import Values, find_optima, optima_near, settle
+from estimator.inference.optimize.global_search import Values, find_optima, optima_near, quick_optima, settle
 from estimator.inference.optimize.objective import Points
 from estimator.inference.selection.candidate import Candidate, Candidates, generator
 from estimator.inference.selection.noise_choice import choose_noise
@@ -32,11 +32,13 @@ def prepare(
     variation: str = "none",
     starts: Mapping[Model, Values] | None = None,
     provisional: bool = False,
+    quick: bool = False,
 ) -> Candidates:
     """Find every model's optima. One that cannot be fitted is recorded; if none can, the first error is raised.
 
     A model in `starts` has been searched before, and is only fitted from those values. If the models are
     `provisional`, better ones are yet to join them, and `auto` stays with the plainest noise model until then.
+    A `quick` search does for the catalogue's laws.
     """
     starts = starts or {}
     if noise != "auto":
@@ -53,7 +55,7 @@ def prepare(
             setup = replace(setup, noise=plainest_noise(setup.problem.readings))
         try:
             with progress.about(setup.model.name):
-                ready.append(_search(setup, seed, starts.get(setup.model)))
+                ready.append(_search(setup, seed, starts.get(setup.model), quick=quick))
         except EstimatorError as error:
             failures[setup.model.name] = str(error)
     if not ready:
@@ -61,7 +63,8 @@ def prepare(
     ready = _after_the_leader(ready)
     if noise == "auto" and not provisional and (chosen := choose_noise(ready)) != ready[0].setup.noise:
         ready = [
-            _search(replace(one.setup, noise=chosen), seed, starts.get(one.setup.model), one.optima) for one in ready
+            _search(replace(one.setup, noise=chosen), seed, starts.get(one.setup.model), one.optima, quick)
+            for one in ready
         ]
         ready = _after_the_leader(ready)
     like = ready[0].setup
@@ -131,7 +134,9 @@ def _repeats_of_exact_starts(problem: Problem) -> set[int]:
     return set(np.flatnonzero((readings.time <= 0) & same & ~readings.below_limit).tolist())
 
 
-def _search(setup: Setup, seed: int, start: Values | None, known: Points | None = None) -> Candidate:
+def _search(
+    setup: Setup, seed: int, start: Values | None, known: Points | None = None, quick: bool = False
+) -> Candidate:
     problem, likelihood = setup.problem, setup.likelihood
     needed = max(len(problem.parameters) + (not likelihood.stated.all()), 1)
     if problem.readings.uncensored < needed:
@@ -144,18 +149,18 @@ def _search(setup: Setup, seed: int, start: Values | None, known: Points | None 
     problem, likelihood = setup.binned.problem, setup.binned.likelihood
     optima = optima_near(problem, likelihood, start) if start else None
     if not optima:
-        optima = _optima(problem, setup.noise, seed)
+        optima = _optima(problem, setup.noise, seed, quick)
     if known is not None:
         optima = settle(problem, likelihood, np.vstack([optima.at, known.at]))
     return Candidate(setup, optima, seed)
 
 
 @lru_cache(maxsize=32)  # a model is often fitted and then sampled
-def _optima(problem: Problem, noise: str, seed: int) -> Points:
+def _optima(problem: Problem, noise: str, seed: int, quick: bool) -> Points:
     likelihood = Likelihood(noise_model(noise), problem.readings)
     if not problem.parameters:
         return settle(problem, likelihood, np.empty((1, 0)))
-    return find_optima(problem, likelihood, generator(seed, "search"))
+    return (quick_optima if quick else find_optima)(problem, likelihood, generator(seed, "search"))
 
 
 def _anything_changes(problem: Problem) -> bool:

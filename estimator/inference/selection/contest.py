@@ -20,13 +20,21 @@ from estimator.inference.selection.ranking import rank
 _RESTARTS = 3  # the sampler may stumble on a better optimum
 # How far behind the best, in log probability, a model still gets a chain: one that the user named, and one of a search.
 _HOPELESS, _UNLIKELY = 6.0, 1.2
+_BEYOND_DOUBT = 12  # behind this, a model of a search is graded by its rivals alone, and its ridges are not traced
 _MOST_CHAINS, _CHEAP = 2, 5  # for the models of a search, beside any that turns out to lead; above this effort, one
 
 
-def posterior_of(candidate: Candidate, notes: Sequence[Finding] = (), thorough: bool = True) -> Posterior:
+def posterior_of(
+    candidate: Candidate, notes: Sequence[Finding] = (), thorough: bool = True, hopeless: bool = False
+) -> Posterior:
     setup = candidate.setup
     for _ in range(_RESTARTS):
-        posterior = sample_from(fit_from(candidate, notes, profiled=thorough), candidate, thorough)
+        posterior = sample_from(
+            fit_from(candidate, notes, profiled=thorough, tested=thorough or not hopeless),
+            candidate,
+            thorough,
+            hopeless,
+        )
         if candidate.varies or not thorough:
             break
         if (better := surpassing(setup.problem, setup.likelihood, candidate.optima, posterior.draws)) is None:
@@ -55,10 +63,15 @@ def contest(candidates: Candidates, searched: bool) -> tuple[list[RankedModel], 
     posteriors: dict[str, Posterior] = {}
     failures = dict(candidates.failures)
 
+    best_rough = max(one.evidence for one in candidates.ready)
+    hopeless = {name for name, one in by_name.items() if one.evidence < best_rough - _BEYOND_DOUBT}
+
     def attempt(name: str, thorough: bool) -> None:
         try:
             with progress.about(f"{name} ({list(by_name).index(name) + 1} of {len(by_name)})"):
-                posteriors[name] = posterior_of(by_name[name], thorough=thorough)
+                posteriors[name] = posterior_of(
+                    by_name[name], thorough=thorough, hopeless=searched and name in hopeless
+                )
             if posteriors[name].log_evidence is None:
                 raise EstimatorError("Its evidence could not be computed: bound its constants, or simplify it.")
         except (EstimatorError, np.linalg.LinAlgError) as error:

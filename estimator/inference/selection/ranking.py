@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
+from estimator.catalogue.laws import law_named
 from estimator.findings import Finding, remark, warning
 from estimator.inference.results import USEFUL, Fit, Grade, Posterior, RankedModel
 
@@ -34,6 +35,8 @@ def _grade(posterior: Posterior, rivals: Sequence[Posterior]) -> Grade:
     if not fit.variation:
         return "wrong" if any(_outdone(fit, other.fit) for other in rivals) else fit.grade
     better = [one.fit for one in rivals if (one.log_evidence or 0) > (posterior.log_evidence or 0) + _DISPROVED]
+    if any(not one.adequate for one in better) and not posterior.sampled:
+        return "wrong"
     better = [one for one in better if one.log_likelihood > fit.log_likelihood + _DISPROVED]
     if not better or not fit.adequate:
         return fit.grade
@@ -68,6 +71,10 @@ def _standing(ranked: Sequence[RankedModel]) -> Finding:
         return remark("all-rejected", best=named[0])
     if shares[0] >= DECISIVE:
         return remark("decisive", best=named[0])
+    law = law_named(best.name)
+    together = shares[[law_named(one.name) == law for one in ranked]].sum() if law else 0.0
+    if shares[0] < LEADING <= together:
+        return remark("law-leads", law=law, share=together, best=named[0])
     if shares[0] >= LEADING:
         return remark("leading", best=named[0], other=named[1])
     close = max(int(np.searchsorted(np.cumsum(shares), _IN_CONTENTION)) + 1, 2)

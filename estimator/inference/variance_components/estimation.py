@@ -57,20 +57,26 @@ def variance_components(
     if like is not None and _same_errors(like.objective.mixed, mixed):
         errors = like.errors
     linear = LinearisedModel.about(mixed, optima.at[:1], effects)
+    nonlinear = np.array([bool(term.input) for term in mixed.terms], dtype=bool)
     for number in range(_MOST_ROUNDS):
         errors, log_evidence = linear.sample_errors(errors, rng)
         sizes = typical_sizes(mixed, errors, linear.expansion.predicted)
-        objective = PenalisedObjective.about(mixed, optima.at[:1], effects, sizes)
+        held = (
+            mixed.with_slopes_of(linear.expansion)
+            if number or sizes.deviations[:, :, nonlinear].max(initial=0) < _NEARLY_LINEAR
+            else mixed
+        )
+        objective = PenalisedObjective.about(held, optima.at[:1], effects, sizes)
         optima = levenberg_marquardt(objective, optima.at, *_FIT).ranked()
         if not len(optima):
             raise EstimatorError("The equations cannot be solved for runs that differ: use --variation none.")
         effects = objective.modes(optima.at[:1])
         earlier, linear = linear, LinearisedModel.about(mixed, optima.at[:1], effects)
-        moved = np.abs(effects - earlier.expansion.effects)[:, :, [bool(term.input) for term in mixed.terms]]
+        moved = np.abs(effects - earlier.expansion.effects)[:, :, nonlinear]
         settled = moved.max(initial=0) < _NEARLY_LINEAR and _missed(earlier, linear, sizes) < _LINEAR_ENOUGH
         if settled or (like and number and log_evidence < like.log_evidence - _HOPELESS):
             break
-    objective = PenalisedObjective.about(mixed, optima.at[:1], effects, sizes)
+    objective = PenalisedObjective.about(mixed.with_slopes_of(linear.expansion), optima.at[:1], effects, sizes)
     optima = objective.evaluate(optima.at)
     return VarianceComponents(
         errors, log_evidence, linear, objective, distinct(objective, optima) if len(optima) > 1 else optima

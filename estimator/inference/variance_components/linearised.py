@@ -14,6 +14,7 @@ from estimator.solver.kalman import Filtered
 from estimator.statistics.variation.mixed_model import Expansion, MixedModel
 
 _FREEDOM = 10.0  # of the t distributions from which tempering starts
+_PARTICLES, _MANY_READINGS = 256, 150  # from here half as many do, as the sizes are better measured
 _DRAWS_OF_NOTHING = 768  # where the noise is stated and nothing varies
 _WIDENING, _BLIND_SHARE = 1.3, 0.1  # of a start from earlier draws, which must not hide what those missed
 
@@ -80,7 +81,8 @@ class LinearisedModel:
             spread = np.atleast_2d(np.cov(near.T)) + 1e-8 * np.eye(size)
             known = Mixture(np.ones(1), near.mean(axis=0)[None], spread[None], _FREEDOM)
             start = known.widened(_WIDENING).blended(start, _BLIND_SHARE)
-        return sequential_monte_carlo(lambda errors: self.solve(errors)[0], start, rng)
+        particles = _PARTICLES if len(self.mixed.problem.readings) < _MANY_READINGS else _PARTICLES // 2
+        return sequential_monte_carlo(lambda errors: self.solve(errors)[0], start, particles, rng)
 
     def cholesky(self, matrices: Floats) -> Floats:
         """Absurd sizes can cost the filter all of its digits, and the prior's information then stands in."""

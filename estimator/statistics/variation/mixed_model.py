@@ -5,44 +5,29 @@ in them, and a Kalman filter integrates them out exactly. Where they turn out to
 expanded again about each run's own mode, as in Lindstrom and Bates, Biometrics 46 (1990) 673.
 """
 
-from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from estimator.data import units
-from estimator.data.interpretation.column_names import is_instrument_signal, is_peak
 from estimator.data.study import Floats
 from estimator.kinetics.expressions.tree import names
-from estimator.kinetics.law import RATE_FACTOR, charge_factor
+from estimator.kinetics.law import RATE_FACTOR
 from estimator.kinetics.model import TIME
 from estimator.solver.kalman import Filtered, Sequence, kalman_filter
 from estimator.statistics.likelihood.independent import Likelihood
-from estimator.statistics.observation import TimeCourseWithSlopes
+from estimator.statistics.observation import TimeCourse, TimeCourseWithSlopes
 from estimator.statistics.problem import Problem
 from estimator.statistics.variation import effects as kinds
 from estimator.statistics.variation.effects import Effect
+from estimator.statistics.variation.terms import terms_of
 
 _STEP = 1e-3  # of the finite differences in an effect, whose slope need only be good to a percent
+_MANY_READINGS = 100
 _MOST_EXPANSIONS = 6
 _LONGEST_STEP = 1.0  # in the logarithm of a rate or a charge
 _SAME_NOISE = 0.06  # a change of a run within which noise that follows the prediction hardly changes
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    """One random quantity in each run, of standard deviation `stated` (runs,), or else the size of its `effect`.
-
-    It multiplies the simulator's `input`, or belongs to a `column`. In a run, the effect's size counts `weight` times.
-    """
-
-    effect: Effect
-    weight: Floats | float = 1.0
-    stated: Floats | float = 0.0
-    input: str | None = None
-    column: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +58,7 @@ class MixedModel:
         sized = [term.effect for term in self.terms if np.any(term.weight)]
         self.effects = [*dict.fromkeys(sized), *([kinds.DRIFT, kinds.DRIFT_TIME] if self.drifts else [])]
         self.limits: dict[Effect, float] = {}  # on sizes, in place of the effects' own
+        self._held: Floats | None = None
         self.varies = bool(self.terms or self.drifts)
         self._by_solving = [index for index, term in enumerate(self.terms) if term.input]
         if _is_autonomous(problem):
@@ -97,6 +83,21 @@ class MixedModel:
         other.limits = limits
         return other
 
+    def with_slopes_of(self, expansion: Expansion) -> "MixedModel":
+        """Where readings are many, with the slopes in the effects held at those of an `integrated` expansion.
+
+        The readings then pin each run's curve, and with it those slopes, so that one solve serves for an expansion.
+        """
+        if len(self.problem.readings) < _MANY_READINGS or not self.terms:
+            return self
+        other = copy(self)
+        other._held, other._by_solving = expansion.slopes, []
+        return other
+
+    @cached_property
+    def _values_alone(self) -> TimeCourse:
+        return TimeCourse(self.problem.law.scaled, self.problem.readings, self.problem.scales.concentration)
+
     def chunks(self, sets: int) -> list[slice]:
         return self.problem.chunks(sets, self.solves + self.problem.parameters.slots)
 
@@ -104,6 +105,11 @@ class MixedModel:
     def solves(self) -> int:
         """How many solves one expansion takes, each run's own unknowns aside."""
         return 1 + len(self._by_solving)
+
+    @property
+    def cost(self) -> int:
+        """Of an expansion with its filter, in plain predictions."""
+        return 3 if self._held is not None else 1 + 2 * (self.solves + self.problem.parameters.slots)
 
     def levels(self, errors: Floats) -> Floats:
         """Those of the noise alone."""
@@ -149,7 +155,13 @@ class MixedModel:
     def predict(self, at: Floats, effects: Floats, tolerance: float) -> tuple[Floats, Floats]:
         """The readings of runs with these effects, (sets, readings), and their slopes in time."""
         readings = self.problem.readings
-        predicted, speed = self._observation(*self.inputs(at, effects), tolerance)
+        if self._held is None:
+            predicted, speed = self._observation(*self.inputs(at, effects), tolerance)
+        else:
+            predicted = self._values_alone(*self.inputs(at, effects), tolerance)
+            speed = self._held[:, [index for index, term in enumerate(self.terms) if term.effect is kinds.START]].sum(
+                axis=1
+            )
         for index, term in enumerate(self.terms):
             if term.input or not effects[:, :, index].any():
                 continue
@@ -169,7 +181,9 @@ class MixedModel:
         """With `integrated`, each run's own unknowns count as effects. With `regress`, the other slopes are found."""
         parameters, readings = self.problem.parameters, self.problem.readings
         shared = len(parameters.shared)
-        directions = np.arange(0 if regress else shared, parameters.directions if regress or integrated else shared)
+        own = parameters.slots if integrated else 0
+        solved = parameters.directions if regress or integrated else shared
+        directions = np.arange(0 if regress else shared, solved if self._held is None else solved - own)
         step = 0.03 * tolerance**0.5 if regress else _STEP
         points = np.repeat(at[None], self.solves + len(directions), axis=0)
         moved = np.repeat(effects[None], len(points), axis=0)
@@ -179,7 +193,9 @@ class MixedModel:
         stacked = self.predict(np.concatenate(points), np.concatenate(moved), tolerance)
         copies, speed = stacked[0].reshape(len(points), len(at), -1), stacked[1][: len(at)]
         predicted, by_direction = copies[0], (copies[self.solves :] - copies[0]).swapaxes(0, 1) / step
-        own = parameters.slots if integrated else 0
+        by_direction = np.nan_to_num(by_direction, copy=False, posinf=0.0, neginf=0.0)
+        if self._held is not None:
+            return Expansion(at, effects, predicted, self._held[:, : len(self.terms) + own], by_direction)
         slopes = np.empty((len(at), len(self.terms) + own, len(readings)))
         for index, term in enumerate(self.terms):
             if index in self._by_solving:
@@ -191,7 +207,7 @@ class MixedModel:
                     predicted if term.effect is kinds.RESPONSE else 1
                 )
         regressors, slopes[:, len(self.terms) :] = np.split(by_direction, [len(directions) - own], axis=1)
-        return Expansion(at, effects, predicted, slopes, np.nan_to_num(regressors, posinf=0.0, neginf=0.0))
+        return Expansion(at, effects, predicted, slopes, regressors)
 
     def filter(self, expansion: Expansion, sizes: "ErrorSizes") -> Filtered:
         """The states are how far the effects lie from those of the expansion, which may be one for all `sizes`."""
@@ -275,42 +291,3 @@ def _is_autonomous(problem: Problem) -> bool:
     law, states = problem.law, problem.observation.simulator.system.states
     has_own_clock = law.model.delay is not None or bool(law.model.states)
     return not has_own_clock and TIME not in (*states, *names(*law.signals.values()))
-
-
-def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
-    """For a `lone` run, a rate, a baseline or a response of its own is no different from the typical one."""
-    law, readings, runs = problem.law, problem.readings, problem.runs
-    asked = set(kinds.EFFECTS) if variation == "auto" else set(variation.split(","))
-    if lone:
-        asked -= {kinds.RATE.name, kinds.BASELINE.name, kinds.RESPONSE.name}
-    if kinds.RATE.name in asked:
-        yield Term(kinds.RATE, input=RATE_FACTOR)
-    for name in problem.parameters.shared.names:
-        if law.model.parameter(name).varies and not lone:
-            yield Term(kinds.of_constant(name), input=name)
-    typical = problem.parameters.values_by_name(problem.parameters.prior.centre[None])
-    for species, (starts,) in problem.initial_conditions(typical).items():
-        charges = [run.initial.get(species) for run in runs]
-        stated = np.array([charge.sd / charge.value if charge and charge.value else 0.0 for charge in charges])
-        weighed = (starts > 0) & (stated == 0) & (kinds.CHARGE.name in asked)
-        weighed[list(problem.estimated.get(species, ()))] = False
-        if weighed.any() or stated.any():
-            yield Term(kinds.CHARGE, weighed.astype(float), stated, charge_factor(species))
-    if kinds.START.name in asked:
-        yield Term(kinds.START, problem.scales.time)
-    signals = [index for index in range(len(readings.columns)) if _is_signal(problem, index)]
-    if not signals and variation != "auto":
-        signals = list(range(len(readings.columns)))
-    if kinds.RESPONSE.name in asked:
-        yield from (Term(kinds.RESPONSE, column=index) for index in signals)
-    if kinds.BASELINE.name in asked:
-        for index in signals:
-            if variation != "auto" or not is_peak(readings.columns[index]):
-                yield Term(kinds.BASELINE, readings.ranges[index], column=index)
-
-
-def _is_signal(problem: Problem, column: int) -> bool:
-    """Whether a column is an instrument's reading, as opposed to a calibrated amount."""
-    name, unit = problem.readings.columns[column], problem.readings.units[column]
-    calibrated_here = set(names(problem.law.signals[name])) & set(problem.law.fitted)
-    return units.is_response(unit) or is_instrument_signal(name, unit) or bool(calibrated_here)

@@ -19,7 +19,7 @@ from estimator.statistics.observation import moment_after
 from estimator.statistics.problem import Problem
 from estimator.statistics.setup import Setup
 from estimator.statistics.variation.effects import BASELINE, CHARGE, DRIFT, DRIFT_TIME, RESPONSE, Effect
-from estimator.statistics.variation.mixed_model import Term, terms_of
+from estimator.statistics.variation.terms import Term, terms_of
 
 
 class Place(NamedTuple):

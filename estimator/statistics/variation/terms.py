@@ -1,0 +1,68 @@
+"""Which random quantities the runs of a problem have."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.data import units
+from estimator.data.interpretation.column_names import is_instrument_signal, is_peak
+from estimator.data.study import Floats
+from estimator.kinetics.expressions.tree import names
+from estimator.kinetics.law import RATE_FACTOR, charge_factor
+from estimator.statistics.problem import Problem
+from estimator.statistics.variation import effects as kinds
+from estimator.statistics.variation.effects import Effect
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One random quantity in each run, of standard deviation `stated` (runs,), or else the size of its `effect`.
+
+    It multiplies the simulator's `input`, or belongs to a `column`. In a run, the effect's size counts `weight` times.
+    """
+
+    effect: Effect
+    weight: Floats | float = 1.0
+    stated: Floats | float = 0.0
+    input: str | None = None
+    column: int | None = None
+
+
+def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
+    """For a `lone` run, a rate, a baseline or a response of its own is no different from the typical one."""
+    law, readings, runs = problem.law, problem.readings, problem.runs
+    asked = set(kinds.EFFECTS) if variation == "auto" else set(variation.split(","))
+    if lone:
+        asked -= {kinds.RATE.name, kinds.BASELINE.name, kinds.RESPONSE.name}
+    if kinds.RATE.name in asked:
+        yield Term(kinds.RATE, input=RATE_FACTOR)
+    for name in problem.parameters.shared.names:
+        if law.model.parameter(name).varies and not lone:
+            yield Term(kinds.of_constant(name), input=name)
+    typical = problem.parameters.values_by_name(problem.parameters.prior.centre[None])
+    for species, (starts,) in problem.initial_conditions(typical).items():
+        charges = [run.initial.get(species) for run in runs]
+        stated = np.array([charge.sd / charge.value if charge and charge.value else 0.0 for charge in charges])
+        weighed = (starts > 0) & (stated == 0) & (kinds.CHARGE.name in asked)
+        weighed[list(problem.estimated.get(species, ()))] = False
+        if weighed.any() or stated.any():
+            yield Term(kinds.CHARGE, weighed.astype(float), stated, charge_factor(species))
+    if kinds.START.name in asked:
+        yield Term(kinds.START, problem.scales.time)
+    signals = [index for index in range(len(readings.columns)) if _is_signal(problem, index)]
+    if not signals and variation != "auto":
+        signals = list(range(len(readings.columns)))
+    if kinds.RESPONSE.name in asked:
+        yield from (Term(kinds.RESPONSE, column=index) for index in signals)
+    if kinds.BASELINE.name in asked:
+        for index in signals:
+            if variation != "auto" or not is_peak(readings.columns[index]):
+                yield Term(kinds.BASELINE, readings.ranges[index], column=index)
+
+
+def _is_signal(problem: Problem, column: int) -> bool:
+    """Whether a column is an instrument's reading, as opposed to a calibrated amount."""
+    name, unit = problem.readings.columns[column], problem.readings.units[column]
+    calibrated_here = set(names(problem.law.signals[name])) & set(problem.law.fitted)
+    return units.is_response(unit) or is_instrument_signal(name, unit) or bool(calibrated_here)
