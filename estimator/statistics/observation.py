@@ -27,13 +27,17 @@ class TimeCourse:
 
 
 class TimeCourseWithSlopes:
-    """The same, with each signal's slope in time, from the solver's interpolation a moment later."""
+    """The same, with each signal's slope in time, from the solver's interpolation a moment later.
+
+    At time zero the slope is taken as zero, as that reading is of the charge, however late or early the run starts.
+    """
 
     def __init__(self, law: Law, readings: Readings, scale: float) -> None:
         times, self._point = readings.schedule
         moments = [moment_after(own) for own in times]
         paired = [np.column_stack([own, own + moment]).ravel() for own, moment in zip(times, moments, strict=True)]
-        self._column, self._moment = readings.column, np.concatenate(moments)[self._point]
+        self._column = readings.column
+        self._per_moment = (readings.time > 0) / np.concatenate(moments)[self._point]
         self.simulator = Simulator(law, readings.runs, paired, [law.signals[name] for name in readings.columns], scale)
 
     def __call__(
@@ -41,7 +45,7 @@ class TimeCourseWithSlopes:
     ) -> tuple[Floats, Floats]:
         signals = self.simulator(constants, estimates, tolerance).transpose(1, 0, 2)
         now, later = signals[:, self._column, 2 * self._point], signals[:, self._column, 2 * self._point + 1]
-        return now, (later - now) / self._moment
+        return now, (later - now) * self._per_moment
 
 
 def moment_after(times: Floats) -> Floats:

@@ -25,6 +25,7 @@ _ODDS = 1 / 3  # beforehand, of a law with a feature against the same without, a
 _GENERAL_LAWS = 2  # on which every feature is tried
 _NEAR, _WINDOW = 1.5, 7.0  # in log probability behind the best: a variant is searched from, and is kept
 _BEHIND_NETWORK = 10.0  # laws farther behind a network than this get no features
+_LEAST_SPARE = 6  # readings: with fewer to test it, some variant among dozens fits by luck
 _MOST_KEPT, _MOST_FEATURES = 5, 2
 _WORK, _LIMITS = 2500, (32, 70)  # the cap on variants fitted, as the work over the effort of one, within these
 _OFFSETS = np.array([0.0, -0.7, 0.7, -1.4, 1.4])  # of a new constant from its prior's centre, in spreads
@@ -44,6 +45,8 @@ def with_features(candidates: Candidates, roles: Roles, build: Callable[[str], M
     laws = [one for one in search.ranked() if split(one.name)]
     if not laws or _score(laws[0]) < _score(search.ranked()[0]) - _BEHIND_NETWORK:
         return candidates
+    if laws[0].setup.problem.degrees_of_freedom < _LEAST_SPARE:
+        return replace(candidates, findings=[assumption("too-few-for-features"), *candidates.findings])
     plain = [one for one in laws if not _variant(one).spec.further]
     general = [one for one in plain if _variant(one).spec.general][:_GENERAL_LAWS]
     frontier, visited = list(dict.fromkeys([*plain[:1], *general])), set[str]()
@@ -125,7 +128,7 @@ class _Search:
         """Fitted from the values of its plain law and of the parent, and a range of each new constant."""
         setup = replace(parent.setup, model=model)
         problem, parameters = setup.binned.problem, setup.problem.parameters
-        if problem.degrees_of_freedom < 2:
+        if problem.degrees_of_freedom < _LEAST_SPARE:
             raise EstimatorError("Too few readings for this variant.")
         known = parent.values if _variant(parent).law == law.name else parent.values | law.values
         rng = generator(parent.seed, model.name)

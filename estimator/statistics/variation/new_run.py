@@ -91,7 +91,7 @@ class Effects:
         curves = simulator(self.inputs(inputs[0], (-1, 1)), inputs[1], tolerance)
         if start is not None:
             now, later = curves[..., ::2], curves[..., 1::2]
-            curves = now + start[:, None] * (later - now) / moments
+            curves = now + start[:, None] * (later - now) * (times > 0) / moments
         read = []
         for name, curve in zip(columns, curves, strict=True):
             response = self.values.get(Place("response", name), np.zeros(1))
