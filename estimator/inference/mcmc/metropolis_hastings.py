@@ -37,7 +37,7 @@ _MOST_REFITTED, _MOST_KEPT = 6000, 400  # points to refit to and steps to keep: 
 _POINTS_PER_PART = 25  # distinct ones for each dimension, so that a part's covariance is determined
 _PART_LIMITS, _BASE_PARTS, _STEPS_PER_PART = (2, 32), 6, 25  # a longer chain repays a finer mixture
 _CAP_LIMITS = (600, 6000)  # in steps, however expensive or cheap the model
-_WORK = 1.5e7  # the cap, in predictions of one small run; counted rather than timed, so that a seed gives one answer
+_WORK = 1e7  # the cap, in predictions of one small run; counted rather than timed, so that a seed gives one answer
 
 
 @dataclass(frozen=True, eq=False)

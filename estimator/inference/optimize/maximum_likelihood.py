@@ -26,7 +26,7 @@ from estimator.statistics.problem import Problem
 
 _RESTARTS = 3  # a profile may stumble on a better optimum
 _ENOUGH, _ENOUGH_VARYING = 1e-5, 1e-3  # gains in log likelihood; with effects, the objective is no smoother than that
-_BETTER = 0.02  # in log likelihood
+_BETTER, _BETTER_VARYING = 0.02, 0.3  # in log likelihood
 _ROAMING_DECADES = 2  # a formula that moves farther than this along the profiles has no standard error
 _APART = 3  # standard errors between separate solutions
 
@@ -94,7 +94,7 @@ def _maximum(objective: Objective, optima: Points, profiled: bool) -> tuple[Poin
         progress.say("profiling the likelihood")
         tolerance = min(sufficient_tolerance(objective.problem, objective.likelihood, best), 1e-7)
         profiles = profile(replace(objective, tolerance=tolerance), best)
-        if profiles.highest.log_density[0] < best.log_density[0] + _BETTER:
+        if profiles.highest.log_density[0] < best.log_density[0] + (_BETTER if objective.independent else _BETTER_VARYING):
             break
         found = profiles.highest.joined(found)
     return best, found, profiles

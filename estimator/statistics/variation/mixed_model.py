@@ -25,6 +25,7 @@ from estimator.statistics.variation.terms import terms_of
 
 _STEP = 1e-3  # of the finite differences in an effect, whose slope need only be good to a percent
 _MANY_READINGS = 100
+_HELD_SLOPE_ERROR = 0.1  # relative
 _MOST_EXPANSIONS = 6
 _LONGEST_STEP = 1.0  # in the logarithm of a rate or a charge
 _SAME_NOISE = 0.06  # a change of a run within which noise that follows the prediction hardly changes
@@ -109,7 +110,7 @@ class MixedModel:
     @property
     def cost(self) -> int:
         """Of an expansion with its filter, in plain predictions."""
-        return 3 if self._held is not None else 1 + 2 * (self.solves + self.problem.parameters.slots)
+        return 4 if self._held is not None else 1 + 2 * (self.solves + self.problem.parameters.slots)
 
     def levels(self, errors: Floats) -> Floats:
         """Those of the noise alone."""
@@ -242,7 +243,8 @@ class MixedModel:
                 getattr(whole, name)[active] = getattr(filtered, name)
             step = filtered.means[:, :, 0]
             longest = np.abs(step * nonlinear).max(axis=2, initial=0.0)
-            neglected = np.sqrt((0.25 * longest**2 * (step**2 * filtered.leverage).sum(axis=2)).sum(axis=1))
+            slope_error = 0.5 * longest + _HELD_SLOPE_ERROR * (self._held is not None)
+            neglected = np.sqrt((slope_error**2 * (step**2 * nonlinear * filtered.leverage).sum(axis=2)).sum(axis=1))
             step = np.nan_to_num(step / np.maximum(longest / _LONGEST_STEP, 1.0)[:, :, None])
             effects[active] += step[:, :, :terms]
             if integrated:
@@ -253,6 +255,8 @@ class MixedModel:
             if not len(active := active[unsettled]):
                 break
         assert whole is not None
+        # Where no mode was reached, a straight line promises a fit that the model may not have.
+        whole.log_density[active, 0] -= 0.5 * np.maximum(neglected[unsettled] ** 2 - enough**2, 0.0)
         return whole, at, effects
 
 
