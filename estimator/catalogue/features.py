@@ -23,6 +23,7 @@ _BACKGROUND = {"prior": "natural(0.1, 5)"}  # slower than the catalysed path, ye
 _RESIDUE = {"prior": "lognormal(0.1, 3)", "max": 1.0}
 _HALF_LOST, _HALF_GAINED = "time to lose half the activity", "time to gain half the activity"
 _HALVING_EXPOSURE = "exposure that halves the activity"
+BY_PRODUCT = "by-product"  # the form in which the last of several products acts, in place of the first
 _PRODUCT = re.compile(r"[PR]|(?i:product.*)")
 
 
@@ -35,7 +36,7 @@ class Feature:
     """`before` marks the draft for the law to read, and `after` changes what the law wrote. Both get the form.
 
     `sizes` names, for each form, the constant or derived quantity that says how large the feature is. The first form is
-    the one meant when none is named. With `at_sites`, the forms differ only for a law that has sites.
+    the one meant when none is named. Only a law that has sites takes the forms `at_sites`.
     """
 
     summary: str
@@ -43,11 +44,11 @@ class Feature:
     sizes: Mapping[str, str]
     before: Callable[[Draft, str], None] = _nothing
     after: Callable[[Draft, str], None] = _nothing
-    at_sites: bool = False
+    at_sites: tuple[str, ...] = ()
 
     def forms(self, spec: LawSpec) -> list[str]:
         """Those that the law can take."""
-        return list(self.sizes)[:1] if self.at_sites and not spec.sites else list(self.sizes)
+        return [form for form in self.sizes if spec.sites or form not in self.at_sites]
 
 
 def _find_charged_product(law: Draft) -> None:
@@ -68,12 +69,12 @@ def _find_charged_product(law: Draft) -> None:
     law.findings = [*assumed(law.outline, law.roles), assumption("charge-is-product", species=product)]
 
 
-def _product(law: Draft) -> str:
+def _product(law: Draft, form: str = "") -> str:
     """The one that acts on the rate: one that a run starts with, else the first, else the law's own end product."""
     charged = {name for run in law.outline.protocols for name, charge in run.initial.items() if charge.value > 0}
     products = sorted((name for name in law.roles.products if name in law.formed), key=lambda name: name not in charged)
     if products:
-        return write_name(products[0])
+        return write_name(products[-1 if form == BY_PRODUCT else 0])
     if not law.steps:
         return law.product
     steps, _ = parse_reactions([law.reactions[place] for place in law.steps], law.outline.names)
@@ -119,16 +120,16 @@ def _product_at_sites(law: Draft, form: str) -> None:
     _find_charged_product(law)
     if not law.has_sites:
         return
-    term = f"{_product(law)}/{law.name('Ki', _INHIBITION)}"
+    term = f"{_product(law, form)}/{law.name('Ki', _INHIBITION)}"
     if form != "uncompetitive":
         law.on_vacant.append(term)
-    if form != "competitive":
+    if form in ("uncompetitive", "noncompetitive"):
         law.on_occupied.append(term)
 
 
 def _product_inhibition(law: Draft, form: str) -> None:
     if not law.has_sites:
-        law.extend_rates(f"/(1 + {_product(law)}/{law.name('Ki', _INHIBITION)})")
+        law.extend_rates(f"/(1 + {_product(law, form)}/{law.name('Ki', _INHIBITION)})")
 
 
 def _substrate_at_sites(law: Draft, form: str) -> None:
@@ -183,12 +184,13 @@ FEATURES = {
     ),
     "delay": Feature("Nothing reacts before the time t0", FOCUS, {"": "t0"}, before=_delay),
     "product-inhibition": Feature(
-        "The rate is divided by 1 + R/Ki; on a site, Km is multiplied by it (also :uncompetitive, :noncompetitive)",
+        "The rate is divided by 1 + R/Ki; on a site, Km is multiplied by it "
+        "(also :uncompetitive, :noncompetitive, :by-product)",
         "Cornish-Bowden, Fundamentals of Enzyme Kinetics, 4th ed. (2012)",
-        dict.fromkeys(("competitive", "uncompetitive", "noncompetitive"), "Ki"),
+        dict.fromkeys(("competitive", "uncompetitive", "noncompetitive", BY_PRODUCT), "Ki"),
         before=_product_at_sites,
         after=_product_inhibition,
-        at_sites=True,
+        at_sites=("uncompetitive", "noncompetitive"),
     ),
     "substrate-inhibition": Feature(
         "The rate is divided by 1 + A/Ksi; on a site, Km + A gains A^2/Ksi",

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from estimator.catalogue.draft import Draft
-from estimator.catalogue.features import FEATURES
+from estimator.catalogue.features import BY_PRODUCT, FEATURES
 from estimator.catalogue.laws import CATALOGUE, law_named
 from estimator.catalogue.spec import LawSpec
 from estimator.data.interpretation.roles import Roles
@@ -108,7 +108,8 @@ def _one_step_from(variant: Variant) -> Iterator[Variant]:
             yield Variant(law, {other: form for other, form in present.items() if other != name})
             yield from (Variant(law, present | {name: form}) for form in forms if form != present[name])
         elif name not in variant.spec.refuses:
-            yield Variant(law, present | {name: forms[0]})
+            # Another species is another hypothesis, which may hold where the first form does not.
+            yield from (Variant(law, present | {name: form}) for form in forms if form in (forms[0], BY_PRODUCT))
 
 
 def is_distinct(variant: Variant, roles: Roles) -> bool:
@@ -118,6 +119,8 @@ def is_distinct(variant: Variant, roles: Roles) -> bool:
     if "background" in features and not catalyst_varies and features.isdisjoint(("deactivation", "induction")):
         return False
     if "residue" in features and not {"falling", "rising"}.isdisjoint(roles.signals.values()):
+        return False
+    if BY_PRODUCT in variant.features.values() and len(roles.products) < 2:
         return False
     # With no sites to block, inhibition by the reactant is only another way to write a lower order.
     if "substrate-inhibition" in features and not variant.spec.sites:

@@ -94,7 +94,9 @@ def _maximum(objective: Objective, optima: Points, profiled: bool) -> tuple[Poin
         progress.say("profiling the likelihood")
         tolerance = min(sufficient_tolerance(objective.problem, objective.likelihood, best), 1e-7)
         profiles = profile(replace(objective, tolerance=tolerance), best)
-        if profiles.highest.log_density[0] < best.log_density[0] + (_BETTER if objective.independent else _BETTER_VARYING):
+        if profiles.highest.log_density[0] < best.log_density[0] + (
+            _BETTER if objective.independent else _BETTER_VARYING
+        ):
             break
         found = profiles.highest.joined(found)
     return best, found, profiles

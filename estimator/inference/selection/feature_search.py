@@ -19,7 +19,9 @@ from estimator.inference.optimize.global_search import distinct
 from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
 from estimator.inference.optimize.objective import Objective
 from estimator.inference.selection.candidate import Candidate, Candidates, generator
+from estimator.inference.variance_components.estimation import rate_limit
 from estimator.kinetics.model import Model
+from estimator.statistics.variation.effects import RATE
 
 _ODDS = 1 / 3  # beforehand, of a law with a feature against the same without, and of a further law against a plain one
 _GENERAL_LAWS = 2  # on which every feature is tried
@@ -28,6 +30,7 @@ _BEHIND_NETWORK = 10.0  # laws farther behind a network than this get no feature
 _LEAST_SPARE = 6  # readings: with fewer to test it, some variant among dozens fits by luck
 _MOST_KEPT, _MOST_FEATURES = 5, 2
 _WORK, _LIMITS = 2500, (32, 70)  # the cap on variants fitted, as the work over the effort of one, within these
+_TIGHTER = 0.6  # of the limit on the scatter in rate
 _OFFSETS = np.array([0.0, -0.7, 0.7, -1.4, 1.4])  # of a new constant from its prior's centre, in spreads
 _FIT = (25, 0.03)  # iterations, and the gain at which they stop
 _WORSE_RESIDUALS = 0.25  # in log likelihood for each reading: no variation between runs makes up for more
@@ -63,13 +66,12 @@ def with_features(candidates: Candidates, roles: Roles, build: Callable[[str], M
                 moved.update(names)
         frontier = [one for one in search.promising()[:1] if one.name not in visited]
     ranked = search.ranked()
-    added = [one for one in ranked if one not in candidates.ready and _score(one) > _score(ranked[0]) - _WINDOW]
+    ready = [search.fitted[one.name] for one in candidates.ready]
+    added = [one for one in ranked if one not in ready and _score(one) > _score(ranked[0]) - _WINDOW]
     findings = [assumption("features-screened", count=len(search.tried))]
     if frontier:
         findings.append(remark("feature-search-capped"))
-    return replace(
-        candidates, ready=[*candidates.ready, *added[:_MOST_KEPT]], findings=[*findings, *candidates.findings]
-    )
+    return replace(candidates, ready=[*ready, *added[:_MOST_KEPT]], findings=[*findings, *candidates.findings])
 
 
 def _score(candidate: Candidate) -> float:
@@ -113,18 +115,33 @@ class _Search:
             if variant is None or len(variant.features) > _MOST_FEATURES:
                 continue
             self.tried.add(name)
-            progress.advance(0.2 + 0.4 * len(self.tried) / _LIMITS[1], self.ranked()[0].name)
+            leader = self.ranked()[0]
+            progress.advance(0.2 + 0.4 * len(self.tried) / _LIMITS[1], leader.name)
             try:
                 with progress.about(name):
-                    candidate = self._near(self._build(name), parent, self.fitted[variant.law])
+                    candidate = self._near(self._build(name), parent, self.fitted[variant.law], leader)
                     best = max(one.optima.log_density[0] for one in self.fitted.values())
+                    if candidate.optima.log_density[0] > best + _WINDOW:
+                        candidate = self._anchored_on(candidate)
                     slack = _WINDOW + _WORSE_RESIDUALS * len(self._problem.readings)
                     if candidate.optima.log_density[0] > best - slack and np.isfinite(candidate.evidence):
                         self.fitted[name] = candidate
             except (EstimatorError, np.linalg.LinAlgError):
                 continue  # a variant that these data cannot carry is no rival
 
-    def _near(self, model: Model, parent: Candidate, law: Candidate) -> Candidate:
+    def _anchored_on(self, best: Candidate) -> Candidate:
+        """If it explains much of how the runs differ, all rivals are judged again with that much less scatter."""
+        assert best.like is not None
+        if not best.varies or not np.isfinite(best.like.evidence):
+            return best
+        limit = best.like.components.objective.mixed.limits[RATE]
+        if rate_limit(best.setup.binned.mixed, best.optima[:1]) > _TIGHTER * limit:
+            return best
+        anchor = replace(best, like=None)
+        self.fitted = {name: replace(one, like=anchor) for name, one in self.fitted.items()}
+        return anchor
+
+    def _near(self, model: Model, parent: Candidate, law: Candidate, like: Candidate) -> Candidate:
         """Fitted from the values of its plain law and of the parent, and a range of each new constant."""
         setup = replace(parent.setup, model=model)
         problem, parameters = setup.binned.problem, setup.problem.parameters
@@ -141,4 +158,4 @@ class _Search:
         found = levenberg_marquardt(objective, starts, *_FIT).ranked()
         if not len(found):
             raise EstimatorError("This variant cannot be solved.")
-        return Candidate(setup, distinct(objective, found)[:2], parent.seed, self.ranked()[0])
+        return Candidate(setup, distinct(objective, found)[:2], parent.seed, like)

@@ -44,16 +44,17 @@ class VarianceComponents:
 def variance_components(
     mixed: MixedModel, optima: Points, rng: np.random.Generator, like: VarianceComponents | None = None
 ) -> VarianceComponents:
-    """From the `optima` under independent noise. Those of a `like` model, if given, are a start that saves work."""
+    """From the `optima` under independent noise. Those of a `like` model, if given, are a start that saves work.
+
+    Its limit on the scatter in rate holds too, or a worse law would be rewarded with a looser one.
+    """
     problem, optima = mixed.problem, optima[optima.log_density > optima.log_density[0] - _OTHER_OPTIMA][:_MOST_OPTIMA]
     progress.say("sizing the variation between runs")
     effects = np.zeros((1, len(problem.runs), len(mixed.terms)))
-    errors = optima.levels[:1]
+    errors = mixed.coordinates(optima.levels[:1])
     if like is not None and like.objective.mixed.problem is problem:
         optima, effects = like.optima, like.linear.expansion.effects
-        mixed = mixed.with_limits(like.objective.mixed.limits)
-    elif RATE in mixed.effects:
-        mixed = mixed.with_limits({RATE: max(_LEAST_LIMIT, _LIMIT_OVER_SEEN * _rate_scatter(mixed, optima[:1]))})
+    mixed = mixed.with_limits(like.objective.mixed.limits if like else {RATE: rate_limit(mixed, optima[:1])})
     if like is not None and _same_errors(like.objective.mixed, mixed):
         errors = like.errors
     linear = LinearisedModel.about(mixed, optima.at[:1], effects)
@@ -83,17 +84,20 @@ def variance_components(
     )
 
 
-def _rate_scatter(mixed: MixedModel, best: Points) -> float:
-    """How much the runs differ in rate about the fit that takes them as identical.
+def rate_limit(mixed: MixedModel, best: Points) -> float:
+    """A limit on the scatter in rate, from how much the runs differ about the fit that takes them as identical.
 
     A much larger scatter would not explain how runs differ. It would set their rates free, so that a slightly wrong
     law could bend its orders to the shape of each curve and ignore what the runs were varied to show.
     """
+    if RATE not in mixed.effects:
+        return _LEAST_LIMIT
     only_rate = {effect: np.full(1, float(effect is RATE)) for effect in mixed.effects if effect is not DRIFT_TIME}
     sizes = mixed.covariance(best.levels, only_rate)
     sizes = replace(sizes, deviations=sizes.deviations * [term.effect is RATE for term in mixed.terms])
     effects = mixed.at_modes(best.at, np.zeros_like(sizes.deviations), sizes, 1e-6, True, 1.0)[2]
-    return float(1.48 * np.median(np.abs(effects[0].sum(axis=1))))  # robust: a nearly finished run has no clear rate
+    seen = 1.48 * float(np.median(np.abs(effects[0].sum(axis=1))))  # robust: a nearly finished run has no clear rate
+    return max(_LEAST_LIMIT, _LIMIT_OVER_SEEN * seen)
 
 
 def _same_errors(one: MixedModel, other: MixedModel) -> bool:

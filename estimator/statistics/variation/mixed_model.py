@@ -115,10 +115,30 @@ class MixedModel:
     def levels(self, errors: Floats) -> Floats:
         """Those of the noise alone."""
         levels = errors[:, : len(self.likelihood.parameters)]
+        if self._two_parts:
+            absolute = levels[:, :-1] - self._relative_share(levels[:, -1:])
+            levels = np.hstack([absolute, levels[:, -1:] + absolute.mean(axis=1, keepdims=True)])
         if not self.drifts:
             return levels
         (gap, count), ratio, time = self._usual, kinds.DRIFT.sizes(errors[:, -2]), kinds.DRIFT_TIME.sizes(errors[:, -1])
         return levels - 0.5 * np.log1p(-count * ratio**2 * np.expm1(-gap / time))[:, None]
+
+    def coordinates(self, levels: Floats) -> Floats:
+        """The inverse of `levels`, where there is no drift."""
+        if not self._two_parts:
+            return levels
+        ratio = levels[:, -1:] - levels[:, :-1].mean(axis=1, keepdims=True)
+        return np.hstack([levels[:, :-1] + self._relative_share(ratio), ratio])
+
+    @property
+    def _two_parts(self) -> bool:
+        """Noise with a constant and a proportional part has for coordinates their total, and their ratio."""
+        return self.likelihood.model.relative and len(self.likelihood.parameters) > 1
+
+    def _relative_share(self, log_ratio: Floats) -> Floats:
+        readings = self.problem.readings
+        typical = np.mean((readings.value / readings.scales[readings.column]) ** 2)
+        return 0.5 * np.logaddexp(0.0, 2 * log_ratio + np.log(typical))
 
     def sizes(self, errors: Floats) -> dict[Effect, Floats]:
         scores = errors[:, len(self.likelihood.parameters) :].T
