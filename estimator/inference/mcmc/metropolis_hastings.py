@@ -29,14 +29,14 @@ _FIRST_STEPS = 72  # enough where the proposal fits well
 _FRESH = 1024  # draws from the proposal that bridge to the evidence, and look for what the chain has missed
 _WARM_UP = 6  # one step in this many is dropped: few, as walkers begin near the posterior
 _LOCAL_SHARE, _LOCAL_SHARE_LATER = 0.15, 0.35  # of random-walk moves: more once independent draws have fallen short
-_EXTENSIONS = 2
+_EXTENSIONS = 4  # as the estimate of the effective size tends to fall when a chain grows
 _NEARLY_ENOUGH = 0.25  # of the effective samples: from here, carrying on is cheaper than beginning again
 _MARGIN = 0.2  # by which an extension overshoots, and its least length, as the effective size is an estimate
 _WORST_VISITED, _WORST_FRESH = 12, 4  # points that the proposal underrates most, which get a part each
 _MOST_REFITTED, _MOST_KEPT = 6000, 400  # points to refit to and steps to keep: more cost time and add little
 _POINTS_PER_PART = 25  # distinct ones for each dimension, so that a part's covariance is determined
 _PART_LIMITS, _BASE_PARTS, _STEPS_PER_PART = (2, 32), 6, 25  # a longer chain repays a finer mixture
-_CAP_LIMITS = (600, 6000)  # in steps, however expensive or cheap the model
+_CAP_LIMITS = (900, 6000)  # in steps, however expensive or cheap the model
 _WORK = 1e7  # the cap, in predictions of one small run; counted rather than timed, so that a seed gives one answer
 
 
@@ -76,7 +76,7 @@ def run_chain(target: Density, rng: np.random.Generator) -> Chain:
         fresh_ratios = target.log_density(fresh) - proposal.log_density(fresh)
         chain, ratios = _diagnose(positions, densities, proposal, fresh_ratios)
         for _ in range(_EXTENSIONS):
-            if chain.converged or chain.ess < _NEARLY_ENOUGH * chain.wanted or not chain.evidence.trusted:
+            if chain.converged or chain.ess < _NEARLY_ENOUGH * chain.wanted or not chain.evidence.trusted or spent > cap:
                 break
             more = int(len(positions) * max((1 + _MARGIN) * chain.wanted / chain.ess - 1, _MARGIN))
             further = _run(target, proposal, local, positions[-1], more, rng)
