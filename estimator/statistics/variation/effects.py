@@ -43,8 +43,8 @@ class Effect:
 # Standard deviations from run to run. The first two and `response` are relative, `start` is a share of the median
 # sampling time, and `baseline` a share of the column's range.
 RATE = Effect("rate", 0.5, 0.04, 1.0)
-CHARGE = Effect("charge", 0.5, 0.015, 0.8, 0.08)
-START = Effect("start", 0.25, 0.015, 1.0, 0.15)
+CHARGE = Effect("charge", 0.5, 0.015, 0.8, 0.05)
+START = Effect("start", 0.25, 0.015, 1.0, 0.1)
 BASELINE = Effect("baseline", 0.5, 0.02, 1.2)
 RESPONSE = Effect("response", 0.5, 0.03, 1.0, 0.5)
 # Within a run: the drift's standard deviation over that of the noise, and how long it lasts, as a share of the series.

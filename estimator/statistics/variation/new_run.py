@@ -195,7 +195,7 @@ def _place(problem: Problem, term: Term) -> tuple[Place, Any]:
         column = problem.readings.columns[term.column]
         return Place("response" if term.effect is RESPONSE else "baseline", column), term.weight
     if term.input is None:
-        return OF_START, term.weight
+        return OF_START, float(np.max(term.weight))
     unknown = next((one for one in problem.parameters.shared.unknowns if one.name == term.input), None)
     if unknown is None or unknown.log:
         return Place("factor", term.input), term.weight

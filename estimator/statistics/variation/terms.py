@@ -49,7 +49,9 @@ def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
         if weighed.any() or stated.any():
             yield Term(kinds.CHARGE, weighed.astype(float), stated, charge_factor(species))
     if kinds.START.name in asked:
-        yield Term(kinds.START, problem.scales.time)
+        # A short run is timed more closely, and a shift that suits a long one would not be slight in it.
+        own = [np.median(times[times > 0]) if times.any() else np.inf for times in readings.schedule[0]]
+        yield Term(kinds.START, np.minimum(own, problem.scales.time))
     signals = [index for index in range(len(readings.columns)) if _is_signal(problem, index)]
     if not signals and variation != "auto":
         signals = list(range(len(readings.columns)))
