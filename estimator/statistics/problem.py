@@ -146,9 +146,9 @@ class Problem:
                 return predicted
         raise EstimatorError("The equations cannot be solved at the best fit: give the fastest constants a max.")
 
-    def chunks(self, sets: int, each: int = 1) -> list[slice]:
+    def chunks(self, sets: int, each: int = 1, most: int | None = None) -> list[slice]:
         """Slices of the sets, small enough that `each` predictions of every set fit in memory."""
-        step = max(_CHUNK // (each * len(self.readings)), 1)
+        step = max(min(_CHUNK // (each * len(self.readings)), most or _CHUNK), 1)
         return [slice(start, start + step) for start in range(0, sets, step)]
 
     def sensitivities(self, points: Floats, tolerance: float, free: Flags | None = None) -> tuple[Floats, Floats]:

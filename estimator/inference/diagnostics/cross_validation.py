@@ -9,8 +9,10 @@ from estimator.data.study import Floats
 from estimator.inference.results import LeftOutRun
 from estimator.inference.variance_components.estimation import VarianceComponents
 from estimator.inference.variance_components.linearised import LinearisedModel
+from estimator.parallel import in_parallel
 
 _MOST_FOLDS = 8  # with more runs than this, every eighth is left out at a time
+_MANY_READINGS = 200  # from which threads help
 _FIRM = 0.5  # the standard error of a coordinate beyond which straight lines would leave a curved ridge
 
 
@@ -21,15 +23,20 @@ def leave_runs_out(components: VarianceComponents, rng: np.random.Generator) -> 
     if runs < 2 or problem.own_constants:
         return ()
     progress.say("predicting each run from the others")
-    fold, bands = np.arange(runs) % _MOST_FOLDS, np.empty((3, len(readings)))
-    for number in range(min(runs, _MOST_FOLDS)):
-        others = replace(components.linear, counted=fold != number)
+    fold, bands = np.arange(runs) % _MOST_FOLDS, np.full((3, len(readings)), np.nan)
+    streams = rng.spawn(min(runs, _MOST_FOLDS))
+
+    def predict(number: int) -> None:
+        others, own = replace(components.linear, counted=fold != number), streams[number]
         rows = fold[readings.run] == number
-        simulated = _new_readings(others, others.sample_errors(components.errors, rng)[0], rng)[:, rows]
+        simulated = _new_readings(others, others.sample_errors(components.errors, own)[0], own)[:, rows]
         solved = simulated[np.isfinite(simulated).all(axis=1)]
-        if len(solved) < len(simulated) / 2:
-            return ()
-        bands[:, rows] = np.quantile(solved, [0.025, 0.5, 0.975], axis=0)
+        if len(solved) > len(simulated) / 2:
+            bands[:, rows] = np.quantile(solved, [0.025, 0.5, 0.975], axis=0)
+
+    in_parallel(predict, range(len(streams)), len(readings) > _MANY_READINGS)
+    if np.isnan(bands).any():
+        return ()
     found = []
     for index, run in enumerate(problem.runs):
         if (rows := readings.run == index).any():

@@ -76,7 +76,12 @@ def run_chain(target: Density, rng: np.random.Generator) -> Chain:
         fresh_ratios = target.log_density(fresh) - proposal.log_density(fresh)
         chain, ratios = _diagnose(positions, densities, proposal, fresh_ratios)
         for _ in range(_EXTENSIONS):
-            if chain.converged or chain.ess < _NEARLY_ENOUGH * chain.wanted or not chain.evidence.trusted or spent > cap:
+            if (
+                chain.converged
+                or chain.ess < _NEARLY_ENOUGH * chain.wanted
+                or not chain.evidence.trusted
+                or spent > cap
+            ):
                 break
             more = int(len(positions) * max((1 + _MARGIN) * chain.wanted / chain.ess - 1, _MARGIN))
             further = _run(target, proposal, local, positions[-1], more, rng)

@@ -11,10 +11,12 @@ from estimator.inference.mcmc.reparametrisation import NormalScores
 from estimator.inference.optimize.objective import sufficient_tolerance
 from estimator.inference.variance_components.estimation import VarianceComponents
 from estimator.inference.variance_components.penalised import ModePredictor
+from estimator.parallel import in_parallel
 from estimator.statistics.variation.mixed_model import ErrorSizes
 
 _WELL_MEASURED = 0.3  # the standard error of a logarithm below which a run's own unknown can be integrated out
 _MEASURED, _FEW = 1.0, 4  # the same where there are more than a few, which a chain would explore too slowly
+_AT_ONCE = 512  # points for one core
 _LOOSER = 10  # the solver's error is smooth, and effects and drift take up most of it
 _SETTLED = 0.5  # of the noise: the curvature that an evaluation may neglect, which errs by about 0.1 in log density
 _PARTS = 4  # of the first guess: with and without the effects that widen the constants most
@@ -82,7 +84,8 @@ class MixedTarget:
 
     def log_density(self, points: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            density = np.concatenate([self._log_density(points[part]) for part in self.mixed.chunks(len(points))])
+            parts = [points[part] for part in self.mixed.chunks(len(points), _AT_ONCE)]
+            density = np.concatenate(in_parallel(self._log_density, parts, self.expensive))
         return np.where(np.isfinite(density), density, -np.inf)
 
     def _log_density(self, points: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """A model with its optima found, and a rough evidence for it."""
 
 import zlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,10 @@ from estimator.findings import Finding
 from estimator.inference.mcmc.laplace import laplace
 from estimator.inference.optimize.objective import Objective, Points
 from estimator.inference.variance_components.estimation import VarianceComponents, variance_components
+from estimator.parallel import in_parallel
 from estimator.statistics.setup import Setup
+
+_LARGE = 12  # in effort
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,8 @@ class Candidate:
     optima: Points
     seed: int = 0
     like: "Candidate | None" = None  # one whose sizes of the errors are a good start
+    # In place of a cached property, which in Python 3.11 makes the threads of all candidates wait for one lock.
+    _found: list[VarianceComponents | Exception] = field(init=False, default_factory=list)
 
     @property
     def name(self) -> str:
@@ -34,13 +40,26 @@ class Candidate:
         return {name: float(value[0]) for name, value in found.items()}
 
     @property
+    def is_large(self) -> bool:
+        """Whether most of its time goes in compiled code, where threads help."""
+        return self.setup.binned.problem.effort > _LARGE
+
+    @property
     def varies(self) -> bool:
         return self.setup.binned.mixed.varies
 
-    @cached_property
+    @property
     def components(self) -> VarianceComponents:
-        like = self.like.components if self.like and np.isfinite(self.like.evidence) else None
-        return variance_components(self.setup.binned.mixed, self.optima, generator(self.seed, "variation"), like)
+        if not self._found:
+            like = self.like.components if self.like and np.isfinite(self.like.evidence) else None
+            rng = generator(self.seed, "variation")
+            try:
+                self._found.append(variance_components(self.setup.binned.mixed, self.optima, rng, like))
+            except (EstimatorError, np.linalg.LinAlgError) as error:
+                self._found.append(error)
+        if isinstance(self._found[0], Exception):
+            raise self._found[0]
+        return self._found[0]
 
     @cached_property
     def rough_evidence(self) -> float:
@@ -48,7 +67,7 @@ class Candidate:
         binned = self.setup.binned
         return laplace(Objective(binned.problem, binned.likelihood, with_prior=True), self.optima)[1]
 
-    @cached_property
+    @property
     def evidence(self) -> float:
         """As rough, but under the whole error model; minus infinity if that cannot be computed."""
         try:
@@ -64,6 +83,14 @@ class Candidates:
     ready: list[Candidate]
     failures: dict[str, str]
     findings: list[Finding]
+
+
+def by_evidence(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Best first. What is not yet known is computed side by side, after the likes that it starts from."""
+    for like in dict.fromkeys(one.like for one in candidates if one.like):
+        _ = like.evidence
+    in_parallel(lambda one: one.evidence, candidates, candidates[0].is_large)
+    return sorted(candidates, key=lambda one: -one.evidence)
 
 
 def generator(seed: int, stage: str) -> np.random.Generator:

@@ -13,9 +13,10 @@ from estimator.inference.mcmc.posterior import sample_from
 from estimator.inference.optimize.global_search import surpassing
 from estimator.inference.optimize.maximum_likelihood import fit_from
 from estimator.inference.results import Posterior, RankedModel
-from estimator.inference.selection.candidate import Candidate, Candidates, generator
+from estimator.inference.selection.candidate import Candidate, Candidates, by_evidence, generator
 from estimator.inference.selection.feature_search import log_prior
 from estimator.inference.selection.ranking import rank
+from estimator.parallel import in_parallel
 
 _RESTARTS = 3  # the sampler may stumble on a better optimum
 # How far behind the best, in log probability, a model still gets a chain: one that the user named, and one of a search.
@@ -59,7 +60,9 @@ def contest(candidates: Candidates, searched: bool) -> tuple[list[RankedModel], 
     Models are equally probable beforehand, unless they were `searched` for over features.
     """
     priors = {one.name: log_prior(one.name) if searched else 0.0 for one in candidates.ready}
-    by_name = {one.name: one for one in sorted(candidates.ready, key=lambda one: -one.evidence - priors[one.name])}
+    by_name = {
+        one.name: one for one in sorted(by_evidence(candidates.ready), key=lambda one: -one.evidence - priors[one.name])
+    }
     posteriors: dict[str, Posterior] = {}
     failures = dict(candidates.failures)
 
@@ -79,12 +82,16 @@ def contest(candidates: Candidates, searched: bool) -> tuple[list[RankedModel], 
             failures[name] = str(error)
 
     def scores() -> dict[str, float]:
-        found = {name: (one.log_evidence or 0.0) + priors[name] for name, one in posteriors.items()}
+        found = {name: (one.log_evidence or 0.0) + priors[name] for name in by_name if (one := posteriors.get(name))}
         return dict(sorted(found.items(), key=lambda item: -item[1]))
 
-    for place, (name, candidate) in enumerate(by_name.items()):
-        progress.advance(0.6 + 0.35 * place / len(by_name), next(iter(scores() or by_name)))
-        attempt(name, thorough=place == 0 or candidate.setup.variation == "none")
+    def first_attempt(place: int) -> None:
+        name = list(by_name)[place]
+        progress.advance(0.6 + 0.35 * place / len(by_name), next(iter(by_name)))
+        attempt(name, thorough=place == 0 or by_name[name].setup.variation == "none")
+
+    in_parallel(first_attempt, range(len(by_name)), candidates.ready[0].is_large and candidates.ready[0].varies)
+    failures = {name: failures[name] for name in (*candidates.failures, *by_name) if name in failures}
     chains = _MOST_CHAINS if candidates.ready[0].setup.binned.problem.effort < _CHEAP else 1
     while name := _next_to_sample(
         scores(), {name for name in posteriors if posteriors[name].sampled}, searched, chains
@@ -95,7 +102,7 @@ def contest(candidates: Candidates, searched: bool) -> tuple[list[RankedModel], 
     best = next(iter(scores()))
     posteriors[best] = cross_validated(posteriors[best], by_name[best])
     progress.advance(1.0)
-    return rank(list(posteriors.values()), [priors[name] for name in posteriors]), failures
+    return rank([posteriors[name] for name in scores()], [priors[name] for name in scores()]), failures
 
 
 def _next_to_sample(scores: dict[str, float], sampled: set[str], searched: bool, chains: int) -> str:

@@ -18,9 +18,10 @@ from estimator.findings import assumption, remark
 from estimator.inference.optimize.global_search import distinct
 from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
 from estimator.inference.optimize.objective import Objective
-from estimator.inference.selection.candidate import Candidate, Candidates, generator
+from estimator.inference.selection.candidate import Candidate, Candidates, by_evidence, generator
 from estimator.inference.variance_components.estimation import rate_limit
 from estimator.kinetics.model import Model
+from estimator.parallel import in_parallel
 from estimator.statistics.variation.effects import RATE
 
 _ODDS = 1 / 3  # beforehand, of a law with a feature against the same without, and of a further law against a plain one
@@ -50,17 +51,17 @@ def with_features(candidates: Candidates, roles: Roles, build: Callable[[str], M
         return candidates
     if laws[0].setup.problem.degrees_of_freedom < _LEAST_SPARE:
         return replace(candidates, findings=[assumption("too-few-for-features"), *candidates.findings])
-    plain = [one for one in laws if not _variant(one).spec.further]
-    general = [one for one in plain if _variant(one).spec.general][:_GENERAL_LAWS]
+    plain = [one for one in laws if not _variant(one.name).spec.further]
+    general = [one for one in plain if _variant(one.name).spec.general][:_GENERAL_LAWS]
     frontier, visited = list(dict.fromkeys([*plain[:1], *general])), set[str]()
-    while frontier and not search.capped:
+    while frontier and search.room:
         for parent in frontier:
             visited.add(parent.name)
             search.add(neighbours(parent.name, roles), parent)
         moved = set[str]()
         for parent in search.promising():
             if parent.name not in moved:
-                variants = [Variant(one.name, _variant(parent).features) for one in plain]
+                variants = [Variant(one.name, _variant(parent.name).features) for one in plain]
                 names = [one.name for one in variants if one.is_possible and is_distinct(one, roles)]
                 search.add(names, parent)
                 moved.update(names)
@@ -78,8 +79,13 @@ def _score(candidate: Candidate) -> float:
     return candidate.evidence + log_prior(candidate.name)
 
 
-def _variant(candidate: Candidate) -> Variant:
-    variant = split(candidate.name)
+def _closeness(candidate: Candidate) -> float:
+    """The log posterior at its optimum under independent noise."""
+    return float(candidate.optima.log_density[0])
+
+
+def _variant(name: str) -> Variant:
+    variant = split(name)
     assert variant is not None
     return variant
 
@@ -88,12 +94,13 @@ class _Search:
     """All models fitted so far, by name, and the names `tried`."""
 
     def __init__(self, ready: list[Candidate], build: Callable[[str], Model]) -> None:
-        self.fitted, self.tried, self._build = {one.name: one for one in ready}, set[str](), build
+        self.fitted, self.tried, self._build = {one.name: one for one in by_evidence(ready)}, set[str](), build
         self._problem = ready[0].setup.binned.problem
 
     @property
-    def capped(self) -> bool:
-        return len(self.tried) >= np.clip(_WORK / self._problem.effort, *_LIMITS)
+    def room(self) -> int:
+        """How many more variants the cap allows."""
+        return max(int(np.clip(_WORK / self._problem.effort, *_LIMITS)) - len(self.tried), 0)
 
     def ranked(self) -> list[Candidate]:
         return sorted(self.fitted.values(), key=_score, reverse=True)
@@ -103,31 +110,35 @@ class _Search:
         ranked = self.ranked()
         variants = [one for one in ranked if one.name in self.tried]
         near = [one for one in variants if _score(one) > _score(ranked[0]) - _NEAR]
-        gaining = [one for one in variants if _score(one) > _score(self.fitted[_variant(one).law]) + _NEAR]
+        gaining = [one for one in variants if _score(one) > _score(self.fitted[_variant(one.name).law]) + _NEAR]
         close = [one for one in gaining if _score(one) > _score(ranked[0]) - 2 * _WINDOW]
         return list(dict.fromkeys([*near, *close]))[:2]
 
     def add(self, names: Iterable[str], parent: Candidate) -> None:
-        for name in names:
-            variant = split(name)
-            if name in self.tried or name in self.fitted or self.capped:
-                continue
-            if variant is None or len(variant.features) > _MOST_FEATURES:
-                continue
-            self.tried.add(name)
-            leader = self.ranked()[0]
-            progress.advance(0.2 + 0.4 * len(self.tried) / _LIMITS[1], leader.name)
+        """Fit the new ones under independent noise, and keep those that come near enough to be worth an evidence."""
+        new = [name for name in names if name not in self.tried and name not in self.fitted]
+        new = [name for name in new if len(_variant(name).features) <= _MOST_FEATURES][: self.room]
+        self.tried.update(new)
+        leader = self.ranked()[0]
+        progress.advance(0.2 + 0.4 * len(self.tried) / _LIMITS[1], leader.name)
+
+        def fitted(name: str) -> Candidate | None:
             try:
                 with progress.about(name):
-                    candidate = self._near(self._build(name), parent, self.fitted[variant.law], leader)
-                    best = max(one.optima.log_density[0] for one in self.fitted.values())
-                    if candidate.optima.log_density[0] > best + _WINDOW:
-                        candidate = self._anchored_on(candidate)
-                    slack = _WINDOW + _WORSE_RESIDUALS * len(self._problem.readings)
-                    if candidate.optima.log_density[0] > best - slack and np.isfinite(candidate.evidence):
-                        self.fitted[name] = candidate
+                    return self._near(self._build(name), parent, self.fitted[_variant(name).law], leader)
             except (EstimatorError, np.linalg.LinAlgError):
-                continue  # a variant that these data cannot carry is no rival
+                return None  # a variant that these data cannot carry is no rival
+
+        found = sorted(filter(None, in_parallel(fitted, new, leader.is_large)), key=_closeness, reverse=True)
+        if not found:
+            return
+        best = max(map(_closeness, self.fitted.values()))
+        if _closeness(found[0]) > best + _WINDOW and (anchor := self._anchored_on(found[0])) is not found[0]:
+            found = [anchor, *(replace(one, like=anchor) for one in found[1:])]
+        least = max(best, _closeness(found[0])) - _WINDOW - _WORSE_RESIDUALS * len(self._problem.readings)
+        near = [one for one in found if _closeness(one) > least]
+        by_evidence([*self.fitted.values(), *near])
+        self.fitted |= {one.name: one for one in near if np.isfinite(one.evidence)}
 
     def _anchored_on(self, best: Candidate) -> Candidate:
         """If it explains much of how the runs differ, all rivals are judged again with that much less scatter."""
@@ -147,7 +158,7 @@ class _Search:
         problem, parameters = setup.binned.problem, setup.problem.parameters
         if problem.degrees_of_freedom < _LEAST_SPARE:
             raise EstimatorError("Too few readings for this variant.")
-        known = parent.values if _variant(parent).law == law.name else parent.values | law.values
+        known = parent.values if _variant(parent.name).law == law.name else parent.values | law.values
         rng = generator(parent.seed, model.name)
         offsets = np.column_stack([rng.permutation(_OFFSETS) for _ in parameters.names])
         guesses = parameters.values_by_name(parameters.prior.centre + offsets * parameters.prior.spread)

@@ -9,7 +9,7 @@ import numpy as np
 from estimator import progress
 from estimator.inference.optimize.global_search import settle
 from estimator.inference.optimize.objective import Points
-from estimator.inference.selection.candidate import Candidate
+from estimator.inference.selection.candidate import Candidate, by_evidence
 from estimator.statistics.likelihood.noise_models import NOISE_MODELS, plainest_noise
 
 # How much log evidence another noise model must gain before `auto` leaves the plainest one. It takes more with few
@@ -25,7 +25,7 @@ def choose_noise(ready: Sequence[Candidate]) -> str:
     if NOISE_MODELS[plainest].stated:
         return plainest
     progress.say("choosing the noise model")
-    leaders = sorted(ready, key=lambda one: -one.evidence)[:_LEADERS]
+    leaders = by_evidence(ready)[:_LEADERS]
     options = [name for name, model in NOISE_MODELS.items() if name != plainest and model.tried(readings)]
     evidence = judge = _under_independent_noise(leaders)
     if leaders[0].varies and np.isfinite(leaders[0].evidence):

@@ -99,8 +99,8 @@ class MixedModel:
     def _values_alone(self) -> TimeCourse:
         return TimeCourse(self.problem.law.scaled, self.problem.readings, self.problem.scales.concentration)
 
-    def chunks(self, sets: int) -> list[slice]:
-        return self.problem.chunks(sets, self.solves + self.problem.parameters.slots)
+    def chunks(self, sets: int, most: int | None = None) -> list[slice]:
+        return self.problem.chunks(sets, self.solves + self.problem.parameters.slots, most)
 
     @property
     def solves(self) -> int:
