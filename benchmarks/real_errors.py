@@ -143,11 +143,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", default=[*SCENARIOS, "wrong-order"])
     parser.add_argument("--studies", type=int, default=300)
+    parser.add_argument("--first", type=int, default=1000, help="the first study; those below 1000 set the priors")
     parser.add_argument("--fit", action="store_true")
     asked = parser.parse_args()
     for scenario in asked.scenarios:
         totals = defaultdict(list)
-        for number in range(asked.studies):
+        for number in range(asked.first, asked.first + asked.studies):
             found = wrong_order(number) if scenario == "wrong-order" else trial(scenario, number, asked.fit)
             for label, values in found.items():
                 totals[label] += values

@@ -42,13 +42,13 @@ class Effect:
 
 # Standard deviations from run to run. The first two and `response` are relative, `start` is a share of the median
 # sampling time, and `baseline` a share of the column's range.
-RATE = Effect("rate", 0.5, 0.04, 1.0)
+RATE = Effect("rate", 0.55, 0.045, 1.0)
 CHARGE = Effect("charge", 0.5, 0.015, 0.8, 0.05)
-START = Effect("start", 0.25, 0.015, 1.0, 0.1)
+START = Effect("start", 0.3, 0.015, 1.0, 0.1)
 BASELINE = Effect("baseline", 0.5, 0.02, 1.2)
 RESPONSE = Effect("response", 0.5, 0.03, 1.0, 0.5)
 # Within a run: the drift's standard deviation over that of the noise, and how long it lasts, as a share of the series.
-DRIFT = Effect("drift", 0.3, 1.5, 1.1)
+DRIFT = Effect("drift", 0.35, 1.5, 1.1)
 DRIFT_TIME = Effect("drift time", 1.0, 0.1, 1.2)
 
 EFFECTS = {effect.name: effect for effect in (RATE, CHARGE, START, BASELINE, RESPONSE, DRIFT)}
