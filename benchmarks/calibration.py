@@ -2,8 +2,9 @@
 
     python benchmarks/calibration.py [--studies 500] [SCENARIO ...]
 
-Data come from closed forms, with constants drawn afresh for every study. The intervals are those that a user gets:
-`estimator.sample` with the catalogue's law, its default priors and `noise="auto"`.
+The data are ideal: closed forms with independent noise, and constants drawn afresh for every study. They are analysed
+as such, with `variation="none"`; the rest is what a user gets: `estimator.sample` with the catalogue's law, its default
+priors and `noise="auto"`. `real_errors.py` tries the default error model.
 
 Simulation-based calibration (Talts et al., 2018) needs the prior from which the constants were drawn. The draws, made
 under the true noise model, are reweighted to that prior; the share of weight below the truth must then be uniform.
@@ -151,11 +152,13 @@ def calibrate(name: str, studies: int) -> Outcome:
     scenario, rows, counts = SCENARIOS[name], [], np.zeros(3, dtype=int)
     for number in range(studies):
         study, truth = simulate(scenario, np.random.default_rng([list(SCENARIOS).index(name), number]))
-        posterior = estimator.sample(study, scenario.model, seed=number)
+        posterior = estimator.sample(study, scenario.model, variation="none", seed=number)
         held = {key: one.low <= truth[key] <= one.high for key, one in posterior.parameters.items()}
         right = posterior.setup.noise == scenario.noise
         counts += right, posterior.converged, not posterior.fit.adequate
-        exact = posterior if right else estimator.sample(study, scenario.model, noise=scenario.noise, seed=number)
+        exact = posterior
+        if not right:
+            exact = estimator.sample(study, scenario.model, noise=scenario.noise, variation="none", seed=number)
         rows.append((held, plain_lmfit(scenario, study, truth), ranks(scenario, exact, truth)))
     by_constant = ({key: [row[part][key] for row in rows] for key in rows[0][part]} for part in range(3))
     return Outcome(*by_constant, *counts.tolist())
@@ -177,7 +180,7 @@ def model_choice(studies: int) -> tuple[Floats, Floats]:
             exact = km * special.wrightomega(np.log(1 / km) + (1 - (0.5 + km * np.log(2)) / half_life * TEN) / km)
         series = Series.of("A", "mol/L", TEN, rng.normal(exact, 0.015 * np.exp(rng.normal(0, 0.5))))
         study = Study("simulated", (Run("1", "min", (series,), initial={"A": Quantity(1.0, "mol/L")}),))
-        for rival in estimator.compare(study, RIVALS, seed=number).models:
+        for rival in estimator.compare(study, RIVALS, variation="none", seed=number).models:
             probabilities.append(rival.probability)
             true.append(rival.name == law)
     return np.array(probabilities), np.array(true)

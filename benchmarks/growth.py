@@ -2,9 +2,12 @@
 
     python benchmarks/growth.py [runs] [readings] [network] [batch]
 
-Each size is measured in a process of its own, after a small fit has loaded everything. The data are simulated.
+Each size is measured in a process of its own, after a small fit has loaded everything. The data are simulated,
+and ideal: their only error is independent noise. They are analysed as such, with `variation="none"`, and the decays
+again under the default error model, "auto". The batch has the default settings.
 """
 
+import itertools
 import multiprocessing
 import resource
 import sys
@@ -48,19 +51,20 @@ def network(species: int, reactions: int) -> tuple[Study, str]:
     return Study("simulated", tuple(runs)), "\n".join(f"S{source} -> S{product}" for source, product in sorted(steps))
 
 
-def measure(*sizes: int) -> None:
-    estimator.fit(*decays(1, 10))
+def measure(runs: int, readings: int, variation: str) -> None:
+    estimator.fit(*decays(1, 10), variation=variation)
     began = time.process_time()
-    posterior = estimator.sample(*decays(*sizes))
+    posterior = estimator.sample(*decays(runs, readings), variation=variation)
     seconds, megabytes = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     noise = np.sqrt(posterior.fit.rss / posterior.fit.degrees_of_freedom)
-    print(f"{sizes}: {seconds:.1f} s, {megabytes:.0f} MB, residual {noise:.3g}, converged {posterior.converged}")
+    print(f"{runs} runs of {readings} readings, variation {variation}: ", end="")
+    print(f"{seconds:.1f} s, {megabytes:.0f} MB, residual {noise:.3g}, converged {posterior.converged}")
 
 
 def measure_fit(species: int, reactions: int) -> None:
-    estimator.fit(*decays(1, 10))
+    estimator.fit(*decays(1, 10), variation="none")
     began = time.process_time()
-    fit = estimator.fit(*network(species, reactions))
+    fit = estimator.fit(*network(species, reactions), variation="none")
     seconds, noise = time.process_time() - began, np.sqrt(fit.rss / fit.degrees_of_freedom)
     print(f"fit of {species} species and {reactions} reactions: {seconds:.1f} s, residual {noise:.3g} (true 0.002)")
 
@@ -85,8 +89,8 @@ SIZES = {
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or [*SIZES, "network", "batch"]:
-        for arguments in SIZES.get(part, []):
-            process = multiprocessing.get_context("spawn").Process(target=measure, args=arguments)
+        for size, variation in itertools.product(SIZES.get(part, []), ("none", "auto")):
+            process = multiprocessing.get_context("spawn").Process(target=measure, args=(*size, variation))
             process.start()
             process.join()
         if part == "network":

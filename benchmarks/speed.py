@@ -1,12 +1,15 @@
 """Our speed beside peers, in the same run and at equal accuracy. Needs the `benchmarks` extra.
 
-    python benchmarks/speed.py
+    python benchmarks/speed.py [trajectories] [fit] [sampling] [start]
 
-Each figure is the best of several tries, in process and with the kernel cached. Every solver gets the loosest
-tolerance at which it stays within 1e-6 of the concentration scale of a tight reference solution.
+Each figure is CPU time on one thread, with every kernel already compiled. For trajectories, every solver gets the
+loosest tolerance at which it stays within 1e-6 of the concentration scale of a tight reference solution.
 """
 
+import argparse
+import logging
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -16,9 +19,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import basico
+import diffrax
 import emcee
+import jax
 import numpy as np
 import pandas as pd
+import pypesto
+import pypesto.optimize
 import roadrunner
 from scipy.integrate import odeint
 
@@ -27,12 +34,13 @@ from estimator.data.study import Floats, Study
 from estimator.examples import EXAMPLES
 from estimator.inference.analysis import one_thread
 from estimator.kinetics.model_file import parse_model
-from estimator.simulation.balances import reaction_fluxes
 from estimator.solver.solve import Schedule, solve
-from estimator.solver.system import System
+from estimator.solver.system import Flux, System
 
 SETS = 128
-PINENE_OPTIMUM = 19.8722
+PINENE_FOUND = 1.001 * 19.8722  # a sum of squares within 0.1% of the known optimum
+LOWEST, HIGHEST = 1e-8, 1.0  # the range in which the peers search for each constant
+SEEDS = range(1, 10)  # a search's time is partly luck, so it is the median over these
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,7 @@ class Network:
     initial: list[float]
     times: Floats
     slopes: Callable[..., list[float]]
+    stiff: bool = False
 
 
 def pinene_slopes(y: Floats, _: float, k1: float, k2: float, k3: float, k4: float, k5: float) -> list[float]:
@@ -94,16 +103,22 @@ NETWORKS = {
         [1, 0, 0],
         np.geomspace(0.4, 4e5, 7),
         robertson_slopes,
+        stiff=True,
     ),
 }
+
+
+def cpu_seconds() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 def best_time(work: Callable[[], object], tries: int) -> float:
     seconds = []
     for _ in range(tries):
-        began = time.perf_counter()
+        began = cpu_seconds()
         work()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(cpu_seconds() - began)
     return min(seconds)
 
 
@@ -124,13 +139,57 @@ def sbml(network: Network) -> str:
     return basico.save_model_to_string(type="sbml")
 
 
-def trajectories(name: str, network: Network) -> None:
-    sets = network.constants * np.exp(np.random.default_rng(0).normal(0, 0.2, (SETS, len(network.constants))))
-    model, grid, scale = parse_model("\n".join(network.steps)), [0, *network.times], max(network.initial)
-    system, schedule = System(model.species, tuple(reaction_fluxes(model.reactions))), Schedule.of([network.times])
+def roadrunner_curves(network: Network) -> Callable[[Floats, float], Floats]:
+    """The concentrations as a function of the constants and the tolerance."""
+    model, grid = parse_model("\n".join(network.steps)), [0, *network.times]
     runner = roadrunner.RoadRunner(sbml(network))
     runner.timeCourseSelections = [f"[{species}]" for species in model.species]
     places = np.array([runner.model.getGlobalParameterIds().index(k) for k in model.constants], dtype=np.int32)
+    tolerance_set = None
+
+    def curves(constants: Floats, tolerance: float) -> Floats:
+        nonlocal tolerance_set
+        if tolerance != tolerance_set:
+            runner.integrator.relative_tolerance = tolerance_set = tolerance
+            runner.integrator.absolute_tolerance = 0.01 * tolerance * max(network.initial)
+        runner.reset()
+        runner.model.setGlobalParameterValues(places, constants)
+        try:
+            return np.array(runner.simulate(times=grid))[1:]
+        except RuntimeError:  # CVODE gives up on Robertson's problem at the loosest tolerances
+            return np.full((len(network.times), len(model.species)), np.nan)
+
+    return curves
+
+
+def diffrax_curves(network: Network, method: diffrax.AbstractSolver, sets: Floats) -> Callable[[float], Floats]:
+    """The concentrations for all sets as a function of the tolerance, under `jit` and `vmap`."""
+    term = diffrax.ODETerm(lambda t, y, constants: jax.numpy.stack(network.slopes(y, t, *constants)))
+
+    def one(constants: jax.Array, tolerance: jax.Array) -> jax.Array:
+        return diffrax.diffeqsolve(
+            term,
+            method,
+            t0=0.0,
+            t1=network.times[-1],
+            dt0=None,
+            y0=np.array(network.initial, dtype=float),
+            args=constants,
+            saveat=diffrax.SaveAt(ts=network.times),
+            stepsize_controller=diffrax.PIDController(tolerance, 0.01 * tolerance * max(network.initial)),
+            throw=False,
+        ).ys
+
+    compiled = jax.jit(jax.vmap(one, in_axes=(0, None)))
+    return lambda tolerance: np.asarray(compiled(sets, tolerance))
+
+
+def trajectories(name: str, network: Network) -> None:
+    sets = network.constants * np.exp(np.random.default_rng(0).normal(0, 0.2, (SETS, len(network.constants))))
+    model, grid, scale = parse_model("\n".join(network.steps)), [0, *network.times], max(network.initial)
+    fluxes = tuple(Flux(step.rate, step.change, tuple(step.sources), tuple(step.products)) for step in model.reactions)
+    system, schedule = System(model.species, fluxes), Schedule.of([network.times])
+    by_cvode = roadrunner_curves(network)
 
     def ours(tolerance: float) -> Floats:
         values = dict(zip(model.constants, sets.T[:, :, None], strict=True))
@@ -141,17 +200,7 @@ def trajectories(name: str, network: Network) -> None:
         return np.array([odeint(network.slopes, network.initial, grid, tuple(one), **options)[1:] for one in sets])
 
     def by_roadrunner(tolerance: float) -> Floats:
-        runner.integrator.relative_tolerance = tolerance
-        runner.integrator.absolute_tolerance = 0.01 * tolerance * scale
-        out = []
-        for one in sets:
-            runner.reset()
-            runner.model.setGlobalParameterValues(places, one)
-            try:
-                out.append(runner.simulate(times=grid)[1:])
-            except RuntimeError:  # CVODE gives up on Robertson's problem at the loosest tolerances
-                return np.full(1, np.nan)
-        return np.array(out)
+        return np.array([by_cvode(one, tolerance) for one in sets])
 
     exact = by_odeint(1e-12)
 
@@ -162,38 +211,71 @@ def trajectories(name: str, network: Network) -> None:
         return best_time(lambda: solver(tolerance), tries) / SETS * 1e6
 
     own = microseconds(ours, 100)
+    for method in (diffrax.Kvaerno5,) if network.stiff else (diffrax.Tsit5, diffrax.Dopri5):
+        theirs = microseconds(diffrax_curves(network, method(), sets), 30)
+        report(f"trajectory, {name}", own, f"diffrax {method.__name__}", theirs, "µs")
     report(f"trajectory, {name}", own, "libRoadRunner", microseconds(by_roadrunner, 10), "µs")
     report(f"trajectory, {name}", own, "odeint", microseconds(by_odeint, 3), "µs")
 
 
-def global_fit() -> None:
-    def by_copasi(seed: int) -> float:
-        basico.load_model_from_string(sbml(PINENE))
-        table = pd.DataFrame(PINENE_DATA, columns=[f"[{name}]" for name in "ABCDE"]).assign(Time=PINENE.times)
-        with tempfile.TemporaryDirectory() as folder:
-            basico.add_experiment("run", table, data_dir=folder)
-            experiment = basico.get_experiment(0)
-            for column in range(5):  # unweighted, as ours is
-                experiment.getObjectMap().setScale(column, 1.0)
-            items = [
-                {"name": f"Values[k{i}].InitialValue", "lower": 1e-8, "upper": 1.0, "start": 1e-2} for i in range(1, 6)
-            ]
-            basico.set_fit_parameters(items)
-            settings = {"method": {"name": basico.PE.SCATTER_SEARCH, "Seed": seed}}
-            began = time.perf_counter()
-            basico.run_parameter_estimation(settings=settings, update_model=True)
-            seconds = time.perf_counter() - began
-        found = [basico.get_parameters(f"k{i}", exact=True)["initial_value"].item() for i in range(1, 6)]
-        return (
-            seconds if ((pinene_curves(np.array(found)) - PINENE_DATA) ** 2).sum() < 1.001 * PINENE_OPTIMUM else np.inf
-        )
+def copasi_seconds(seed: int) -> float:
+    """Scatter search with its default settings; infinite if it misses the optimum."""
+    basico.load_model_from_string(sbml(PINENE))
+    table = pd.DataFrame(PINENE_DATA, columns=[f"[{name}]" for name in "ABCDE"]).assign(Time=PINENE.times)
+    with tempfile.TemporaryDirectory() as folder:
+        basico.add_experiment("run", table, data_dir=folder)
+        experiment = basico.get_experiment(0)
+        for column in range(5):  # unweighted, as ours is
+            experiment.getObjectMap().setScale(column, 1.0)
+        search = {"lower": LOWEST, "upper": HIGHEST, "start": 1e-2}
+        basico.set_fit_parameters([{"name": f"Values[k{i}].InitialValue", **search} for i in range(1, 6)])
+        settings = {"method": {"name": basico.PE.SCATTER_SEARCH, "Seed": seed}}
+        seconds = best_time(lambda: basico.run_parameter_estimation(settings=settings, update_model=True), 1)
+    found = [basico.get_parameters(f"k{i}", exact=True)["initial_value"].item() for i in range(1, 6)]
+    return seconds if ((pinene_curves(np.array(found)) - PINENE_DATA) ** 2).sum() < PINENE_FOUND else np.inf
 
-    def ours() -> None:
+
+def pypesto_seconds(seed: int) -> float:
+    """Fides from log-uniform starts until two hit the optimum, with Gauss-Newton Hessians by finite differences."""
+    curves, tolerance, step = roadrunner_curves(PINENE), 1e-8, 1e-4  # the step is the root of the tolerance
+
+    def residuals(logs: Floats) -> Floats:
+        return (curves(10**logs, tolerance) - PINENE_DATA).ravel()
+
+    def sum_of_squares(logs: Floats) -> tuple[float, Floats, Floats]:
+        misses = residuals(logs)
+        slopes = np.array([residuals(logs + shift) - misses for shift in step * np.eye(len(logs))]) / step
+        return misses @ misses, 2 * slopes @ misses, 2 * slopes @ slopes.T
+
+    lower, upper = np.full(5, np.log10(LOWEST)), np.full(5, np.log10(HIGHEST))
+    problem = pypesto.Problem(pypesto.Objective(sum_of_squares, grad=True, hess=True), lower, upper)
+    optimizer = pypesto.optimize.FidesOptimizer(hessian_update=None, options={"frtol": 1e-6}, verbose=logging.ERROR)
+    rng = np.random.default_rng(seed)
+
+    def search() -> None:
+        hits = 0
+        while hits < 2:
+            problem.set_x_guesses([rng.uniform(lower, upper)])
+            result = pypesto.optimize.minimize(problem, optimizer, n_starts=1, progress_bar=False)
+            hits += result.optimize_result.fval[0] < PINENE_FOUND
+
+    return best_time(search, 1)
+
+
+def own_fit_seconds(seed: int) -> float:
+    def search() -> None:
         assert (
-            estimator.fit(PINENE_STUDY, EXAMPLES["alpha-pinene"].model, noise="constant").rss < 1.001 * PINENE_OPTIMUM
+            estimator.fit(PINENE_STUDY, EXAMPLES["alpha-pinene"].model, noise="constant", seed=seed).rss < PINENE_FOUND
         )
 
-    report("global fit, alpha-pinene", best_time(ours, 5), "COPASI", min(map(by_copasi, (1, 2, 3))))
+    return best_time(search, 1)
+
+
+def global_fit() -> None:
+    own_fit_seconds(0)  # loads the kernel
+    ours = np.median([own_fit_seconds(seed) for seed in SEEDS])
+    report("global fit, alpha-pinene", ours, "pyPESTO + fides", np.median([pypesto_seconds(seed) for seed in SEEDS]))
+    report("global fit, alpha-pinene", ours, "COPASI", np.median([copasi_seconds(seed) for seed in SEEDS[:3]]))
 
 
 def pinene_curves(constants: Floats) -> Floats:
@@ -216,8 +298,8 @@ def script_seconds(residuals: Callable[[Floats], Floats], best: Floats, steps: i
 
 def sampling() -> None:
     model = EXAMPLES["alpha-pinene"].model
-    ess = estimator.sample(PINENE_STUDY, model).ess
-    ours = 2000 / ess * best_time(lambda: estimator.sample(PINENE_STUDY, model), 5)
+    ess = estimator.sample(PINENE_STUDY, model, noise="constant").ess
+    ours = 2000 / ess * best_time(lambda: estimator.sample(PINENE_STUDY, model, noise="constant"), 5)
     script = script_seconds(
         lambda logs: pinene_curves(np.exp(logs)) - PINENE_DATA, np.log([*PINENE.constants, 0.75]), 1500
     )
@@ -231,8 +313,8 @@ def sampling() -> None:
         return curve[1:, 0] - readings.values[1:]
 
     script = script_seconds(residuals, np.array([np.log(0.00471), 1.456, np.log(0.15)]), 2000)
-    ours = best_time(lambda: estimator.suggest(estimator.compare(study)), 3)
-    report("seven laws and a suggestion, against one", ours, "odeint + emcee", script)
+    ours = best_time(lambda: estimator.suggest(estimator.compare(study)), 2)
+    report("compare and suggest, against one law", ours, "odeint + emcee", script)
 
 
 def start_up() -> None:
@@ -245,14 +327,27 @@ def start_up() -> None:
     report("estimator --help", ours, "import lmfit", seconds(sys.executable, "-c", "import lmfit"))
 
 
+def all_trajectories() -> None:
+    for name, network in NETWORKS.items():
+        trajectories(name, network)
+
+
+PARTS = {"trajectories": all_trajectories, "fit": global_fit, "sampling": sampling, "start": start_up}
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parts = parser.parse_args().parts
+    if not set(parts) <= set(PARTS):
+        parser.error(f"the parts are {', '.join(PARTS)}")
+    os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"  # read at JAX's first computation
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     with one_thread():
-        for name, network in NETWORKS.items():
-            trajectories(name, network)
-        global_fit()
-        sampling()
-    start_up()
+        for part in parts:
+            PARTS[part]()
 
 
 if __name__ == "__main__":
