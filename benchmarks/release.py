@@ -66,6 +66,8 @@ def time_compare(checkout: str, path: str, initial: dict[str, float], cap: float
     """Runs in the child process, so it uses only what both versions offer."""
     if not Path(estimator.__file__).is_relative_to(checkout):
         sys.exit(f"{checkout} is not a checkout of Estimator.")
+    if hasattr(os, "sched_setaffinity"):  # a large comparison would otherwise start a thread for each core
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     warnings.simplefilter("ignore")
     estimator.sample(estimator.read(plate(3, 8)), "first-order")
     study = estimator.read(path, initial=initial)
