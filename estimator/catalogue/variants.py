@@ -10,6 +10,7 @@ from estimator.catalogue.spec import LawSpec
 from estimator.data.interpretation.roles import Roles
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, remark
+from estimator.kinetics.constant_units import has_placeholder
 from estimator.kinetics.model import Model
 from estimator.wording import did_you_mean, listing
 
@@ -61,7 +62,8 @@ class Variant:
         kind = "-".join(filter(None, (feature, self.features[feature])))
         if FEATURES[feature].at_sites:
             kind = feature
-        amount = remark(f"size-of-{kind}", size=remark("feature-amount", value=float(f"{size:.2g}"), unit=unit))
+        code = "feature-amount-unitless" if has_placeholder(unit) else "feature-amount"
+        amount = remark(f"size-of-{kind}", size=remark(code, value=float(f"{size:.2g}"), unit=unit))
         return remark("feature-probability", phrase=phrase(feature), probability=probability, size=amount)
 
 

@@ -112,6 +112,7 @@ def compare(
         conclusion=verdict(rivals),
         schemes_tried=tried,
         steps=step_probabilities(rivals) if tried else {},
+        screened=candidates.screened,
         findings=(
             *notes,
             *candidates.findings,

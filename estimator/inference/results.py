@@ -342,7 +342,10 @@ class Consensus(HasFindings):
 
 @dataclass(frozen=True, eq=False)
 class Comparison(HasFindings):
-    """Models ranked by evidence, best first. `steps` holds each step's probability where networks were searched."""
+    """Models ranked by evidence, best first. `steps` holds each step's probability where networks were searched.
+
+    `screened` holds a rough probability for each feature that the search tried, also if no model with it was kept.
+    """
 
     models: tuple[RankedModel, ...]
     noise: str
@@ -351,6 +354,7 @@ class Comparison(HasFindings):
     schemes_tried: int
     steps: dict[str, float]
     findings: tuple[Finding, ...]
+    screened: dict[str, float] = field(default_factory=dict)
 
     @property
     def verdict(self) -> str:

@@ -13,6 +13,7 @@ from estimator.kinetics.law import Law, sums_species
 from estimator.kinetics.model import TEMPERATURE, TIME, activation_energy
 
 ENERGY_UNIT = "kJ/mol"
+_PLACEHOLDERS = {CONCENTRATION: "conc", PRESSURE: PRESSURE, TIME: TIME}  # for units that the data do not give
 
 
 class ConstantUnits:
@@ -80,9 +81,14 @@ class ConstantUnits:
             return None
         powers: dict[str, float] = {}
         for base, power in sorted(dimension.powers.items(), key=lambda item: item[0] == TIME):
-            label = self._labels[base] or {CONCENTRATION: "conc", PRESSURE: PRESSURE, TIME: TIME}.get(str(base), "")
+            label = self._labels[base] or _PLACEHOLDERS.get(str(base), "")
             powers[label] = powers.get(label, 0.0) + float(evaluate(power, {**self.law.fixed, **values}))
         return write_unit(powers)
+
+
+def has_placeholder(unit: str | None) -> bool:
+    """Whether a unit from `write_unit` rests on one that the data do not give."""
+    return any(factor.partition("^")[0] in _PLACEHOLDERS.values() for factor in (unit or "").split())
 
 
 def write_unit(powers: Mapping[str, float]) -> str:

@@ -138,7 +138,7 @@ def test_a_prior_that_overrules_the_readings_is_reported():
     posterior = estimator.sample(data, model, variation="none")
     assert near(posterior.fit.parameters["n"], 1)
     assert any("priors overrule the readings" in warning for warning in posterior.warnings)
-    assert any("far more than repeats do" in warning for warning in estimator.fit(data, model).warnings)
+    assert any("priors overrule the readings" in warning for warning in estimator.fit(data, model).warnings)
 
 
 def test_a_profile_that_only_the_edge_of_the_search_stops_is_open():

@@ -1,12 +1,14 @@
 """Each run predicted from the others: the constants and the sizes of the errors are found again without it."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from estimator import progress
 from estimator.data.study import Floats
-from estimator.inference.results import LeftOutRun
+from estimator.findings import Finding, warning
+from estimator.inference.results import USEFUL, Fit, LeftOutRun
 from estimator.inference.variance_components.estimation import VarianceComponents
 from estimator.inference.variance_components.linearised import LinearisedModel
 from estimator.parallel import in_parallel
@@ -44,6 +46,20 @@ def leave_runs_out(components: VarianceComponents, rng: np.random.Generator) -> 
             read = readings.time[rows], readings.value[rows], tuple(readings.below_limit[rows].tolist())
             found.append(LeftOutRun(run.name, columns, *read, *bands[:, rows]))
     return tuple(found)
+
+
+def stray_run(fit: Fit, left_out: Sequence[LeftOutRun]) -> Iterator[Finding]:
+    """The one run that mostly misses its band, where others hold theirs.
+
+    Readings of a run stray together, so one good run in twenty does that too. The miss must also be large.
+    """
+    strays = [run for run in left_out if run.inside < len(run.values) / 2]
+    if len(strays) != 1 or len(left_out) < 3 or any(check.name == "odd run" and check.finding for check in fit.checks):
+        return
+    run, ranges = strays[0], dict(zip(fit.columns, fit.readings.ranges, strict=True))
+    miss = np.where(run.within, 0.0, run.values - run.median) / [ranges[column] for column in run.columns]
+    if np.sqrt(np.mean(miss**2)) > USEFUL:
+        yield warning("odd-left-out", run=run.run, inside=run.inside, count=len(run.values))
 
 
 def _new_readings(linear: LinearisedModel, errors: Floats, rng: np.random.Generator) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from estimator.data.study import Floats
 from estimator.inference.diagnostics.misfit import Discrepancy, discrepancy, relative_misfit
 from estimator.inference.diagnostics.residual_tests import check_fit
-from estimator.inference.diagnostics.run_effects import pattern_in_rates, shared_offsets
+from estimator.inference.diagnostics.run_effects import odd_run, pattern_in_rates, prior_conflict, shared_offsets
 from estimator.inference.optimize.objective import Points
 from estimator.inference.results import Check, EffectSize
 from estimator.inference.selection.candidate import Candidate, generator
@@ -62,6 +62,8 @@ def under_variation(candidate: Candidate, best: Points, tested: bool) -> Goodnes
         checks=(
             off.check,
             *shared_offsets(components.linear),
+            *odd_run(components.linear),
+            *prior_conflict(components.linear, best.at, effects[0]),
             *check_fit(setup.problem, setup.likelihood, best.at[0], sizes.levels[0], expansion.predicted),
         ),
         influence=off.influence,

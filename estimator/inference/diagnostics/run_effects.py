@@ -5,6 +5,7 @@ and Biopharmaceutics 19 (1991) 377.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 from scipy import special
@@ -12,12 +13,14 @@ from scipy import special
 from estimator.data.study import Floats, Run
 from estimator.findings import warning
 from estimator.inference.diagnostics.misfit import Discrepancy, column_ranges
-from estimator.inference.diagnostics.residuals import orthonormal_basis
+from estimator.inference.diagnostics.residuals import LEVEL, orthonormal_basis
 from estimator.inference.results import USEFUL, Check
 from estimator.inference.variance_components.linearised import LinearisedModel
 from estimator.statistics.variation.effects import CHARGE, RATE, START
 
 _LEVEL = 0.01  # only patterns too large for a useful approximation are tested, so few tests share it
+_FAR = 0.1  # in the logarithm of a rate: a smaller gap is ordinary between repeats, however well the others agree
+_STRAINED = 2.0  # the fall of a constant's log prior at two standard deviations
 
 
 def pattern_in_rates(linear: LinearisedModel) -> Discrepancy | None:
@@ -43,6 +46,39 @@ def shared_offsets(linear: LinearisedModel) -> Iterator[Check]:
             if chance < _LEVEL and size > USEFUL:
                 yield Check("shared offset", chance, False, warning("shared-offset", name=term.effect.name, size=size))
                 return
+
+
+def odd_run(linear: LinearisedModel) -> Iterator[Check]:
+    """A run whose rate stands far out from the scatter of the others, by its studentised deleted residual."""
+    rates = _rates(linear, linear.expansion.effects[0])
+    runs = np.flatnonzero(rates)
+    if len(runs) < 3:
+        return
+    odd = runs[np.argmax(np.abs(rates[runs] - rates[runs].mean()))]
+    others = rates[runs[runs != odd]]
+    gap = rates[odd] - others.mean()
+    spread = max(others.std(ddof=1), 1e-12) * np.sqrt(1 + 1 / len(others))
+    chance = float(2 * len(runs) * special.stdtr(len(others) - 1, -abs(gap) / spread))
+    if chance < LEVEL and abs(gap) > _FAR:
+        finding = warning("odd-rate", run=linear.mixed.problem.runs[odd].name, ratio=np.exp(gap))
+        yield Check("odd run", chance, False, finding)
+
+
+def prior_conflict(linear: LinearisedModel, best: Floats, effects: Floats) -> Iterator[Check]:
+    """A prior that holds a constant away from the readings leaves the runs' rates to make up the difference.
+
+    That shows as rate effects which mostly vanish at `best`, the fit without the prior, whose own are `effects`.
+    """
+    parameters, expansion = linear.mixed.problem.parameters, linear.expansion
+    held, free = (np.sqrt(np.mean(_rates(linear, one) ** 2)) for one in (expansion.effects[0], effects))
+    strained = (parameters.prior.terms(expansion.at) - parameters.prior.terms(best))[0] > _STRAINED
+    if strained.any() and held > max(_FAR, 2 * free):
+        yield Check("prior", 0.0, False, warning("prior-overrules", names=list(compress(parameters.names, strained))))
+
+
+def _rates(linear: LinearisedModel, effects: Floats) -> Floats:
+    """Each run's effect on the logarithm of its rates; zero where it has none."""
+    return effects[:, [term.effect is RATE for term in linear.mixed.terms]].sum(axis=1)
 
 
 def _test(linear: LinearisedModel, term: int, values: Floats, centred: bool) -> tuple[float, float]:

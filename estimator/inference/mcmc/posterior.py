@@ -106,9 +106,9 @@ def _as_sampled(fit: Fit, points: Floats) -> Fit:
 
 def _with_variation(fit: Fit, sizes: dict[str, EffectSize]) -> Fit:
     """The fit with the sizes of the effects as they were sampled, in place of those from its linear model."""
-    outdated = list(variation_findings(fit.setup, fit.variation))
+    outdated = list(variation_findings(fit.setup, fit.variation, fit.checks))
     kept = (finding for finding in fit.findings if finding not in outdated)
-    return replace(fit, variation=sizes, findings=(*kept, *variation_findings(fit.setup, sizes)))
+    return replace(fit, variation=sizes, findings=(*kept, *variation_findings(fit.setup, sizes, fit.checks)))
 
 
 def _with_misfit(fit: Fit, points: Floats, rng: np.random.Generator) -> Floats:
@@ -161,7 +161,8 @@ def _prior_doubts(fit: Fit, points: Floats, intervals: Mapping[str, Interval]) -
         yield warning("outside-prior", names=strained)
     if fit.solutions:
         return
-    if overruled := [name for name, one in fit.parameters.items() if _apart(one, intervals[name])]:
+    overruled = [name for name, one in fit.parameters.items() if _apart(one, intervals[name])]
+    if overruled and not any(finding.code == "prior-overrules" for finding in fit.findings):
         yield warning("prior-overrules", names=overruled)
     if loose := [name for name, one in fit.parameters.items() if not one.determined]:
         yield warning("prior-shows", names=loose)

@@ -55,7 +55,7 @@ def fit_from(candidate: Candidate, notes: Sequence[Finding] = (), profiled: bool
     count, log_likelihood = len(problem.readings), errors.log_likelihood
     unknowns = len(setup.parameters) + sum(size.probability > 0.5 for size in errors.variation.values())
     failed = (check.finding for check in errors.checks if check.finding)
-    variation = variation_findings(setup, errors.variation)
+    variation = variation_findings(setup, errors.variation, errors.checks)
     return Fit(
         setup=setup,
         seed=candidate.seed,

@@ -62,8 +62,9 @@ def order_models(comparison: Comparison) -> list[Posterior]:
 
 
 def _features(comparison: Comparison) -> dict[str, float]:
-    """Of the features that were tried, most probable first."""
-    found = {name: _probability(holders) for name in FEATURES if (holders := _having(comparison, name))}
+    """Of the features that were tried, most probable first. One that no kept model has keeps its rough probability."""
+    kept = {name: _probability(holders) for name in FEATURES if (holders := _having(comparison, name))}
+    found = comparison.screened | kept
     return dict(sorted(found.items(), key=lambda item: -item[1]))
 
 
@@ -76,8 +77,10 @@ def _feature_findings(comparison: Comparison, probabilities: dict[str, float]) -
         holders = _having(comparison, feature)
         if len(holders) == tried:
             yield remark("feature-untested", phrase=phrase(feature))
-        elif probability >= _WORTH_SAYING:
+        elif probability >= _WORTH_SAYING and holders:
             yield _with_size(feature, probability, holders[0])
+        elif probability >= _WORTH_SAYING:
+            yield remark("feature-without-size", phrase=phrase(feature), probability=probability)
     if unlikely := [name for name, probability in probabilities.items() if probability < _WORTH_SAYING]:
         yield remark("features-unlikely", names=unlikely, most=probabilities[unlikely[0]])
     yield from _confusion(comparison)

@@ -78,11 +78,15 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """The models that could be fitted, why the others could not, and what was decided for all."""
+    """The models that could be fitted, why the others could not, and what was decided for all.
+
+    `screened` holds a rough probability for each feature that a search tried.
+    """
 
     ready: list[Candidate]
     failures: dict[str, str]
     findings: list[Finding]
+    screened: dict[str, float] = field(default_factory=dict)
 
 
 def by_evidence(candidates: Sequence[Candidate]) -> list[Candidate]:

@@ -8,7 +8,7 @@ import numpy as np
 from estimator import progress
 from estimator.errors import EstimatorError
 from estimator.findings import Finding
-from estimator.inference.diagnostics.cross_validation import leave_runs_out
+from estimator.inference.diagnostics.cross_validation import leave_runs_out, stray_run
 from estimator.inference.mcmc.posterior import sample_from
 from estimator.inference.optimize.global_search import surpassing
 from estimator.inference.optimize.maximum_likelihood import fit_from
@@ -49,9 +49,10 @@ def cross_validated(posterior: Posterior, candidate: Candidate) -> Posterior:
     if len(posterior.runs) < 2:
         return posterior
     try:
-        return replace(posterior, left_out=leave_runs_out(candidate.components, generator(candidate.seed, "left out")))
+        left_out = leave_runs_out(candidate.components, generator(candidate.seed, "left out"))
     except (EstimatorError, np.linalg.LinAlgError):
         return posterior
+    return replace(posterior, left_out=left_out, findings=(*posterior.findings, *stray_run(posterior.fit, left_out)))
 
 
 def contest(candidates: Candidates, searched: bool) -> tuple[list[RankedModel], dict[str, str]]:

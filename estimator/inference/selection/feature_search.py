@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from estimator import progress
 from estimator.catalogue.variants import Variant, is_distinct, neighbours, split
@@ -31,6 +32,7 @@ _BEHIND_NETWORK = 10.0  # laws farther behind a network than this get no feature
 _LEAST_SPARE = 6  # readings: with fewer to test it, some variant among dozens fits by luck
 _MOST_KEPT, _MOST_FEATURES = 5, 2
 _WORK, _LIMITS = 2500, (32, 70)  # the cap on variants fitted, as the work over the effort of one, within these
+_RESIZINGS = 4  # at most, of the errors of a variant that is far better than all before it
 _TIGHTER = 0.6  # of the limit on the scatter in rate
 _OFFSETS = np.array([0.0, -0.7, 0.7, -1.4, 1.4])  # of a new constant from its prior's centre, in spreads
 _FIT = (25, 0.03)  # iterations, and the gain at which they stop
@@ -72,7 +74,8 @@ def with_features(candidates: Candidates, roles: Roles, build: Callable[[str], M
     findings = [assumption("features-screened", count=len(search.tried))]
     if frontier:
         findings.append(remark("feature-search-capped"))
-    return replace(candidates, ready=[*ready, *added[:_MOST_KEPT]], findings=[*findings, *candidates.findings])
+    findings += candidates.findings
+    return replace(candidates, ready=[*ready, *added[:_MOST_KEPT]], findings=findings, screened=search.features())
 
 
 def _score(candidate: Candidate) -> float:
@@ -90,11 +93,22 @@ def _variant(name: str) -> Variant:
     return variant
 
 
+def _sized_again(candidate: Candidate) -> Candidate:
+    """From its own sizes of the errors: those of a far worse model are so poor a start that evidence is lost."""
+    for _ in range(_RESIZINGS if candidate.varies and np.isfinite(candidate.evidence) else 0):
+        again = replace(candidate, like=candidate)
+        if not again.evidence > candidate.evidence + _NEAR:
+            break
+        candidate = again
+    return candidate
+
+
 class _Search:
     """All models fitted so far, by name, and the names `tried`."""
 
     def __init__(self, ready: list[Candidate], build: Callable[[str], Model]) -> None:
         self.fitted, self.tried, self._build = {one.name: one for one in by_evidence(ready)}, set[str](), build
+        self._solved: list[Variant] = []
         self._problem = ready[0].setup.binned.problem
 
     @property
@@ -104,6 +118,15 @@ class _Search:
 
     def ranked(self) -> list[Candidate]:
         return sorted(self.fitted.values(), key=_score, reverse=True)
+
+    def features(self) -> dict[str, float]:
+        """The probability of each feature that could be fitted, by the rough evidence."""
+        shares = dict(zip(self.fitted, special.softmax([_score(one) for one in self.fitted.values()]), strict=True))
+        found: dict[str, float] = {}
+        for variant in self._solved:
+            for feature in variant.features:
+                found[feature] = found.get(feature, 0.0) + float(np.nan_to_num(shares.get(variant.name, 0.0)))
+        return found
 
     def promising(self) -> list[Candidate]:
         """The best variants with features: near the leader, or else far better than their law without them."""
@@ -132,8 +155,10 @@ class _Search:
         found = sorted(filter(None, in_parallel(fitted, new, leader.is_large)), key=_closeness, reverse=True)
         if not found:
             return
+        self._solved += [_variant(one.name) for one in found]
         best = max(map(_closeness, self.fitted.values()))
-        if _closeness(found[0]) > best + _WINDOW and (anchor := self._anchored_on(found[0])) is not found[0]:
+        if _closeness(found[0]) > best + _WINDOW:
+            anchor = self._anchored_on(_sized_again(found[0]))
             found = [anchor, *(replace(one, like=anchor) for one in found[1:])]
         least = max(best, _closeness(found[0])) - _WINDOW - _WORSE_RESIDUALS * len(self._problem.readings)
         near = [one for one in found if _closeness(one) > least]

@@ -1,12 +1,12 @@
 """What was found of the variation between and within runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from estimator.data.study import Floats
 from estimator.findings import Finding, assumption, remark, warning
-from estimator.inference.results import EffectSize
+from estimator.inference.results import Check, EffectSize
 from estimator.statistics.setup import Setup
 from estimator.statistics.variation.effects import BASELINE, CHARGE, DRIFT, DRIFT_TIME, RATE, RESPONSE, START
 from estimator.statistics.variation.mixed_model import MixedModel
@@ -14,6 +14,7 @@ from estimator.statistics.variation.mixed_model import MixedModel
 _FOUND, _POSSIBLE = 0.8, 0.25  # probabilities above which an effect is reported as found, or as not ruled out
 _FEWEST_DRAWS = 10
 _UNUSUAL = 0.15  # repeats seldom differ in rate by this much
+_NO_SCATTER = {"prior-overrules", "rates-all-off"}  # the rate effects then stand in for a constant
 _CODES = {
     RATE.name: "runs-differ-in-rate",
     CHARGE.name: "charges-differ",
@@ -42,17 +43,23 @@ def effect_sizes(mixed: MixedModel, errors: Floats) -> dict[str, EffectSize]:
     return found
 
 
-def variation_findings(setup: Setup, sizes: Mapping[str, EffectSize]) -> Iterator[Finding]:
+def variation_findings(setup: Setup, sizes: Mapping[str, EffectSize], checks: Sequence[Check]) -> Iterator[Finding]:
+    """Where one of the `checks` has found why the rates differ, no other cause is offered."""
+    failed = {check.finding.code for check in checks if check.finding}
     if setup.variation != "none" and len(setup.problem.runs) == 1:
         yield remark("one-run")
     if allowed := [name for name in sizes if name in _CODES]:
         yield assumption("variation-allowed", names=allowed)
     if setup.binned is not setup:
         yield assumption("binned", count=len(setup.binned.problem.readings))
+    if failed & _NO_SCATTER:
+        sizes = {name: size for name, size in sizes.items() if name != RATE.name}
     for name, size in sizes.items():
         if size.probability > _FOUND and size.median is not None:
             code = _CODES.get(name, "constant-varies")
             yield remark(code, name=name, median=size.median, low=size.low, high=size.high, unit=size.unit)
+    if "odd-rate" in failed:
+        return
     if (rate := sizes.get(RATE.name)) and rate.probability > _FOUND and (rate.median or 0) > _UNUSUAL:
         yield warning("rates-differ-widely", median=rate.median)
     elif rate and _POSSIBLE < rate.probability <= _FOUND:
