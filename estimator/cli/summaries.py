@@ -60,9 +60,15 @@ def _show_intervals(posterior: Posterior, names: Iterable[str]) -> None:
     )
 
 
+def _show_whose_times(posterior: Posterior) -> None:
+    if len(posterior.runs) > 1 and posterior.conversion_times:
+        show_lines([f"Half-lives, times and conversions are those of run '{posterior.runs[0].name}'."])
+
+
 def show_posterior(posterior: Posterior) -> None:
     _show_intervals(posterior, posterior.parameters)
     show_section(text.intervals_table(posterior.derived | posterior.noise_levels, "derived"))
+    _show_whose_times(posterior)
     shared = posterior.problem.constants
     show_section(text.intervals_table({name: posterior.priors[name] for name in shared}, "prior of"))
     known = posterior.log_evidence is not None
@@ -83,6 +89,7 @@ def show_comparison(comparison: Comparison) -> None:
     headline = {name: one for name, one in best.derived.items() if name in best.fit.derived or "half-life" in name}
     show_section(text.intervals_table(headline, "derived"))
     show_section(text.averaged_table(comparison))
+    _show_whose_times(best)
     show_section(orders.orders_table(comparison))
     show_section(variation.effects_table(best.fit))
     show_lines(prose.what_was_found(comparison))

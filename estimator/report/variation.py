@@ -10,6 +10,7 @@ from estimator.report import style, text
 from estimator.report.run_figures import run_title
 from estimator.report.style import Palette, Panels, axis_title, plain
 from estimator.report.text import Table
+from estimator.statistics.variation.effects import START
 from estimator.wording import counted, proportion
 
 EFFECTS_NOTE = (
@@ -39,15 +40,15 @@ def effects_table(fit: Fit) -> Table:
     rows = []
     for name, size in fit.variation.items():
         label, scale = _EFFECTS.get(name, (f"{name}, between runs", ""))
-        rows.append((label, text.chance(size.probability), *_size(size), size.unit or scale))
+        rows.append((label, text.chance(size.probability), *_size(size, name == START.name), size.unit or scale))
     return Table.trimmed(("variation in", "probability", "size if present", "95% interval", "unit"), rows, keep=2)
 
 
-def _size(size: EffectSize) -> tuple[str, str]:
+def _size(size: EffectSize, is_time: bool) -> tuple[str, str]:
     if size.median is None or size.low is None or size.high is None:
         return text.UNKNOWN, text.UNKNOWN
     ends = size.median, size.low, size.high
-    median, low, high = (text.rounded(end, end) if size.unit else proportion(end) for end in ends)
+    median, low, high = (text.rounded(end, end) if is_time else proportion(end) for end in ends)
     return median, f"{low} to {high}"
 
 

@@ -85,18 +85,6 @@ def test_a_fitted_order_keeps_its_interval_when_a_simpler_law_wins_and_its_overl
         assert trace.y == pytest.approx(K * trace.x, abs=0.05)
 
 
-def test_the_search_lists_features_that_it_dropped():
-    rng, runs = np.random.default_rng(0), []
-    for charge in (1, 2):
-        exact = charge * np.exp(K / KD * np.expm1(-KD * TIMES))
-        runs.append(run({"A": exact + rng.normal(0, 0.001, len(TIMES))}, initial={"A": charge}, name=str(charge)))
-    comparison = estimator.compare(study(*runs))
-    features = comparison.to_dict()["features"]
-    kept = "".join(one.name for one in comparison.models)
-    assert "delay" not in kept
-    assert 0 <= features["delay"] < 0.01 < 0.9 < features["deactivation"]
-
-
 @pytest.mark.parametrize(("unit", "words"), [("mM", "of 0.2 mM."), ("conc", "of 0.2 (in the units of the data).")])
 def test_a_size_has_no_unit_where_the_data_have_none(unit, words):
     assert split("first-order+product-inhibition").finding("product-inhibition", 0.9, 0.2, unit).text.endswith(words)

@@ -2,12 +2,14 @@
 
 import csv
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import estimator
 from estimator.errors import EstimatorError
+from estimator.inference.results import EffectSize
 from estimator.report import fit_figures, fitted, posterior_figures, prose, style, tables, text, variation
 from estimator.workflows.exports import table_csv
 from tests.simulated import TIMES, run, study
@@ -90,3 +92,8 @@ def test_the_left_out_table_agrees_with_its_sentence_and_its_figure(comparison):
     assert sum(len(trace.x) for trace in figure.data if trace.name == "A") == sum(inside)
     with pytest.raises(EstimatorError, match="No run was left out for zero-order"):
         table_csv("left-out", comparison, comparison.models[1].posterior)
+
+
+def test_a_start_is_a_time_also_where_time_has_no_unit(comparison):
+    fit = replace(comparison.best.fit, variation={"start": EffectSize(0.5, 0.15, 0.03, 0.44, "")})
+    assert list(variation.effects_table(fit).rows[0][2:4]) == ["0.15", "0.030 to 0.44"]

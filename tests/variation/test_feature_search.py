@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 import estimator
 from benchmarks.features import FEATURES, PLAIN, simulated
+from estimator.data.study import Quantity
 from tests.simulated import TIMES, run, study, textbook
 
 
@@ -23,7 +24,19 @@ def test_a_true_feature_is_found(feature, law):
 def test_a_plain_law_gets_no_feature():
     result = estimator.compare(simulated(PLAIN["second-order"], np.random.default_rng(0))).to_dict()
     assert result["models"][0]["model"] == "second-order"
-    assert max(result["features"].values(), default=0) < 0.5
+    assert max(result["features"].values()) < 0.5
+    assert result["features"].keys() >= {"deactivation", "delay", "induction", "product-inhibition", "residue"}
+
+
+def test_a_true_variant_keeps_its_evidence_where_every_plain_law_is_poor():
+    rng, runs = np.random.default_rng(0), []
+    for loading in (0, 1, 2, 4):
+        left = np.exp(1.5 * loading / 2 * np.expm1(-0.04 * TIMES))
+        columns = {"A": left, "P": 1 - left}
+        noisy = {name: exact * rng.normal(1, 0.015, len(TIMES)) for name, exact in columns.items()}
+        runs.append(run(noisy, initial={"A": 1}, name=str(loading), conditions={"catalyst": Quantity(loading, "mol%")}))
+    result = estimator.compare(study(*runs)).to_dict()
+    assert result["models"][0]["model"] == "first-order+deactivation"
 
 
 def test_the_by_product_is_told_from_the_product():

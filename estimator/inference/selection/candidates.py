@@ -69,6 +69,8 @@ def prepare(
         ready = _after_the_leader(ready)
     like = ready[0].setup
     code = "noise-chosen" if noise == "auto" else "noise-asked"
+    if noise == "auto" and like.likelihood.model.stated:
+        code = "noise-from-file"
     findings = [assumption(code, name=like.noise, summary=like.likelihood.model.summary)]
     if dropped:
         findings.append(warning("columns-dropped", dropped=dropped, kept=like.columns))

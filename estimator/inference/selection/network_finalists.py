@@ -77,7 +77,7 @@ def step_probabilities(rivals: Sequence[RankedModel]) -> dict[str, float]:
     steps: dict[str, float] = {}
     for rival in rivals:
         reactions = rival.posterior.model.reactions if rival.posterior else ()
-        for equation in set(map(describe_step, reactions)):
+        for equation in {describe_step(replace(step, pools={})) for step in reactions}:
             steps[equation] = min(steps.get(equation, 0.0) + (rival.probability or 0.0), 1.0)
     return {
         equation: share
