@@ -186,7 +186,7 @@ def test_a_second_reactant_may_be_left_out_of_one_run():
 
 def test_a_lone_product_that_falls_short_of_the_charge_is_not_taken_for_an_equilibrium():
     data = study(run({"P": 0.7 * (1 - np.exp(-0.05 * TIMES))}, initial={"A": 1}, sd=0.005))
-    comparison = estimator.compare(data, ["first-order", "reversible"])
+    comparison = estimator.compare(data, ["first-order", "reversible"], variation="none")
     rivals = {rival.name: rival.posterior for rival in comparison.models}
     assert holds(rivals["first-order"].parameters["k"], 0.05)
     assert rivals["first-order"].fit.rss == pytest.approx(rivals["reversible"].fit.rss, rel=1e-4)

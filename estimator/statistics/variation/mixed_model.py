@@ -264,7 +264,7 @@ class MixedModel:
             step = filtered.means[:, :, 0]
             longest = np.abs(step * nonlinear).max(axis=2, initial=0.0)
             slope_error = 0.5 * longest + _HELD_SLOPE_ERROR * (self._held is not None)
-            neglected = np.sqrt((slope_error**2 * (step**2 * nonlinear * filtered.leverage).sum(axis=2)).sum(axis=1))
+            neglected = np.sqrt((slope_error**2 * (step**2 * filtered.leverage).sum(axis=2)).sum(axis=1))
             step = np.nan_to_num(step / np.maximum(longest / _LONGEST_STEP, 1.0)[:, :, None])
             effects[active] += step[:, :, :terms]
             if integrated:
