@@ -15,11 +15,13 @@ from estimator.findings import remark
 
 _ORDERS = np.arange(-20, 61) / 20  # -1 to 3, as finely as an overlay can be judged
 _PASSES = 8  # over the species, since the best order in one depends on the others
+_BLANK = 0.1  # of the most that any run uses
 _FLOOR = 1e-3  # of a species' highest level: keeps a negative order finite where it runs out
 
 
 def time_normalisation(decays: Sequence[Decay], roles: Roles, given: Mapping[str, float]) -> Iterator[Method]:
     """Against ∫ Π c^order dt, all runs lie on one straight line. The orders that are not `given` are sought."""
+    decays = _without_blanks(decays, roles)
     if len(decays) < 2:
         return
     levels: dict[str, list[Floats]] = {}
@@ -48,6 +50,17 @@ def time_normalisation(decays: Sequence[Decay], roles: Roles, given: Mapping[str
     y = labelled(f"{decays[0].species} used", decays[0].unit)
     values = {f"order in {name}": order for name, order in orders.items()}
     yield Method("vtna", "Variable time normalisation", found, values, x, y, tuple(overlay(orders)))
+
+
+def _without_blanks(decays: Sequence[Decay], roles: Roles) -> list[Decay]:
+    """A blank lacks a reagent and hardly reacts. Kept, it would take that reagent out of every run's clock."""
+    used = [abs(decay.values[0] - decay.values[-1]) for decay in decays]
+
+    def lacks_one(decay: Decay) -> bool:
+        stated = (decay.run.stated(name) for name in (*roles.reactants, *roles.modifiers))
+        return any(one is not None and one.value == 0 for one in stated)
+
+    return [one for one, own in zip(decays, used, strict=True) if own > _BLANK * max(used) or not lacks_one(one)]
 
 
 def _level(decay: Decay, name: str, roles: Roles) -> Floats | None:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from estimator.catalogue.orders import orders
 from estimator.data import units
 from estimator.data.study import Protocol, Quantity, Run
 from estimator.design.options import Options
@@ -111,6 +112,10 @@ def design_space(
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise EstimatorError(f"{twice[0]} is given twice among what to vary and to hold: keep one.")
     last, notes = past.last_run()
+    for one in past.missing_from_a_blank():
+        if one.label not in labels:
+            held.append(one)
+            notes.append(assumption("blank-not-repeated", name=one.name, value=written(one.low, one.unit)))
     base = last
     for one in held:
         base = one.applied(base, one.low)
@@ -186,6 +191,14 @@ class _RunsSoFar:
             high = min(high, 100.0)
         note = assumption("default-range", key=key, low=low, high=written(high, factor.unit))
         return [replace(factor, low=low, high=high)], note
+
+    def missing_from_a_blank(self) -> list[Factor]:
+        """Conditions that the rate has an order in and that the last run lacked, each at its latest level above zero."""
+        law, found = self.laws[0], []
+        for factor in (self.factor(name) for name in orders(law.model) if name in law.conditions):
+            if factor.tried[-1] == 0 and (levels := [level for level in factor.tried if level > 0]):
+                found.append(replace(factor, low=levels[-1], high=levels[-1]))
+        return found
 
     def _temperature(self, ends: Sequence[Quantity]) -> Factor:
         if blind := [law.model.name for law in self.laws if not _knows_temperature(law, self.runs)]:
