@@ -120,7 +120,11 @@ def is_distinct(variant: Variant, roles: Roles) -> bool:
     catalyst_varies = not {"order", "catalyst", "promoter"}.isdisjoint(roles.modifiers.values())
     if "background" in features and not catalyst_varies and features.isdisjoint(("deactivation", "induction")):
         return False
-    if "residue" in features and not {"falling", "rising"}.isdisjoint(roles.signals.values()):
+    raw_signal = not {"falling", "rising"}.isdisjoint(roles.signals.values())
+    if "residue" in features and raw_signal:
+        return False
+    # With no amount known, a run that stalls looks like one that ends: zero order on a dying catalyst is first order.
+    if "deactivation" in features and raw_signal and not roles.key_charged:
         return False
     if BY_PRODUCT in variant.features.values() and len(roles.products) < 2:
         return False

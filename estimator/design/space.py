@@ -193,7 +193,7 @@ class _RunsSoFar:
         return [replace(factor, low=low, high=high)], note
 
     def missing_from_a_blank(self) -> list[Factor]:
-        """Conditions that the rate has an order in and that the last run lacked, each at its latest level above zero."""
+        """Conditions that the rate has an order in and that the last run lacked, each at its last level above zero."""
         law, found = self.laws[0], []
         for factor in (self.factor(name) for name in orders(law.model) if name in law.conditions):
             if factor.tried[-1] == 0 and (levels := [level for level in factor.tried if level > 0]):

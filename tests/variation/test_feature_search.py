@@ -57,3 +57,13 @@ def test_few_readings_and_plain_least_squares_get_no_search():
     plain = estimator.compare(textbook(), noise="constant").to_dict()
     assert len(plain["models"]) == 7 and all(row["sampled"] for row in plain["models"])
     assert not any("+" in row["model"] for row in few["models"] + plain["models"])
+
+
+def test_a_signal_with_no_charge_is_not_taken_for_a_dying_catalyst():
+    runs = [
+        run({"absorbance": offset + 0.3 * -np.expm1(-0.06 * TIMES)}, sd=0.001, unit="AU", name=str(offset))
+        for offset in (0.02, 0.05, 0.06, 0.09, 0.11)
+    ]
+    result = estimator.compare(study(*runs)).to_dict()
+    assert "deactivation" not in result["features"]
+    assert result["models"][0]["model"] == "first-order"

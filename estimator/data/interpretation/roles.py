@@ -33,6 +33,7 @@ class Roles:
     `signals` are the columns that follow the reaction without being species, each as "conversion", "yield",
     "pressure", "falling" or "rising". `modifiers` are the conditions that differ between runs, and the way each acts.
     A product may be an intermediate that has yet to fall: see `trends.earliness`, and for a lone one `runs_ahead`.
+    `key_charged` says that some run states its charge of the key reactant.
     """
 
     reactants: tuple[str, ...]
@@ -44,6 +45,7 @@ class Roles:
     seeded: bool = False
     earliness: Mapping[str, float] = field(default_factory=dict)
     runs_ahead: bool = False
+    key_charged: bool = False
     findings: tuple[Finding, ...] = ()
 
 
@@ -92,6 +94,7 @@ def infer_roles(study: Study, outline: Outline, computed: Computed) -> Roles:
         seeded=bool(rising) and all(_starts_above_zero(run, rising[0]) for run in study.runs),
         earliness={name: trends.earliness(study, name) for name in rising},
         runs_ahead=len(rising) == 1 and trends.runs_ahead(study, rising[0], key),
+        key_charged=key in charged,
         findings=tuple(findings),
     )
 

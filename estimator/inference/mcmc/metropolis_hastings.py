@@ -29,8 +29,9 @@ _FIRST_STEPS = 72  # enough where the proposal fits well
 _FRESH = 1024  # draws from the proposal that bridge to the evidence, and look for what the chain has missed
 _WARM_UP = 6  # one step in this many is dropped: few, as walkers begin near the posterior
 _LOCAL_SHARE, _LOCAL_SHARE_LATER = 0.15, 0.35  # of random-walk moves: more once independent draws have fallen short
-_EXTENSIONS = 4  # as the estimate of the effective size tends to fall when a chain grows
+_EXTENSIONS = 8  # as the estimate of the effective size tends to fall when a chain grows
 _NEARLY_ENOUGH = 0.25  # of the effective samples: from here, carrying on is cheaper than beginning again
+_ALL_BUT_ENOUGH = 0.75  # from here, a chain is finished even beyond the cap
 _MARGIN = 0.2  # by which an extension overshoots, and its least length, as the effective size is an estimate
 _WORST_VISITED, _WORST_FRESH = 12, 4  # points that the proposal underrates most, which get a part each
 _MOST_REFITTED, _MOST_KEPT = 6000, 400  # points to refit to and steps to keep: more cost time and add little
@@ -80,7 +81,7 @@ def run_chain(target: Density, rng: np.random.Generator) -> Chain:
                 chain.converged
                 or chain.ess < _NEARLY_ENOUGH * chain.wanted
                 or not chain.evidence.trusted
-                or spent > cap
+                or (spent > cap and chain.ess < _ALL_BUT_ENOUGH * chain.wanted)
             ):
                 break
             more = int(len(positions) * max((1 + _MARGIN) * chain.wanted / chain.ess - 1, _MARGIN))

@@ -28,6 +28,7 @@ _RESTARTS = 3  # a profile may stumble on a better optimum
 _ENOUGH, _ENOUGH_VARYING = 1e-5, 1e-3  # gains in log likelihood; with effects, the objective is no smoother than that
 _BETTER, _BETTER_VARYING = 0.02, 0.3  # in log likelihood
 _ROAMING_DECADES = 2  # a formula that moves farther than this along the profiles has no standard error
+_COLLAPSED = 100  # standard errors up to the profile's limit, beyond which they only tell where the search stopped
 _APART = 3  # standard errors between separate solutions
 
 
@@ -124,6 +125,8 @@ def _estimates(objective: Objective, at: Floats, covariance: Covariance, profile
             determined &= not (unknown.log and None in (low, high))
         if own is not None and error is not None:
             stderr = finite(error * (values[unknown.name] if unknown.log else unknown.scale))
+        if stderr and low is None and high is not None and high - values[unknown.name] > _COLLAPSED * stderr:
+            stderr = None
         unit = problem.unit(unknown.name, values)
         estimates[unknown.name] = Estimate(finite(values[unknown.name]), stderr, unit, determined, low, high)
     return estimates
