@@ -48,7 +48,7 @@ def fit(
 ) -> Fit:
     """The best values of one model's constants."""
     with one_thread():
-        candidate, notes = _alone(study, model, noise, seed, parse_variation(variation, noise), constants or {})
+        candidate, notes = _alone(study, model, noise, seed, variation, constants)
         return fit_from(candidate, notes)
 
 
@@ -62,7 +62,7 @@ def sample(
 ) -> Posterior:
     """The posterior and the evidence of one model."""
     with one_thread():
-        candidate, notes = _alone(study, model, noise, seed, parse_variation(variation, noise), constants or {})
+        candidate, notes = _alone(study, model, noise, seed, variation, constants)
         return cross_validated(posterior_of(candidate, notes), candidate)
 
 
@@ -130,8 +130,14 @@ def _in_common_units(study: Study) -> Study:
 
 
 def _alone(
-    study: Study, model: ModelText | Model, noise: str, seed: int, variation: str, constants: Mapping[str, Quantity]
+    study: Study,
+    model: ModelText | Model,
+    noise: str,
+    seed: int,
+    variation: str | None,
+    constants: Mapping[str, Quantity] | None,
 ) -> tuple[Candidate, list[Finding]]:
+    variation, constants = parse_variation(variation, noise), constants or {}
     study = _in_common_units(study)
     resolved, notes = resolve_alone(model, study)
     candidates = prepare(study, [with_constants(resolved, constants, study)], noise, seed, variation)
