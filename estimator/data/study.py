@@ -64,11 +64,32 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
+class Event:
+    """What is done to the contents just after the readings at `time`: a sample is withdrawn, then a dose is added.
+
+    `added` holds each species' jump in concentration, or its amount where the run states a volume. `feed_rate`, and
+    each concentration in `feed`, holds from then until another event changes it.
+    """
+
+    time: float
+    _: KW_ONLY
+    added: Mapping[str, Quantity] = field(default_factory=dict)
+    added_volume: Quantity | None = None
+    withdrawn_volume: Quantity | None = None
+    feed_rate: Quantity | None = None
+    feed: Mapping[str, Quantity] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class Protocol:
     """What is done to a run, apart from reading it: the recipe of one that was done, is planned or is simulated.
 
     `time_unit` is `s`, `min`, `h`, `d` or empty. `initial` holds the stated charges by species, and `conditions` the
     other constants of the run, such as a catalyst loading. `temperature` is a constant, or a log where it varied.
+    `volume` is that at the start, and `events` are in order of time.
+
+    With `before`, the contents first stood under that protocol until nothing changed. They begin the run as they then
+    were, but for the species to which `initial` gives a new level.
     """
 
     name: str
@@ -77,6 +98,9 @@ class Protocol:
     initial: Mapping[str, Quantity] = field(default_factory=dict)
     conditions: Mapping[str, Quantity] = field(default_factory=dict)
     temperature: Quantity | Series | None = None
+    volume: Quantity | None = None
+    events: tuple[Event, ...] = ()
+    before: "Protocol | None" = None
 
     def stated(self, name: str) -> Quantity | None:
         """The condition of that name, or else the charge: a rate may name either."""
