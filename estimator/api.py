@@ -1,13 +1,17 @@
-"""The Python API: the same analyses as the command line, with no database."""
+"""The Python API: the same analyses as the command line.
+
+docs/api.md is made from these signatures and docstrings, in which every parameter is explained: after a change, run
+`python -m tests.interface.reference`.
+"""
 
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from estimator.catalogue.resolve import ModelText
-from estimator.data.study import Study
+from estimator.data.study import Quantity, Study
 from estimator.data.units import parse_charge
 from estimator.design.options import Amount, Options, Span, by_column, quantities, quantity
 from estimator.design.results import Suggestion
@@ -16,6 +20,7 @@ from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.ingest import ReadOptions, read_frame, read_sources, sources
+from estimator.keywords import checked_keywords
 from estimator.kinetics.model import Model
 from estimator.statistics.variation.options import parse_variation
 from estimator.workflows import run_sheets
@@ -29,6 +34,9 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Variation = str | Iterable[str] | None
+Names = str | Iterable[str] | None
+Numbers = int | Iterable[int] | None
+_Item = TypeVar("_Item", str, int)
 _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
@@ -38,19 +46,22 @@ def _checked(study: Study) -> Study:
     return study
 
 
-def _layout_option(key: str, value: Any) -> Any:
-    """Take what the command's option takes: one name in place of several, one unit for all, a decimal mark's name."""
-    if isinstance(getattr(ReadOptions(), key, None), tuple):
-        return (value,) if isinstance(value, str | int) else tuple(value or ())
-    if key == "units":
-        return by_column(value)
-    if key == "decimal" and value is not None:
-        if value not in _DECIMAL_MARKS:
-            raise EstimatorError(f"The decimal mark is 'point' or 'comma', not {value!r}.")
-        return _DECIMAL_MARKS[value]
-    return value
+def _several(given: _Item | Iterable[_Item] | None) -> tuple[_Item, ...]:
+    """One value may stand in place of a list."""
+    if given is None:
+        return ()
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return (given,)  # type: ignore[return-value]
+    return tuple(given)
 
 
+def _decimal_mark(given: str | None) -> str | None:
+    if given is not None and given not in _DECIMAL_MARKS:
+        raise EstimatorError(f"The decimal mark is 'point' or 'comma', not {given!r}.")
+    return _DECIMAL_MARKS.get(given or "")
+
+
+@checked_keywords
 def read(
     source: "PathLike | Iterable[PathLike] | DataFrame",
     *more: PathLike,
@@ -58,19 +69,108 @@ def read(
     temperature: Amount | None = None,
     conditions: Mapping[str, Amount] | None = None,
     limit: Amount | Mapping[str, Amount] | None = None,
-    **layout: Any,
+    run_name: str | None = None,
+    run_column: str | None = None,
+    runs_of: str | None = None,
+    time_column: str | None = None,
+    time_unit: str | None = None,
+    start: str | None = None,
+    day_first: bool | None = None,
+    units: str | Mapping[str, str] | None = None,
+    missing: Names = None,
+    rename: Mapping[str, str] | None = None,
+    ignore: Names = None,
+    measured: Names = None,
+    condition_columns: Names = None,
+    sheets: Names = None,
+    tables: Numbers = None,
+    skip_lines: Numbers = None,
+    decimal: Literal["point", "comma", ".", ","] | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
 ) -> Study:
-    """Read a path, several paths, or a DataFrame with the columns of a run file.
+    """Read runs from files, as the lab saved them, or from a DataFrame.
 
-    Quantities are numbers or text such as "40 degC". `layout` settles what a file leaves open, as the options of
-    `estimator ingest` do: see docs/python.md.
+    Each guess, and all that is left out, raises a Python warning. A column is named by its header, by its name without
+    the unit, or as `"column 3"`.
+
+    Parameters
+    ----------
+    source
+        A file, a folder, a list of those, or a DataFrame with the columns of a run file.
+    *more
+        Further files or folders.
+    initial
+        The charges of every run, by species: `{"A": "2 mM"}`. `"2.0±0.05"` states a tolerance.
+    temperature
+        The temperature of every run, such as `"40 degC"`.
+    conditions
+        Other constants of every run: `{"pH": 7}`.
+    limit
+        The limit that `n.d.` or `<LOQ` means, for all columns or by column.
+    run_name
+        The run's name, or a prefix for several.
+    run_column
+        The column that names the runs.
+    runs_of
+        Each column of values is a run of this one species.
+    time_column
+        The column of times.
+    time_unit
+        The unit of the times.
+    start
+        When the reaction began, written as the file's times are, or `"first"`.
+    day_first
+        Whether 03/04/2025 is in April.
+    units
+        The unit of all measured columns that state none, or units by column.
+    missing
+        What else a cell may say for "not measured".
+    rename
+        New headers, by column.
+    ignore
+        Columns or species to leave out.
+    measured
+        Columns that hold readings.
+    condition_columns
+        Columns that hold conditions.
+    sheets
+        Read only these sheets of a workbook, by name or number.
+    tables
+        Read only these tables of a sheet, counted from 1.
+    skip_lines
+        Lines or rows to leave out, counted from 1.
+    decimal
+        The decimal mark.
+    separator
+        What separates the cells: a character, `"tab"` or `"space"`.
+    encoding
+        The text encoding, such as `"cp1251"`.
     """
     options = ReadOptions(
         initial=quantities(initial, "the charges", parse_charge),
         temperature=None if temperature is None else quantity(temperature),
         conditions=quantities(conditions, "the conditions"),
         limit=quantities(by_column(limit), "the limits"),
-        **{key: _layout_option(key, value) for key, value in layout.items()},
+        run_name=run_name,
+        run_column=run_column,
+        runs_of=runs_of,
+        time_column=time_column,
+        time_unit=time_unit,
+        start=start,
+        day_first=day_first,
+        units={column: str(unit) for column, unit in by_column(units).items()},
+        missing=_several(missing),
+        rename=rename or {},
+        ignore=_several(ignore),
+        measured=_several(measured),
+        condition_columns=_several(condition_columns),
+        sheets=_several(sheets),
+        tables=_several(tables),
+        skip_lines=_several(skip_lines),
+        decimal=_decimal_mark(decimal),
+        separator=separator,
+        encoding=encoding,
     )
     if hasattr(source, "columns"):
         name, reading = "study", read_frame(source, options)  # type: ignore[arg-type]
@@ -82,11 +182,11 @@ def read(
     return Study(name, reading.runs)
 
 
-def _asked(noise: str, variation: Variation, constants: Mapping[str, Amount] | None, seed: int) -> dict[str, Any]:
-    fixed = quantities(constants, "the constants")
-    return {"noise": noise, "seed": seed, "variation": parse_variation(variation, noise), "constants": fixed}
+def _fixed(constants: Mapping[str, Amount] | None) -> dict[str, Quantity]:
+    return quantities(constants, "the constants")
 
 
+@checked_keywords
 def fit(
     study: Study,
     model: PathLike,
@@ -96,10 +196,28 @@ def fit(
     constants: Mapping[str, Amount] | None = None,
     seed: int = DEFAULT_SEED,
 ) -> Fit:
-    """The best values and standard errors. `model` is a catalogue name, a model file or reactions as text."""
-    return analysis.fit(_checked(study), model_text(model), **_asked(noise, variation, constants, seed))
+    """Find the best values of one model's constants, with standard errors and profile-likelihood limits.
+
+    Parameters
+    ----------
+    study
+        The runs, from `read`, `open_study` or `simulate`.
+    model
+        A catalogue name such as `"first-order"`, reactions such as `"A -> B ; k*A"`, or a model file's path or text.
+    noise
+        `"auto"`, `"constant"`, `"per-column"`, `"proportional"`, `"combined"`, `"stated"` or `"robust"`.
+    variation
+        What differs between runs: `"auto"`, `"none"`, or some of `rate`, `charge`, `start`, `baseline`, `response` and
+        `drift`. The default is `"auto"`, or `"none"` once `noise` names a model.
+    constants
+        Constants to fix in place of fitting them: `{"k": 0.1}`.
+    seed
+        The same seed gives the same answer.
+    """
+    return analysis.fit(_checked(study), model_text(model), noise, seed, variation, _fixed(constants))
 
 
+@checked_keywords
 def sample(
     study: Study,
     model: PathLike,
@@ -109,10 +227,27 @@ def sample(
     constants: Mapping[str, Amount] | None = None,
     seed: int = DEFAULT_SEED,
 ) -> Posterior:
-    """The posterior, with 95% intervals, and the evidence."""
-    return analysis.sample(_checked(study), model_text(model), **_asked(noise, variation, constants, seed))
+    """Draw from the posterior of one model's constants, for their 95% intervals and the model's evidence.
+
+    Parameters
+    ----------
+    study
+        The runs, from `read`, `open_study` or `simulate`.
+    model
+        A catalogue name such as `"first-order"`, reactions such as `"A -> B ; k*A"`, or a model file's path or text.
+    noise
+        The model of the readings' noise, as in `fit`.
+    variation
+        What differs between runs, as in `fit`.
+    constants
+        Constants to fix in place of sampling them: `{"k": 0.1}`.
+    seed
+        The same seed gives the same answer.
+    """
+    return analysis.sample(_checked(study), model_text(model), noise, seed, variation, _fixed(constants))
 
 
+@checked_keywords
 def compare(
     study: Study,
     models: Iterable[PathLike] | None = None,
@@ -122,13 +257,30 @@ def compare(
     constants: Mapping[str, Amount] | None = None,
     seed: int = DEFAULT_SEED,
 ) -> Comparison:
-    """Rank models by evidence; without `models`, those that suit the data."""
+    """Rank rival models by their evidence.
+
+    Parameters
+    ----------
+    study
+        The runs, from `read`, `open_study` or `simulate`.
+    models
+        The rivals, each as in `fit`. Without them, the catalogue's laws, their features and networks are searched.
+    noise
+        The model of the readings' noise, as in `fit`. All rivals share it.
+    variation
+        What differs between runs, as in `fit`.
+    constants
+        Constants to fix, in each model that has them: `{"k": 0.1}`.
+    seed
+        The same seed gives the same answer.
+    """
     listed = [models] if isinstance(models, str | os.PathLike) else models or ()
     return analysis.compare(
-        _checked(study), [model_text(model) for model in listed], **_asked(noise, variation, constants, seed)
+        _checked(study), [model_text(model) for model in listed], noise, seed, variation, _fixed(constants)
     )
 
 
+@checked_keywords
 def suggest(
     result: Comparison | Posterior,
     *,
@@ -144,13 +296,43 @@ def suggest(
     runs: int = 1,
     seed: int = DEFAULT_SEED,
 ) -> Suggestion:
-    """The run that would teach the most, after `compare` or `sample`. The keywords mirror the command's options."""
+    """Find the run that would teach the most.
+
+    Parameters
+    ----------
+    result
+        What `compare` or `sample` returned.
+    vary
+        The range of each charge, condition or `temperature` to choose: `{"A": (0.5, 20)}`. Without it, the reactant's
+        charge is varied around the runs so far.
+    hold
+        Values to use in place of the last run's: `{"B": 2}`.
+    times
+        The sampling times, if they are fixed: `[5, 10, 20]` or `"5,10,20 min"`.
+    samples
+        How many samples to take. The default is as many as in the last run.
+    duration
+        The longest run allowed. The default is the longest so far.
+    gap
+        The least time before the first sample, and between two.
+    limit
+        The detection limit, for all columns or by column.
+    goal
+        What to learn: `"model"`, `"parameters"` or, by default, `"both"`.
+    target
+        One constant to aim at, or one formula in them: `"k1/k2"`.
+    runs
+        Plan this many runs that complement each other.
+    seed
+        The same seed gives the same answer.
+    """
     limits: dict[str, Any] = {"times": times, "samples": samples, "duration": duration, "gap": gap, "limit": limit}
     return run_sheets.plan(
         result, Options.of(vary=vary, hold=hold, goal=goal, target=target, runs=runs, seed=seed, **limits)
     )
 
 
+@checked_keywords
 def simulate(
     model: PathLike,
     constants: Mapping[str, float] | None = None,
@@ -169,10 +351,40 @@ def simulate(
     add_to: Study | None = None,
     seed: int = DEFAULT_SEED,
 ) -> Study:
-    """Noisy runs from a model: those of a suggestion or a run sheet, or the one that the keywords describe.
+    """Make noisy runs from a model: those of a suggestion or a run sheet, or the one that the keywords describe.
 
-    `variation` is "auto", or effects with their sizes, such as "rate=6%,drift=1%". With `add_to`, the study returned
-    holds that study's runs first.
+    Parameters
+    ----------
+    model
+        A catalogue name, reactions, or a model file's path or text.
+    constants
+        The value of each constant, in the units of the charges and times.
+    sheet
+        What `suggest` returned, or the path of a run sheet. It states the runs in full.
+    initial
+        The charges, by species. One with a tolerance, such as `"2±0.05"`, scatters.
+    times
+        The sampling times: `[0, 5, 10]` or `"0,5,10 min"`.
+    temperature
+        The run's temperature, such as `"40 degC"`.
+    conditions
+        Other constants of the run: `{"pH": 7}`.
+    measure
+        The species that are read. The default is all.
+    sd
+        The noise's standard deviation, for all columns or by column. The default is 1% of the largest value.
+    relative_sd
+        Noise in proportion to the value: 0.05 for 5%.
+    limit
+        The detection limit, for all columns or by column.
+    variation
+        How runs differ: `"auto"`, or effects with their sizes, such as `"rate=6%,drift=1%"`. By default they do not.
+    run
+        The run's name.
+    add_to
+        A study whose runs come first in the one returned.
+    seed
+        The same seed gives the same runs.
     """
     text: str | None
     if isinstance(sheet, Suggestion):
@@ -190,6 +402,7 @@ def simulate(
     return Study(add_to.name if add_to else made.name, (*earlier, *made.runs))
 
 
+@checked_keywords
 def predict(
     source: Study | Posterior | Comparison | None,
     model: PathLike | None = None,
@@ -198,17 +411,98 @@ def predict(
     noise: str = "auto",
     variation: Variation = None,
     seed: int = DEFAULT_SEED,
-    **options: Any,
+    reactor: Literal["batch", "semibatch", "cstr", "pfr"] | None = None,
+    time: Amount | None = None,
+    conversion: Amount | None = None,
+    maximise: str | None = None,
+    key: str | None = None,
+    temperature: Amount | None = None,
+    volume: Amount | None = None,
+    flow: Amount | None = None,
+    tanks: int | None = None,
+    time_unit: str | None = None,
+    concentration_unit: str | None = None,
+    reference_temperature: Amount | None = None,
+    initial: Mapping[str, Amount] | None = None,
+    conditions: Mapping[str, Amount] | None = None,
+    constants: Mapping[str, Amount] | None = None,
+    feed: Mapping[str, Any] | None = None,
+    gas: Mapping[str, Any] | None = None,
+    catalyst: Mapping[str, Any] | None = None,
+    tube: Mapping[str, Any] | None = None,
+    heat: Mapping[str, Any] | None = None,
+    startup: Mapping[str, Any] | None = None,
+    polymer: Mapping[str, Any] | None = None,
 ) -> "Prediction":
-    """Size a reactor or predict its outlet, with 95% intervals.
+    """Size an ideal reactor or predict its outlet, with 95% intervals.
 
-    `source` is a study to sample `model` on, a posterior, a comparison (its best model), or None for stated constants.
-    `settings` is the path of a settings file. `options` are the same settings, tables as dicts: see docs/reactors.md.
+    The keywords from `reactor` on override the settings file, whose tables they give as dicts.
+
+    Parameters
+    ----------
+    source
+        A posterior, a comparison (its best model), a study to sample `model` on, or None if all constants are stated.
+    model
+        A catalogue name, reactions, or a model file's path or text. Only beside a study or None.
+    settings
+        The path of a settings file.
+    noise
+        The model of the readings' noise, as in `fit`, where a study is sampled.
+    variation
+        What differs between runs, as in `fit`, where a study is sampled.
+    seed
+        The same seed gives the same answer.
+    reactor
+        The kind of reactor. The default is a batch.
+    time
+        Find the outlet at this time. In a flow reactor it is the space time.
+    conversion
+        Find the time for this conversion: `0.9` or `"90%"`.
+    maximise
+        Find when there is most of this species.
+    key
+        The reactant that conversion, yield and selectivity refer to. The default is the model's first.
+    temperature
+        The reactor's temperature or, with `heat`, that of the charge or feed. The default is the first run's.
+    volume
+        The reactor's volume, in litres if it is a bare number.
+    flow
+        The feed's flow, such as `"5 L/min"`.
+    tanks
+        The number of equal stirred tanks in series.
+    time_unit
+        The unit of time of stated constants, or of runs that have none.
+    concentration_unit
+        The same for concentrations.
+    reference_temperature
+        Where a stated Arrhenius constant has its stated value.
+    initial
+        The concentrations in the charge, or in a flow reactor's feed. `"2±0.05"` states a tolerance.
+    conditions
+        The conditions that the rates name. The default is the first run's.
+    constants
+        Constants that you state. `Ea_k`, in kJ/mol, makes `k` follow Arrhenius.
+    feed
+        A semibatch reactor's feed: `flow`, `concentrations`, `duration` and `temperature`.
+    gas
+        An ideal gas: `pressure`, `fractions`, `inerts`, `reactor_pressure`, `feed_temperature` and `constant`.
+    catalyst
+        A solid catalyst: `loading`, `rate_unit`, `loading_in_runs` and `mass`.
+    tube
+        A real tube, to check for plug flow: `diameter`, `length`, `density` and `viscosity`.
+    heat
+        The heat balance: `reaction_heats`, `heat_capacity`, `density`, `ua`, `coolant` and `limit`.
+    startup
+        A stirred tank's start-up: `initial`, `temperature` and `duration`.
+    polymer
+        How chains grow: `mechanism`, `initiator`, `efficiency`, `coupling` and `transfer`.
     """
+    given = dict(locals())
     from estimator.reactors import prediction
-    from estimator.reactors.inputs import constants
-    from estimator.reactors.inputs.settings import parse_settings
+    from estimator.reactors.inputs.constants import kinetics_for
+    from estimator.reactors.inputs.settings import Settings, parse_settings
 
+    options = {name: given[name] for name in Settings.model_fields}
     chosen = parse_settings("" if settings is None else read_text(settings, "settings file"), options)
     source = source.best if isinstance(source, Comparison) else source
     if isinstance(source, Posterior) == (model is not None):
@@ -217,10 +511,10 @@ def predict(
     text = source if isinstance(source, Posterior) else model_text(model or "")
     if isinstance(source, Posterior) and variation is None and noise == "auto":
         variation = source.setup.variation  # for the fit beside stated constants
-    effects = parse_variation(variation, noise)
+    effects = parse_variation(variation, noise)  # here, so that a wrong one is refused also if nothing is sampled
 
     def sampled(one: ModelText | Model) -> Posterior:
         assert study is not None
         return analysis.sample(study, one, noise, seed, effects)
 
-    return prediction.predict(constants.kinetics_for(study, text, chosen, sampled), chosen)
+    return prediction.predict(kinetics_for(study, text, chosen, sampled), chosen)

@@ -1,6 +1,6 @@
 """The three analyses: fit one model, sample one model, compare several."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -43,7 +43,7 @@ def fit(
     model: ModelText | Model,
     noise: str = "auto",
     seed: int = DEFAULT_SEED,
-    variation: str | None = None,
+    variation: str | Iterable[str] | None = None,
     constants: Mapping[str, Quantity] | None = None,
 ) -> Fit:
     """The best values of one model's constants."""
@@ -57,7 +57,7 @@ def sample(
     model: ModelText | Model,
     noise: str = "auto",
     seed: int = DEFAULT_SEED,
-    variation: str | None = None,
+    variation: str | Iterable[str] | None = None,
     constants: Mapping[str, Quantity] | None = None,
 ) -> Posterior:
     """The posterior and the evidence of one model."""
@@ -71,7 +71,7 @@ def compare(
     models: Sequence[ModelText] = (),
     noise: str = "auto",
     seed: int = DEFAULT_SEED,
-    variation: str | None = None,
+    variation: str | Iterable[str] | None = None,
     constants: Mapping[str, Quantity] | None = None,
 ) -> Comparison:
     """Rank the models; with none given, the catalogue's that suit the data and the best networks found."""
@@ -134,7 +134,7 @@ def _alone(
     model: ModelText | Model,
     noise: str,
     seed: int,
-    variation: str | None,
+    variation: str | Iterable[str] | None,
     constants: Mapping[str, Quantity] | None,
 ) -> tuple[Candidate, list[Finding]]:
     variation, constants = parse_variation(variation, noise), constants or {}

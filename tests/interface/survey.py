@@ -1,7 +1,6 @@
 """The public interface as lists of plain facts. To pin a release: `python -m tests.interface.survey > FILE`."""
 
 import contextlib
-import dataclasses
 import inspect
 import io
 import json
@@ -14,7 +13,6 @@ from pydantic import TypeAdapter
 import estimator
 from estimator.catalogue.laws import CATALOGUE
 from estimator.cli import app, main
-from estimator.ingest import ReadOptions
 from estimator.kinetics.model_file import _File
 from estimator.reactors.inputs.settings import Settings
 
@@ -103,8 +101,10 @@ def functions():
             yield f"{name}({bare})"
             if parameter.kind == parameter.POSITIONAL_OR_KEYWORD:
                 yield f"{name}({parameter.name}) in place {place}"
-    for field in dataclasses.fields(ReadOptions):
-        yield f"read(**{field.name})"
+    # Release 0.1.0 took these through `**layout` and `**options`.
+    yield from (f"read(**{name})" for name in ("layout", *inspect.signature(estimator.read).parameters))
+    if Settings.model_fields.keys() <= inspect.signature(estimator.predict).parameters.keys():
+        yield "predict(**options)"
 
 
 def file_keys(kind):
