@@ -19,7 +19,7 @@ from estimator.errors import EstimatorError
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Fit, Posterior
-from estimator.ingest import ReadOptions, read_frame, read_sources, sources
+from estimator.ingest import ReadOptions, Source, one_source, read_frame, read_sources, sources
 from estimator.keywords import checked_keywords
 from estimator.kinetics.model import Model
 from estimator.statistics.variation.options import parse_variation
@@ -61,6 +61,17 @@ def _decimal_mark(given: str | None) -> str | None:
     return _DECIMAL_MARKS.get(given or "")
 
 
+def _map_source(given: "PathLike | DataFrame | None") -> Source | None:
+    if given is None:
+        return None
+    if isinstance(given, str | os.PathLike):
+        return one_source(Path(given))
+    if not hasattr(given, "to_csv"):
+        raise EstimatorError(f"The map is a path or a DataFrame, not {type(given).__name__}.")
+    is_labelled = given.index.name is not None or given.index.dtype.kind != "i"
+    return Source("The map", given.to_csv(index=is_labelled).encode())
+
+
 @checked_keywords
 def read(
     source: "PathLike | Iterable[PathLike] | DataFrame",
@@ -69,6 +80,7 @@ def read(
     temperature: Amount | None = None,
     conditions: Mapping[str, Amount] | None = None,
     limit: Amount | Mapping[str, Amount] | None = None,
+    map: "PathLike | DataFrame | None" = None,
     run_name: str | None = None,
     run_column: str | None = None,
     runs_of: str | None = None,
@@ -88,6 +100,7 @@ def read(
     decimal: Literal["point", "comma", ".", ","] | None = None,
     separator: str | None = None,
     encoding: str | None = None,
+    plain: bool = False,
 ) -> Study:
     """Read runs from files, as the lab saved them, or from a DataFrame.
 
@@ -108,6 +121,8 @@ def read(
         Other constants of every run: `{"pH": 7}`.
     limit
         The limit that `n.d.` or `<LOQ` means, for all columns or by column.
+    map
+        Each well's or sample's run, time, charges and conditions, and which are blanks and standards.
     run_name
         The run's name, or a prefix for several.
     run_column
@@ -146,6 +161,8 @@ def read(
         What separates the cells: a character, `"tab"` or `"space"`.
     encoding
         The text encoding, such as `"cp1251"`.
+    plain
+        Read each file as a plain table, whichever instrument it looks like.
     """
     options = ReadOptions(
         initial=quantities(initial, "the charges", parse_charge),
@@ -171,6 +188,8 @@ def read(
         decimal=_decimal_mark(decimal),
         separator=separator,
         encoding=encoding,
+        map=_map_source(map),
+        plain=plain,
     )
     if hasattr(source, "columns"):
         name, reading = "study", read_frame(source, options)  # type: ignore[arg-type]

@@ -22,6 +22,9 @@ def ingest(
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace changed runs; earlier versions are kept.")
     ] = False,
+    map_file: Annotated[
+        str | None, option("--map", "FILE", "Each well's or sample's run, time, charges and conditions.")
+    ] = None,
     run: Annotated[str | None, option("--run", "NAME", "The run's name, or a prefix for several.")] = None,
     run_column: Annotated[str | None, option("--run-column", "COLUMN", "The column that names the runs.")] = None,
     runs_of: Annotated[str | None, option("--runs-of", "SPECIES", "Each column is a run of this species.")] = None,
@@ -42,6 +45,7 @@ def ingest(
     decimal: Annotated[str | None, option("--decimal", "point|comma", "The decimal mark.")] = None,
     separator: Annotated[str | None, option("--separator", "CHAR|tab|space", "What separates the cells.")] = None,
     encoding: Annotated[str | None, option("--encoding", "NAME", "The text encoding, such as cp1251.")] = None,
+    plain: Annotated[bool, typer.Option("--plain", help="Read as a plain table, not as an instrument's.")] = False,
     db: Db = None,
 ) -> None:
     """Read run files as the lab saved them, and store their runs.
@@ -49,7 +53,7 @@ def ingest(
     A COLUMN is its header, its name without the unit, or 'column 3'. Options that name one can be repeated.
     """
     from estimator.data.units import parse_charge, parse_quantity
-    from estimator.ingest import ReadOptions, read_sources, sources
+    from estimator.ingest import ReadOptions, one_source, read_sources, sources
     from estimator.workflows.runs import ingest_runs
 
     def quantities(flag: str, given: Several, bare: bool = False) -> dict[str, Any]:
@@ -81,6 +85,8 @@ def ingest(
         decimal=_DECIMAL_MARKS[decimal.lower()] if decimal else None,
         separator=separator,
         encoding=encoding,
+        map=one_source(map_file) if map_file else None,
+        plain=plain,
     )
     with showing_progress():
         reading = read_sources(sources(files), options)

@@ -1,7 +1,7 @@
 """Files as labs save them: bytes -> grid of cells -> tables -> columns -> runs. And back, as tidy CSV."""
 
 from estimator.ingest.export import export_csv, spreadsheet_safe
-from estimator.ingest.files import Source, sources
+from estimator.ingest.files import Source, one_source, sources
 from estimator.ingest.options import ReadOptions
 from estimator.ingest.pipeline import read_frame, read_sources
 from estimator.ingest.result import Reading
@@ -11,6 +11,7 @@ __all__ = [
     "Reading",
     "Source",
     "export_csv",
+    "one_source",
     "read_frame",
     "read_sources",
     "sources",

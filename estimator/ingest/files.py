@@ -49,6 +49,14 @@ def sources(paths: Iterable[str | Path]) -> list[Source]:
     return found
 
 
+def one_source(path: str | Path) -> Source:
+    """The one file at a path."""
+    found = sources([path])
+    if len(found) > 1:
+        raise EstimatorError(f"{path} is {len(found)} files, and one is wanted. Name it.")
+    return found[0]
+
+
 def _content(name: str, stream: BinaryIO) -> bytes:
     content = stream.read(MAX_BYTES + 1)
     check_size(name, len(content))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from estimator.data.study import Quantity
+from estimator.ingest.files import Source
 
 
 @dataclass(frozen=True)
@@ -36,3 +37,5 @@ class ReadOptions:
     decimal: str | None = None
     separator: str | None = None
     encoding: str | None = None
+    map: Source | None = None  # says what each well or sample is
+    plain: bool = False  # read every file as a plain table, whichever instrument it looks like

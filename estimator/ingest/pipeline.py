@@ -17,16 +17,19 @@ from estimator.ingest.columns.header_cell import parse_header
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source, check_size
 from estimator.ingest.formats.cells import NUMBER, TEXT
-from estimator.ingest.formats.delimited import text_grids
-from estimator.ingest.formats.encoding import decode
+from estimator.ingest.formats.document import Document
 from estimator.ingest.formats.grid import Grid, shortened
-from estimator.ingest.formats.workbook import frame_grid, is_workbook, workbook_grids
+from estimator.ingest.formats.workbook import frame_grid
+from estimator.ingest.instruments.instrument import Instrument
+from estimator.ingest.instruments.registry import instrument_of
 from estimator.ingest.layout.find_tables import find_tables
 from estimator.ingest.layout.sheet_runs import sheet_runs
 from estimator.ingest.layout.stated import from_lines, temperature_unit
 from estimator.ingest.layout.table_body import RawTable, is_run_title
 from estimator.ingest.options import ReadOptions
 from estimator.ingest.result import Reading
+from estimator.ingest.samples.assembly import assembled, with_options
+from estimator.ingest.samples.sample import Sample
 from estimator.wording import listed
 
 _DEFAULT_SHEET = re.compile(r"(?i)(sheet|tabelle|feuille?|hoja|foglio|blad|planilha|лист|工作表|シート) ?\d+")
@@ -37,16 +40,30 @@ def read_sources(sources: Iterable[Source], options: ReadOptions | None = None) 
     """The runs in some files. Raises EstimatorError if any of them cannot be read beyond doubt."""
     context = _context(options)
     found: list[tuple[Run, Source]] = []
+    claimed: dict[Instrument, list[Document]] = {}
     for source in dict.fromkeys(sources):
         check_size(source.name, len(source.content))
+        if source == context.options.map:  # it may lie in the folder that it describes
+            continue
         if source.passed_over:
             context.note("In the folder", f"not run files, so not read: {listed(source.passed_over)}.")
         if len(source.content) > _WORTH_A_WORD:
             progress.say(f"Reading {source.name}")
-        sheets = _sheets(source, context)
-        found += [(run, source) for run in _file_runs(source.name, PurePath(source.name).stem, sheets, context)]
-    if not found:
+        document = Document(source, context)
+        if instrument := instrument_of(document):
+            claimed.setdefault(instrument, []).append(document)
+        else:
+            found += [(run, source) for run in _file_runs(source.name, document.stem, _sheets(document), context)]
+    if not found and not claimed:
         raise EstimatorError("No file was given. Name a file, a folder, or - for standard input.")
+    samples: list[Sample] = []
+    for instrument, documents in claimed.items():
+        more, runs_found = _instrument_tables(instrument, documents, context)
+        samples, found = samples + more, found + runs_found
+    if context.options.map:
+        samples, found = samples + [_as_sample(run, source) for run, source in found], []
+    if samples:
+        found += assembled(samples, context)
     runs = _finished(_told_apart(found, context), context)
     origins = {run.name: source for run, (_, source) in zip(runs, found, strict=True)}
     return Reading(runs, origins, tuple(context.notes))
@@ -57,6 +74,8 @@ def read_frame(frame: Any, options: ReadOptions | None = None) -> Reading:
     context = _context(options)
     grid = frame_grid(frame, context.options)
     runs = _file_runs(grid.name, "1", [(grid, find_tables(grid, context))], context)
+    if context.options.map:
+        runs = [run for run, _ in assembled([_as_sample(run, Source(grid.name, b"")) for run in runs], context)]
     return Reading(_finished(runs, context), {}, tuple(context.notes))
 
 
@@ -69,18 +88,33 @@ def _context(options: ReadOptions | None) -> Context:
     return context
 
 
-def _sheets(source: Source, context: Context) -> list[tuple[Grid, list[RawTable]]]:
-    if is_workbook(source):
-        return [(grid, find_tables(grid, context)) for grid in workbook_grids(source, context)]
-    text, guessed = decode(source, context.options.encoding)
-    if guessed:
-        context.note(source.name, f"read as {guessed} text; if names look wrong, use --encoding.")
-    first = None
-    for grid in text_grids(source.name, text, context.options):
-        if tables := find_tables(grid, context):
+def _instrument_tables(
+    instrument: Instrument, documents: list[Document], context: Context
+) -> tuple[list[Sample], list[tuple[Run, Source]]]:
+    """An instrument's samples, and the runs in those of its tables that it hands over as plain ones."""
+    where = documents[0].name if len(documents) == 1 else f"{documents[0].name} and {len(documents) - 1} more"
+    context.note(where, f"read as {instrument.kind}.")
+    tables = instrument.read(documents, context)
+    runs = []
+    for document in documents:
+        grids = [grid for grid in tables if isinstance(grid, Grid) and grid.file == document.name]
+        if sheets := [(grid, find_tables(grid, context)) for grid in grids]:
+            runs += [(run, document.source) for run in _file_runs(document.name, document.stem, sheets, context)]
+    return [with_options(sample, context) for sample in tables if isinstance(sample, Sample)], runs
+
+
+def _as_sample(run: Run, source: Source) -> Sample:
+    """A map knows the run of a plain table by its name, with or without that of its file."""
+    return Sample(run.name, run, source, (run.name.removeprefix(f"{PurePath(source.name).stem} "),), whole=True)
+
+
+def _sheets(document: Document) -> list[tuple[Grid, list[RawTable]]]:
+    if document.is_workbook:
+        return [(grid, find_tables(grid, document.context)) for grid in document.grids]
+    for grid in document.splittings():
+        if tables := find_tables(grid, document.context):
             return [(grid, tables)]
-        first = first or grid
-    return [(first, [])] if first else []
+    return [(document.grids[0], [])]
 
 
 def _file_runs(file: str, stem: str, sheets: list[tuple[Grid, list[RawTable]]], context: Context) -> list[Run]:

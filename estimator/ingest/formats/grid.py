@@ -69,6 +69,10 @@ class Grid:
     def text(self, row: int, column: int) -> str:
         return text_of(self.cells[row, column])
 
+    def row(self, row: int) -> list[str]:
+        """Every cell of a row, as text."""
+        return list(map(text_of, self.cells[row]))
+
     def texts(self, row: int, columns: range) -> list[str]:
         """The cells of a row that are not empty."""
         return [text for cell in self.cells[row, columns.start : columns.stop] if (text := text_of(cell))]

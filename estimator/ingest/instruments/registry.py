@@ -1,0 +1,14 @@
+"""Deciding what kind of table each file is, before any header is given a meaning."""
+
+from estimator.ingest.formats.document import Document
+from estimator.ingest.instruments.instrument import Instrument
+
+# The first to claim a file has it, so those that go by a signature stand before those that go by shape.
+INSTRUMENTS: tuple[Instrument, ...] = ()
+
+
+def instrument_of(document: Document) -> Instrument | None:
+    """The instrument that wrote a file, or None for a plain table."""
+    if document.context.options.plain:
+        return None
+    return next((instrument for instrument in INSTRUMENTS if instrument.claims(document)), None)

@@ -1,0 +1,1 @@
+"""From an instrument's wells and samples to runs: the map, blanks and standards."""

@@ -1,0 +1,94 @@
+"""Giving each sample what the map says of it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.errors import EstimatorError
+from estimator.ingest.context import Context
+from estimator.ingest.files import Source
+from estimator.ingest.samples.map_file import Entry, read_map
+from estimator.ingest.samples.sample import Sample
+from estimator.ingest.samples.wells import well
+from estimator.wording import counted, listed
+
+
+def mapped(samples: list[Sample], source: Source, context: Context) -> list[Sample]:
+    """The samples as the map describes them. Wells that it passes over are empty, unless it only marks some."""
+    entries = read_map(source, context)
+    by_key: dict[str, list[Entry]] = {}
+    for entry in entries:
+        by_key.setdefault(_key(entry.key), []).append(entry)
+    found = {sample: _entries(sample, by_key) for sample in samples}
+    used = {entry for own in found.values() for entry in own}
+    if not used:
+        raise EstimatorError(
+            f"{source.name} names {listed((entry.key for entry in entries), 3)}, and none of them is in the data. "
+            f"Found: {listed(dict.fromkeys(sample.name for sample in samples))}. Use those names in the map."
+        )
+    if stray := [entry.key for entry in entries if entry not in used and entry.mark != "unused"]:
+        context.note(source.name, f"in the map, but not in the data: {listed(stray)}.")
+    _note_labels([entry for entry in entries if entry in used], source, context)
+    lists_all = any(not entry.mark for entry in used)
+    result = []
+    for sample, own in found.items():
+        for entry in own:
+            sample = _described(sample, entry, source)
+        result.append(replace(sample, mark="unused") if sample.well and lists_all and not own else sample)
+    if kept := [sample.name for sample, own in found.items() if not own and not sample.well]:
+        context.note(source.name, f"not in the map, so read as the file has them: {listed(kept)}.")
+    return result
+
+
+def _key(name: str) -> str:
+    return (well(name) or name).casefold()
+
+
+def _entries(sample: Sample, by_key: dict[str, list[Entry]]) -> list[Entry]:
+    """Those under any of its names, the most particular last."""
+    keys = dict.fromkeys(_key(name) for name in (sample.name, sample.well, *sample.aliases))
+    plates = (
+        "",
+        sample.plate.casefold(),
+        sample.source.name.casefold(),
+        sample.source.name.rpartition(".")[0].casefold(),
+    )
+    return [entry for key in reversed(keys) for entry in by_key.get(key, ()) if entry.plate.casefold() in plates]
+
+
+def _described(sample: Sample, entry: Entry, source: Source) -> Sample:
+    run = sample.run
+    if entry.time:
+        if any(len(np.unique(series.times)) > 1 for series in run.series):
+            raise EstimatorError(
+                f"{source.name} gives '{entry.key}' a time, but {sample.source.name} has read it at several. "
+                "Leave its time out of the map."
+            )
+        series = tuple(replace(one, times=np.full(len(one.times), entry.time.value)) for one in run.series)
+        run = replace(run, series=series, time_unit=entry.time.unit)
+    initial = dict(entry.initial)
+    if "" in initial:
+        if len(run.series) != 1:
+            raise EstimatorError(
+                f"{source.name} gives '{entry.key}' an amount, but of which species? Head it like 'initial S (mM)'."
+            )
+        initial[run.series[0].name] = initial.pop("")
+    run = replace(
+        run,
+        name=entry.run or run.name,
+        initial={**run.initial, **initial},
+        conditions={**run.conditions, **entry.conditions},
+        temperature=entry.temperature or run.temperature,
+    )
+    return replace(sample, run=run, mark=entry.mark or sample.mark, named_run=bool(entry.run) or sample.named_run)
+
+
+def _note_labels(entries: list[Entry], source: Source, context: Context) -> None:
+    for heading in dict.fromkeys(heading for entry in entries for heading in entry.labels):
+        texts = list(dict.fromkeys(e.labels[heading] for e in entries if heading in e.labels and not e.mark))
+        if len(texts) > 1:
+            context.note(
+                source.name,
+                f"'{heading}' has {counted(len(texts), 'label')} ({listed(texts, 3)}), which no rate can name. The "
+                "runs of a study share their constants: mark other systems and controls 'empty', and ingest them apart.",
+            )
