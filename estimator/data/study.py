@@ -81,15 +81,26 @@ class Event:
 
 
 @dataclass(frozen=True, eq=False)
+class Standing:
+    """A period before a run, in which its charges stood until nothing changed.
+
+    It differs from the run by what is given here. The run begins with the contents as they then were, but for the
+    `renewed` species, which start as they would in any run.
+    """
+
+    initial: Mapping[str, Quantity] = field(default_factory=dict)
+    conditions: Mapping[str, Quantity] = field(default_factory=dict)
+    temperature: Quantity | None = None
+    renewed: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Protocol:
     """What is done to a run, apart from reading it: the recipe of one that was done, is planned or is simulated.
 
     `time_unit` is `s`, `min`, `h`, `d` or empty. `initial` holds the stated charges by species, and `conditions` the
     other constants of the run, such as a catalyst loading. `temperature` is a constant, or a log where it varied.
     `volume` is that at the start, and `events` are in order of time.
-
-    With `before`, the contents first stood under that protocol until nothing changed. They begin the run as they then
-    were, but for the species to which `initial` gives a new level.
     """
 
     name: str
@@ -100,7 +111,18 @@ class Protocol:
     temperature: Quantity | Series | None = None
     volume: Quantity | None = None
     events: tuple[Event, ...] = ()
-    before: "Protocol | None" = None
+    before: Standing | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is charged at time zero and then left alone."""
+        return not self.events and self.before is None
+
+    @property
+    def additions(self) -> dict[str, str]:
+        """What is dosed or fed, with the unit in which it is first given."""
+        given = [pair for event in self.events for pair in (*event.added.items(), *event.feed.items())]
+        return {name: next(one.unit for other, one in given if other == name) for name, _ in given}
 
     def stated(self, name: str) -> Quantity | None:
         """The condition of that name, or else the charge: a rate may name either."""
@@ -153,6 +175,8 @@ class Run(Protocol):
             add(*sorted((name, float(quantity.value), quantity.unit) for name, quantity in stated.items()))
         if tolerances := sorted((name, float(charge.sd)) for name, charge in self.initial.items() if charge.sd):
             add("tolerances", *tolerances)
+        if self.volume or not self.is_plain:
+            add("handling", *(_stated_parts(part) for part in (self.volume, self.before, *self.events)))
         for series in (*self.series, *log):
             add(series.name, series.unit, len(series.values))
             for array in (series.times, series.values, series.below_limit, np.nan_to_num(series.sd, nan=-1.0)):
@@ -189,6 +213,17 @@ class Study:
     def fingerprint(self) -> str:
         """A hash of the runs, their names and their order."""
         return hashlib.sha256(json.dumps([(run.name, run.fingerprint()) for run in self.runs]).encode()).hexdigest()
+
+
+def _stated_parts(part: object) -> object:
+    """Plain values for a hash. What is not stated is left out, so that a new optional field changes no hash."""
+    if isinstance(part, Quantity):
+        return float(part.value), part.unit
+    if isinstance(part, Event | Standing):
+        part = {name: value for name, value in vars(part).items() if value}
+    if isinstance(part, Mapping):
+        return sorted((name, _stated_parts(value)) for name, value in part.items())
+    return float(part) if isinstance(part, int | float) else part
 
 
 def unused_name(wanted: str, taken: Container[str]) -> str:
