@@ -8,7 +8,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import IO, TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 from estimator.catalogue.resolve import ModelText
 from estimator.data.study import Quantity, Study
@@ -19,7 +19,7 @@ from estimator.errors import EstimatorError
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Fit, Posterior
-from estimator.ingest import ReadOptions, Source, one_source, read_frame, read_sources, sources
+from estimator.ingest import ReadOptions, Source, one_source, read_sources, tables_in
 from estimator.keywords import checked_keywords
 from estimator.kinetics.model import Model
 from estimator.statistics.variation.options import parse_variation
@@ -28,9 +28,11 @@ from estimator.workflows.model_files import model_text
 from estimator.workflows.text_files import read_text
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
     from estimator.reactors.results import Prediction
+
+    Table: TypeAlias = str | os.PathLike[str] | IO[Any] | DataFrame | Series | Mapping[Any, Any]
 
 PathLike = str | os.PathLike[str]
 Variation = str | Iterable[str] | None
@@ -74,8 +76,8 @@ def _map_source(given: "PathLike | DataFrame | None") -> Source | None:
 
 @checked_keywords
 def read(
-    source: "PathLike | Iterable[PathLike] | DataFrame",
-    *more: PathLike,
+    source: "Table | Iterable[Table]",
+    *more: "Table | Iterable[Table]",
     initial: Mapping[str, Amount] | None = None,
     temperature: Amount | None = None,
     conditions: Mapping[str, Amount] | None = None,
@@ -110,9 +112,10 @@ def read(
     Parameters
     ----------
     source
-        A file, a folder, a list of those, or a DataFrame with the columns of a run file.
+        A path, a folder, an open file, or a table with the columns of a run file: a DataFrame, a dict of columns, or a
+        Series indexed by time. Also a list of those, or a dict whose keys name them.
     *more
-        Further files or folders.
+        More of the same.
     initial
         The charges of every run, by species: `{"A": "2 mM"}`. `"2.0±0.05"` states a tolerance.
     temperature
@@ -191,11 +194,9 @@ def read(
         map=_map_source(map),
         plain=plain,
     )
-    if hasattr(source, "columns"):
-        name, reading = "study", read_frame(source, options)  # type: ignore[arg-type]
-    else:
-        paths = [Path(path) for path in (*([source] if isinstance(source, str | os.PathLike) else source), *more)]
-        name, reading = paths[0].stem if paths else "study", read_sources(sources(paths), options)
+    given = tables_in((source, *more))
+    reading = read_sources(given, options)
+    name = Path(given[0].name).stem if isinstance(given[0], Source) else "study"
     for note in reading.notes:  # each is a guess, or something left out, and must not pass in silence
         warnings.warn(note, stacklevel=2)
     return Study(name, reading.runs)

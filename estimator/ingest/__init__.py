@@ -2,6 +2,7 @@
 
 from estimator.ingest.export import export_csv, spreadsheet_safe
 from estimator.ingest.files import Source, one_source, sources
+from estimator.ingest.given import tables_in
 from estimator.ingest.options import ReadOptions
 from estimator.ingest.pipeline import read_frame, read_sources
 from estimator.ingest.result import Reading
@@ -16,4 +17,5 @@ __all__ = [
     "read_sources",
     "sources",
     "spreadsheet_safe",
+    "tables_in",
 ]

@@ -20,6 +20,7 @@ from estimator.ingest.formats.cells import NUMBER, TEXT
 from estimator.ingest.formats.document import Document
 from estimator.ingest.formats.grid import Grid, shortened
 from estimator.ingest.formats.workbook import frame_grid
+from estimator.ingest.given import Frame
 from estimator.ingest.instruments.instrument import Instrument
 from estimator.ingest.instruments.registry import instrument_of
 from estimator.ingest.layout.find_tables import find_tables
@@ -36,12 +37,16 @@ _DEFAULT_SHEET = re.compile(r"(?i)(sheet|tabelle|feuille?|hoja|foglio|blad|plani
 _WORTH_A_WORD = 2_000_000  # bytes
 
 
-def read_sources(sources: Iterable[Source], options: ReadOptions | None = None) -> Reading:
-    """The runs in some files. Raises EstimatorError if any of them cannot be read beyond doubt."""
+def read_sources(sources: Iterable[Source | Frame], options: ReadOptions | None = None) -> Reading:
+    """The runs in some files and frames. Raises EstimatorError if any of them cannot be read beyond doubt."""
     context = _context(options)
     found: list[tuple[Run, Source]] = []
     claimed: dict[Instrument, list[Document]] = {}
-    for source in dict.fromkeys(sources):
+    given = dict.fromkeys(sources)
+    for number, source in enumerate(given, 1):
+        if isinstance(source, Frame):
+            found += _frame_runs(source, number, len(given) == 1, context)
+            continue
         check_size(source.name, len(source.content))
         if source == context.options.map:  # it may lie in the folder that it describes
             continue
@@ -71,12 +76,15 @@ def read_sources(sources: Iterable[Source], options: ReadOptions | None = None) 
 
 def read_frame(frame: Any, options: ReadOptions | None = None) -> Reading:
     """The runs in a pandas DataFrame that has the columns of a run file."""
-    context = _context(options)
-    grid = frame_grid(frame, context.options)
-    runs = _file_runs(grid.name, "1", [(grid, find_tables(grid, context))], context)
-    if context.options.map:
-        runs = [run for run, _ in assembled([_as_sample(run, Source(grid.name, b"")) for run in runs], context)]
-    return Reading(_finished(runs, context), {}, tuple(context.notes))
+    return read_sources([Frame(frame)], options)
+
+
+def _frame_runs(frame: Frame, number: int, alone: bool, context: Context) -> list[tuple[Run, Source]]:
+    """A frame's key, or else its number, does for it what a file's name does."""
+    stem = frame.key or str(number)
+    grid = frame_grid(frame.table, "The data frame" if alone else f"Data frame '{stem}'", context)
+    source = Source(f"{stem}.frame", b"")
+    return [(run, source) for run in _file_runs(grid.name, stem, [(grid, find_tables(grid, context))], context)]
 
 
 def _context(options: ReadOptions | None) -> Context:

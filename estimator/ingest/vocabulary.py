@@ -148,6 +148,11 @@ GAP = _whole(
     r"[-–—−=*/?+|\s]* n/?a n_a nan null none missing nil n_m n/m k_a not_(?:measured|available|analy[sz]ed) lost "
     r"#n/a #nv #div/0! #value! #num! #wert! <na> nat"
 )
+_ENDLESS = (
+    r"\+?inf(?:in(?:ity|ite|i|ito))? \+?∞ oo unendlich end(?:_-?_(?:point|value|punkt|wert))? "
+    "final(?:_(?:value|reading))? equil(?:ibrium)? eqm? complet(?:e|ion) 无穷大? 無限大?"
+)
+ENDLESS = re.compile(rf"^(?:t|time|at)? ?(?:→|->)? ?\(?{_words(_ENDLESS)}\)?(?: ?(?:time|s|min|h|d|\(.*\)))?$")
 NOT_DETECTED = _whole(
     "n_d n/d n_n n_q b_d_l? b_l_q b_q_l b_l_d (?:<|below|b)_(?:l_o_[dq]|lloq|m?dl|[mr]l|ql|bg|nw?g|l[dq]|limit) "
     "not_detected traces? 未检出 不検出"

@@ -7,6 +7,7 @@ import numpy as np
 
 from estimator.data import units
 from estimator.data.interpretation import trends
+from estimator.data.interpretation.bystanders import bystanders
 from estimator.data.interpretation.column_names import converted_species, is_acidity, is_catalyst, is_transmittance
 from estimator.data.interpretation.computed import Computed
 from estimator.data.interpretation.modifiers import find_modifiers
@@ -16,7 +17,7 @@ from estimator.data.interpretation.stoichiometry import ratio_to_key
 from estimator.data.interpretation.trends import Course, column_in_runs
 from estimator.data.study import Run, Study, unused_name
 from estimator.errors import EstimatorError
-from estimator.findings import Finding, assumption
+from estimator.findings import Finding, assumption, warning
 
 _APPARENT_RISE = 0.25  # of the fall: noise or slow mixing can give a reactant that much
 _UNSEEN_RISE = 0.03, 3  # a share of the fall and a multiple of the noise, both of which a real rise exceeds
@@ -72,6 +73,8 @@ def infer_roles(study: Study, outline: Outline, computed: Computed) -> Roles:
         )
     signals = {name: kind for name in moving if (kind := signal_kind(study, outline, name, moving, unmeasured))}
     courses = {name: path for name, path in moving.items() if name not in signals}
+    aside = bystanders(study, courses, charged)
+    courses = {name: path for name, path in courses.items() if name not in aside}
     falling, middle, rising = _by_shape(study, courses, charged, bool(unmeasured))
     reactants = falling or [_unmeasured_key(study, signals, unmeasured)]
     spare = [name for name in unmeasured if name not in reactants]
@@ -83,6 +86,8 @@ def infer_roles(study: Study, outline: Outline, computed: Computed) -> Roles:
     findings = [_cast(study, reactants, middle, rising), *(_taken_as(*signal, key) for signal in signals.items())]
     if flat := [name for name in columns if name not in moving]:
         findings.append(assumption("columns-flat", columns=flat))
+    if aside:
+        findings.append(warning("columns-bystanders", columns=aside))
     several = len(middle + rising) > 1
     return Roles(
         reactants=tuple(reactants),

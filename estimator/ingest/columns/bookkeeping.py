@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator.data.study import Ints
+from estimator.data.study import Floats, Ints
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.values import Numbers, measured_among
 from estimator.ingest.context import Context
@@ -13,11 +13,13 @@ from estimator.ingest.layout.grouping import constant_within, rows_by_code
 
 _STEADY = 0.1  # a `T` that varies by less than this share of itself may be a temperature
 _MOST_REPLICATES = 12  # an `n` above this is an amount
+_FEWEST_STEPS = 3  # of a counter: fewer may be equal by chance
 _PH_WOBBLE = 0.3  # a wider range within a run is a drift that the model may have to explain
 
 
 def without_bookkeeping(numbers: list[Numbers], runs: Ints, context: Context) -> list[Numbers]:
     """Leave out counts and standards, and make a steady pH a condition, provided that other readings remain."""
+    numbers = _without_counters(numbers, runs, context)
     measured = measured_among(numbers)
     suspects = [one for one in measured if not one.column.declared and _is_bookkeeping(one)]
     for one in measured:
@@ -44,6 +46,24 @@ def without_bookkeeping(numbers: list[Numbers], runs: Ints, context: Context) ->
                 f"use --ignore '{text}'; if not, multiply them by it first.",
             )
     return [one for one in numbers if one not in dropped]
+
+
+def _without_counters(numbers: list[Numbers], runs: Ints, context: Context) -> list[Numbers]:
+    """Whatever its header, a bare column that goes up or down by one from row to row counts the rows."""
+    measured = measured_among(numbers)
+    counters = [one for one in measured if not (one.column.declared or one.column.unit) and _counts(one.values, runs)]
+    if not any(
+        np.ptp(np.abs(np.diff(np.nan_to_num(one.values)))) > 0 for one in measured if counters and one not in counters
+    ):
+        return numbers
+    for one in counters:
+        context.note(one.where, f"'{one.column.text}' counts the rows, so it is not used; see --measured.")
+    return [one for one in numbers if one not in counters]
+
+
+def _counts(values: Floats, runs: Ints) -> bool:
+    steps = np.diff(values)[np.diff(runs) == 0]
+    return len(steps) >= _FEWEST_STEPS and bool((values % 1 == 0).all()) and set(steps) in ({1}, {-1})
 
 
 def check_not_temperature(numbers: Numbers) -> None:

@@ -16,9 +16,9 @@ from estimator.errors import EstimatorError
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source, check_size
 from estimator.ingest.formats.cells import Cell, Shown
+from estimator.ingest.formats.frame_index import with_index_as_columns
 from estimator.ingest.formats.grid import Grid, check_cells, rectangle
 from estimator.ingest.formats.number_formats import Formats, sheet_formats
-from estimator.ingest.options import ReadOptions
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -120,13 +120,11 @@ def _cell(value: Any) -> Cell:
     return value.isoformat() if isinstance(value, date | time) else str(value)
 
 
-def frame_grid(frame: Any, options: ReadOptions) -> Grid:
-    """A DataFrame's columns, and its index if that has a name or holds times."""
-    if any(frame.index.names) or frame.index.dtype.kind in "mM":
-        frame = frame.rename_axis(frame.index.name or "time") if frame.index.nlevels == 1 else frame
-        frame = frame.reset_index(drop=any(name in frame.columns for name in frame.index.names))
+def frame_grid(frame: Any, name: str, context: Context) -> Grid:
+    """A DataFrame's columns, and what its index holds."""
+    frame = with_index_as_columns(frame, name, context)
     levels = frame.columns.nlevels
-    check_cells("The data frame", *frame.shape)
+    check_cells(name, *frame.shape)
     cells = np.full((levels + len(frame), frame.shape[1]), "", dtype=object)
     for at, (header, column) in enumerate(frame.items()):
         cells[:levels, at] = [_cell(part) for part in (header if levels > 1 else [header])]
@@ -134,4 +132,4 @@ def frame_grid(frame: Any, options: ReadOptions) -> Grid:
         values = column[present]
         numeric = column.dtype.kind in "fiu"
         cells[levels:, at][present] = values.to_numpy(float) if numeric else np.array(list(map(_cell, values)), object)
-    return Grid.of(cells, np.arange(1 - levels, len(frame) + 1), options, "The data frame")
+    return Grid.of(cells, np.arange(1 - levels, len(frame) + 1), context.options, name)

@@ -102,8 +102,8 @@ def charge(numbers: Numbers, rows: Ints) -> Quantity | None:
 
 def temperature(values: Floats, unit: str, times: Floats) -> Quantity | Series:
     """A constant, or a log with one entry for each time from the start on."""
-    if (times >= 0).any():
-        values, times = values[times >= 0], times[times >= 0]
+    if (during := (times >= 0) & np.isfinite(times)).any():
+        values, times = values[during], times[during]
     if (values == values[0]).all():
         return Quantity(float(values[0]), unit)
     moments, first, codes = np.unique(times, return_index=True, return_inverse=True)

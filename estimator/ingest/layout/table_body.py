@@ -134,6 +134,7 @@ def _readings(table: RawTable, rows: slice, valued: Flags, roles: dict[int, str]
         return found
     first = int(found.argmax())
     found &= valued | ((kinds == CLOCK) == (kinds[first] == CLOCK))  # a date alone in the footer is no reading
+    found |= valued & endless_among(table, np.arange(rows.start, rows.stop))
     for column in (at for at, role in roles.items() if role == "species"):  # the time stands once for all species
         follows = (kinds == EMPTY) & valued & (grid.kinds[rows, column] != EMPTY)
         previous = np.maximum.accumulate(np.where(follows, 0, np.arange(len(kinds))))
@@ -149,6 +150,14 @@ def _readings(table: RawTable, rows: slice, valued: Flags, roles: dict[int, str]
             for at in np.flatnonzero(found & (grid.kinds[rows, edge] == TEXT))[:10_000]:
                 found[at] = not grid.text(rows.start + at, edge).startswith("# ")
     return found
+
+
+def endless_among(table: RawTable, rows: Ints) -> Flags:
+    """Which of the rows have a word for infinity in place of a time."""
+    endless = table.grid.kinds[rows, table.time] == TEXT
+    for at in np.flatnonzero(endless):
+        endless[at] = bool(words.ENDLESS.match(words.folded(table.grid.text(rows[at], table.time)[:80])))
+    return endless
 
 
 def _is_label_row(table: RawTable, row: int) -> bool:
@@ -172,6 +181,8 @@ def _order(grid: Grid, row: int, column: int) -> float:
     """Enough of a time to tell whether it has gone back to zero."""
     if np.isfinite(grid.plain[row, column]):
         return float(grid.plain[row, column])
+    if grid.kinds[row, column] == TEXT:
+        return np.inf
     moment = parse_moment(grid.text(row, column))
     if moment and not moment.days and not moment.of_day:
         return moment.seconds
@@ -210,7 +221,7 @@ def _check_gap(table: RawTable, gap: range, valued: Flags, top: int, closing: bo
         worded = grid.kinds[row, time] == TEXT and not re.match(r"[-+<>~≈.]?\d|.\d*$", text)
         if worded and (closing or set_off or parse_header(text).role in ("initial", "temperature")):
             continue
-        if (closing and text in ("∞", "n", "k")) or grid.kinds[row, time] >= NUMBER:
+        if (closing and text in ("n", "k")) or grid.kinds[row, time] >= NUMBER:
             continue
         skip = "" if grid.transposed else f", or leave the row out with --skip-line {grid.lines[row]}"
         raise grid.refusal(row, time, f"is not a time, yet it has readings beside it. Correct it{skip}.")

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimator.data.study import Floats, Ints, Quantity, Run, Series
+from estimator.data.study import Flags, Floats, Ints, Quantity, Run, Series
 from estimator.data.units import canonical, convert, convertible, kind
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns import measured as measurements
 from estimator.ingest.columns.bookkeeping import check_not_temperature, without_bookkeeping
+from estimator.ingest.columns.error_bars import with_error_bars
 from estimator.ingest.columns.header_cell import AMOUNTS, parse_header
 from estimator.ingest.columns.header_rows import Column
 from estimator.ingest.columns.notations import check_notation
@@ -21,7 +22,8 @@ from estimator.ingest.layout import stated as statements
 from estimator.ingest.layout.grouping import constant_within, group_rows, rows_by_code, species_column
 from estimator.ingest.layout.stated import Stated
 from estimator.ingest.layout.table_body import RawTable
-from estimator.ingest.time.elapsed import read_times
+from estimator.ingest.time.elapsed import Times, read_times
+from estimator.ingest.time.endless import in_order, with_stand_in_times
 from estimator.wording import counted, listed
 
 _NUMERIC = ("measured", "sd", "temperature", "initial", "condition")
@@ -43,6 +45,7 @@ class _Content:
 def table_runs(table: RawTable, columns: list[Column], context: Context) -> list[Run]:
     """The runs in a table. One that the table itself does not name has an empty name."""
     where = table.where
+    table, endless = with_stand_in_times(table)
     above = statements.from_lines(table.lead()[::-1], where, context)
     columns = [_with_default_unit(column, above, context) for column in columns]
     reader = NumberReader(table, [column for column in columns if column.role in (*_NUMERIC, "time")], context)
@@ -52,9 +55,10 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
     if not table.is_export:
         for one in numbers:
             check_notation(one, context)
+        numbers = with_error_bars(numbers, times.numbers.column.name, context)
     measured = measured_among(numbers)
     measurements.attach_qualifiers(table, columns, measured)
-    species, written = None, times.numbers.values
+    species, written = None, in_order(times.numbers.values, endless)
     if named_by := species_column(table, columns, measured, written):
         numbers = [one for one in numbers if one.column is not named_by]
         species = measurements.read_species(table, named_by, measured, context)
@@ -76,7 +80,7 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
         context.note(where, f"taken to belong to every run, as the header names none: {listed(unnamed, 30)}.")
     runs = []
     for rows in rows_by_code(row_runs.codes):
-        elapsed, unit = times.elapsed(rows, codes[rows], context)
+        elapsed, unit = _elapsed(times, rows, codes, endless, context)
         name = row_runs.names[row_runs.codes[rows[0]]]
         if early := int((elapsed < 0).sum()):
             start = f"start of {name}" if name else "start"
@@ -88,6 +92,14 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
             elif run.name:
                 context.note(where, f"run '{run.name}' has no readings and was not used.")
     return runs
+
+
+def _elapsed(times: Times, rows: Ints, species: Ints, endless: Flags, context: Context) -> tuple[Floats, str]:
+    timed = ~endless[rows] | endless[rows].all()  # a run with no other time takes its unit from the stand-in
+    elapsed = np.empty(len(rows))
+    elapsed[timed], unit = times.elapsed(rows[timed], species[rows[timed]], context)
+    elapsed[endless[rows]] = np.inf
+    return elapsed, unit
 
 
 def _note_labels(table: RawTable, columns: list[Column], used: list[Column], runs: Labels, context: Context) -> None:
