@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from estimator.data.interpretation.column_names import is_instrument_signal, is_peak, is_transmittance
+from estimator.data.interpretation.column_names import is_catalyst, is_instrument_signal, is_peak, is_transmittance
 from estimator.data.interpretation.modifiers import levels
 from estimator.data.interpretation.outline import Outline, whole_reading
 from estimator.data.interpretation.roles import Roles
@@ -83,6 +83,13 @@ class Draft:
         if self.reactive and species == self.roles.reactants[0]:
             return self.pool("reactive")
         return species
+
+    def state(self, wanted: str, start: float, rate: str) -> None:
+        """A property of the catalyst, where the runs name one, so that a second dose of that comes in fresh."""
+        needed = [name for name, kind in self.roles.modifiers.items() if kind in ("catalyst", "order")]
+        catalysts = [name for name in needed if is_catalyst(name)] or needed
+        owner = catalysts[0] if len(catalysts) == 1 else None
+        self.tables["states"][self.unused(wanted)] = {"start": start, "rate": rate, "of": owner}
 
     @property
     def vacant(self) -> str:

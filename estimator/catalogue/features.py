@@ -84,7 +84,7 @@ def _product(law: Draft, form: str = "") -> str:
 
 def _induction(law: Draft, form: str) -> None:
     k, activity = law.constant("ka", _ACTIVATION), law.name("activity")
-    law.tables["states"][law.unused("activity")] = {"start": 0.0, "rate": f"{k}*(1 - {activity})"}
+    law.state("activity", 0.0, f"{k}*(1 - {activity})")
     law.tables["derived"][_HALF_GAINED] = f"log(2)/{k}"
     law.extend_rates(f"*{activity}")
 
@@ -103,13 +103,13 @@ def _deactivation(law: Draft, form: str) -> None:
         decay += f"*{_product(law)}"
     law.tables["derived"][FEATURES["deactivation"].sizes[form]] = f"log(2)/{k}"
     if states.pop(law.unused("activity"), None) is None:
-        states[law.unused("activity")] = {"start": 1.0, "rate": f"-{decay}*{activity}"}
+        law.state("activity", 1.0, f"-{decay}*{activity}")
         law.extend_rates(f"*{activity}")
         return
     # The catalyst dies whether or not it has woken. If only the active one did, ka and kd could change places.
     dormant, waking = law.name("dormant"), law.name("ka")
-    states[law.unused("dormant")] = {"start": 1.0, "rate": f"-({waking} + {decay})*{dormant}"}
-    states[law.unused("activity")] = {"start": 0.0, "rate": f"{waking}*{dormant} - {decay}*{activity}"}
+    law.state("dormant", 1.0, f"-({waking} + {decay})*{dormant}")
+    law.state("activity", 0.0, f"{waking}*{dormant} - {decay}*{activity}")
 
 
 def _delay(law: Draft, form: str) -> None:

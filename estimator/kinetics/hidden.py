@@ -31,5 +31,7 @@ def check_hidden(model: Model) -> None:
         if name not in drawn:
             raise EstimatorError(f"No reaction uses the pool '{name}': remove it, as what no pool holds is inert.")
     for name, state in model.states.items():
+        if state.of is not None and state.of not in (*model.species, *model.constants):
+            raise EstimatorError(f"The state '{name}' is of '{state.of}', which the model does not use.")
         if TIME in names(state.rate):
             raise EstimatorError(f"The rate of '{name}' cannot depend on time: use states, species and constants.")

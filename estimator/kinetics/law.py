@@ -46,12 +46,22 @@ def charge_factor(species: str) -> str:
 
 
 def amount(species: str) -> str:
-    """The name of a species' amount per unit of starting volume, which is its concentration unless a gas expands."""
+    """The name of a species' amount per unit of starting volume: its concentration, unless the volume changes."""
     return f"\0amount {species}"
 
 
+def dose_factor(species: str) -> str:
+    """The name of an input that multiplies all that is dosed or fed of a species, as `charge_factor` does its start."""
+    return f"\0dose factor {species}"
+
+
+def supplied(species: str) -> str:
+    """The name of what a species' amount would be if it did not react: its charge, doses and feed, less samples."""
+    return f"\0supplied {species}"
+
+
 def conversion(species: str) -> Expr:
-    return 1 - Name(amount(species)) / Name(charge(species))
+    return 1 - Name(amount(species)) / Name(supplied(species))
 
 
 def spans_temperatures(runs: Sequence[Protocol]) -> bool:
@@ -188,7 +198,7 @@ def _signal(model: Model, outline: Outline, column: str) -> Expr | None:
     if kind == "conversion":
         return whole * conversion(species or model.key_reactant)
     if kind == "yield" and (species or len(model.formed) == 1):
-        return whole * Name(amount(species or min(model.formed))) / Name(charge(model.key_reactant))
+        return whole * Name(amount(species or min(model.formed))) / Name(supplied(model.key_reactant))
     return None
 
 

@@ -83,10 +83,14 @@ class Pool:
 
 @dataclass(frozen=True)
 class State:
-    """A pure number, such as a catalyst's activity, that begins at `start` and changes at `rate`."""
+    """A pure number, such as a catalyst's activity, that begins at `start` and changes at `rate`.
+
+    If it is a property `of` a species or a condition, whatever is added of that comes in at `start`.
+    """
 
     start: Expr
     rate: Expr
+    of: str | None = None
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,7 @@ class _Pool(_Table):
 class _State(_Table):
     start: Annotated[float, Field(ge=0)] | str
     rate: float | str
+    of: str | None = None
 
 
 class _Gas(_Table):
@@ -122,7 +123,7 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         gas=Gas(gas.constant, read(gas.inerts), read(gas.pressure_ratio), gas.pressure_unit) if gas else None,
         reference_temperature=file.reference_temperature,
         pools={key: Pool(pool.of, read(pool.share)) for key, pool in file.pools.items()},
-        states={key: State(read(state.start), read(state.rate)) for key, state in file.states.items()},
+        states={key: State(read(state.start), read(state.rate), state.of) for key, state in file.states.items()},
     )
     check_hidden(model)
     _check(model)

@@ -7,14 +7,15 @@ import numpy as np
 
 from estimator.data import units
 from estimator.data.interpretation.trends import profile
-from estimator.data.study import Floats, Protocol, Series
+from estimator.data.study import Floats, Protocol, Quantity, Series, Standing
 from estimator.errors import EstimatorError
-from estimator.kinetics.expressions.tree import ZERO, Evaluator, Expr, Op, names, walk
-from estimator.kinetics.law import FIRST_TEMPERATURE, Law, charge
+from estimator.kinetics.expressions.tree import ZERO, Evaluator, Expr, Name, Op, names, walk
+from estimator.kinetics.law import FIRST_TEMPERATURE, Law, charge, supplied
 from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE
-from estimator.simulation.balances import batch_balances, batch_system
+from estimator.simulation.additions import Additions
+from estimator.simulation.balances import batch_balances, batch_system, extent
 from estimator.simulation.initial_conditions import InitialConditions
-from estimator.solver.solve import TOLERANCE, Schedule, solve
+from estimator.solver.solve import NO_JUMPS, TOLERANCE, Schedule, last_finite, solve
 
 ROOM_TEMPERATURE = 298.15  # stands in where only T/T0, which is then one, enters the balances
 
@@ -23,7 +24,8 @@ class Simulator:
     """Evaluates `outputs` at each protocol's rising `times`.
 
     An output is an expression in the species, the parameters, `charge(...)`, `amount(...)` and `extent(...)`. `scale`
-    is a typical concentration, for the solver's tolerance. For `imposed`, see `InitialConditions`.
+    is a typical concentration, for the solver's tolerance. For `imposed`, see `InitialConditions`. A time may be
+    infinite, for the settled state; if all are, `usual` is a typical one. At an event, the outputs are those before it.
     """
 
     def __init__(
@@ -34,8 +36,11 @@ class Simulator:
         outputs: Sequence[Expr],
         scale: float = np.inf,
         imposed: Collection[str] = (),
+        usual: float = 1.0,
     ) -> None:
-        balances, delay = batch_balances(law), law.model.delay or ZERO
+        additions = Additions(law, protocols) if any(run.events for run in protocols) else None
+        self._balances = balances = batch_balances(law, additions and additions.handling)
+        delay = ZERO if additions else law.model.delay or ZERO
         outputs = [balances.in_states(output) for output in outputs]
         rates = [flux.rate for flux in (*balances.reactions, *balances.ageing)]
         needs = names(*outputs, balances.in_states(delay), *rates)
@@ -44,7 +49,11 @@ class Simulator:
         logs = [_temperature_log(run, absolute) for run in protocols]
         self.law, self.scale = law, scale
         self.follows_log = TEMPERATURE in needs and any(len(log) > 1 for log in logs)
-        self.schedule = Schedule.of(times, logs if self.follows_log else None)
+        ends = [
+            last_finite(np.r_[own, [event.time for event in run.events]])
+            for run, own in zip(protocols, times, strict=True)
+        ]
+        self.schedule = Schedule.of(times, logs if self.follows_log else None, max(ends) or usual)
         logarithms = (node for node in walk(*outputs) if isinstance(node, Op) and node.op == "log")
         needed = frozenset(names(*outputs)) - {TIME}
         self.system = batch_system(balances, self.follows_log, needed, frozenset(names(*logarithms)))
@@ -55,6 +64,15 @@ class Simulator:
         self._initial_conditions = InitialConditions(law, protocols, imposed)
         self._delay, self._outputs = Evaluator([law.expand(delay)]), Evaluator(outputs)
         self._hidden_starts = Evaluator(balances.hidden_starts.values())
+        self._jumps, self._exact, self._shares = NO_JUMPS, {}, Evaluator([])
+        if additions:
+            states, extents = self.system.states, [extent(index) for index in range(len(law.model.reactions))]
+            self._jumps = additions.jumps(states, balances.carried, extents)
+            self._exact, self._shares = additions.exact, Evaluator(additions.shares(states, balances.carried))
+            self.scale = min(scale, additions.smallest(law.model.species, ends))
+        self._standing = None
+        if any(run.before for run in protocols):
+            self._standing = _Standing(self, protocols, imposed, max(ends) or usual)
         self._run = self.schedule.run_of_point
         self._per_run = [name for name in names(*outputs) if name not in (*self.system.states, TIME, TEMPERATURE)]
         along = [np.interp(moments, *log.T) for moments, log in zip(times, logs, strict=True)]
@@ -68,11 +86,24 @@ class Simulator:
     ) -> Floats:
         """The outputs, (outputs, sets, points). Constants and estimated starting values broadcast to (sets, runs)."""
         starts = self.initial_conditions(constants, estimates)
-        values = {**self.conditions, **constants, **{charge(name): start for name, start in starts.items()}}
+        values = {**self._exact, **self.conditions, **constants}
+        values |= {charge(name): start for name, start in starts.items()}
         (delay,) = self._delay(values)
-        starts |= dict(zip(self.law.model.hidden, self._hidden_starts(values), strict=True))
+        starts |= dict(zip(self._balances.hidden_starts, self._hidden_starts(values), strict=True))
+        if self._standing:
+            starts |= self._standing(starts, constants, estimates, tolerance)
         initial = [delay if name == TIME else starts.get(name, 0.0) for name in self.system.states]
-        states = solve(self.system, values, initial, self.schedule, start=delay, scale=self.scale, tolerance=tolerance)
+        states = solve(
+            self.system,
+            values,
+            initial,
+            self.schedule,
+            start=delay,
+            scale=self.scale,
+            tolerance=tolerance,
+            shares=self._shares(values),
+            jumps=self._jumps,
+        )
         at_points = dict(zip(self.system.states, states, strict=True)) | self._per_point
         for name in self._per_run:
             value = np.asarray(values[name])
@@ -82,6 +113,50 @@ class Simulator:
         for row, result in zip(out, results, strict=True):
             row[...] = result
         return out
+
+
+class _Standing:
+    """The contents of a simulator's runs once they have stood until nothing changes."""
+
+    def __init__(self, of: Simulator, protocols: Sequence[Protocol], imposed: Collection[str], usual: float) -> None:
+        model = of.law.model
+        if model.gas and model.gas.constant == "pressure":
+            raise EstimatorError("A gas can stand before its run only at constant volume.")
+        self._balances = of._balances
+        self._names = [name for name in (*model.species, *model.hidden) if name in of.system.states]
+        owners = {name: pool.of for name, pool in model.pools.items()}
+        self._carried_over = [
+            np.array([run.before is not None and owners.get(name, name) not in run.before.renewed for run in protocols])
+            for name in self._names
+        ]
+        times = [np.array([np.inf if run.before else 0.0]) for run in protocols]
+        outputs = [Name(name) for name in self._names]
+        self._simulator = Simulator(
+            of.law, list(map(_while_standing, protocols)), times, outputs, of.scale, imposed, usual
+        )
+
+    def __call__(
+        self, starts: Mapping[str, Any], constants: Mapping[str, Any], estimates: Mapping[str, Any], tolerance: float
+    ) -> dict[str, Any]:
+        """What replaces the `starts` of runs that do not stand."""
+        found = {}
+        for name, settled, over in zip(
+            self._names, self._simulator(constants, estimates, tolerance), self._carried_over, strict=True
+        ):
+            if name in self._balances.law.model.states and name in self._balances.carried:
+                settled = settled * starts[supplied(self._balances.carried[name].of)]
+            found[name] = np.where(over, settled, starts[name])
+        return found
+
+
+def _while_standing(run: Protocol) -> Protocol:
+    before, temperature = run.before or Standing(), run.temperature
+    if isinstance(temperature, Series):
+        temperature = Quantity(float(profile(temperature)[1][0]), temperature.unit)
+    initial, conditions = {**run.initial, **before.initial}, {**run.conditions, **before.conditions}
+    return Protocol(
+        run.name, run.time_unit, initial=initial, conditions=conditions, temperature=before.temperature or temperature
+    )
 
 
 def _temperature_log(run: Protocol, required: bool) -> Floats:

@@ -3,6 +3,8 @@
 A lane that finishes or fails takes the next trajectory from the queue. One that turns out stiff is set aside where it
 stands, and a second pass carries it on with the stiff method. Step control and the test for stiffness follow Hairer
 and Wanner, *Solving Ordinary Differential Equations* I, section II.4, and II, section IV.2.
+
+No step passes a stop: a break in a function of time, or an event, at which the states jump once they have been read.
 """
 
 from estimator.data.study import Flags, Floats, Ints
@@ -26,6 +28,7 @@ from estimator.solver.steppers import (
     SCALE,
     STEP,
     STIFFNESS,
+    STOP,
     TAKEN,
     Y,
     dopri5_step,
@@ -36,7 +39,7 @@ WAITING, STIFF, DONE, FAILED = range(4)
 
 # Columns of `in_lane`, which says what each lane is working on, and of `queue`, which holds each trajectory's progress.
 TRAJECTORY, POINT, LAST_POINT, STEPS, STIFF_STEPS = range(5)
-STATUS, REACHED = range(2)
+STATUS, REACHED, EVENT = range(3)
 
 _FEW_POINTS = 64  # up to this many, the stiff method steps to each time, as its interpolation is of lower order
 _FIRST_STEP = 1e-3  # of the run: the control soon corrects it
@@ -46,6 +49,42 @@ _OF_PEAK, _OF_SCALE = 0.01, 0.001  # shares of a state's peak and scale below wh
 _REFILLED = 1e-6  # of the absolute tolerance: a rising state is kept from this level, or it could never leave zero
 _STABILITY_LIMIT = 4.0  # of (step * eigenvalue)^2: the explicit method is unstable from about 11
 _STEPS_AHEAD, _STIFF_SIGNS = 60, 5  # a change of method pays only if many steps remain and the sign recurs
+_SAME_TIME = 1 + 1e-13  # stops that only rounding parts are one, as no step could go from one to the other
+_SETTLING_STEP = 0.3  # of the time so far: states that so long a step leaves as they were have settled
+
+
+@compiled
+def _next_stop(after: float, breaks: Floats, trajectory: int, event_time: float) -> float:
+    for index in range(breaks.shape[1]):
+        if breaks[trajectory, index] > after * _SAME_TIME:
+            return min(breaks[trajectory, index], event_time)
+    return event_time
+
+
+@compiled
+def _jump(
+    size: int,
+    block: int,
+    lane: int,
+    trajectory: int,
+    event: int,
+    kept: Floats,
+    added: Floats,
+    shares: Floats,
+    work: Floats,
+) -> None:
+    for i in range(size):
+        state = work[block * size + i, lane]
+        work[block * size + i, lane] = state * kept[event, i] + added[event, i] * shares[i, trajectory]
+
+
+@compiled
+def _has_settled(size: int, lane: int, tolerance: float, settles: Flags, registers: Floats, work: Floats) -> bool:
+    for i in range(size):
+        old, new = work[Y * size + i, lane], work[NEW * size + i, lane]
+        if settles[i] and not abs(new - old) <= registers[3 * size + i, lane] + tolerance * abs(new):
+            return False
+    return True
 
 
 @compiled
@@ -122,6 +161,13 @@ def integrate(
     log: Floats,
     log_offsets: Ints,
     longest: Floats,
+    timed: Floats,
+    settles: Flags,
+    breaks: Floats,
+    event_times: Floats,
+    kept: Floats,
+    added: Floats,
+    shares: Floats,
     registers: Floats,
     work: Floats,
     clock: Floats,
@@ -132,7 +178,8 @@ def integrate(
     """Carry the waiting trajectories (or the stiff ones) to their last time; returns how many were set aside.
 
     Trajectory `set * runs + run` has a column of `inputs`, `states` and `scales`, and fills
-    `out[:, set, offsets[run]:offsets[run + 1]]`, which has one layer per state.
+    `out[:, set, offsets[run]:offsets[run + 1]]`, which has one layer per state. Past the time `timed[run]`, it ends
+    once the states that `settles` marks no longer change. Its next event is at `event_times[queue[trajectory, EVENT]]`.
     """
     size, runs, count = len(states), len(offsets) - 1, len(start_times)
     queued, busy, set_aside = 0, 0, 0
@@ -158,14 +205,21 @@ def integrate(
                 in_lane[lane, STEPS], in_lane[lane, STIFF_STEPS] = 0, 0
                 spans[lane, 0], spans[lane, 1] = log_offsets[run], log_offsets[run + 1]
                 clock[NOW, lane], clock[DUE, lane], clock[TAKEN, lane] = start_times[trajectory], times[point], 1.0
-                clock[END, lane] = times[point] if stiff and last - offsets[run] < _FEW_POINTS else times[last]
-                clock[NEXT_STEP, lane] = _FIRST_STEP * (times[last] - start_times[trajectory])
+                clock[NEXT_STEP, lane] = _FIRST_STEP * min(times[last] - start_times[trajectory], timed[run])
                 clock[LONGEST, lane] = longest[run]
                 for i in range(size):
                     work[Y * size + i, lane], work[PEAK * size + i, lane] = states[i, trajectory], 0.0
                     work[SCALE * size + i, lane] = scales[i, trajectory]
                 for i in range(len(inputs)):
                     registers[4 * size + i, lane] = inputs[i, trajectory]
+                event = queue[trajectory, EVENT]
+                while event_times[event] <= start_times[trajectory]:
+                    _jump(size, Y, lane, trajectory, event, kept, added, shares, work)
+                    event += 1
+                queue[trajectory, EVENT] = event
+                clock[STOP, lane] = _next_stop(start_times[trajectory], breaks, trajectory, event_times[event])
+                stepwise = stiff and last - offsets[run] < _FEW_POINTS
+                clock[END, lane] = min(times[point if stepwise else last], clock[STOP, lane])
         if busy == 0:
             return set_aside
 
@@ -183,8 +237,8 @@ def integrate(
             now, step = clock[NOW, lane], clock[STEP, lane]
             point, last = in_lane[lane, POINT], in_lane[lane, LAST_POINT]
             in_lane[lane, STEPS] += 1
+            reached = clock[END, lane] if step >= clock[END, lane] - now else now + step
             if clock[TAKEN, lane] > 0:
-                reached = clock[END, lane] if step >= clock[END, lane] - now else now + step
                 if clock[DUE, lane] <= reached:
                     layer = trajectory // runs
                     while point <= last and times[point] <= reached:
@@ -198,13 +252,34 @@ def integrate(
                             out[i, layer, point] = 0.0 if gone else value
                         point += 1
                     in_lane[lane, POINT], clock[DUE, lane] = point, times[min(point, last)]
-                    if reached == clock[END, lane]:
-                        clock[END, lane] = clock[DUE, lane]
+                run = trajectory % runs
+                late = now >= timed[run] and step > _SETTLING_STEP * now and clock[STOP, lane] > times[last]
+                if late and _has_settled(size, lane, tolerance, settles, registers, work):
+                    for rest in range(point, last + 1):
+                        for i in range(size):
+                            value = work[NEW * size + i, lane]
+                            gone = watched[i] and value < registers[3 * size + i, lane]
+                            out[i, trajectory // runs, rest] = 0.0 if gone else value
+                    point = last + 1
                 if point > last:
                     queue[trajectory, STATUS] = DONE
                     in_lane[lane, TRAJECTORY] = -1
                     busy -= 1
                     continue
+                if reached >= clock[STOP, lane]:
+                    event = queue[trajectory, EVENT]
+                    while event_times[event] <= reached * _SAME_TIME:
+                        _jump(size, NEW, lane, trajectory, event, kept, added, shares, work)
+                        event += 1
+                    queue[trajectory, EVENT], clock[STOP, lane] = (
+                        event,
+                        _next_stop(reached, breaks, trajectory, event_times[event]),
+                    )
+                    # The step up to a stop may have been minute, and says nothing of the next.
+                    clock[NEXT_STEP, lane] = max(clock[NEXT_STEP, lane], _FIRST_STEP * min(times[last], timed[run]))
+                if reached == clock[END, lane]:
+                    stepwise = stiff and last - offsets[run] < _FEW_POINTS
+                    clock[END, lane] = min(times[point if stepwise else last], clock[STOP, lane])
                 # Stability rather than accuracy limits these steps, and many more of them lie ahead.
                 if not stiff and clock[STIFFNESS, lane] > _STABILITY_LIMIT and times[last] - now > _STEPS_AHEAD * step:
                     in_lane[lane, STIFF_STEPS] += 1
@@ -213,7 +288,7 @@ def integrate(
             if stalled or in_lane[lane, STIFF_STEPS] > _STIFF_SIGNS:
                 queue[trajectory, STATUS] = FAILED if stiff else STIFF
                 queue[trajectory, REACHED] = point - offsets[trajectory % runs]
-                start_times[trajectory] = now + step * clock[TAKEN, lane]
+                start_times[trajectory] = reached if clock[TAKEN, lane] > 0 else now
                 for i in range(size):
                     value = work[(NEW if clock[TAKEN, lane] > 0 else Y) * size + i, lane]
                     states[i, trajectory] = max(value, 0.0) if watched[i] else value

@@ -16,8 +16,8 @@ Y, NEW, ERROR, PEAK, SCALE, D2, D3, D4, STAGE = range(9)
 MATRIX = STAGE + 7
 
 # Rows of `clock`, which holds one number per lane.
-NOW, STEP, STIFFNESS, NORM, NEXT_STEP, CROSSING, TAKEN, END, LONGEST, DUE = range(10)
-CLOCK_ROWS = DUE + 1
+NOW, STEP, STIFFNESS, NORM, NEXT_STEP, CROSSING, TAKEN, END, LONGEST, DUE, STOP = range(11)
+CLOCK_ROWS = STOP + 1
 
 
 def _tableau(*rows: list[float]) -> Floats:

@@ -11,7 +11,7 @@ from functools import cache, cached_property, reduce
 
 import numpy as np
 
-from estimator.data.study import Floats
+from estimator.data.study import Flags, Floats
 from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, Number, Op, apply, names, substitute, total, walk
 
 _DEEPEST = 4  # empty pools in a row that a supply is followed through, which bounds the tape
@@ -69,6 +69,11 @@ class System:
     def tolerance_factors(self) -> Floats:
         """The factor on each state's absolute tolerance."""
         return np.array([_TRACE if name in (*self.magnified, *self.regrowing) else 1.0 for name in self.states])
+
+    @cached_property
+    def settles(self) -> Flags:
+        """The states that must stop changing for the system to have settled: all but those that count the time."""
+        return np.array([slope != ONE for slope in self.derivatives])
 
     @cached_property
     def _limits(self) -> list[tuple[list[str], list[str]]]:

@@ -1,12 +1,12 @@
 """From what the simulator gives to predicted readings."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from estimator.data.readings import Readings
-from estimator.data.study import Floats
+from estimator.data.study import Floats, Ints, Protocol
 from estimator.kinetics.law import Law
 from estimator.simulation.simulator import Simulator
 
@@ -34,21 +34,45 @@ class TimeCourseWithSlopes:
 
     def __init__(self, law: Law, readings: Readings, scale: float) -> None:
         times, self._point = readings.schedule
-        moments = [moment_after(own) for own in times]
-        paired = [np.column_stack([own, own + moment]).ravel() for own, moment in zip(times, moments, strict=True)]
+        self._moments = Moments.of(readings.runs, times)
         self._column = readings.column
-        self._per_moment = (readings.time > 0) / np.concatenate(moments)[self._point]
-        self.simulator = Simulator(law, readings.runs, paired, [law.signals[name] for name in readings.columns], scale)
+        outputs = [law.signals[name] for name in readings.columns]
+        self.simulator = Simulator(law, readings.runs, self._moments.times, outputs, scale)
 
     def __call__(
         self, constants: Mapping[str, Any], estimates: Mapping[str, Any], tolerance: float
     ) -> tuple[Floats, Floats]:
-        signals = self.simulator(constants, estimates, tolerance).transpose(1, 0, 2)
-        now, later = signals[:, self._column, 2 * self._point], signals[:, self._column, 2 * self._point + 1]
-        return now, (later - now) * self._per_moment
+        signals, moments = self.simulator(constants, estimates, tolerance).transpose(1, 0, 2), self._moments
+        now, near = (signals[:, self._column, place[self._point]] for place in (moments.now, moments.near))
+        return now, (near - now) * moments.per_time[self._point]
 
 
-def moment_after(times: Floats) -> Floats:
-    """A step that is short beside each time and beside the gap to the next, yet long beside rounding."""
-    earliest = times[times > 0].min(initial=np.inf) if (times > 0).any() else 1.0
-    return np.minimum(_MOMENT * np.maximum(times, earliest), 0.5 * np.diff(times, append=np.inf))
+class Moments(NamedTuple):
+    """Each run's `times` in pairs, for slopes. Among all of those, a reading is at `now` and its partner at `near`."""
+
+    times: list[Floats]
+    now: Ints
+    near: Ints
+    per_time: Floats
+
+    @classmethod
+    def of(cls, runs: Sequence[Protocol], times: Sequence[Floats]) -> "Moments":
+        """The partner comes a moment later, or sooner where a dose would come between."""
+        pairs, steps = [], []
+        for run, own in zip(runs, times, strict=True):
+            events = np.array([event.time for event in run.events])
+            step = _moment(own)
+            steps.append(np.where(np.searchsorted(events, own + step) > np.searchsorted(events, own), -step, step))
+            pairs.append(np.sort(np.column_stack([own, np.maximum(own + steps[-1], 0.0)])).ravel())
+        step, every = np.concatenate(steps), np.concatenate(times)
+        now = 2 * np.arange(len(step)) + (step < 0)
+        return cls(pairs, now, now ^ 1, ((every > 0) & np.isfinite(every)) / step)
+
+
+def _moment(times: Floats) -> Floats:
+    """A step that is short beside each time and beside the gaps to its neighbours, yet long beside rounding."""
+    finite = times[np.isfinite(times)]
+    earliest = finite[finite > 0].min() if (finite > 0).any() else 1.0
+    gaps = np.diff(np.r_[-np.inf, finite, np.inf])
+    steps = np.minimum(_MOMENT * np.maximum(finite, earliest), 0.5 * np.minimum(gaps[1:], gaps[:-1]))
+    return np.r_[steps, np.ones(len(times) - len(finite))]

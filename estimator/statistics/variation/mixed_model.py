@@ -313,5 +313,5 @@ def _shifted(problem: Problem, name: str, constants: dict[str, Floats], effect: 
 def _is_autonomous(problem: Problem) -> bool:
     """Whether a faster run is the same run on a shorter clock, so that its slope needs no further solve."""
     law, states = problem.law, problem.observation.simulator.system.states
-    has_own_clock = law.model.delay is not None or bool(law.model.states)
+    has_own_clock = law.model.delay is not None or bool(law.model.states) or any(run.events for run in problem.runs)
     return not has_own_clock and TIME not in (*states, *names(*law.signals.values()))

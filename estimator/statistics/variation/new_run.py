@@ -15,7 +15,7 @@ from estimator.kinetics.expressions.tree import Name, names
 from estimator.kinetics.law import RATE_FACTOR, Law, charge_factor
 from estimator.simulation.simulator import Simulator
 from estimator.solver.solve import TOLERANCE
-from estimator.statistics.observation import moment_after
+from estimator.statistics.observation import Moments
 from estimator.statistics.problem import Problem
 from estimator.statistics.setup import Setup
 from estimator.statistics.variation.effects import BASELINE, CHARGE, DRIFT, DRIFT_TIME, RESPONSE, Effect
@@ -84,14 +84,14 @@ class Effects:
         `inputs` are the typical constants and the estimated starts. They and the rest are as for a `Simulator`.
         """
         outputs = [law.signals.get(name, Name(name)) for name in columns]
-        start, moments = self.values.get(OF_START), moment_after(times)
-        solved_at = times if start is None else np.column_stack([times, times + moments]).ravel()
+        start, moments = self.values.get(OF_START), Moments.of([run], [times])
+        solved_at = times if start is None else moments.times[0]
         scaled = law.scaled if OF_RATE in self.values else law
         simulator = Simulator(scaled, [run], [solved_at], outputs, scale, imposed)
         curves = simulator(self.inputs(inputs[0], (-1, 1)), inputs[1], tolerance)
         if start is not None:
-            now, later = curves[..., ::2], curves[..., 1::2]
-            curves = now + start[:, None] * (later - now) * (times > 0) / moments
+            now, near = curves[..., moments.now], curves[..., moments.near]
+            curves = now + start[:, None] * (near - now) * moments.per_time
         read = []
         for name, curve in zip(columns, curves, strict=True):
             response = self.values.get(Place("response", name), np.zeros(1))

@@ -9,7 +9,7 @@ from estimator.data import units
 from estimator.data.interpretation.column_names import is_instrument_signal, is_peak
 from estimator.data.study import Floats
 from estimator.kinetics.expressions.tree import names
-from estimator.kinetics.law import RATE_FACTOR, charge_factor
+from estimator.kinetics.law import RATE_FACTOR, charge_factor, dose_factor
 from estimator.statistics.problem import Problem
 from estimator.statistics.variation import effects as kinds
 from estimator.statistics.variation.effects import Effect
@@ -48,6 +48,9 @@ def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
         weighed[list(problem.estimated.get(species, ()))] = False
         if weighed.any() or stated.any():
             yield Term(kinds.CHARGE, weighed.astype(float), stated, charge_factor(species))
+        dosed = np.array([species in run.additions for run in runs])
+        if dosed.any() and kinds.CHARGE.name in asked:
+            yield Term(kinds.CHARGE, dosed.astype(float), input=dose_factor(species))
     if kinds.START.name in asked:
         # A short run is timed more closely, and a shift that suits a long one would not be slight in it.
         own = [np.median(times[times > 0]) if times.any() else np.inf for times in readings.schedule[0]]
