@@ -30,7 +30,7 @@ def simulated(name, charges, constants):
     study = None
     for size in (1, 2):
         initial = {species: charge * size**number for number, (species, charge) in enumerate(charges.items(), 1)}
-        times = np.linspace(0, 1.8, 10)
+        times = np.r_[0, 0.1, np.linspace(0.2, 1.8, 9)]  # with a reading before any break or delay
         study = estimator.simulate(name, constants, initial=initial, times=times, sd=1e-6, run=str(size), add_to=study)
     return study
 
