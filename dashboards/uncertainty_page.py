@@ -99,6 +99,7 @@ def _derived(comparison: Comparison, posterior: Posterior) -> None:
     ui.table(text.averaged_table(comparison))
     ui.say(prose.derived_sentence(posterior), "small")
     ui.table(tables.starts_table(posterior))
+    ui.table(tables.calibration_table(posterior))
 
 
 def _profiles(posterior: Posterior, draw: Draw) -> None:

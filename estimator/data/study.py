@@ -8,6 +8,8 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from estimator.data.calibration import Calibration
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -39,7 +41,8 @@ class Series:
     """The readings of one measured column in one run, in the order of the file. Times may repeat.
 
     The arrays have one entry per reading. Where `below_limit` is set, `values` holds the limit. `sd` is the stated
-    standard deviation in the unit of the values, and NaN where none was stated.
+    standard deviation in the unit of the values, and NaN where none was stated. With a `calibration`, the values are
+    amounts that standards gave for an instrument's responses.
     """
 
     name: str
@@ -48,6 +51,7 @@ class Series:
     values: Floats
     below_limit: Flags
     sd: Floats
+    calibration: Calibration | None = None
 
     @classmethod
     def of(cls, name: str, unit: str, times: object, values: object) -> "Series":
@@ -179,6 +183,8 @@ class Run(Protocol):
             add("handling", *(_stated_parts(part) for part in (self.volume, self.before, *self.events)))
         for series in (*self.series, *log):
             add(series.name, series.unit, len(series.values))
+            if series.calibration:
+                add("calibration", *vars(series.calibration).values())
             for array in (series.times, series.values, series.below_limit, np.nan_to_num(series.sd, nan=-1.0)):
                 digest.update((np.asarray(array, dtype="<f8") + 0.0).tobytes())  # adding zero turns -0.0 into 0.0
         return digest.hexdigest()

@@ -8,6 +8,7 @@ from itertools import chain, repeat
 import numpy as np
 
 from estimator.data.study import Quantity, Run, Series, Study
+from estimator.ingest.calibration_cell import CALIBRATION, write_calibration
 
 COLUMNS = ("run", "time", "time_unit", "species", "value", "unit", "qualifier")
 _FORMULA = re.compile(r"['\s]*[=+\-@]|'*[\t\r]")
@@ -29,11 +30,13 @@ def export_csv(study: Study) -> str:
     constants = list(dict.fromkeys(chain.from_iterable(stated)))
     logs = list(dict.fromkeys(filter(None, map(_log_header, study.runs))))
     with_sd = any(np.isfinite(series.sd).any() for run in study.runs for series in run.series)
-    lines = [",".join(map(csv_field, [*COLUMNS, *["sd"] * with_sd, *constants, *logs]))]
+    calibrated = any(series.calibration for run in study.runs for series in run.series)
+    further = [name for name, wanted in (("sd", with_sd), (CALIBRATION, calibrated)) if wanted]
+    lines = [",".join(map(csv_field, [*COLUMNS, *further, *constants, *logs]))]
     for run, own in zip(study.runs, stated, strict=True):
         tail = "".join(f",{_cell(own[header])}" if header in own else "," for header in constants)
         logged = [_log_cells(run) if header == _log_header(run) else repeat("") for header in logs]
-        rows = (row + tail for series in run.series for row in _rows(run, series, with_sd))
+        rows = (row + tail for series in run.series for row in _rows(run, series, with_sd, calibrated))
         lines += map(",".join, zip(rows, *logged, strict=False))
     return "\n".join(lines) + "\n"
 
@@ -66,12 +69,13 @@ def _stated(run: Run) -> dict[str, Quantity]:
     return {csv_header(name, quantity.unit): quantity for name, quantity in named.items()}
 
 
-def _rows(run: Run, series: Series, with_sd: bool) -> Iterator[str]:
+def _rows(run: Run, series: Series, with_sd: bool, calibrated: bool) -> Iterator[str]:
     name, species, unit = csv_field(run.name), csv_field(series.name), csv_field(series.unit)
+    calibration = f",{csv_field(write_calibration(series.calibration))}" if calibrated else ""
     columns = (series.times, series.values, series.below_limit, series.sd)
     for time, value, below, sd in zip(*(column.tolist() for column in columns), strict=True):
         row = f"{name},{_number(time)},{run.time_unit},{species},{_number(value)},{unit},{'<' if below else ''}"
-        yield f"{row},{_number(sd)}" if with_sd else row
+        yield f"{row},{_number(sd)}{calibration}" if with_sd else row + calibration
 
 
 def _log_header(run: Run) -> str:

@@ -50,4 +50,6 @@ def _describe_series(series: Series) -> str:
     line += f", from {first} to {last}"
     if below := int(series.below_limit.sum()):
         line += f", {below} below a limit"
+    if series.calibration:
+        line += f", calibrated on {counted(series.calibration.standards, 'standard')}"
     return line + (", with standard deviations" if (series.sd >= 0).any() else "")

@@ -66,7 +66,7 @@ def curves(posterior: Posterior, run_names: Sequence[str]) -> dict[tuple[str, st
         run = problem.runs[index]
         typical = forecast(problem, draws, run, moments, columns, 1e-6)
         for column, name in enumerate(columns):
-            usual = _quantiles(typical[column])
+            usual = _quantiles(problem.calibrations.curve_as_read(run, name, typical[column], draws))
             median, low, high = _quantiles(own[index][column]) if own else usual
             found[run.name, name] = Curve(moments, median, low, high, usual[0])
     return found

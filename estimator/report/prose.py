@@ -145,10 +145,18 @@ def _judgement(comparison: Comparison) -> str:
     return f"Tests of the residuals {'rejected' if grade == 'wrong' else 'did not reject'} {model}{size}."
 
 
+def _calibration_method(posterior: Posterior) -> list[str]:
+    calibrations = posterior.problem.calibrations.errors
+    names = list(dict.fromkeys(one.name for one, errors in calibrations.items() if errors))
+    if not names:
+        return []
+    return [f"The errors that standards left in the calibration of {listing(names)} were unknowns shared by all runs."]
+
+
 def methods_paragraph(comparison: Comparison) -> str:
     best, fitted = comparison.best, [rival for rival in comparison.models if rival.posterior]
     problem, rough = best.problem, sum(not rival.posterior.sampled for rival in fitted if rival.posterior)
-    censored, starts = int(problem.readings.below_limit.sum()), len(problem.parameters) - len(problem.constants)
+    censored, starts = int(problem.readings.below_limit.sum()), sum(map(len, problem.estimated.values()))
     stated = [unknown.name for unknown in problem.parameters.unknowns if unknown.stated_prior]
     sentences = [
         f"{'One kinetic model was' if len(fitted) == 1 else f'Each of {len(fitted)} kinetic models was'} fitted to "
@@ -161,6 +169,7 @@ def methods_paragraph(comparison: Comparison) -> str:
         *_error_model(best),
         f"Readings below a detection limit ({censored:,}) entered the likelihood as censored." * bool(censored),
         f"Starting concentrations that were not stated ({starts:,}) were estimated." * bool(starts),
+        *_calibration_method(best),
         temperature_sentence(best),
         f"Maximum-likelihood values were found by a multistart search and refined with lmfit {version('lmfit')}.",
         "Priors were proper; the default ones are broad normal or log-normal distributions scaled to the data"

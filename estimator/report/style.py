@@ -15,6 +15,7 @@ import numpy as np
 from plotly.graph_objects import Figure
 from scipy.ndimage import median_filter
 
+from estimator.data import units
 from estimator.data.study import Floats, Ints, Study
 
 # Okabe and Ito's colours for colour-blind readers, less black and yellow; then two of Paul Tol's.
@@ -197,7 +198,18 @@ def _legend_rows(names: Sequence[str]) -> int:
 def shared_label(names: Iterable[str], unit: str) -> str:
     """The title of an axis on which several species are drawn."""
     distinct = list(dict.fromkeys(names))
-    return axis_title(distinct[0] if len(distinct) == 1 else "amount" if "%" in unit else "concentration", unit, 24)
+    return axis_title(distinct[0] if len(distinct) == 1 else _quantity(unit), unit, 24)
+
+
+def _quantity(unit: str) -> str:
+    """What readings in this unit are. With no unit, they may be anything."""
+    if units.kind(unit) == "pressure":
+        return "pressure"
+    if units.is_amount(unit):
+        return "concentration"
+    if units.is_response(unit):
+        return "signal"
+    return "amount" if "%" in unit else "reading"
 
 
 def log_axis(values: Any) -> dict[str, Any]:

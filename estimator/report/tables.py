@@ -47,8 +47,14 @@ def constants_table(posterior: Posterior) -> Table:
 def starts_table(posterior: Posterior) -> Table:
     """The starting values that had to be estimated."""
     problem = posterior.problem
-    starts = {name: posterior.parameters[name] for name in problem.parameters.names[len(problem.constants) :]}
-    return text.intervals_table(starts, "estimated start")
+    names = problem.parameters.names[len(problem.constants) + len(problem.calibrated) :]
+    return text.intervals_table({name: posterior.parameters[name] for name in names}, "estimated start")
+
+
+def calibration_table(posterior: Posterior) -> Table:
+    """How far each calibration is off, by its standards and the runs together."""
+    errors = {name: posterior.parameters[name] for name in posterior.problem.calibrated}
+    return text.intervals_table(errors, "error in")
 
 
 def derived_table(posterior: Posterior) -> Table:

@@ -9,21 +9,23 @@ from estimator.data.readings import Readings
 from estimator.data.study import Floats, Ints, Protocol
 from estimator.kinetics.law import Law
 from estimator.simulation.simulator import Simulator
+from estimator.statistics.calibration import CalibrationErrors
 
 _MOMENT = 1e-6  # of a reading's time: an error in the slope would let precise runs tell their rate from the constants
 
 
 class TimeCourse:
-    """Each reading is its column's signal at the reading's time."""
+    """Each reading is its column's signal at the reading's time, as its calibration reads that."""
 
     def __init__(self, law: Law, readings: Readings, scale: float) -> None:
         times, self._point = readings.schedule
-        self._column = readings.column
+        self._column, self._calibrations = readings.column, CalibrationErrors(readings)
         self.simulator = Simulator(law, readings.runs, times, [law.signals[name] for name in readings.columns], scale)
 
     def __call__(self, constants: Mapping[str, Any], estimates: Mapping[str, Any], tolerance: float) -> Floats:
         """(sets, readings); NaN where the equations cannot be solved."""
-        return self.simulator(constants, estimates, tolerance).transpose(1, 0, 2)[:, self._column, self._point]
+        signals = self.simulator(constants, estimates, tolerance).transpose(1, 0, 2)
+        return self._calibrations.as_read(signals[:, self._column, self._point], constants)
 
 
 class TimeCourseWithSlopes:
@@ -35,7 +37,7 @@ class TimeCourseWithSlopes:
     def __init__(self, law: Law, readings: Readings, scale: float) -> None:
         times, self._point = readings.schedule
         self._moments = Moments.of(readings.runs, times)
-        self._column = readings.column
+        self._column, self._calibrations = readings.column, CalibrationErrors(readings)
         outputs = [law.signals[name] for name in readings.columns]
         self.simulator = Simulator(law, readings.runs, self._moments.times, outputs, scale)
 
@@ -44,6 +46,7 @@ class TimeCourseWithSlopes:
     ) -> tuple[Floats, Floats]:
         signals, moments = self.simulator(constants, estimates, tolerance).transpose(1, 0, 2), self._moments
         now, near = (signals[:, self._column, place[self._point]] for place in (moments.now, moments.near))
+        now, near = self._calibrations.as_read(now, constants), self._calibrations.as_read(near, constants)
         return now, (near - now) * moments.per_time[self._point]
 
 

@@ -48,6 +48,7 @@ class ParameterSet:
         )
         self.is_shared = np.arange(len(self)) < len(shared)
         self.is_constant = self.is_shared | np.array([bool(one.constant) for one in self.unknowns], dtype=bool)
+        self.is_constant &= self.prior.measured == 0
         self.is_log = np.array([unknown.log for unknown in self.unknowns], dtype=bool)
         self.owner = np.array([unknown.run for unknown in per_run], dtype=np.int64)
         self.slot, seen = np.zeros_like(self.owner), Counter[int]()

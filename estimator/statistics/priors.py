@@ -23,7 +23,8 @@ class Unknown:
     The prior has mean `centre` and deviation `width` (infinite if flat) within `low` and `high`. The search looks
     `spread` around the centre. `run` is set for what belongs to one run: a starting value, or its own value of the
     model's `constant`. Where a prior is normal or flat in the value while the coordinate is its logarithm, `of_value`
-    holds that prior, as the unknown exp(u).
+    holds that prior, as the unknown exp(u). A `measured` prior is what other data say, such as standards, so the
+    likelihood counts it too.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Unknown:
     run: int | None = None
     of_value: "Unknown | None" = None
     constant: str | None = None
+    measured: bool = False
 
     @property
     def largest_error(self) -> float:
@@ -55,7 +57,10 @@ class Unknown:
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The priors of several unknowns, as arrays. Those at the places `on_values` have theirs in `of_values`."""
+    """The priors of several unknowns, as arrays. Those at the places `on_values` have theirs in `of_values`.
+
+    `measured` is the precision of each prior that is a measurement, and zero for any other.
+    """
 
     centre: Floats
     width: Floats
@@ -65,6 +70,7 @@ class Prior:
     reach: Floats
     on_values: list[int]
     of_values: "Prior | None"
+    measured: Floats
 
     @classmethod
     def of(cls, unknowns: tuple[Unknown, ...]) -> "Prior":
@@ -72,7 +78,8 @@ class Prior:
         centre, width, low, high, spread, reach = np.array(rows, dtype=float).reshape(-1, 6).T
         stated = {index: unknown.of_value for index, unknown in enumerate(unknowns) if unknown.of_value}
         of_values = cls.of(tuple(stated.values())) if stated else None
-        return cls(centre, width, low, high, spread, reach, list(stated), of_values)
+        measured = np.array([unknown.measured for unknown in unknowns]) / width**2
+        return cls(centre, width, low, high, spread, reach, list(stated), of_values, measured)
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
@@ -106,6 +113,10 @@ class Prior:
 
     def log_density(self, points: Floats) -> Floats:
         return self.terms(points).sum(axis=-1)
+
+    def log_measured(self, points: Floats) -> Floats:
+        """The log likelihood of the measurements behind the measured priors, relative to its peak."""
+        return -0.5 * (points - self.centre) ** 2 @ self.measured
 
     def quantiles(self, levels: Floats) -> Floats:
         """The coordinates at cumulative probabilities `levels`; uniform random levels give draws from the prior."""

@@ -15,6 +15,7 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
 from estimator.solver.solve import TOLERANCE
+from estimator.statistics import calibration
 from estimator.statistics.independent_readings import independent_readings, tied_starts
 from estimator.statistics.observation import TimeCourse
 from estimator.statistics.parameters import ParameterSet
@@ -65,7 +66,9 @@ class Problem:
                 f"One analysis takes {MAX_STARTS:,} per-run constants; this has {count:,}. Share some."
             )
         shared, own = constant_unknowns(self.scales, self.own_constants)
-        self.parameters = ParameterSet(shared, [*own, *(one for _, one in starts)])
+        self.calibrations = calibration.CalibrationErrors(self.readings)
+        self.calibrated = tuple(unknown.name for unknown in self.calibrations.unknowns)
+        self.parameters = ParameterSet([*shared, *self.calibrations.unknowns], [*own, *(one for _, one in starts)])
         self.estimated: dict[str, dict[Any, str]] = {}  # for each species, the name of its start by run
         for species, unknown in starts:
             self.estimated.setdefault(species, {})[unknown.run] = unknown.name
@@ -91,7 +94,7 @@ class Problem:
 
     @property
     def degrees_of_freedom(self) -> int:
-        return self.readings.uncensored - len(self.parameters)
+        return self.readings.uncensored + len(self.calibrated) - len(self.parameters)
 
     @property
     def effort(self) -> float:
@@ -189,6 +192,8 @@ class Problem:
 
     def unit(self, name: str, values: Mapping[str, float]) -> str | None:
         """The unit of an unknown or a formula."""
+        if name in self.calibrated:
+            return calibration.UNIT
         own = next((one for one in self.parameters.per_run.unknowns if one.name == name), None)
         if own is None:
             return self.scales.unit(name, self.in_run(values, 0))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from estimator.data.calibration import Calibration, CalibrationError
 from estimator.data.study import Quantity, Run, Series
 from estimator.store.records import Correction, Exclusion, StoredRun
 
@@ -20,13 +21,15 @@ def pack_run(run: Run) -> tuple[Json, bytes]:
     """The layout and the numbers of a run."""
     log = [run.temperature] if isinstance(run.temperature, Series) else []
     columns = [*run.series, *log]
-    layout = {
+    layout: Json = {
         "time_unit": run.time_unit,
         "columns": [[series.name, series.unit, len(series.values)] for series in columns],
         "initial": {name: _pack_quantity(value) for name, value in run.initial.items()},
         "conditions": {name: _pack_quantity(value) for name, value in run.conditions.items()},
         "temperature": "log" if isinstance(run.temperature, Series) else _pack_quantity(run.temperature),
     }
+    if calibrated := {series.name: asdict(series.calibration) for series in run.series if series.calibration}:
+        layout["calibrations"] = calibrated
     blocks = (np.array([series.times, series.values, series.sd, series.below_limit], "<f8") for series in columns)
     return layout, b"".join(block.tobytes() for block in blocks)
 
@@ -37,7 +40,8 @@ def unpack_run(name: str, layout: Json, numbers: bytes) -> Run:
     columns = []
     for column, unit, size in layout["columns"]:
         (times, values, sd, below_limit), rest = rest[: 4 * size].reshape(4, size), rest[4 * size :]
-        columns.append(Series(column, unit, times, values, below_limit.astype(bool), sd))
+        calibration = _unpack_calibration(layout.get("calibrations", {}).get(column))
+        columns.append(Series(column, unit, times, values, below_limit.astype(bool), sd, calibration))
     temperature = columns.pop() if layout["temperature"] == "log" else _unpack_quantity(layout["temperature"])
     initial = {species: Quantity(*value) for species, value in layout["initial"].items()}
     conditions = {condition: Quantity(*value) for condition, value in layout["conditions"].items()}
@@ -61,6 +65,13 @@ def unpack_edits(edits: Json) -> tuple[tuple[Correction, ...], tuple[Exclusion, 
         tuple(Correction(kind, name, _unpack_quantity(value)) for kind, name, value in edits["corrections"]),
         tuple(Exclusion(**{**each, "indices": tuple(each["indices"])}) for each in edits["exclusions"]),
     )
+
+
+def _unpack_calibration(packed: Json | None) -> Calibration | None:
+    if packed is None:
+        return None
+    errors = tuple(CalibrationError(sd, tuple(roots)) for sd, roots in packed["errors"])
+    return Calibration(**{**packed, "errors": errors})
 
 
 def _pack_quantity(quantity: Quantity | None) -> list | None:

@@ -104,6 +104,8 @@ def _series(series: Series, run: Run, time_unit: str, unit: str) -> Series:
     size = convert(1.0, series.unit, unit) - convert(0.0, series.unit, unit)  # a deviation has no offset
     values = series.values * size if _DIFFERENCE.match(series.name) else values
     times = _converted(series.times, run.time_unit, time_unit, run, "time")
+    if series.calibration:
+        series = replace(series, calibration=series.calibration.scaled(size))
     return replace(series, unit=unit, times=times, values=values, sd=series.sd if size == 1 else series.sd * size)
 
 

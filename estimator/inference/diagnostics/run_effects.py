@@ -72,6 +72,7 @@ def prior_conflict(linear: LinearisedModel, best: Floats, effects: Floats) -> It
     parameters, expansion = linear.mixed.problem.parameters, linear.expansion
     held, free = (np.sqrt(np.mean(_rates(linear, one) ** 2)) for one in (expansion.effects[0], effects))
     strained = (parameters.prior.terms(expansion.at) - parameters.prior.terms(best))[0] > _STRAINED
+    strained &= parameters.prior.measured == 0
     if strained.any() and held > max(_FAR, 2 * free):
         yield Check("prior", 0.0, False, warning("prior-overrules", names=list(compress(parameters.names, strained))))
 

@@ -175,7 +175,7 @@ def _fit_growing_windows(problem: Problem, points: Floats) -> Floats:
 
 def _on_a_plateau(objective: Objective, at: Floats) -> bool:
     """Whether the readings hardly depend on any shared parameter here, so that it is only the prior's optimum."""
-    shared = len(objective.problem.parameters.shared)
+    shared = len(objective.problem.parameters.shared) - len(objective.problem.calibrated)
     information = replace(objective, with_prior=False).gradient_and_information(objective.evaluate(at))[1][0]
     return bool(shared and np.diagonal(information)[:shared].max() < _LEAST_INFORMATION)
 

@@ -21,6 +21,12 @@ def _is_small(objective: Objective) -> bool:
     return objective.independent and len(objective.problem.parameters) * len(objective.problem.readings) <= _DENSE_LIMIT
 
 
+def _measured_rows(objective: Objective) -> Floats:
+    """The rows that measured priors add to the Jacobian of the whitened residuals."""
+    precision = objective.prior.measured
+    return np.diag(np.sqrt(precision))[precision > 0]
+
+
 def polish(objective: Objective, start: Points) -> Points:
     """The better of one point and where lmfit takes it. lmfit's own word of success is not relied on."""
     problem, likelihood, readings = objective.problem, objective.likelihood, objective.problem.readings
@@ -31,6 +37,7 @@ def polish(objective: Objective, start: Points) -> Points:
     perfect = likelihood.log_densities(start.levels, readings.value[None]) + 3.0 * likelihood.model.relative
     ceiling = np.where(readings.below_limit, 0.0, perfect)
     signed = ~readings.below_limit & (not likelihood.model.relative)
+    measured = _measured_rows(objective)
 
     def deviance_residuals(predicted: Floats) -> Floats:
         shortfall = np.maximum(ceiling - likelihood.log_densities(start.levels, predicted), 0)[0]
@@ -40,12 +47,13 @@ def polish(objective: Objective, start: Points) -> Points:
         return np.array([[parameter.value for parameter in parameters.values()]])
 
     def residuals(parameters: lmfit.Parameters) -> Floats:
-        return np.nan_to_num(deviance_residuals(problem.predict(point(parameters), objective.tolerance)), nan=1e8)
+        own = np.nan_to_num(deviance_residuals(problem.predict(point(parameters), objective.tolerance)), nan=1e8)
+        return np.r_[own, measured @ (point(parameters)[0] - objective.prior.centre)]
 
     def jacobian(parameters: lmfit.Parameters, **_: object) -> Floats:
         predicted = problem.predict(point(parameters), objective.tolerance)
         chain = (deviance_residuals(predicted + nudge) - deviance_residuals(predicted - nudge)) / (2 * nudge[0])
-        return np.nan_to_num(chain)[:, None] * problem.jacobian(point(parameters)[0])
+        return np.vstack([np.nan_to_num(chain)[:, None] * problem.jacobian(point(parameters)[0]), measured])
 
     parameters = lmfit.Parameters()
     for index, (value, low, high) in enumerate(zip(start.at[0], *objective.prior.box, strict=True)):
@@ -98,7 +106,7 @@ def covariance_at(objective: Objective, best: Points) -> Covariance:
     on_limit = (at - low < 1e-5) | (high - at < 1e-5)
     if _is_small(objective):
         weight = likelihood.score(best.levels, problem.predict_optimum(at))[1][0]
-        root = np.sqrt(weight)[:, None] * problem.jacobian(at)
+        root = np.vstack([np.sqrt(weight)[:, None] * problem.jacobian(at), _measured_rows(objective)])
         singular, directions = np.linalg.svd(root * ~on_limit, full_matrices=False)[1:]
     else:
         information = replace(objective, tolerance=1e-11).gradient_and_information(best)[1][0]
@@ -106,8 +114,11 @@ def covariance_at(objective: Objective, best: Points) -> Covariance:
         singular = np.sqrt(squares)
     seen = singular > max(_FLAT, _FLAT_RELATIVE * singular.max(initial=0))
     matrix = (directions[seen].T / singular[seen] ** 2) @ directions[seen]
+    from_measured = (matrix * objective.prior.measured) @ matrix  # which the noise of the readings leaves as it is
+    matrix -= from_measured
     if objective.independent:
         matrix /= likelihood.distribution.efficiency
     if objective.fits_noise:
         matrix *= problem.readings.uncensored / max(problem.degrees_of_freedom, 1)
+    matrix += from_measured
     return Covariance(matrix, directions[~seen] * ~on_limit, on_limit)

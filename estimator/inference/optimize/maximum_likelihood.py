@@ -12,6 +12,7 @@ from estimator.data.study import Floats
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, warning
 from estimator.inference.diagnostics.assumptions import assumptions, cautions
+from estimator.inference.diagnostics.calibration import calibration_checks
 from estimator.inference.diagnostics.goodness_of_fit import under_independent_noise, under_variation
 from estimator.inference.diagnostics.identifiability import several_solutions, undetermined
 from estimator.inference.optimize.least_squares import Covariance, covariance_at, polish
@@ -57,6 +58,7 @@ def fit_from(candidate: Candidate, notes: Sequence[Finding] = (), profiled: bool
     unknowns = len(setup.parameters) + sum(size.probability > 0.5 for size in errors.variation.values())
     failed = (check.finding for check in errors.checks if check.finding)
     variation = variation_findings(setup, errors.variation, errors.checks)
+    calibration = calibration_checks(problem, _values(problem, best.at[0]))
     return Fit(
         setup=setup,
         seed=candidate.seed,
@@ -76,7 +78,7 @@ def fit_from(candidate: Candidate, notes: Sequence[Finding] = (), profiled: bool
         misfit=errors.misfit,
         systematic_misfit=errors.systematic_misfit,
         misfit_influence=errors.influence,
-        findings=(*notes, *assumptions(setup), *variation, *failed, *doubts, *cautions(setup)),
+        findings=(*notes, *assumptions(setup), *variation, *failed, *doubts, *cautions(setup), *calibration),
     )
 
 

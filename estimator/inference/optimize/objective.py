@@ -85,6 +85,8 @@ class Objective:
                 density[part] = likelihood.log_density(best[part], predicted)
             if self.with_prior:
                 density += self.prior.log_density(at) + likelihood.parameters.prior.log_density(best)
+            else:
+                density += self.prior.log_measured(at)
         return Points(at, best, np.where(np.isfinite(density), density, -np.inf))
 
     def gradient_and_information(self, points: Points, free: Flags | None = None) -> tuple[Floats, Floats]:
@@ -94,7 +96,8 @@ class Objective:
         gradient, matrix = (np.nan_to_num(np.concatenate(one), posinf=0, neginf=0) for one in zip(*parts, strict=True))
         if self.with_prior:
             return gradient + self.prior.slope(points.at), matrix + np.diag(self.prior.width**-2)
-        return gradient, matrix
+        measured = self.prior.measured
+        return gradient - measured * (points.at - self.prior.centre), matrix + np.diag(measured)
 
     def _of_likelihood(self, points: Points, free: Flags | None) -> tuple[Floats, Floats]:
         predicted, slopes = self.problem.sensitivities(points.at, self.tolerance, free)

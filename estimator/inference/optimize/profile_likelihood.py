@@ -61,7 +61,7 @@ def cutoff(objective: Objective) -> float:
     if not objective.fits_noise:
         return float(special.chdtri(1, 0.05))
     counted = objective.problem.readings.uncensored
-    spare = max(counted - len(objective.problem.parameters), 1)
+    spare = max(objective.problem.degrees_of_freedom, 1)
     return float(counted * np.log1p(special.stdtrit(spare, 0.975) ** 2 / spare))
 
 
@@ -80,7 +80,7 @@ def profile(objective: Objective, best: Points) -> Profiles:
     problem, limit = objective.problem, cutoff(objective)
     count = len(problem.parameters)
     if len(problem.parameters.per_run) > _MOST_PER_RUN:
-        count = len(problem.constants)
+        count = len(problem.constants) + len(problem.calibrated)
         if count > MAX_PARAMETERS:
             count = len(problem.parameters.shared)
     if not count:

@@ -140,7 +140,7 @@ def _search(
     setup: Setup, seed: int, start: Values | None, known: Points | None = None, quick: bool = False
 ) -> Candidate:
     problem, likelihood = setup.problem, setup.likelihood
-    needed = max(len(problem.parameters) + (not likelihood.stated.all()), 1)
+    needed = max(len(problem.parameters) - len(problem.calibrated) + (not likelihood.stated.all()), 1)
     if problem.readings.uncensored < needed:
         raise EstimatorError(
             f"Too few readings: {problem.readings.uncensored} count, and this model needs at least {needed} for its "

@@ -92,6 +92,8 @@ class PenalisedObjective(Objective):
                 self._modes.update(zip(map(np.ndarray.tobytes, at[part]), effects, strict=True))
             if self.with_prior:
                 density += self.prior.log_density(at)
+            else:
+                density += self.prior.log_measured(at)
         return Points(
             at, np.repeat(self.sizes.levels, len(at), axis=0), np.where(np.isfinite(density), density, -np.inf)
         )

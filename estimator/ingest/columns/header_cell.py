@@ -8,6 +8,7 @@ from typing import Literal
 
 from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
+from estimator.ingest.calibration_cell import CALIBRATION
 from estimator.ingest.columns.brackets import is_label
 from estimator.ingest.columns.powers_of_ten import without_factor
 from estimator.ingest.export import unescaped
@@ -15,7 +16,7 @@ from estimator.ingest.vocabulary import folded
 
 Role = Literal[
     "time", "time unit", "run", "sample", "species", "unit", "qualifier", "sd", "temperature", "temperature log",
-    "initial", "condition", "measured", "text", "unused",
+    "initial", "condition", "measured", "text", "unused", "calibration",
 ]  # fmt: skip
 # How surely a header is that of the time: by a mere unit or letter, by a word such as `time`, or by one as `elapsed`.
 BY_HINT, BY_WORD, BY_ELAPSED = 1, 2, 3
@@ -110,6 +111,8 @@ def is_timed(header: Header) -> bool:
 
 def parse_exported(text: str) -> Header:
     """In an export, all between `initial` or `condition` and the last bracket is the name."""
+    if text == CALIBRATION:
+        return Header(text, text, role="calibration")
     word, _, rest = text.partition(" ")
     at = _opening(rest)
     bracketed = at > 1 and rest[at - 1 : at + 1] == " ("

@@ -8,6 +8,7 @@ import numpy as np
 from estimator.data.study import Flags, Floats, Ints, Quantity, Run, Series
 from estimator.data.units import canonical, convert, convertible, kind
 from estimator.ingest import vocabulary as words
+from estimator.ingest.calibration_cell import read_calibration
 from estimator.ingest.columns import measured as measurements
 from estimator.ingest.columns.bookkeeping import check_not_temperature, without_bookkeeping
 from estimator.ingest.columns.error_bars import with_error_bars
@@ -17,6 +18,7 @@ from estimator.ingest.columns.notations import check_notation
 from estimator.ingest.columns.transforms import charged_species, of_charge, undo_function, without_restated
 from estimator.ingest.columns.values import Labels, NumberReader, Numbers, measured_among
 from estimator.ingest.context import Context
+from estimator.ingest.export import unescaped
 from estimator.ingest.formats.cells import parse_written
 from estimator.ingest.layout import stated as statements
 from estimator.ingest.layout.grouping import constant_within, group_rows, rows_by_code, species_column
@@ -40,6 +42,7 @@ class _Content:
     species: Labels | None
     logs: list[Column]
     above: Stated
+    calibrations: list[Column]
 
 
 def table_runs(table: RawTable, columns: list[Column], context: Context) -> list[Run]:
@@ -72,7 +75,10 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
     row_runs, naming = group_rows(table, columns, numbers, written, codes, context)
     numbers = _settled(numbers, row_runs.codes, written, species, context)
     _note_labels(table, columns, [*used, *naming], row_runs, context)
-    content = _Content(table, numbers, species, [c for c in columns if c.role == "temperature log"], above)
+    calibrations = [column for column in columns if column.role == "calibration"]
+    content = _Content(
+        table, numbers, species, [c for c in columns if c.role == "temperature log"], above, calibrations
+    )
     groups = list(dict.fromkeys(one.column.run for one in measured_among(numbers)))
     if stray := [one.column.text for one in numbers if one.column.run not in ("", *groups)]:
         context.note(where, f"not used, as no readings belong to the same run: {listed(stray, 30)}; see --rename.")
@@ -202,6 +208,10 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
                     stated.initial[label] = charge
         elif value := statements.constant(one, rows):
             stated.conditions[column.name] = value
+    for column in content.calibrations:
+        for label, own in (part for part in parts if part[0] in series):
+            cells = (unescaped(table.grid.text(row, column.index)) for row in table.rows[rows[own]])
+            series[label] = replace(series[label], calibration=read_calibration(cells, f"{where}, {label} in '{name}'"))
     for column in content.logs:
         texts = [table.grid.text(row, column.index) for row in table.rows[rows]]
         stated.temperature = statements.exported_log(column.unit, texts, where) or stated.temperature

@@ -67,7 +67,12 @@ def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
 
 
 def _is_signal(problem: Problem, column: int) -> bool:
-    """Whether a column is an instrument's reading, as opposed to a calibrated amount."""
+    """Whether a column is an instrument's reading, as opposed to a calibrated amount.
+
+    Standards do not show how a baseline or a light path differs from well to well.
+    """
     name, unit = problem.readings.columns[column], problem.readings.units[column]
+    if any(not one.of_peaks for one in problem.calibrations.of_column(column)):
+        return True
     calibrated_here = set(names(problem.law.signals[name])) & set(problem.law.fitted)
     return units.is_response(unit) or is_instrument_signal(name, unit) or bool(calibrated_here)
