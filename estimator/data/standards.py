@@ -149,7 +149,7 @@ class _Fit:
         return _rounded(np.sqrt(misses @ misses / self.spare) / self.x.mean())
 
     def errors(self, rivals: Sequence["_Fit"], chances: Floats) -> tuple[CalibrationError, ...]:
-        """A few standards do not show how their scatter grows, so the variance is averaged over the `rivals`' weights."""
+        """Few standards do not show how their scatter grows, so its variance is averaged over the `rivals`."""
         variances = (ASSUMED_ERROR * self.x) ** 2
         if self.spare:
             levels = [rival.squares / self.spare / rival.weights for rival in rivals]
@@ -158,7 +158,7 @@ class _Fit:
         for term in self.basis:
             influence = self.weights * term(self.x) / self._norm(term)
             roots = tuple(map(_rounded, np.real(term.roots()).tolist()))
-            errors.append(CalibrationError(_rounded(np.sqrt(influence**2 @ variances)), roots))
+            errors.append(CalibrationError(_rounded(float(influence**2 @ variances) ** 0.5), roots))
         return tuple(errors)
 
 

@@ -11,8 +11,8 @@ CALIBRATION = "calibration"
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _ERROR = rf" / (?:offset|slope|curvature) sd ({_NUMBER})(?: about ({_NUMBER})(?: and ({_NUMBER}))?)?"
 _CELL = re.compile(
-    rf"(?s)(?P<name>.+): (?P<standards>\d+) (?P<peaks>injected )?standards from (?P<low>{_NUMBER}) to (?P<high>{_NUMBER})"
-    rf"(?: / scatter (?P<scatter>{_NUMBER}))?(?P<errors>(?:{_ERROR})*)"
+    rf"(?s)(?P<name>.+): (?P<standards>\d+) (?P<peaks>injected )?standards from (?P<low>{_NUMBER})"
+    rf" to (?P<high>{_NUMBER})(?: / scatter (?P<scatter>{_NUMBER}))?(?P<errors>(?:{_ERROR})*)"
 )
 
 

@@ -15,6 +15,7 @@ from estimator.ingest.layout.table_runs import appended
 from estimator.ingest.samples.blanks import without_blanks
 from estimator.ingest.samples.mapping import mapped
 from estimator.ingest.samples.sample import Sample
+from estimator.ingest.samples.standards import calibrated
 from estimator.wording import listed
 
 
@@ -49,9 +50,7 @@ def assembled(samples: list[Sample], context: Context) -> list[tuple[Run, Source
     if unused := [sample.name for sample in samples if sample.mark == "unused"]:
         context.note("Samples", f"empty, ignored or not in the map, so not used: {listed(unused)}.")
     samples = without_blanks([sample for sample in samples if sample.mark != "unused"], context)
-    if standards := [sample.name for sample in samples if sample.mark == "standard"]:
-        context.note("Samples", f"standards are not runs, so not used: {listed(standards)}.")
-    samples = [sample for sample in samples if not sample.mark and sample.run.series]
+    samples = [sample for sample in calibrated(samples, context) if sample.run.series]
     if not samples:
         raise EstimatorError("Only blanks, standards and unused samples are left. Check the map and --ignore.")
     groups: dict[tuple[str, str], list[Sample]] = {}

@@ -67,7 +67,7 @@ def _described(sample: Sample, entry: Entry, source: Source) -> Sample:
         series = tuple(replace(one, times=np.full(len(one.times), entry.time.value)) for one in run.series)
         run = replace(run, series=series, time_unit=entry.time.unit)
     initial = dict(entry.initial)
-    if "" in initial:
+    if "" in initial and (entry.mark or sample.mark) != "standard":  # a mixed standard holds as much of each
         if len(run.series) != 1:
             raise EstimatorError(
                 f"{source.name} gives '{entry.key}' an amount, but of which species? Head it like 'initial S (mM)'."
