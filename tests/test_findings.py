@@ -20,6 +20,7 @@ REGISTRIES = {
     "FEATURES",
     "OTHER_NAMES",
     "NOISE_MODELS",
+    "FROM_MODEL",
     "SCALED",
 }  # an entry carries its own line of documentation
 GRAMMAR = {"the", "is", "are", "was", "so", "not", "and", "as", "of"}

@@ -12,6 +12,7 @@ from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
 from estimator.findings import Finding
+from estimator.kinetics.defaults import yielding_to
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import is_model_file, parse_model
 from estimator.kinetics.reactions import ARROW
@@ -62,4 +63,5 @@ def written_for(model: ModelText, outline: Outline, roles: Roles | None) -> tupl
             f"There is no model '{law[:60]}'. {did_you_mean(law, [*CATALOGUE, *OTHER_NAMES])} "
             "A model can also be a model file, or reactions such as 'A -> B ; k*A'."
         )
-    return with_responses(parse_model(model.text, model.name, outline.names), outline), []
+    parsed = yielding_to(parse_model(model.text, model.name, outline.names), outline.protocols)
+    return with_responses(parsed, outline), []

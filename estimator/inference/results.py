@@ -271,7 +271,7 @@ class Posterior(_OfSetup):
 
     def future_error(self, draws: Mapping[str, Any], column: Ints) -> MeasurementError:
         """The noise of new readings of these columns, for a number or a row of draws of each level."""
-        likelihood = self.setup.likelihood
+        likelihood = self.setup.likelihood.given(self.problem.parameters.points(self.fit.values))
         return likelihood.future_error(likelihood.parameters.points(draws), column)
 
     def to_dict(self) -> dict[str, Any]:

@@ -100,7 +100,15 @@ class Law:
     @cached_property
     def fitted(self) -> tuple[str, ...]:
         every = (*self.model.constants, *map(activation_energy, self.activated))
-        return tuple(name for name in dict.fromkeys(every) if name not in self.fixed and name not in self.conditions)
+        others = {*self.fixed, *self.conditions, *self.noise_levels}
+        return tuple(name for name in dict.fromkeys(every) if name not in others)
+
+    @cached_property
+    def noise_levels(self) -> tuple[str, ...]:
+        """The unknown positive constants that only the model's noise formulas use."""
+        others = {*names(*self.model.expressions), *self.fixed, *self.conditions}
+        entries = {name: self.model.parameter(name) for name in self.model.constants if name not in others}
+        return tuple(name for name, entry in entries.items() if (entry.min or 0) >= 0 and not entry.per_run)
 
     @cached_property
     def _meanings(self) -> dict[str, Operand]:

@@ -11,6 +11,7 @@ from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, names
 TIME = "time"
 TEMPERATURE = "temperature"
 TOTAL_PRESSURE = "total_pressure"
+STATED_SD = "stated_sd"  # in a noise formula, the deviation that the data give for each reading
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ class Parameter:
     """What a model file says of one constant.
 
     A `value` fixes it. With `per_run` each run has its own; with `varies` it scatters about a common value.
-    It is kept `below` another constant where the two could otherwise change places.
+    It is kept `below` another constant where the two could otherwise change places. One that is `unused`
+    may be given a value, to no effect.
     """
 
     value: float | None = None
@@ -71,6 +73,7 @@ class Parameter:
     per_run: bool = False
     varies: bool = False
     below: str | None = None
+    unused: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,8 +106,22 @@ class Gas:
     pressure_unit: str | None = None
 
 
+@dataclass(frozen=True)
+class Noise:
+    """How a column's readings scatter on a `scale`. In `sd`, the column's own name stands for its prediction."""
+
+    sd: Expr
+    scale: Literal["linear", "log", "log10"] = "linear"
+    distribution: Literal["normal", "laplace"] = "normal"
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
+    """With `defaults`, what a run states comes before `initial` and `parameters`.
+
+    Without `depletion`, a reaction goes at its rate even where a reactant has run out.
+    """
+
     name: str
     reactions: tuple[Reaction, ...]
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
@@ -116,6 +133,9 @@ class Model:
     reference_temperature: float | None = None
     pools: Mapping[str, Pool] = field(default_factory=dict)
     states: Mapping[str, State] = field(default_factory=dict)
+    noise: Mapping[str, Noise] = field(default_factory=dict)
+    defaults: bool = False
+    depletion: bool = True
 
     @property
     def hidden(self) -> tuple[str, ...]:
@@ -161,7 +181,9 @@ class Model:
         """Every other name that the model uses: its parameters, and the conditions that a run supplies."""
         meant = {*self.species, *self.hidden, *self.pressures, TIME, TEMPERATURE}
         meant |= {TOTAL_PRESSURE} if self.gas else set()
-        return tuple(name for name in names(*self.expressions) if name not in meant)
+        of_noise = [name for name in names(*(one.sd for one in self.noise.values())) if name not in self.noise]
+        used = dict.fromkeys((*names(*self.expressions), *(name for name in of_noise if name != STATED_SD)))
+        return tuple(name for name in used if name not in meant)
 
     def parameter(self, name: str) -> Parameter:
         return self.parameters.get(name, Parameter())

@@ -13,8 +13,9 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.expressions.parser import parse_expression, write_expression
 from estimator.kinetics.expressions.tree import Expr, Name, Number, names, substitute
 from estimator.kinetics.hidden import check_hidden, drawn_from_pools
-from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Parameter, Pool, State, activation_energy
+from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Noise, Parameter, Pool, State, activation_energy
 from estimator.kinetics.reactions import parse_reactions
+from estimator.kinetics.stated_noise import check_noise
 from estimator.wording import did_you_mean
 
 MAX_MODEL_CHARACTERS = 100_000
@@ -35,6 +36,7 @@ class _Parameter(_Table):
     per_run: bool = False
     varies: bool = False
     below: str | None = None
+    unused: bool = False
 
 
 class _Pool(_Table):
@@ -55,6 +57,16 @@ class _Gas(_Table):
     pressure_unit: str | None = None
 
 
+class _Noise(_Table):
+    sd: float | str
+    scale: Literal["linear", "log", "log10"] = "linear"
+    distribution: Literal["normal", "laplace"] = "normal"
+
+
+def _sd_if_bare(entry: Any) -> Any:
+    return entry if isinstance(entry, dict) else {"sd": entry}
+
+
 def _fixed_if_bare(entry: Any) -> Any:
     return entry if isinstance(entry, dict) else {"value": entry}
 
@@ -71,6 +83,9 @@ class _File(_Table):
     gas: _Gas | None = None
     pools: dict[str, _Pool] = {}
     states: dict[str, _State] = {}
+    noise: dict[str, Annotated[_Noise, BeforeValidator(_sd_if_bare)]] = {}
+    defaults: bool = False
+    depletion: bool = True
 
 
 def is_model_file(text: str) -> bool:
@@ -124,8 +139,12 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         reference_temperature=file.reference_temperature,
         pools={key: Pool(pool.of, read(pool.share)) for key, pool in file.pools.items()},
         states={key: State(read(state.start), read(state.rate), state.of) for key, state in file.states.items()},
+        noise={key: Noise(read(one.sd), one.scale, one.distribution) for key, one in file.noise.items()},
+        defaults=file.defaults,
+        depletion=file.depletion,
     )
     check_hidden(model)
+    check_noise(model)
     _check(model)
     return model
 
@@ -136,7 +155,7 @@ def _check(model: Model) -> None:
     for name, parameter in model.parameters.items():
         if name in model.species:
             raise EstimatorError(f"'{name}' is a species, not a parameter: give its starting value under [initial].")
-        if name not in allowed:
+        if name not in allowed and not parameter.unused:
             raise EstimatorError(
                 f"[parameters] names '{name}', which the model never uses. {did_you_mean(name, allowed)}"
             )
@@ -154,6 +173,7 @@ def _check(model: Model) -> None:
         if parameter.below is not None:
             _check_below(model, name, parameter.below)
     used = names(*(reaction.rate for reaction in model.reactions), *model.observed.values(), *model.hidden_expressions)
+    used += names(*model.initial.values(), *(noise.sd for noise in model.noise.values()))
     reacting = [name for reaction in model.reactions for name in reaction.change]
     for name in model.initial:
         if name in (TIME, TEMPERATURE):
@@ -162,7 +182,11 @@ def _check(model: Model) -> None:
             raise EstimatorError(
                 f"[initial] names '{name}', which the model never uses. {did_you_mean(name, reacting)}"
             )
-    settled = {f"The starting value of {name}": start for name, start in model.initial.items()}
+    settled = {}
+    started = dict.fromkeys({*model.species} - {*model.initial}, 1.0)  # a start may use those that are known by then
+    for name, start in model.initial.items():
+        settled[f"The starting value of {name}"] = substitute(start, started)
+        started[name] = 1.0
     settled |= {f"The share of {name}": pool.share for name, pool in model.pools.items()}
     settled |= {f"The start of {name}": state.start for name, state in model.states.items()}
     settled |= {"The delay": model.delay} if model.delay else {}
@@ -199,11 +223,14 @@ def write_model(model: Model) -> str:
     def stated(values: Mapping[str, object]) -> list[str]:
         return [entry(key, value) for key, value in values.items() if value is not None and value is not False]
 
-    def inline(records: Mapping[str, Pool | State]) -> list[str]:
+    def inline(records: Mapping[str, Pool | State | Noise]) -> list[str]:
         return [f"{_toml(name)} = {{ {', '.join(stated(vars(record)))} }}" for name, record in records.items()]
 
     lines = [entry("name", model.name), "reactions = [", *(f"    {_toml(str(step))}," for step in model.reactions), "]"]
     lines += stated({"delay": model.delay, "reference_temperature": model.reference_temperature})
+    lines += stated({"defaults": model.defaults})
+    if not model.depletion:
+        lines.append(entry("depletion", False))
     tables = {
         "parameters": [
             f"{_toml(name)} = {{ {', '.join(stated(asdict(parameter)))} }}"
@@ -213,6 +240,7 @@ def write_model(model: Model) -> str:
         "states": inline(model.states),
         "initial": stated(model.initial),
         "observed": stated({name: write_expression(signal) for name, signal in model.observed.items()}),
+        "noise": inline(model.noise),
         "derived": stated({name: write_expression(formula) for name, formula in model.derived.items()}),
         "gas": stated(vars(model.gas)) if model.gas else [],
     }

@@ -17,7 +17,7 @@ from estimator.wording import did_you_mean, listing
 
 def can_fix(model: Model, name: str) -> bool:
     """Whether the name is a constant of the model, or the activation energy of one."""
-    return name in model.constants or name in map(activation_energy, model.constants)
+    return name in model.constants or model.parameter(name).unused or name in map(activation_energy, model.constants)
 
 
 def with_values(model: Model, values: Mapping[str, float]) -> Model:
@@ -30,6 +30,8 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
             hint = did_you_mean(name, [*model.constants, *energies])
             raise EstimatorError(f"The model has no constant '{name}'. {hint}")
         own = parameters.get(name, Parameter())
+        if own.unused and name not in model.constants:
+            continue
         if name in model.constants and value < 0 and not (own.min or 0) < 0 and (own.value or 0) >= 0:
             raise EstimatorError(f"The constant {name} cannot be {value:g}: correct it, or give it a min in the model.")
         parameters[name] = Parameter(value=value, arrhenius=own.arrhenius)

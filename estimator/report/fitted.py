@@ -90,7 +90,8 @@ def residuals(posterior: Posterior) -> Residuals:
         predicted = posterior.setup.mixed.predict(at, fit.run_effects[None], 1e-8)[0]
     else:
         predicted = problem.predict_optimum(at[0])
-    readings, sd = problem.readings, likelihood.error(likelihood.parameters.points(fit.noise_levels)).sd(predicted)[0]
+    error = likelihood.given(at).error(likelihood.parameters.points(fit.noise_levels))
+    readings, sd = problem.readings, error.sd(predicted)[0]
     if (drift := fit.variation.get(DRIFT.name)) and drift.median:
         # Drift is a multiple of the noise, and its size is reported as a share of the range.
         noise_share = np.mean((sd / readings.ranges[readings.column]) ** 2)

@@ -10,7 +10,7 @@ from estimator.inference.mcmc.metropolis_hastings import LARGEST_R_HAT
 from estimator.inference.results import Comparison, Posterior
 from estimator.inference.selection.ranking import LEADING
 from estimator.report import markup, text, variation
-from estimator.statistics.likelihood.noise_models import NOISE_MODELS
+from estimator.statistics.likelihood.noise_models import OWN_NOISE
 from estimator.wording import counted, listing, percent, proportion
 
 RANKING_NOTE = (
@@ -114,8 +114,10 @@ def convergence_sentence(posterior: Posterior) -> str:
 
 
 def _error_model(posterior: Posterior) -> Iterator[str]:
-    setup, noise = posterior.setup, NOISE_MODELS[posterior.setup.noise]
+    setup, noise = posterior.setup, posterior.setup.likelihood.model
     kind = f"{noise.distribution.description}, with {noise.summary}"
+    if setup.noise == OWN_NOISE:
+        kind = "distributed as the model file states"
     estimated = "; the noise levels were estimated with the constants" if posterior.noise_levels else ""
     if not setup.mixed.varies:
         yield f"Measurement errors were taken to be independent and {kind}{estimated}."

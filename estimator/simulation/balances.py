@@ -102,7 +102,8 @@ class Balances:
         for index, step in enumerate(self.law.model.reactions):
             change = {name: self.law.expand(one) for name, one in step.change.items()} | {extent(index): ONE}
             change |= {pool: change[name] for name, pool in step.pools.items()}
-            fluxes.append(Flux(self.in_states(step.rate) * volume, change, tuple(step.sources), tuple(step.products)))
+            needs = (tuple(step.sources), tuple(step.products)) if self.law.model.depletion else ()
+            fluxes.append(Flux(self.in_states(step.rate) * volume, change, *needs))
         return fluxes
 
     @cached_property

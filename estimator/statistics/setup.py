@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
+from estimator.statistics.likelihood.formula import likelihood_for
 from estimator.statistics.likelihood.independent import Likelihood
-from estimator.statistics.likelihood.noise_models import NORMAL, noise_model
+from estimator.statistics.likelihood.noise_models import NORMAL, OWN_NOISE, noise_model
 from estimator.statistics.parameters import ParameterSet
 from estimator.statistics.problem import Problem
 from estimator.statistics.serialisation import StoredModel, StoredStudy
@@ -39,11 +40,13 @@ class Setup:
         """What inference works on. Plain least squares keeps every reading, and heavy tails need to see each."""
         if self.in_bins or self.variation == "none" or noise_model(self.noise).distribution is not NORMAL:
             return self
+        if self.noise == OWN_NOISE:
+            return self
         return self if self.problem.binned is self.problem else replace(self, in_bins=True)
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return Likelihood(noise_model(self.noise), self.problem.readings, self.problem.parameters.names)
+        return likelihood_for(self.problem, self.noise)
 
     @cached_property
     def mixed(self) -> MixedModel:

@@ -61,6 +61,16 @@ def constrain(unknown: Unknown, parameter: Parameter) -> Unknown:
     return replace(unknown, start=parameter.start)
 
 
+def constrain_logarithm(unknown: Unknown, parameter: Parameter) -> Unknown:
+    """As `constrain`, for a positive unknown whose coordinate stays its logarithm whatever the prior."""
+    stated = constrain(unknown, parameter)
+    if stated.log:
+        return stated
+    family, first, second = _read_prior(unknown.name, parameter.prior)
+    low, high = max(stated.low * stated.scale, 0.0), stated.high * stated.scale
+    return replace(_in_natural_size(unknown, family, first, second, low, high), start=parameter.start)
+
+
 def _only_tail_in_range(family: str, first: float, second: float, low: float, high: float) -> bool:
     """Whether the range leaves a normal or lognormal prior nothing but its far tail."""
     if family == "lognormal":

@@ -81,7 +81,9 @@ def _about_the_model(setup: Setup) -> Iterator[Finding]:
     for name, start in model.initial.items():
         value = start.value if isinstance(start, Number) else math.nan
         charges = (stated_charge(law, run, name) for run in problem.runs)
-        if any(charge is not None and not math.isclose(charge, value, rel_tol=1e-6) for charge in charges):
+        if not model.defaults and any(
+            charge is not None and not math.isclose(charge, value, rel_tol=1e-6) for charge in charges
+        ):
             yield warning("charge-overridden", name=name)
     if overridden := [name for name in model.parameters if any(run.stated(name) for run in problem.runs)]:
         yield warning("condition-overridden", names=overridden)

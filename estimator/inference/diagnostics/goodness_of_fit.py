@@ -13,6 +13,7 @@ from estimator.inference.optimize.objective import Points
 from estimator.inference.results import Check, EffectSize
 from estimator.inference.selection.candidate import Candidate, generator
 from estimator.inference.variance_components.summary import effect_sizes
+from estimator.statistics.likelihood.noise_models import OWN_NOISE
 from estimator.statistics.setup import Setup
 
 
@@ -33,6 +34,8 @@ class GoodnessOfFit:
 def under_independent_noise(setup: Setup, best: Points) -> GoodnessOfFit:
     problem, readings = setup.problem, setup.problem.readings
     unbiased = math.sqrt(readings.uncensored / max(problem.degrees_of_freedom, 1))
+    if setup.noise == OWN_NOISE:  # its levels are the model's own constants, and are given at the maximum as all are
+        unbiased = 1.0
     levels = setup.likelihood.parameters.values_by_name(best.levels)
     return GoodnessOfFit(
         log_likelihood=float(best.log_density[0]),

@@ -28,7 +28,7 @@ def check_fit(
     readings, independent = problem.readings, with_effects is None
     predicted = problem.predict_optimum(at) if with_effects is None else with_effects
     raw = readings.value - predicted[0]
-    (z,), (sd,) = likelihood.whiten(levels[None], predicted)
+    (z,), (sd,) = likelihood.given(at[None]).whiten(levels[None], predicted)
     keep = ~readings.below_limit & (np.arange(len(z)) % math.ceil(len(z) / _MOST_READINGS) == 0)
     if (np.abs(raw) < _SOLVER_ERROR * readings.scales[readings.column])[keep].all():
         return ()

@@ -22,7 +22,8 @@ _RIDGE_SHARE = 0.7
 
 def information(objective: Objective, points: Points, extent: float) -> Floats:
     """The information on unknowns and levels at each point, with none taken to range farther than `extent` spreads."""
-    problem, likelihood = objective.problem, objective.likelihood
+    problem, likelihood = objective.problem, objective.likelihood.given(points.at)
+    objective = replace(objective, likelihood=likelihood.expected)
     parameters, prior = problem.parameters.with_noise(likelihood.parameters), problem.parameters.prior
     model, noise = parameters.model.at, parameters.noise.at
     matrices = np.zeros((len(points), len(parameters), len(parameters)))

@@ -8,6 +8,7 @@ from estimator.data.study import Floats, Ints
 from estimator.inference.mcmc.laplace import EXPENSIVE, first_guess, information, inverse_of
 from estimator.inference.mcmc.mixture import Mixture
 from estimator.inference.optimize.objective import Objective, Points, sufficient_tolerance
+from estimator.statistics.likelihood.independent import Likelihood
 from estimator.statistics.setup import Setup
 
 MOST_SAMPLED_STARTS = 12
@@ -51,6 +52,7 @@ def _integrable(setup: Setup, guess: Mixture, errors: Floats) -> bool:
     own, prior = parameters.per_run, parameters.prior
     room = np.minimum(guess.means[0] - prior.low, prior.high - guess.means[0])[own.at]
     normal = all(unknown.of_value is None for unknown in own.unknowns)
+    normal &= not setup.likelihood.is_coupled
     return normal and len(own) < len(parameters) and bool((room > _CLEAR_OF_LIMITS * errors).all())
 
 
@@ -71,27 +73,29 @@ class Target:
         self._sheared = spare < _FEW_SPARE * len(self.parameters.noise)
         means = guess.means.copy()
         if self._sheared:
-            means[:, self._noise] -= self._origin(self.problem.predict(means[:, self._model]))
+            at = means[:, self._model]
+            means[:, self._noise] -= self._origin(self.likelihood.given(at), self.problem.predict(at))
         self.guess = Mixture(guess.weights, means, guess.scales, guess.tails)
 
     @property
     def expensive(self) -> bool:
         return self.effort > EXPENSIVE
 
-    def _origin(self, predicted: Floats) -> Floats | float:
+    def _origin(self, likelihood: Likelihood, predicted: Floats) -> Floats | float:
         if not self._sheared:
             return 0.0
-        return self.likelihood.best_levels(predicted, True, np.repeat(self._anchor, len(predicted), axis=0), 2)
+        return likelihood.best_levels(predicted, True, np.repeat(self._anchor, len(predicted), axis=0), 2)
 
     def log_density(self, points: Floats) -> Floats:
-        problem, likelihood = self.problem, self.likelihood
+        problem = self.problem
         density = problem.parameters.prior.log_density(points[:, self._model])
         allowed = np.flatnonzero(np.isfinite(density))
         with np.errstate(all="ignore"):
             for part in problem.chunks(len(allowed)):
                 rows = allowed[part]
                 predicted = problem.predict(points[rows, self._model], self.tolerance)
-                levels = points[rows, self._noise] + self._origin(predicted)
+                likelihood = self.likelihood.given(points[rows, self._model])
+                levels = points[rows, self._noise] + self._origin(likelihood, predicted)
                 density[rows] += likelihood.log_density(levels, predicted)
                 density[rows] += likelihood.parameters.prior.log_density(levels)
         return np.where(np.isfinite(density), density, -np.inf)
@@ -108,7 +112,8 @@ class Target:
         """Draws of all unknowns and levels."""
         whole = points.copy()
         if self._sheared:
-            whole[:, self._noise] += self._origin(self.problem.predict(points[:, self._model], self.tolerance))
+            at = points[:, self._model]
+            whole[:, self._noise] += self._origin(self.likelihood.given(at), self.problem.predict(at, self.tolerance))
         return whole
 
 

@@ -8,17 +8,21 @@ import lmfit
 import numpy as np
 
 from estimator.data.study import Flags, Floats
+from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
 from estimator.inference.optimize.objective import Objective, Points
 from estimator.inference.results import finite
+from estimator.statistics.likelihood.noise_models import FROM_MODEL
 
 _DENSE_LIMIT = 3_000_000  # entries of the Jacobian
 _MOST_EVALUATIONS = 25  # it starts at an optimum already
+_INTO_A_CORNER = (60, 1e-7)  # iterations, and the gain at which they stop
 _FLAT, _FLAT_RELATIVE = 1e-3, 3e-7  # singular values below these are the error of the finite differences
 
 
 def _is_small(objective: Objective) -> bool:
     """Whether there is a Jacobian with a row for each reading, and it fits in memory."""
-    return objective.independent and len(objective.problem.parameters) * len(objective.problem.readings) <= _DENSE_LIMIT
+    by_reading = objective.independent and not objective.likelihood.is_coupled
+    return by_reading and len(objective.problem.parameters) * len(objective.problem.readings) <= _DENSE_LIMIT
 
 
 def _measured_rows(objective: Objective) -> Floats:
@@ -30,7 +34,9 @@ def _measured_rows(objective: Objective) -> Floats:
 def polish(objective: Objective, start: Points) -> Points:
     """The better of one point and where lmfit takes it. lmfit's own word of success is not relied on."""
     problem, likelihood, readings = objective.problem, objective.likelihood, objective.problem.readings
-    if not problem.parameters or not _is_small(objective):
+    for sharper in likelihood.sharper:
+        start = levenberg_marquardt(replace(objective, likelihood=sharper), start.at, *_INTO_A_CORNER)
+    if not problem.parameters or not _is_small(objective) or likelihood.model is FROM_MODEL:
         return start
     nudge = 1e-3 * likelihood.error(start.levels).sd(problem.predict_optimum(start.at[0]))
     # Squares of these residuals sum to minus twice the log likelihood plus a constant, under any noise model.
@@ -101,7 +107,7 @@ class Covariance:
 
 def covariance_at(objective: Objective, best: Points) -> Covariance:
     """With the usual correction for a noise level that is taken from the residuals."""
-    problem, likelihood, at = objective.problem, objective.likelihood, best.at[0]
+    problem, likelihood, at = objective.problem, objective.likelihood.expected, best.at[0]
     low, high = objective.prior.box
     on_limit = (at - low < 1e-5) | (high - at < 1e-5)
     if _is_small(objective):
@@ -109,7 +115,7 @@ def covariance_at(objective: Objective, best: Points) -> Covariance:
         root = np.vstack([np.sqrt(weight)[:, None] * problem.jacobian(at), _measured_rows(objective)])
         singular, directions = np.linalg.svd(root * ~on_limit, full_matrices=False)[1:]
     else:
-        information = replace(objective, tolerance=1e-11).gradient_and_information(best)[1][0]
+        information = replace(objective, likelihood=likelihood, tolerance=1e-11).gradient_and_information(best)[1][0]
         squares, directions = np.linalg.svd(information * np.outer(~on_limit, ~on_limit), hermitian=True)[1:]
         singular = np.sqrt(squares)
     seen = singular > max(_FLAT, _FLAT_RELATIVE * singular.max(initial=0))

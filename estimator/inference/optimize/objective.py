@@ -44,7 +44,7 @@ class Points:
 def sufficient_tolerance(problem: Problem, likelihood: Likelihood, optima: Points) -> float:
     """A solver tolerance whose error is small beside the noise at the best optimum."""
     readings = problem.readings
-    sd = likelihood.error(optima.levels[:1]).sd(problem.predict_optimum(optima.at[0]))
+    sd = likelihood.given(optima.at[:1]).error(optima.levels[:1]).sd(problem.predict_optimum(optima.at[0]))
     quietest = np.percentile(sd / readings.scales[readings.column], 10)
     return float(np.clip(_ERROR_OVER_NOISE * quietest / np.sqrt(len(readings)), 1e-10, 1e-6))
 
@@ -79,10 +79,9 @@ class Objective:
         with np.errstate(all="ignore"):
             for part in self.problem.chunks(len(at)):
                 predicted = self.problem.predict(at[part], self.tolerance)
-                best[part] = likelihood.best_levels(
-                    predicted, self.with_prior, None if levels is None else levels[part]
-                )
-                density[part] = likelihood.log_density(best[part], predicted)
+                there = likelihood.given(at[part])
+                best[part] = there.best_levels(predicted, self.with_prior, None if levels is None else levels[part])
+                density[part] = there.log_density(best[part], predicted)
             if self.with_prior:
                 density += self.prior.log_density(at) + likelihood.parameters.prior.log_density(best)
             else:
@@ -101,4 +100,9 @@ class Objective:
 
     def _of_likelihood(self, points: Points, free: Flags | None) -> tuple[Floats, Floats]:
         predicted, slopes = self.problem.sensitivities(points.at, self.tolerance, free)
-        return self.problem.normal_equations(slopes, *self.likelihood.score(points.levels, predicted))
+        score = self.likelihood.given(points.at).score(points.levels, predicted)
+        gradient, matrix = self.problem.normal_equations(slopes, *score)
+        if not self.likelihood.is_coupled:
+            return gradient, matrix
+        further = self.likelihood.through_noise(points.at, points.levels, predicted)
+        return gradient + further[0], matrix + further[1]

@@ -18,8 +18,8 @@ from estimator.inference.selection.candidate import Candidate, Candidates, gener
 from estimator.inference.selection.noise_choice import choose_noise
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
-from estimator.statistics.likelihood.independent import Likelihood
-from estimator.statistics.likelihood.noise_models import NOISE_MODELS, noise_model, plainest_noise
+from estimator.statistics.likelihood.formula import likelihood_for
+from estimator.statistics.likelihood.noise_models import NOISE_MODELS, OWN_NOISE, noise_model, plainest_noise
 from estimator.statistics.problem import Problem
 from estimator.statistics.setup import Setup, problem_of
 
@@ -41,8 +41,7 @@ def prepare(
     A `quick` search does for the catalogue's laws.
     """
     starts = starts or {}
-    if noise != "auto":
-        noise_model(noise)
+    noise, variation = _error_model(models, noise, variation)
     failures: dict[str, str] = {}
     setups, dropped = _on_common_readings(study, models, noise, failures)
     ready: list[Candidate] = []
@@ -69,12 +68,23 @@ def prepare(
         ready = _after_the_leader(ready)
     like = ready[0].setup
     code = "noise-chosen" if noise == "auto" else "noise-asked"
-    if noise == "auto" and like.likelihood.model.stated:
+    if noise in ("auto", OWN_NOISE) and like.likelihood.model.stated:
         code = "noise-from-file"
     findings = [assumption(code, name=like.noise, summary=like.likelihood.model.summary)]
     if dropped:
         findings.append(warning("columns-dropped", dropped=dropped, kept=like.columns))
     return Candidates(ready, failures, findings)
+
+
+def _error_model(models: Sequence[Model], noise: str, variation: str) -> tuple[str, str]:
+    """The noise that models state is their whole error model, unless another, or some variation, is asked for."""
+    if noise != "auto":
+        noise_model(noise)
+    if noise != OWN_NOISE and not (noise == "auto" and any(model.noise for model in models)):
+        return noise, variation
+    if silent := [model.name for model in models if not model.noise]:
+        raise EstimatorError(f"The model '{silent[0]}' states no noise: give it a [noise] table, or name a --noise.")
+    return OWN_NOISE, "none" if variation == "auto" else variation
 
 
 def with_noise_chosen_again(candidates: Candidates) -> Candidates:
@@ -117,7 +127,9 @@ def _on_common_readings(
     uncounted: set[int] = set()
     for model in list(covered):
         try:
-            uncounted |= _repeats_of_exact_starts(problem_of(study, model, columns, (), screened))
+            problem = problem_of(study, model, columns, (), screened)
+            if noise != OWN_NOISE:
+                uncounted |= _repeats_of_exact_starts(problem)
         except EstimatorError as error:
             failures[model.name] = str(error)
             del covered[model]
@@ -159,7 +171,7 @@ def _search(
 
 @lru_cache(maxsize=32)  # a model is often fitted and then sampled
 def _optima(problem: Problem, noise: str, seed: int, quick: bool) -> Points:
-    likelihood = Likelihood(noise_model(noise), problem.readings)
+    likelihood = likelihood_for(problem, noise)
     if not problem.parameters:
         return settle(problem, likelihood, np.empty((1, 0)))
     return (quick_optima if quick else find_optima)(problem, likelihood, generator(seed, "search"))

@@ -48,6 +48,11 @@ def variance_components(
 
     Its limit on the scatter in rate holds too, or a worse law would be rewarded with a looser one.
     """
+    if not mixed.likelihood.is_additive:
+        raise EstimatorError(
+            "Variation between runs needs normal noise on a linear scale, whose formula uses no species and none of "
+            "the rates' constants: use --variation none, or name another --noise."
+        )
     problem, optima = mixed.problem, optima[optima.log_density > optima.log_density[0] - _OTHER_OPTIMA][:_MOST_OPTIMA]
     progress.say("sizing the variation between runs")
     effects = np.zeros((1, len(problem.runs), len(mixed.terms)))

@@ -14,8 +14,8 @@ from estimator.statistics.priors import DECADE, Unknown
 
 TYPICAL_LEVEL = 0.02  # of the largest reading: the centre of a level's prior
 LOWEST_LEVEL = 1e-6  # below this the solver's own error would show
+PRIOR_WIDTH = 1.5 * DECADE
 
-_PRIOR_WIDTH = 1.5 * DECADE
 _FEW_BLANKS = 5  # fewer blank deviations than this cannot tell a level of their own
 _COLD_ROUNDS, _WARM_ROUNDS = 25, 6  # of the fixed point for the levels, from the prior's centre and from a guess
 
@@ -32,6 +32,9 @@ def _completed(readings: Readings) -> Floats:
 
 class Likelihood:
     """A noise model applied to readings. Predictions are (sets, readings); levels are logarithms, (sets, levels)."""
+
+    is_coupled = False  # whether the noise depends on the model's unknowns other than through the predictions
+    is_additive = True  # whether each run's effects can be integrated out beside it
 
     def __init__(self, model: NoiseModel, readings: Readings, taken: Container[str] = ()) -> None:
         """No level gets a name that is `taken`, since draws hold parameters and levels side by side."""
@@ -50,13 +53,31 @@ class Likelihood:
         levels = [(unused_name(name, taken), size, unit) for name, size, unit in levels]
         self.units = {name: unit for name, _, unit in levels}
         centre, low = math.log(TYPICAL_LEVEL), math.log(LOWEST_LEVEL)
-        unknowns = [Unknown(name, True, size, centre, _PRIOR_WIDTH, DECADE, low) for name, size, _ in levels]
+        unknowns = [Unknown(name, True, size, centre, PRIOR_WIDTH, DECADE, low) for name, size, _ in levels]
         self.parameters = ParameterSet(noise=unknowns)
         # Purely proportional noise would vanish with the prediction, so it stops at a tenth of the smallest reading.
         self._least = 1e-3 * readings.scales
         np.minimum.at(self._least, readings.column, np.where(readings.value != 0, 0.1 * np.abs(readings.value), np.inf))
         self._censored = np.flatnonzero(readings.below_limit)
         self._members = np.eye(max(self._absolute, 1))[self._level_of[readings.column]] * ~self.stated[:, None]
+
+    def given(self, at: Floats) -> "Likelihood":
+        """The likelihood for predictions that were made at these coordinates."""
+        return self
+
+    def through_noise(self, at: Floats, levels: Floats, predicted: Floats) -> tuple[Floats, Floats]:
+        """The gradient and information that the unknowns have by way of a noise that `is_coupled`."""
+        return np.zeros(at.shape), np.zeros((*at.shape, at.shape[1]))
+
+    @property
+    def expected(self) -> "Likelihood":
+        """The same, with a `score` whose information suits a covariance rather than a step."""
+        return self
+
+    @property
+    def sharper(self) -> list["Likelihood"]:
+        """Where the density has a corner, the same with a `score` that rounds it less and less."""
+        return []
 
     def _absolute_levels(self) -> list[tuple[str, float, str]]:
         """The name, scale and unit of each; and for each column, which level it has and what that is relative to."""

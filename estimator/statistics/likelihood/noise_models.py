@@ -78,6 +78,22 @@ class StudentT(Normal):
         return rng.standard_t(self.freedom, shape)
 
 
+class Laplace(Normal):
+    """The double exponential, which only a model file can ask for."""
+
+    def log_density(self, z: Floats) -> Floats:
+        return -np.abs(z) - math.log(2)
+
+    def log_mass_below(self, z: Floats) -> Floats:
+        return np.where(z < 0, self.log_density(z), np.log1p(-np.exp(self.log_density(z))))
+
+    def hazard(self, z: Floats) -> Floats:
+        return np.exp(self.log_density(z) - self.log_mass_below(z))
+
+    def normal_scores(self, z: Floats) -> Floats:
+        return -np.sign(z) * special.ndtri_exp(self.log_density(z))
+
+
 NORMAL = Normal()
 
 
@@ -135,9 +151,13 @@ NOISE_MODELS = {
     ),
 }
 SCALED = NoiseModel("one level, in proportion to each column's largest reading", "scaled")
+OWN_NOISE = "model"  # the name of the noise that a model file states
+FROM_MODEL = NoiseModel("the formulas that the model file states", "column", stated=True)
 
 
 def noise_model(name: str) -> NoiseModel:
+    if name == OWN_NOISE:
+        return FROM_MODEL
     if name not in NOISE_MODELS:
         raise EstimatorError(f"There is no noise model '{name}': choose auto, {', '.join(NOISE_MODELS)}.")
     return NOISE_MODELS[name]
