@@ -13,7 +13,7 @@ from estimator.catalogue.heterogeneous import FOCUS
 from estimator.catalogue.spec import LawSpec
 from estimator.findings import assumption
 from estimator.kinetics.expressions.parser import write_name
-from estimator.kinetics.reactions import parse_reactions
+from estimator.kinetics.scheme import read_scheme
 
 _DECAY = {"prior": "natural(0.5, 4)"}  # from a few percent lost by the middle of a run, to nearly all
 _ACTIVATION = {"prior": "natural(4, 4)"}  # mostly over by the middle of a run
@@ -77,7 +77,7 @@ def _product(law: Draft, form: str = "") -> str:
         return write_name(products[-1 if form == BY_PRODUCT else 0])
     if not law.steps:
         return law.product
-    steps, _ = parse_reactions([law.reactions[place] for place in law.steps], law.outline.names)
+    steps = read_scheme([law.reactions[place] for place in law.steps], law.outline.names).reactions
     used = {name for step in steps for name in step.reactants}
     return write_name(next(name for step in steps for name in step.products if name not in used))
 

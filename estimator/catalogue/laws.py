@@ -8,7 +8,7 @@ from estimator.catalogue.spec import LawSpec
 from estimator.data.interpretation.roles import Roles
 from estimator.findings import Finding
 from estimator.kinetics.model import Model
-from estimator.kinetics.reactions import ARROW
+from estimator.kinetics.statements import is_notation
 
 CATALOGUE: dict[str, LawSpec] = (
     elementary.LAWS | enzyme.LAWS | mass_action.LAWS | multistep.LAWS | heterogeneous.LAWS | polymer.LAWS
@@ -34,7 +34,7 @@ def law_named(name: str) -> str | None:
     law = name.partition("+")[0].strip().lower()
     if law in OTHER_NAMES:
         law = OTHER_NAMES[law].law
-    if law not in CATALOGUE or ARROW.search(name):  # `SFO + B -> R` is a reaction
+    if law not in CATALOGUE or is_notation(name):  # `SFO + B -> R` is a reaction
         return None
     return law
 

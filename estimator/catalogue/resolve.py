@@ -15,7 +15,7 @@ from estimator.findings import Finding
 from estimator.kinetics.defaults import yielding_to
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import is_model_file, parse_model
-from estimator.kinetics.reactions import ARROW
+from estimator.kinetics.statements import is_notation
 from estimator.wording import did_you_mean
 
 
@@ -57,7 +57,7 @@ def written_for(model: ModelText, outline: Outline, roles: Roles | None) -> tupl
         draft = Draft(outline, roles)
         variant.write(draft)
         return draft.finish("".join(model.text.lower().split())), draft.findings
-    if not ARROW.search(model.text) and not is_model_file(model.text) and len(model.text.split()) < 3:
+    if not is_notation(model.text) and not is_model_file(model.text) and len(model.text.split()) < 3:
         law = model.text.partition("+")[0]
         raise EstimatorError(
             f"There is no model '{law[:60]}'. {did_you_mean(law, [*CATALOGUE, *OTHER_NAMES])} "

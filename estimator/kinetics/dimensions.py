@@ -43,7 +43,7 @@ class Dimensions:
 def known_dimensions(model: Model) -> dict[str, Powers]:
     """Those of the species, the pressures and the reserved names."""
     known: dict[str, Powers] = {TIME: {TIME: 1}, TEMPERATURE: {TEMPERATURE: 1}}
-    known |= {name: {CONCENTRATION: 1} for name in (*model.species, *model.pools)}
+    known |= {name: {CONCENTRATION: 1} for name in (*model.species, *model.pools, *model.charges)}
     known |= {name: {} for name in model.states}
     return known | {name: {PRESSURE: 1} for name in (*model.pressures, *([TOTAL_PRESSURE] if model.gas else []))}
 
@@ -174,19 +174,30 @@ class _Equations:
         if not self.holds(form):
             self.contradicted.update(names(self.root))
 
+    def compare(self, test: Expr) -> None:
+        """The two sides of a comparison are alike, and a number takes the dimension of the other side."""
+        if isinstance(test, Op) and test.op == "-":
+            test = Op("max", test.args)
+        self.form(test)
+
     def form(self, node: Expr) -> _Form:
         match node:
             case Number(value):
                 return {} if abs(value) in _PURE_NUMBERS else {node: 1.0}
             case Name(name):
                 return _as_form(self.known[name]) if name in self.known else {node: 1.0}
-            case Op("+" | "-", (first, second)) if not names(first) or not names(second):
+            case Op("if", (test, first, second)):
+                self.compare(test)
+                return self.form(Op("max", (first, second))) if names(first, second) else {}
+            case Op("max", (first, Op("neg", (second,)))) if first == second:
+                return self.form(first)
+            case Op("+" | "-" | "min" | "max" as op, (first, second)) if not names(first) or not names(second):
                 # A number takes the dimension of what it is added to, but the 1 in 1 + K*A is meant to have none.
                 number, other = (second, first) if names(first) else (first, second)
                 form = self.form(other)
-                self.wishes += [form] if number == Number(1.0) else []
+                self.wishes += [form] if number == Number(1.0) and op in ("+", "-") else []
                 return form
-            case Op("+" | "-", (first, second)):
+            case Op("+" | "-" | "min" | "max", (first, second)):
                 form = self.form(first)
                 self.require(_combine((1, form), (-1, self.form(second))))
                 return form

@@ -114,6 +114,7 @@ class Law:
     def _meanings(self) -> dict[str, Operand]:
         model = self.model
         meanings: dict[str, Operand] = {name: Name(of) * self.pressure_factor for name, of in model.pressures.items()}
+        meanings |= {name: Name(charge(of)) for name, of in model.charges.items()}
         meanings |= {name: Name(name) * factor.value for name, factor in self.condition_factors.items()}
         powers = (node for node in walk(*model.expressions) if isinstance(node, Op) and node.op == "^")
         if any(TIME in names(power.args[0]) for power in powers):

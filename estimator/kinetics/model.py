@@ -1,11 +1,14 @@
 """A model: a network of reactions, and what is known of its constants, starting values and signals."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from estimator.kinetics.expressions.parser import write_expression, write_name
+from estimator.kinetics.expressions.tokens import at_start
 from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, names
 
 TIME = "time"
@@ -56,7 +59,7 @@ def _side(side: Mapping[str, Expr]) -> str:
 
 @dataclass(frozen=True)
 class Parameter:
-    """What a model file says of one constant.
+    """What a model file says of one constant. Its fields are the settings that the file may have.
 
     A `value` fixes it. With `per_run` each run has its own; with `varies` it scatters about a common value.
     It is kept `below` another constant where the two could otherwise change places. One that is `unused`
@@ -64,8 +67,8 @@ class Parameter:
     """
 
     value: float | None = None
-    min: float | None = None
-    max: float | None = None
+    min: Annotated[float, Field(allow_inf_nan=True)] | None = None
+    max: Annotated[float, Field(allow_inf_nan=True)] | None = None
     start: float | None = None
     prior: str | None = None
     arrhenius: bool = False
@@ -120,6 +123,7 @@ class Model:
     """With `defaults`, what a run states comes before `initial` and `parameters`.
 
     Without `depletion`, a reaction goes at its rate even where a reactant has run out.
+    The `definitions` are already written out in all its expressions, and serve only to show those briefly.
     """
 
     name: str
@@ -136,6 +140,34 @@ class Model:
     noise: Mapping[str, Noise] = field(default_factory=dict)
     defaults: bool = False
     depletion: bool = True
+    definitions: Mapping[str, Expr] = field(default_factory=dict)
+
+    def rewritten(self, change: Callable[[Expr], Expr]) -> "Model":
+        """The model with each of its expressions changed."""
+
+        def each(table: Mapping[str, Expr]) -> dict[str, Expr]:
+            return {name: change(expression) for name, expression in table.items()}
+
+        gas = self.gas
+        return replace(
+            self,
+            reactions=tuple(
+                replace(step, reactants=each(step.reactants), products=each(step.products), rate=change(step.rate))
+                for step in self.reactions
+            ),
+            initial=each(self.initial),
+            observed=each(self.observed),
+            derived=each(self.derived),
+            delay=self.delay and change(self.delay),
+            gas=gas and replace(gas, inerts=change(gas.inerts), pressure_ratio=change(gas.pressure_ratio)),
+            pools={name: replace(pool, share=change(pool.share)) for name, pool in self.pools.items()},
+            states={
+                name: replace(state, start=change(state.start), rate=change(state.rate))
+                for name, state in self.states.items()
+            },
+            noise={name: replace(noise, sd=change(noise.sd)) for name, noise in self.noise.items()},
+            definitions=each(self.definitions),
+        )
 
     @property
     def hidden(self) -> tuple[str, ...]:
@@ -169,6 +201,11 @@ class Model:
         """For a gas, the names of the partial pressures and their species."""
         return {f"p_{name}": name for name in self.species} if self.gas else {}
 
+    @cached_property
+    def charges(self) -> dict[str, str]:
+        """The names of the starting values, such as [A]0, and their species."""
+        return {at_start(name): name for name in self.species if at_start(name) not in self.species}
+
     @property
     def expressions(self) -> list[Expr]:
         """All that the predictions depend on, which leaves the derived formulas out."""
@@ -179,7 +216,7 @@ class Model:
     @cached_property
     def constants(self) -> tuple[str, ...]:
         """Every other name that the model uses: its parameters, and the conditions that a run supplies."""
-        meant = {*self.species, *self.hidden, *self.pressures, TIME, TEMPERATURE}
+        meant = {*self.species, *self.hidden, *self.pressures, *self.charges, TIME, TEMPERATURE}
         meant |= {TOTAL_PRESSURE} if self.gas else set()
         of_noise = [name for name in names(*(one.sd for one in self.noise.values())) if name not in self.noise]
         used = dict.fromkeys((*names(*self.expressions), *(name for name in of_noise if name != STATED_SD)))

@@ -3,40 +3,33 @@
 import json
 import re
 import tomllib
-from collections.abc import Collection, Mapping
-from dataclasses import asdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import asdict, fields, replace
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from estimator.errors import EstimatorError
-from estimator.kinetics.expressions.parser import parse_expression, write_expression
+from estimator.kinetics.definitions import abbreviated, in_use, written_out
+from estimator.kinetics.expressions.parser import write_expression
 from estimator.kinetics.expressions.tree import Expr, Name, Number, names, substitute
 from estimator.kinetics.hidden import check_hidden, drawn_from_pools
 from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Noise, Parameter, Pool, State, activation_energy
-from estimator.kinetics.reactions import parse_reactions
+from estimator.kinetics.scheme import Scheme, read_scheme
 from estimator.kinetics.stated_noise import check_noise
 from estimator.wording import did_you_mean
 
 MAX_MODEL_CHARACTERS = 100_000
+
+_STATEMENTS = ("reactions", "equations")  # two names for one list
 
 
 class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class _Parameter(_Table):
-    value: float | None = None
-    min: Annotated[float, Field(allow_inf_nan=True)] | None = None
-    max: Annotated[float, Field(allow_inf_nan=True)] | None = None
-    start: float | None = None
-    prior: str | None = None
-    arrhenius: bool = False
-    unit: str | None = None
-    per_run: bool = False
-    varies: bool = False
-    below: str | None = None
-    unused: bool = False
+_SETTINGS: dict[str, Any] = {setting.name: (setting.type, setting.default) for setting in fields(Parameter)}
+_Parameter: Any = create_model("_Parameter", __base__=_Table, **_SETTINGS)
 
 
 class _Pool(_Table):
@@ -71,12 +64,17 @@ def _fixed_if_bare(entry: Any) -> Any:
     return entry if isinstance(entry, dict) else {"value": entry}
 
 
+def _listed(entry: Any) -> Any:
+    return [entry] if isinstance(entry, str) else entry
+
+
 class _File(_Table):
     name: str | None = None
-    reactions: list[str]
+    reactions: Annotated[list[str], BeforeValidator(_listed), Field(validation_alias=AliasChoices(*_STATEMENTS))]
     delay: float | str | None = None
     reference_temperature: Annotated[float, Field(gt=0)] | None = None
     parameters: dict[str, Annotated[_Parameter, BeforeValidator(_fixed_if_bare)]] = {}
+    expressions: dict[str, float | str] = {}
     initial: dict[str, Annotated[float, Field(ge=0)] | str] = {}
     observed: dict[str, str] = {}
     derived: dict[str, str] = {}
@@ -89,7 +87,8 @@ class _File(_Table):
 
 
 def is_model_file(text: str) -> bool:
-    return re.search(r"^\s*(reactions?\s*=[^>]|\[(parameters|initial|observed|gas)\])", text, re.MULTILINE) is not None
+    opening = r"^\s*((reaction|equation)s?\s*=[^>]|\[(parameters|initial|observed|gas)\]|\[expressions\]\s*$)"
+    return re.search(opening, text, re.MULTILINE) is not None
 
 
 def parse_model(text: str, name: str | None = None, known: Collection[str] = ()) -> Model:
@@ -117,14 +116,17 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         reason = "there is no such setting" if faults[0]["type"] == "extra_forbidden" else faults[0]["msg"].lower()
         raise EstimatorError(f"In the model file, '{place}' is wrong: {reason}. See docs/models.md.") from None
     in_data, known = known, [*known, *file.initial, *file.parameters, *file.pools, *file.states]
-    reactions, equilibria = parse_reactions(file.reactions, known, {*in_data} - {*file.parameters})
+    defined = {key: str(entry) for key, entry in file.expressions.items()}
+    elsewhere = list(_texts(file.model_dump(exclude={"name", "reactions", "parameters", "expressions"})))
+    scheme = read_scheme(file.reactions, known, {*in_data} - {*file.parameters}, defined, elsewhere)
     species_of = {key: pool.of for key, pool in file.pools.items()}
-    reactions = tuple(drawn_from_pools(step, species_of) for step in reactions)
-    species = [name for reaction in reactions for name in reaction.change]
-    vocabulary = [*known, *species, *(f"p_{name}" for name in species)]
+    reactions = tuple(drawn_from_pools(step, species_of) for step in scheme.reactions)
+    used = set(scheme.used)
 
     def read(entry: float | str) -> Expr:
-        return parse_expression(entry, vocabulary) if isinstance(entry, str) else Number(entry)
+        expression = scheme.as_written(entry) if isinstance(entry, str) else Number(entry)
+        used.update(names(expression))
+        return written_out(expression, scheme.definitions)
 
     gas = file.gas
     model = Model(
@@ -133,7 +135,7 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         parameters={key: Parameter(**entry.model_dump()) for key, entry in file.parameters.items()},
         initial={key: read(entry) for key, entry in file.initial.items()},
         observed={key: read(entry) for key, entry in file.observed.items()},
-        derived=equilibria | {key: read(entry) for key, entry in file.derived.items()},
+        derived={key: read(entry) for key, entry in file.derived.items()},
         delay=None if file.delay is None else read(file.delay),
         gas=Gas(gas.constant, read(gas.inerts), read(gas.pressure_ratio), gas.pressure_unit) if gas else None,
         reference_temperature=file.reference_temperature,
@@ -143,10 +145,43 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         defaults=file.defaults,
         depletion=file.depletion,
     )
+    model = _with_assignments(model, scheme, used, in_data)
     check_hidden(model)
     check_noise(model)
     _check(model)
     return model
+
+
+def _texts(table: Mapping[str, Any]) -> Iterator[str]:
+    for entry in table.values():
+        if isinstance(entry, dict):
+            yield from _texts(entry)
+        elif isinstance(entry, str):
+            yield entry
+
+
+def _with_assignments(model: Model, scheme: Scheme, used: Collection[str], in_data: Collection[str]) -> Model:
+    """A number fixes its constant. A definition describes the column of its name, or else, if unused, is reported."""
+    assigned = [*scheme.values, *scheme.definitions]
+    twice = [name for name in assigned if name in (*model.parameters, *model.hidden, *model.initial)]
+    for name in twice + [name for name in scheme.initial if name in model.initial]:
+        raise EstimatorError(f"'{name}' is given a value, and is described in a table as well: remove one.")
+    model = replace(model, initial={**scheme.initial, **model.initial})
+    changing = {*model.species, *model.hidden}
+    formulas = scheme.definitions.items()
+    signals = {name: one for name, one in formulas if name in in_data and not changing.isdisjoint(names(one))}
+    model = replace(model, observed=signals | dict(model.observed))
+    constant = {*model.constants}.issuperset
+    derived = {name: one for name, one in scheme.equilibria.items() if constant(names(one))}
+    derived |= {name: one for name, one in formulas if name not in used and constant(names(one))}
+    for name in assigned:
+        if name not in (*used, *signals, *derived):
+            hint = did_you_mean(name, [*model.constants, *(other for other in in_data if other not in changing)])
+            raise EstimatorError(f"'{name}' is given a value, but the model never uses it. {hint}")
+    fixed = {name: Parameter(value=value) for name, value in scheme.values.items() if name in model.constants}
+    model = replace(model, parameters={**model.parameters, **fixed}, derived=derived | dict(model.derived))
+    model = model.rewritten(lambda expression: written_out(expression, scheme.definitions))
+    return replace(model, definitions=scheme.definitions)
 
 
 def _check(model: Model) -> None:
@@ -216,6 +251,11 @@ def _check_below(model: Model, name: str, other: str) -> None:
 
 def write_model(model: Model) -> str:
     """The model file that `parse_model` reads back as this model."""
+    named = model.definitions
+    definitions = in_use(
+        [*model.expressions, *model.derived.values(), *(one.sd for one in model.noise.values())], named
+    )
+    model = model.rewritten(lambda expression: abbreviated(expression, named))
 
     def entry(key: str, value: object) -> str:
         return f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _toml(key)} = {_toml(value)}"
@@ -236,6 +276,7 @@ def write_model(model: Model) -> str:
             f"{_toml(name)} = {{ {', '.join(stated(asdict(parameter)))} }}"
             for name, parameter in model.parameters.items()
         ],
+        "expressions": stated(definitions),
         "pools": inline(model.pools),
         "states": inline(model.states),
         "initial": stated(model.initial),

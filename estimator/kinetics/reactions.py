@@ -2,118 +2,132 @@
 
 import itertools
 import re
-from collections.abc import Collection, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 
-from estimator.data.study import unused_name
 from estimator.errors import EstimatorError
-from estimator.kinetics.expressions.parser import IDENTIFIER, MAX_CHARACTERS, NUMBER, bracketed, parse_expression
+from estimator.kinetics.expressions.tokens import FRACTION, NUMBER, bracketed, fraction_value
 from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, Number, names, product
 from estimator.kinetics.model import TEMPERATURE, TIME, Reaction
+from estimator.kinetics.statements import ARROW, BACKWARDS, BOTH_WAYS, EQUALS, Statement, no_arrow, split
 
-MAX_REACTIONS = 100
-MAX_SPECIES = 60
+Side = Mapping[str, Expr]
 
-ARROW = re.compile(r"<->|<=>|⇌|⇄|↔|-+>|=>|→|⟶")
-_BOTH_WAYS = ("<->", "<=>", "⇌", "⇄", "↔")
-_SEPARATOR = re.compile(r"\n|\\n|;|,\s|\|")
-_PLUS = re.compile(r"\s\+\s|\+(?=\s*[\w\[`]\S*(?:\s|$))(?!\s*\+)")
-_COEFFICIENT = re.compile(rf"({NUMBER.pattern})(?:\s*\*\s*|\s+|(?=[^\W\d]|[\[`]))|(\w+)\s*\*\s*")
-_SPECIES = re.compile(r"(?=.*[^\W\d])[\w(][\w()\[\]'′.,-]*[+-]*")
+_CONSTANT = r"[^\W\d][\w₋'′]*|k-\d+"
+_UNDER_ARROW = re.compile(rf"(?<=\s)-+\s?\(?({_CONSTANT})\)?\s?-+>")  # A -k1-> B
+_OVER_ARROW = re.compile(rf"\[({_CONSTANT})\](?:\[({_CONSTANT})\])?\s+(?=[\w\[`∅])")  # A <=>[kf][kr] B, as in mhchem
+_BACKWARD_CONSTANT = re.compile(r"k_?-\d+")
+_PLUS = re.compile(r"\s\+\s|\+(?=\s*[\w\[`$]\S*(?:\s|$))(?!\s*\+)")
+_TIMES = r"(?:\s*[*·×]\s*(?=\S)|\s+|(?=[^\W\d]|[\[`$]))"
+_COEFFICIENT = re.compile(rf"({NUMBER.pattern}){_TIMES}|(\w+)\s*\*\s*(?=[^\s*])")
+_RATIO = re.compile(rf"\(?([0-9]+)\s*[/⁄]\s*([1-9][0-9]*)\)?{_TIMES}")
+_FRACTION = re.compile(FRACTION.pattern + _TIMES)
+_SPECIES = re.compile(
+    r"\*|(?=.*[^\W\d])[•·]?[\w(][\w()\[\]'′.,:·•-]*(?:\^\d*[+-]|\^\{\d*[+-]\}|\+\d|[+⁺⁻*‡-]*)[•·]?",
+)
+_PHASE = re.compile(r"(.+?)\s*\((?:g|l|s|aq)\)")
+_NOTHING = ("∅", "Ø", "ø", "⌀", "0")
 _EXAMPLE = "write it like 'A + 2 B -> R ; k*A*B'"
 
 
-class _Step(NamedTuple):
-    reactants: dict[str, Expr]
-    products: dict[str, Expr]
-    reversible: bool
-    rate: str | None
+@dataclass(frozen=True)
+class Step:
+    """A reaction as it was written. It has a net `rate`, or `parts` for its directions, or neither.
 
-
-def parse_reactions(
-    lines: Iterable[str], known: Collection[str] = (), reserved: Collection[str] = ()
-) -> tuple[tuple[Reaction, ...], dict[str, Expr]]:
-    """The reactions, and the equilibrium constants of the reversible ones whose constants were generated.
-
-    `known` names need no brackets, and no generated constant takes a `reserved` name.
+    A part is a rate constant or a one-way rate. The species that are `held` were marked with a $.
     """
-    steps = list(itertools.islice((step for line in lines for step in _steps(line, known)), MAX_REACTIONS + 1))
-    species = list(dict.fromkeys(name for step in steps for name in (*step.reactants, *step.products)))
-    if not steps:
-        raise EstimatorError(f"The model has no reaction: {_EXAMPLE}.")
-    if len(steps) > MAX_REACTIONS or len(species) > MAX_SPECIES:
-        raise EstimatorError(
-            f"A model may have {MAX_REACTIONS} reactions and {MAX_SPECIES} species: lump some together."
+
+    reactants: Side
+    products: Side
+    reversible: bool
+    held: frozenset[str]
+    rate: str | None = None
+    parts: tuple[str, ...] = ()
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return (*self.reactants, *self.products)
+
+    @property
+    def has_rate(self) -> bool:
+        return self.rate is not None or bool(self.parts)
+
+    def directions(self, read: Callable[[str], Expr], species: Collection[str]) -> tuple[list[Expr], Expr]:
+        """The `parts` as expressions, and the net rate that they give."""
+        parts = [Name(part) if _BACKWARD_CONSTANT.fullmatch(part) else read(part) for part in self.parts]
+        rates = [
+            mass_action(part, side) if {*names(part)}.isdisjoint(species) else part
+            for part, side in zip(parts, (self.reactants, self.products), strict=False)
+        ]
+        return parts, rates[0] - rates[1] if self.reversible else rates[0]
+
+    def reaction(self, rate: Expr, held: Collection[str]) -> Reaction:
+        """What is `held` does not change, so it is a condition or a constant and no part of the equation."""
+        reactants, products = (
+            {name: count for name, count in side.items() if name not in held}
+            for side in (self.reactants, self.products)
         )
-    vocabulary = [*known, *species, *(f"p_{name}" for name in species)]
-    rates = [None if step.rate is None else parse_expression(step.rate, vocabulary) for step in steps]
-    taken = {*species, *reserved, *names(*filter(None, rates))}
-
-    def fresh(name: str) -> Name:
-        return Name(unused_name(name, taken))
-
-    reactions, equilibria = [], {}
-    for number, (step, rate) in enumerate(zip(steps, rates, strict=True), 1):
-        if rate is None:
-            suffix = str(number) if len(steps) > 1 else ""
-            forward, backward = fresh(f"k{suffix}"), fresh(f"k{suffix}_rev")
-            rate = _mass_action(forward, step.reactants)
-            if step.reversible:
-                rate = rate - _mass_action(backward, step.products)
-                equilibria[fresh(f"K{suffix}").name] = forward / backward
-        reactions.append(Reaction(step.reactants, step.products, rate, step.reversible))
-    return tuple(reactions), equilibria
+        if reactants == products:
+            raise EstimatorError(f"The reaction of {' and '.join(self.species)} changes nothing: remove a $.")
+        return Reaction(reactants, products, rate, self.reversible)
 
 
-def _mass_action(constant: Expr, side: dict[str, Expr]) -> Expr:
+def mass_action(constant: Expr, side: Side) -> Expr:
     return product([constant, *(Name(species) ** order for species, order in side.items())])
 
 
-def _split(text: str, pattern: re.Pattern[str], known: Collection[str]) -> list[str]:
-    """The pieces and the separators between them, alternating. Nothing inside a name separates."""
-    masked, position = list(text), 0
-    unusual = sorted((name for name in known if name and not IDENTIFIER.fullmatch(name)), key=len, reverse=True)
-    while position < len(text):
-        at_word = position == 0 or not text[position - 1].isalpha()
-        whole = (position + len(name) for name in unusual if at_word and text.startswith(name, position))
-        inside = bracketed(text, position) if text[position] in "[`" else None
-        end = next(whole, inside[1] if inside else position)
-        masked[position:end] = "x" * (end - position)
-        position = max(end, position + 1)
-    edges = [0, *(edge for found in pattern.finditer("".join(masked)) for edge in found.span()), len(text)]
-    return [text[start:end].strip() for start, end in itertools.pairwise(edges)]
+def steps_of(statement: Statement, known: Collection[str]) -> list[Step]:
+    """The one step of a reaction, or the several of a chain. With no arrow, an equals sign goes both ways."""
+    whole = statement.text
+    pieces = split(_UNDER_ARROW.sub(r"->[\1] ", whole), ARROW, known)
+    if len(pieces) == 1:
+        pieces = split(whole, EQUALS, known)
+    on_arrows: list[str] = []
+    for place in range(2, len(pieces), 2):
+        if found := _OVER_ARROW.match(pieces[place]):
+            on_arrows += filter(None, found.groups())
+            pieces[place] = pieces[place][found.end() :]
+    sides = [read_side(side, whole, known) for side in pieces[::2]]
+    held = frozenset(re.findall(r"\$(\w+)", whole))
+    steps = []
+    for (left, right), arrow in zip(itertools.pairwise(sides), pieces[1::2], strict=True):
+        if left == right:
+            raise EstimatorError(f"The reaction {whole!r} changes nothing: {_EXAMPLE}.")
+        if re.fullmatch(BACKWARDS, arrow) or arrow.strip("-") == "<":
+            left, right = right, left
+        steps.append(Step(left, right, arrow == "=" or bool(re.fullmatch(BOTH_WAYS, arrow)), held))
+    rates = [rate for text in statement.rates for rate in _listed(text, known)]
+    if len(rates) == len(steps) == 1 and not on_arrows:
+        return [replace(steps[0], rate=rates[0])]
+    return list(_with_parts(steps, on_arrows + rates, whole))
 
 
-def _steps(text: str, known: Collection[str]) -> Iterator[_Step]:
-    if any(len(line) > 5 * MAX_CHARACTERS for line in text.splitlines()):
-        raise EstimatorError(f"A line of reactions may have {5 * MAX_CHARACTERS:,} characters: split it.")
-    lines = (line for line in text.splitlines() if not line.lstrip().startswith("#"))
-    pieces = [_split(piece, ARROW, known) for line in lines for piece in _split(line, _SEPARATOR, known)[::2] if piece]
-    while pieces:
-        parts = pieces.pop(0)
-        whole = " ".join(parts).strip()
-        if len(parts) == 1:
-            raise EstimatorError(f"The reaction {whole[:60]!r} has no arrow: {_EXAMPLE}.")
-        rate = pieces.pop(0)[0] if pieces and len(pieces[0]) == 1 else None
-        if rate and len(parts) > 3:
-            raise EstimatorError(f"The chain {whole!r} has one rate for several steps: give each step its own line.")
-        sides = [_side(side, whole, known) for side in parts[::2]]
-        for (left, right), arrow in zip(itertools.pairwise(sides), parts[1::2], strict=True):
-            if left == right:
-                raise EstimatorError(f"The reaction {whole!r} changes nothing: {_EXAMPLE}.")
-            yield _Step(left, right, arrow in _BOTH_WAYS, rate)
+def _listed(text: str, known: Collection[str]) -> list[str]:
+    """`kf,kr` as two, where the comma is not part of a name or a number."""
+    return split(text, re.compile(r",(?=[^\W\d])"), known)[::2] if re.match(r"[^\W\d]\w*,", text) else [text]
 
 
-def _side(text: str, whole: str, known: Collection[str]) -> dict[str, Expr]:
+def _with_parts(steps: list[Step], parts: list[str], whole: str) -> Iterator[Step]:
+    needed = sum(1 + step.reversible for step in steps)
+    if len(parts) == 1 and len(steps) > 1:
+        raise EstimatorError(f"The chain {whole!r} has one rate for several steps: give each step its own line.")
+    if len(parts) > needed:
+        raise no_arrow(parts[needed])
+    if 0 < len(parts) < needed:
+        raise EstimatorError(f"{whole!r} needs {needed} rate constants, one for each direction, and has {len(parts)}.")
+    remaining = iter(parts)
+    for step in steps:
+        yield replace(step, parts=tuple(itertools.islice(remaining, 1 + step.reversible)))
+
+
+def read_side(text: str, whole: str, known: Collection[str]) -> dict[str, Expr]:
+    """The coefficient of each species on one side of the reaction `whole`."""
     side: dict[str, Expr] = {}
-    for term in _split(text, _PLUS, known)[::2] if text else []:
+    if not text or (text in _NOTHING and text not in known):
+        return side
+    for term in _terms(text, known):
         coefficient, term = (ONE, term) if term in known else _coefficient(term)
-        inside = bracketed(term, 0)
-        if term not in known and inside and inside[1] == len(term):
-            term = inside[0]
-        elif term not in known and not _SPECIES.fullmatch(term):
-            problem = f"{term[:40]!r} is not a species" if term else "a species is missing"
-            raise EstimatorError(f"In the reaction {whole[:80]!r}, {problem}: {_EXAMPLE}, with unusual names in [ ].")
+        term = _species(term, whole, known)
         if term in (TIME, TEMPERATURE):
             raise EstimatorError(f"In the reaction {whole!r}, '{term}' is a reserved name: call the species otherwise.")
         if isinstance(coefficient, Number) and not 0 < coefficient.value < 1e9:
@@ -124,10 +138,40 @@ def _side(text: str, whole: str, known: Collection[str]) -> dict[str, Expr]:
     return side
 
 
+def _terms(text: str, known: Collection[str]) -> list[str]:
+    """A figure that follows a plus sign closely and stands alone is a charge, as in Fe+3."""
+    terms: list[str] = []
+    for term in split(text, _PLUS, known, brackets=False)[::2]:
+        if terms and re.fullmatch("[1-9]", term) and term not in known and f"{terms[-1]}+{term}" in text:
+            terms[-1] += f"+{term}"
+        else:
+            terms.append(term)
+    return terms
+
+
+def _species(term: str, whole: str, known: Collection[str]) -> str:
+    if term in known:
+        return term
+    term = term.removeprefix("$")
+    inside, phase = bracketed(term, 0), _PHASE.fullmatch(term)
+    if inside and inside[1] == len(term):
+        return inside[0]
+    if phase and (phase[1] in known or (" " in term and _SPECIES.fullmatch(phase[1]))):
+        return phase[1]
+    if term not in known and not _SPECIES.fullmatch(term):
+        problem = f"{term[:40]!r} is not a species" if term else "a species is missing"
+        raise EstimatorError(f"In the reaction {whole[:80]!r}, {problem}: {_EXAMPLE}, with unusual names in [ ].")
+    return term
+
+
 def _coefficient(term: str) -> tuple[Expr, str]:
     """The number or the name that a term begins with, and the rest of the term."""
+    if found := _RATIO.match(term):
+        return Number(float(found[1]) / float(found[2])), term[found.end() :]
+    if found := _FRACTION.match(term):
+        return Number(fraction_value(found)), term[found.end() :]
     if found := _COEFFICIENT.match(term):
         return Number(float(found[1])) if found[1] else Name(found[2]), term[found.end() :]
-    if (inside := bracketed(term, 0)) and (rest := term[inside[1] :].lstrip()).startswith("*"):
+    if (inside := bracketed(term, 0)) and (rest := term[inside[1] :].lstrip()).startswith("*") and rest[1:]:
         return Name(inside[0]), rest[1:].lstrip()
     return ONE, term

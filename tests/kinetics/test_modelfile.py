@@ -64,7 +64,7 @@ def test_inline_reactions(text, known, reactions):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("A = B", "no arrow"),
+        ("A to B", "no arrow"),
         ("A + -> B ; k", "not a species|missing"),
         ("A B -> C", "not a species"),
         ("A -> A", "changes nothing"),

@@ -57,7 +57,7 @@ class Name(Expr):
 
 @dataclass(frozen=True)
 class Op(Expr):
-    """An operator or function and its arguments. Users can write + - * / ^ neg exp log sqrt; the rest are ours."""
+    """An operator or function and its arguments. Users can write all but `ratio` and what reads a log."""
 
     op: str
     args: tuple[Expr, ...]
@@ -159,6 +159,19 @@ def substitute(root: Expr, replacements: Mapping[str, Operand]) -> Expr:
         else:
             new = replacements.get(node.name, node) if isinstance(node, Name) else node
             done[node] = new if isinstance(new, Expr) else Number(float(new))
+    return done[root]
+
+
+def replaced(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    """Replace any parts, the largest first, and fold nothing: the rest stays as it was written."""
+    done: dict[Expr, Expr] = {}
+    for node in walk(root):
+        if node in replacements:
+            done[node] = replacements[node]
+        elif isinstance(node, Op):
+            done[node] = Op(node.op, tuple(done[arg] for arg in node.args))
+        else:
+            done[node] = node
     return done[root]
 
 
