@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from estimator.data import units
 from estimator.data.interpretation import interpret
 from estimator.data.interpretation.roles import Roles
 from estimator.data.interpretation.trends import charge_as_read
-from estimator.data.study import Study
+from estimator.data.study import Run, Study
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, HasFindings, warning
 from estimator.inference.results import finite
@@ -50,9 +50,12 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
     decays = _decays(study, roles)
     if not decays:
         raise EstimatorError(
-            "The textbook methods need a reactant, or its conversion, read at three times or more in a run."
+            "The textbook methods need a reactant, or its conversion, read at three times or more in a run, "
+            "before any dose or feed."
         )
     as_warm, findings = _at_one_temperature(decays)
+    if handled := [run.name for run in study.runs if _as_plain_batch(run) is not run]:
+        findings.append(warning("classical-until-event", runs=handled))
     loadings = {decay: tuple(map(decay.run.stated, roles.modifiers)) for decay in decays}
     usual = Counter(loadings[decay] for decay in as_warm for _ in decay.times).most_common(1)[0][0]
     as_loaded = [decay for decay in decays if loadings[decay] == usual]
@@ -84,7 +87,16 @@ def overlay_at(study: Study, orders: Mapping[str, float]) -> Method | None:
 
 def _decays(study: Study, roles: Roles) -> list[Decay]:
     unit = _unit_of(study, roles.reactants[0])
-    return [decay for run in study.runs if (decay := decay_of(run, roles, unit))]
+    return [decay for run in map(_as_plain_batch, study.runs) if (decay := decay_of(run, roles, unit))]
+
+
+def _as_plain_batch(run: Run) -> Run:
+    """The part of a run in which it had only been charged, and perhaps sampled."""
+    end = -np.inf if run.before else min((event.time for event in run.events if event.changes_course), default=np.inf)
+    if end == np.inf:
+        return run
+    kept = (series.select(series.times <= end) for series in run.series)
+    return replace(run, series=tuple(series for series in kept if len(series.times)), events=(), before=None)
 
 
 def _unit_of(study: Study, key: str) -> str:

@@ -141,6 +141,7 @@ def _deliver(content: bytes, output: Path | None) -> None:
 
 
 def _run_row(stored: "StoredRun") -> tuple[object, ...]:
+    from estimator.report.tables import handling
     from estimator.workflows.editing import stated
 
     run, used = stored.complete, stored.used.readings if stored.used else 0
@@ -148,6 +149,7 @@ def _run_row(stored: "StoredRun") -> tuple[object, ...]:
     conditions = [stated(run.temperature)] if run.temperature else []
     conditions += [f"initial {name} = {charge}" for name, charge in run.initial.items()]
     conditions += [f"{name} = {value}" for name, value in run.conditions.items()]
+    conditions += [] if run.is_plain else [handling(run)]
     reasons = "; ".join(dict.fromkeys(exclusion.reason for exclusion in stored.exclusions))
     return (
         run.name,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimator.data.readings import Readings
-from estimator.data.study import Floats, Ints
+from estimator.data.study import Flags, Floats, Ints
 
 _BINS_IN_ALL = 1000  # shared among the series, within the next limits
 _FEWEST_BINS, _MOST_BINS = 16, 48
@@ -21,6 +21,8 @@ def binned(readings: Readings) -> Readings:
             begins[start : start + length] = False
             begins[start + (length * (np.arange(bins) / bins) ** _CROWDING).astype(int)] = True
     begins |= readings.below_limit | np.roll(readings.below_limit, 1)
+    stretches = readings.begins_series | _after_an_event(readings)
+    begins |= stretches
     if begins.all():
         return readings
     first, member = np.flatnonzero(begins), np.cumsum(begins) - 1
@@ -32,7 +34,7 @@ def binned(readings: Readings) -> Readings:
     time, value, series = (
         mean(readings.time),
         mean(readings.value),
-        np.cumsum(readings.begins_series.astype(np.int64))[first],
+        np.cumsum(stretches.astype(np.int64))[first],
     )
     # The mean of a curve over a bin exceeds its value at the mean time by half its curvature times the times' variance.
     value -= 0.5 * _curvature(time, value, series) * mean((readings.time - time[member]) ** 2)
@@ -41,6 +43,15 @@ def binned(readings: Readings) -> Readings:
     return Readings(
         readings.runs, readings.columns, *place, time, value, readings.below_limit[first], sd, count, readings
     )
+
+
+def _after_an_event(readings: Readings) -> Flags:
+    """The readings between which and the one before the curve may jump or turn."""
+    passed = np.zeros(len(readings))
+    for index, run in enumerate(readings.runs):
+        if turns := [event.time for event in run.events if event.changes_course]:
+            passed[readings.run == index] = np.searchsorted(turns, readings.time[readings.run == index])
+    return np.diff(passed, prepend=0.0) > 0
 
 
 def _curvature(time: Floats, value: Floats, series: Ints) -> Floats:

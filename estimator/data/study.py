@@ -83,6 +83,11 @@ class Event:
     feed_rate: Quantity | None = None
     feed: Mapping[str, Quantity] = field(default_factory=dict)
 
+    @property
+    def changes_course(self) -> bool:
+        """Whether it is more than a sample, which leaves the concentrations as they were."""
+        return bool(self.added or self.added_volume or self.feed_rate or self.feed)
+
 
 @dataclass(frozen=True, eq=False)
 class Standing:
@@ -160,6 +165,13 @@ class Run(Protocol):
     @property
     def readings(self) -> int:
         return sum(len(series.values) for series in self.series)
+
+    @property
+    def duration(self) -> float:
+        """The last finite time at which it was read."""
+        return max(
+            (float(one.times.max(initial=0.0, where=np.isfinite(one.times))) for one in self.series), default=0.0
+        )
 
     def column(self, name: str) -> Series | None:
         """The readings of that name, if the run has any."""

@@ -1,14 +1,15 @@
 """Quantities that follow from the draws: formulas in the constants, and how the first run proceeds."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from estimator.data.study import Floats
+from estimator.data.study import Floats, Run
 from estimator.inference.forecast import forecast
 from estimator.inference.results import Interval
 from estimator.kinetics.expressions.tree import Expr, Name, evaluate, names
-from estimator.kinetics.law import Law, amount, charge, conversion, sums_species
+from estimator.kinetics.law import Law, amount, conversion, sums_species, supplied
 from estimator.simulation.balances import extent
 from estimator.statistics.problem import Problem
 
@@ -20,7 +21,8 @@ _CONVERSIONS = {"half-life": 0.5, "time to 90% conversion": 0.9}
 def derive(problem: Problem, draws: Mapping[str, Floats]) -> tuple[dict[str, Interval], dict[str, Floats]]:
     """The intervals, and the draws of the times to each conversion.
 
-    Times count from the start of the first run; yields, selectivities and extents stand at its last reading.
+    Times count from the start of the first run, without its later doses and feeds; yields, selectivities
+    and extents stand at its last reading.
     """
     law, model, run = problem.law, problem.law.model, problem.runs[0]
     medians = {name: float(np.median(draws[name])) for name in problem.parameters.names}
@@ -35,10 +37,13 @@ def derive(problem: Problem, draws: Mapping[str, Floats]) -> tuple[dict[str, Int
     end = max(float(series.times.max(initial=0)) for series in run.series) or float(problem.readings.time.max())
     times = np.r_[0, end * np.geomspace(1e-5, 0.01, 60, endpoint=False), end * np.geomspace(0.01, 1000, 400)]
     sums = _measured_sums(problem.law)
-    converted, *totals = forecast(problem, few, run, times, [conversion(key), *sums], 1e-6)
-    if np.isnan(converted[:, 0]).all():  # the run holds none of the key reactant
+    converted, *totals = forecast(problem, few, _left_alone(run), times, [conversion(key), *sums], 1e-6, like=run)
+    empty = np.isnan(converted[:, 1]).all()  # the run begins with none of the key reactant
+    if empty and key not in run.additions:
         return derived, {}
-    declines = {key: converted}
+    # What reacts only with something that is fed later has no half-life of its own.
+    idle = empty or (bool(run.additions) and not (converted > _LEAST_DECLINE).any())
+    declines = {} if idle else {key: converted}
     for name, total in zip(sums, totals, strict=True):
         if (total[:, 0] > 0).all() and (total < (1 - _LEAST_DECLINE) * total[:, :1]).any():
             declines[name] = 1 - total / total[:, :1]
@@ -52,7 +57,7 @@ def derive(problem: Problem, draws: Mapping[str, Floats]) -> tuple[dict[str, Int
     outcomes: dict[str, tuple[Expr, str]] = {f"conversion of {key}": (conversion(key), "")}
     if len(model.reactions) > 1:
         for name in (name for name in model.species if name in model.formed and name != key):
-            made = (Name(amount(name)) - Name(charge(name))) / Name(charge(key))
+            made = (Name(amount(name)) - Name(supplied(name))) / Name(supplied(key))
             outcomes |= {f"yield of {name}": (made, ""), f"selectivity to {name}": (made / conversion(key), "")}
     for index, step in enumerate(model.reactions):
         outcomes[f"extent of step {index + 1} ({step.equation})"] = Name(extent(index)), law.concentration_unit
@@ -61,6 +66,12 @@ def derive(problem: Problem, draws: Mapping[str, Floats]) -> tuple[dict[str, Int
         label: Interval.of(one[:, 0], unit) for (label, (_, unit)), one in zip(outcomes.items(), results, strict=True)
     }
     return derived, crossings
+
+
+def _left_alone(run: Run) -> Run:
+    """The run with no feed, and with no dose but those that begin it."""
+    first = (replace(event, feed_rate=None, feed={}) for event in run.events if event.time == 0)
+    return replace(run, events=tuple(first))
 
 
 def _measured_sums(law: Law) -> list[str]:

@@ -17,16 +17,17 @@ def forecast(
     outputs: Sequence[str | Expr],
     tolerance: float = 1e-7,
     imposed: Collection[str] = (),
+    like: Protocol | None = None,
 ) -> Floats:
     """Measured columns, species or expressions at rising `times`, as (outputs, sets, times).
 
     `values` holds a number or a row of draws for every unknown. One of `problem.runs` starts as it was fitted. What any
-    other run leaves open, be it a start or a per-run constant, is as in the last fitted run.
+    other run leaves open, be it a start or a per-run constant, is as in the last, or in `like`.
     """
     law = problem.law
     expressions = [law.signals.get(one, Name(one)) if isinstance(one, str) else one for one in outputs]
     simulator = Simulator(law, [run], [times], expressions, problem.scales.concentration, imposed)
-    return simulator(*inputs_for(problem, values, run), tolerance)
+    return simulator(*inputs_for(problem, values, like or run), tolerance)
 
 
 def inputs_for(problem: Problem, values: Mapping[str, Any], run: Protocol) -> tuple[dict[str, Any], dict[str, Any]]:

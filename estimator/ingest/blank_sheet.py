@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from estimator.ingest.columns.values import Labels, NumberReader
 from estimator.ingest.context import Context
 from estimator.ingest.formats.delimited import text_grids
 from estimator.ingest.layout import stated
+from estimator.ingest.layout.events import events_of
 from estimator.ingest.layout.find_tables import find_tables
 from estimator.ingest.layout.grouping import rows_by_code
 from estimator.ingest.options import ReadOptions
 from estimator.ingest.time.elapsed import read_times
 
-_STATED = ("initial", "condition", "temperature")
+_STATED = ("initial", "condition", "temperature", "event")
 _NO_SHEET = "This is no run sheet with readings left blank: write one with `suggest --run-sheet FILE`."
 
 
@@ -28,7 +30,11 @@ def is_blank_sheet(text: str) -> bool:
         header, *rows = [row for row in csv.reader(io.StringIO(text.removeprefix("\ufeff"))) if row] or [[]]
     except csv.Error:
         return False
-    settings = (at for at, name in enumerate(header) if re.match(r"initial |condition |temperature\b", name))
+    settings = (
+        at
+        for at, name in enumerate(header)
+        if re.match(r"initial |condition |added |withdrawn |feed |temperature\b", name)
+    )
     readings = range(2, next(settings, len(header)))
     shaped = header[:1] == ["run"] and bool(readings and rows) and all(len(row) == len(header) for row in rows)
     return shaped and not any(row[at].strip() for row in rows for at in readings)
@@ -61,9 +67,10 @@ def read_blank_sheet(text: str) -> list[BlankRun]:
                 own.temperature = stated.temperature(values, scale, times[~np.isnan(numbers.values[rows])])
             elif numbers.column.role == "initial" and (charge := stated.charge(numbers, rows)):
                 own.initial[numbers.column.name] = charge
-            elif value := stated.constant(numbers, rows):
+            elif numbers.column.role == "condition" and (value := stated.constant(numbers, rows)):
                 own.conditions[numbers.column.name] = value
         name = names.names[names.codes[rows[0]]]
         protocol = Protocol(name, unit, initial=own.initial, conditions=own.conditions, temperature=own.temperature)
+        protocol = replace(protocol, events=events_of(settings, rows, times, context))
         runs.append(BlankRun(protocol, times, measured))
     return runs

@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain, repeat
 
 import numpy as np
 
-from estimator.data.study import Quantity, Run, Series, Study
+from estimator.data.study import Event, Quantity, Run, Series, Standing, Study
 from estimator.ingest.calibration_cell import CALIBRATION, write_calibration
 
 COLUMNS = ("run", "time", "time_unit", "species", "value", "unit", "qualifier")
@@ -25,18 +25,31 @@ def unescaped(text: str) -> str:
 
 
 def export_csv(study: Study) -> str:
-    """One row per reading. What a run states besides is in further columns."""
-    stated = [_stated(run) for run in study.runs]
-    constants = list(dict.fromkeys(chain.from_iterable(stated)))
+    """One row per reading. What a run states besides is in further columns.
+
+    An event at a time with no reading, and the standing before a run, have rows of their own.
+    """
+    stated, done = [_stated(run) for run in study.runs], [_done(run) for run in study.runs]
+    constants = list(dict.fromkeys(chain(*stated, *(cells for own in done for cells in own.values()))))
     logs = list(dict.fromkeys(filter(None, map(_log_header, study.runs))))
     with_sd = any(np.isfinite(series.sd).any() for run in study.runs for series in run.series)
     calibrated = any(series.calibration for run in study.runs for series in run.series)
     further = [name for name, wanted in (("sd", with_sd), (CALIBRATION, calibrated)) if wanted]
     lines = [",".join(map(csv_field, [*COLUMNS, *further, *constants, *logs]))]
-    for run, own in zip(study.runs, stated, strict=True):
-        tail = "".join(f",{_cell(own[header])}" if header in own else "," for header in constants)
+    for run, own, events in zip(study.runs, stated, done, strict=True):
+        tail = _tail(constants, own)
         logged = [_log_cells(run) if header == _log_header(run) else repeat("") for header in logs]
-        rows = (row + tail for series in run.series for row in _rows(run, series, with_sd, calibrated))
+        if run.before:
+            lines.append(
+                _bare_row(run, -math.inf, len(further)) + _tail(constants, events.pop(-math.inf)) + "," * len(logs)
+            )
+        rows = [row + tail for series in run.series for row in _rows(run, series, with_sd, calibrated)]
+        times = np.concatenate([series.times for series in run.series])
+        for time, cells in events.items():
+            if len(at := np.flatnonzero(times == time)):
+                rows[at[0]] = rows[at[0]].removesuffix(tail) + _tail(constants, own | cells)
+            else:
+                rows.append(_bare_row(run, time, len(further)) + _tail(constants, own | cells))
         lines += map(",".join, zip(rows, *logged, strict=False))
     return "\n".join(lines) + "\n"
 
@@ -62,11 +75,44 @@ def csv_header(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit or not re.fullmatch(r"\w+( [^\W_]+)?", name) else name
 
 
-def _stated(run: Run) -> dict[str, Quantity]:
+def _stated(run: Run | Standing) -> dict[str, Quantity]:
     named = {"temperature": run.temperature} if isinstance(run.temperature, Quantity) else {}
     named |= {f"initial {name}": charge for name, charge in run.initial.items()}
     named |= {f"condition {name}": value for name, value in run.conditions.items()}
-    return {csv_header(name, quantity.unit): quantity for name, quantity in named.items()}
+    if isinstance(run, Run) and run.volume:
+        named["initial volume"] = run.volume
+    return _headed(named)
+
+
+def _headed(named: Mapping[str, Quantity | None]) -> dict[str, Quantity]:
+    return {csv_header(name, quantity.unit): quantity for name, quantity in named.items() if quantity}
+
+
+def event_cells(event: Event) -> dict[str, Quantity]:
+    """By the header of a run file's column."""
+    named = {
+        "withdrawn volume": event.withdrawn_volume,
+        "added volume": event.added_volume,
+        "feed rate": event.feed_rate,
+    }
+    named |= {f"added {name}": dose for name, dose in event.added.items()}
+    return _headed(named | {f"feed {name}": level for name, level in event.feed.items()})
+
+
+def _done(run: Run) -> dict[float, dict[str, Quantity]]:
+    """The cells of each event by its time, and at minus infinity those of the standing."""
+    done = {event.time: event_cells(event) for event in run.events}
+    if run.before:
+        done[-math.inf] = _stated(run.before) | _headed({f"renewed {name}": Quantity(1) for name in run.before.renewed})
+    return done
+
+
+def _tail(headers: list[str], cells: Mapping[str, Quantity]) -> str:
+    return "".join(f",{_cell(cells[header])}" if header in cells else "," for header in headers)
+
+
+def _bare_row(run: Run, time: float, further: int) -> str:
+    return f"{csv_field(run.name)},{_number(time)},{run.time_unit},,,," + "," * further
 
 
 def _rows(run: Run, series: Series, with_sd: bool, calibrated: bool) -> Iterator[str]:

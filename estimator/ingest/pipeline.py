@@ -11,7 +11,10 @@ from typing import Any
 import numpy as np
 
 from estimator import progress
-from estimator.data.study import Run
+from estimator.data.interpretation.as_batch import vessel_of
+from estimator.data.study import Run, Study
+from estimator.data.units import in_common_units
+from estimator.data.units.volumes import starts_empty
 from estimator.errors import EstimatorError
 from estimator.ingest.columns.header_cell import parse_header
 from estimator.ingest.context import Context
@@ -215,7 +218,17 @@ def _finished(runs: list[Run], context: Context) -> tuple[Run, ...]:
         temperature = options.temperature or run.temperature
         finished.append(replace(run, name=name, initial=initial, conditions=conditions, temperature=temperature))
     _note_spellings(finished, context)
+    _check_events(finished, context)
     return tuple(finished)
+
+
+def _check_events(runs: list[Run], context: Context) -> None:
+    """Refuse doses and feeds that cannot be carried out, and say what the others take for granted."""
+    for run in (run for run in runs if run.events):
+        if empty := starts_empty(run):
+            context.note("Additions", f"with no initial charge stated, there is no {listed(empty)} until it is added.")
+        (common,) = in_common_units(Study("", (run,))).runs
+        vessel_of(common)
 
 
 def _note_spellings(runs: list[Run], context: Context) -> None:

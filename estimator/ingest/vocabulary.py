@@ -152,6 +152,8 @@ _ENDLESS = (
     r"\+?inf(?:in(?:ity|ite|i|ito))? \+?∞ oo unendlich end(?:_-?_(?:point|value|punkt|wert))? "
     "final(?:_(?:value|reading))? equil(?:ibrium)? eqm? complet(?:e|ion) 无穷大? 無限大?"
 )
+_STOOD = r"[-−–]_(?:inf(?:inity)?|∞) pre-?_(?:eq|equil[a-z]*)"
+STOOD = re.compile(f"^(?:t ?)?{_words(_STOOD)}$")
 ENDLESS = re.compile(rf"^(?:t|time|at)? ?(?:→|->)? ?\(?{_words(_ENDLESS)}\)?(?: ?(?:time|s|min|h|d|\(.*\)))?$")
 NOT_DETECTED = _whole(
     "n_d n/d n_n n_q b_d_l? b_l_q b_q_l b_l_d (?:<|below|b)_(?:l_o_[dq]|lloq|m?dl|[mr]l|ql|bg|nw?g|l[dq]|limit) "

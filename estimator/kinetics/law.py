@@ -67,6 +67,7 @@ def conversion(species: str) -> Expr:
 def spans_temperatures(runs: Sequence[Protocol]) -> bool:
     """Whether the runs differ by more than a thermostat's wobble."""
     logs = [log for run in runs if len(log := run.temperatures)]
+    logs += [np.array([run.before.temperature.value]) for run in runs if run.before and run.before.temperature]
     if not logs:
         return False
     drift = max(float(np.ptp(np.percentile(log, [2, 98]))) for log in logs)

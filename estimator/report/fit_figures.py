@@ -9,7 +9,7 @@ from estimator.classical.lines import Method
 from estimator.data.study import Floats, Ints
 from estimator.inference.results import Posterior
 from estimator.report import fitted, style
-from estimator.report.run_figures import across, add_readings, by_unit, run_title
+from estimator.report.run_figures import across, add_events, add_readings, by_unit, run_title
 from estimator.report.style import Palette, Panels, axis_title, plain
 
 _MOST_RESIDUALS = 2000
@@ -45,6 +45,7 @@ def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: 
     for index, (run, unit, group) in enumerate(parts):
         y_title = style.shared_label((series.name for series in group), unit)
         panels.panel(index, axis_title("time", run.time_unit), y_title, run_title(run))
+        add_events(panels, index, run, group)
         for series in group:
             add_readings(panels, index, series, palette)
             first = curves[0][run.name, series.name]

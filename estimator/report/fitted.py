@@ -14,6 +14,7 @@ from estimator.statistics.variation.effects import DRIFT
 
 _DRAWS = 500
 _DRAWS_WITH_EFFECTS = 200  # each of these takes several solves of every run
+_AFTER_AN_EVENT = np.array([0, 1e-5, 0.002, 0.006])  # shares of the run
 _SHARES_OF_A_RUN = np.r_[0, np.geomspace(0.001, 0.02, 8, endpoint=False), np.linspace(0.02, 1, 80)]
 
 
@@ -56,7 +57,7 @@ def curves(posterior: Posterior, run_names: Sequence[str]) -> dict[tuple[str, st
     problem, columns = posterior.problem, posterior.columns
     draws = {name: values[:_DRAWS] for name, values in posterior.draws.items()}
     times = {
-        index: _SHARES_OF_A_RUN * (_end(run) or float(problem.readings.time.max()))
+        index: _curve_times(run, _end(run) or float(problem.readings.time.max()))
         for index, run in enumerate(problem.runs)
         if run.name in run_names
     }
@@ -70,6 +71,13 @@ def curves(posterior: Posterior, run_names: Sequence[str]) -> dict[tuple[str, st
             median, low, high = _quantiles(own[index][column]) if own else usual
             found[run.name, name] = Curve(moments, median, low, high, usual[0])
     return found
+
+
+def _curve_times(run: Run, end: float) -> Floats:
+    """With a few more from each dose on, where the curve jumps and is steep again."""
+    turns = [event.time for event in run.events if event.changes_course and event.time < end]
+    after = np.add.outer(turns, end * _AFTER_AN_EVENT).ravel()
+    return np.union1d(end * _SHARES_OF_A_RUN, after[after < end])
 
 
 def _quantiles(values: Floats) -> Floats:

@@ -12,6 +12,7 @@ from estimator.report.style import Palette, Panels, axis_title, plain
 MOST_PANELS = 12
 MOST_POINTS = 800  # of one column in one run
 _MOST_OVERLAID = 200
+_MOST_MARKED = 30  # events in a run
 _LEGEND_UP_TO = len(style.SYMBOLS)
 
 Excluded = Mapping[tuple[str, str], Flags]  # by run and column
@@ -66,6 +67,16 @@ def add_readings(panels: Panels, index: int, series: Series, palette: Palette, e
         panels.add(index, trace, legend)
 
 
+def add_events(panels: Panels, index: int, run: Run, group: Sequence[Series]) -> None:
+    """An upright line at each dose, and wherever a feed changes."""
+    times = [event.time for event in run.events if event.changes_course and event.time <= run.duration]
+    if 0 < len(times) <= _MOST_MARKED:
+        values = np.concatenate([series.values for series in group])
+        x = np.repeat(times, 3)
+        y = np.tile([values.min(), values.max(), np.nan], len(times))
+        panels.add(index, style.line(x, y, style.GREY, "dot", 1), "dose or change of feed")
+
+
 def runs_figure(runs: Sequence[Run], palette: Palette, excluded: Excluded | None = None) -> Figure:
     """A panel for each run, in the units as given; further panels for other units and a logged temperature."""
     parts = [(run, unit, group) for run in runs for unit, group in by_unit(run.series).items()]
@@ -75,6 +86,7 @@ def runs_figure(runs: Sequence[Run], palette: Palette, excluded: Excluded | None
     for index, (run, unit, group) in enumerate(parts):
         label = style.shared_label((series.name for series in group), unit)
         panels.panel(index, axis_title("time", run.time_unit), label, run_title(run))
+        add_events(panels, index, run, group)
         for series in group:
             add_readings(panels, index, series, palette, (excluded or {}).get((run.name, series.name)))
     for index, run in enumerate(logged, len(parts)):

@@ -6,18 +6,48 @@ from itertools import compress
 
 import numpy as np
 
-from estimator.data.study import Quantity, Run, Series
+from estimator.data.study import Event, Protocol, Quantity, Run, Series, Standing
 from estimator.design.results import Suggestion
 from estimator.inference.results import Check, Comparison, Interval, Posterior
 from estimator.report import text
 from estimator.report.text import UNKNOWN, Table
-from estimator.wording import percent
+from estimator.wording import counted, percent
+
+_MOST_EVENTS = 4
 
 
 def stated(value: Quantity | Series | None) -> str:
     if isinstance(value, Series):
         return f"{value.values.min():g} to {Quantity(value.values.max(), value.unit)} (logged)".replace("deg", "°")
     return str(value).replace("degC", "°C").replace("degF", "°F") if value else ""
+
+
+def handling(run: Protocol) -> str:
+    """What was done to a run besides charging it, in a line."""
+    parts = ["stood to equilibrium first"] if run.before else []
+    if run.before and (differing := _while_standing(run.before)):
+        parts[0] += f" at {differing}"
+    turns = [event for event in run.events if event.changes_course]
+    parts += [f"at {Quantity(event.time, run.time_unit)}: {_event(event)}" for event in turns[:_MOST_EVENTS]]
+    if len(turns) > _MOST_EVENTS:
+        parts.append(f"and {len(turns) - _MOST_EVENTS:,} more")
+    if samples := sum(event.withdrawn_volume is not None for event in run.events):
+        parts.append(f"{counted(samples, 'sample')} withdrawn")
+    return "; ".join(parts)
+
+
+def _while_standing(before: Standing) -> str:
+    levels = [f"{name} = {value}" for name, value in (*before.initial.items(), *before.conditions.items())]
+    return ", ".join(filter(None, [stated(before.temperature), *levels]))
+
+
+def _event(event: Event) -> str:
+    parts = [f"added {dose} of {name}" for name, dose in event.added.items()]
+    if event.added_volume:
+        parts.append(f"added {event.added_volume}")
+    if event.feed_rate:
+        parts.append(f"feed at {event.feed_rate}" if event.feed_rate.value else "feed off")
+    return ", ".join(parts + [f"{level} of {name} in the feed" for name, level in event.feed.items()])
 
 
 def runs_table(runs: Sequence[Run], **further: Sequence[str]) -> Table:
@@ -28,6 +58,7 @@ def runs_table(runs: Sequence[Run], **further: Sequence[str]) -> Table:
             ", ".join(f"{name} = {charge}" for name, charge in run.initial.items()),
             stated(run.temperature),
             ", ".join(f"{name} = {value}" for name, value in run.conditions.items()),
+            handling(run),
             ", ".join(f"{series.name} ({series.unit})" if series.unit else series.name for series in run.series),
             f"{min(s.times.min() for s in run.series):g} to {max(s.times.max() for s in run.series):g} {run.time_unit}",
             f"{run.readings:,}",
@@ -35,7 +66,7 @@ def runs_table(runs: Sequence[Run], **further: Sequence[str]) -> Table:
         )
         for index, run in enumerate(runs)
     ]
-    headers = ("run", "initial", "temperature", "conditions", "measured", "time", "readings", *further)
+    headers = ("run", "initial", "temperature", "conditions", "handling", "measured", "time", "readings", *further)
     return Table.trimmed(headers, rows)
 
 

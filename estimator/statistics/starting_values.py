@@ -25,6 +25,10 @@ def _in_proportion(law: Law, species: str) -> bool:
     return species in law.signals and substitute(law.signals[species], {species: 0.0}) == ZERO
 
 
+def _was_charged(series: Series | None) -> bool:
+    return series is not None and reads_above_zero_at_start(series)
+
+
 def estimated_species(law: Law, run: Run) -> list[str]:
     """Those with no stated start that no reaction forms, or that read above zero at time zero."""
     model = law.model
@@ -33,10 +37,15 @@ def estimated_species(law: Law, run: Run) -> list[str]:
         name
         for name in open_
         if name not in model.formed
-        or (_in_proportion(law, name) and (series := run.column(name)) and reads_above_zero_at_start(series))
+        or (run.before is None and _in_proportion(law, name) and _was_charged(run.column(name)))
     ]
     # In a cycle, such as an enzyme's, every species is formed by some reaction, yet something must have been charged.
-    there = {*found, *model.initial, *(name for name, quantity in run.initial.items() if quantity.value > 0)}
+    there = {
+        *found,
+        *model.initial,
+        *run.additions,
+        *(name for name, quantity in run.initial.items() if quantity.value > 0),
+    }
     absent = dict.fromkeys(set(model.species) - there, 0.0)
     for step in model.reactions:
         supplied = there.issuperset(step.reactants) or (step.reversible and there.issuperset(step.products))
@@ -55,6 +64,7 @@ def unchecked_zeros(law: Law, runs: Sequence[Run]) -> list[str]:
         for series in run.series
         if series.name in law.model.species and series.name in law.signals and not (series.times <= 0).any()
         if series.name not in (*law.model.initial, *run.initial, *estimated_species(law, run))
+        if run.before is None
     )
     return list(dict.fromkeys(found))
 
@@ -66,6 +76,12 @@ def concentration_scale(law: Law, runs: Sequence[Run]) -> float:
         read = {name: series.values for name in model.species if (series := _direct(law, run, name)) is not None}
         charged = [stated_charge(law, run, name) for name in model.species if name not in model.initial]
         charged += [start.value for start in model.initial.values() if isinstance(start, Number)]
+        charged += [
+            dose.value
+            for one in run.events
+            for name, dose in one.added.items()
+            if name in model.species and dose.unit == law.concentration_unit
+        ]
         moving = [
             abs(values).max() for values in read.values() if np.ptp(values) >= _LEAST_MOVEMENT * abs(values).max()
         ]

@@ -5,13 +5,14 @@ number, where SQLite would turn NaN into NULL. The block holds, as little-endian
 deviations and below-limit flags of each column in turn, and last those of a temperature log.
 """
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from estimator.data.calibration import Calibration, CalibrationError
-from estimator.data.study import Quantity, Run, Series
+from estimator.data.study import Event, Quantity, Run, Series, Standing
 from estimator.store.records import Correction, Exclusion, StoredRun
 
 Json = dict[str, Any]
@@ -30,6 +31,12 @@ def pack_run(run: Run) -> tuple[Json, bytes]:
     }
     if calibrated := {series.name: asdict(series.calibration) for series in run.series if series.calibration}:
         layout["calibrations"] = calibrated
+    if run.volume or not run.is_plain:
+        layout["handling"] = {
+            "volume": _pack_quantity(run.volume),
+            "events": [_pack_record(event) for event in run.events],
+            "before": run.before and _pack_record(run.before),
+        }
     blocks = (np.array([series.times, series.values, series.sd, series.below_limit], "<f8") for series in columns)
     return layout, b"".join(block.tobytes() for block in blocks)
 
@@ -45,9 +52,39 @@ def unpack_run(name: str, layout: Json, numbers: bytes) -> Run:
     temperature = columns.pop() if layout["temperature"] == "log" else _unpack_quantity(layout["temperature"])
     initial = {species: Quantity(*value) for species, value in layout["initial"].items()}
     conditions = {condition: Quantity(*value) for condition, value in layout["conditions"].items()}
-    return Run(
+    run = Run(
         name, layout["time_unit"], tuple(columns), initial=initial, conditions=conditions, temperature=temperature
     )
+    return replace(run, **_unpack_handling(layout["handling"])) if "handling" in layout else run
+
+
+def _unpack_handling(packed: Json) -> Json:
+    """The fields of a protocol that only some runs have."""
+    return {
+        "volume": _unpack_quantity(packed["volume"]),
+        "events": tuple(Event(**_unpack_record(event)) for event in packed["events"]),
+        "before": packed["before"] and Standing(**_unpack_record(packed["before"])),
+    }
+
+
+def _pack_record(record: Event | Standing) -> Json:
+    """Its fields by kind: single quantities, quantities by name, and plain values."""
+    fields = vars(record)
+    return {
+        "single": {key: _pack_quantity(one) for key, one in fields.items() if isinstance(one, Quantity)},
+        "named": {
+            key: {name: _pack_quantity(one) for name, one in named.items()}
+            for key, named in fields.items()
+            if isinstance(named, Mapping)
+        },
+        "plain": {key: one for key, one in fields.items() if isinstance(one, int | float | tuple)},
+    }
+
+
+def _unpack_record(packed: Json) -> Json:
+    fields: Json = {key: Quantity(*one) for key, one in packed["single"].items()}
+    fields |= {key: {name: Quantity(*one) for name, one in named.items()} for key, named in packed["named"].items()}
+    return fields | {key: tuple(one) if isinstance(one, list) else one for key, one in packed["plain"].items()}
 
 
 def pack_state(run: StoredRun) -> Json:

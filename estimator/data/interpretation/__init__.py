@@ -1,9 +1,12 @@
 """What each column is and what part each species plays, worked out once from a study and then only read."""
 
+from dataclasses import replace
 from functools import cached_property
 
+from estimator.data.interpretation.as_batch import as_batch
 from estimator.data.interpretation.computed import Computed
 from estimator.data.interpretation.dependencies import find_dependencies
+from estimator.data.interpretation.modifiers import changed_within_runs
 from estimator.data.interpretation.outline import Outline
 from estimator.data.interpretation.roles import Roles, infer_roles
 from estimator.data.study import Study
@@ -29,7 +32,9 @@ class Interpretation:
 
     @cached_property
     def roles(self) -> Roles:
-        return infer_roles(self._study, self.outline, self.computed)
+        roles = infer_roles(as_batch(self._study), self.outline, self.computed)
+        within = changed_within_runs(self._study, (*roles.reactants, *roles.modifiers))
+        return replace(roles, modifiers={**roles.modifiers, **within})
 
 
 def interpret(study: Study) -> Interpretation:

@@ -4,6 +4,7 @@ from estimator.data.units.common import in_common_units
 from estimator.data.units.conversion import convert, convertible, kelvin, parse_quantity
 from estimator.data.units.spelling import RELATIVE, Kind, canonical, is_amount, is_response, is_unit, kind, whole_charge
 from estimator.data.units.tolerance import parse_charge
+from estimator.data.units.volumes import is_volume
 
 __all__ = [
     "RELATIVE",
@@ -15,6 +16,7 @@ __all__ = [
     "is_amount",
     "is_response",
     "is_unit",
+    "is_volume",
     "kelvin",
     "kind",
     "parse_charge",

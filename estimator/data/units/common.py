@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from estimator.data.study import Quantity, Run, Series, Study
+from estimator.data.study import Quantity, Run, Series, Standing, Study
 from estimator.data.units.conversion import Value, convert, convertible, kelvin
 from estimator.data.units.spelling import RELATIVE, canonical, is_amount, is_response, kind, whole_charge
 from estimator.data.units.stated import with_stated_amounts
+from estimator.data.units.volumes import event_in, with_volumes
 from estimator.errors import EstimatorError
 
 _DIFFERENCE = re.compile(r"[Δ∆]|(?i:delta)|dT\b")  # of temperatures, which converts without the offset
@@ -21,7 +22,7 @@ def in_common_units(study: Study) -> Study:
     """
     if not study.runs:
         return study
-    study = with_stated_amounts(study)
+    study = with_stated_amounts(with_volumes(study))
     columns = _first_units((series.name, series.unit) for run in study.runs for series in run.series)
     stated = _first_units((name, q.unit) for run in study.runs for name, q in run.initial.items() if kind(q.unit))
     shared = _first_units((kind(unit), unit) for unit in (*columns.values(), *stated.values()))
@@ -51,17 +52,28 @@ def in_common_units(study: Study) -> Study:
         value = _converted(given.value, unit, target, run, f"initial {name}")
         return Quantity(value, target, convert(given.sd, unit, target) - convert(0.0, unit, target))
 
+    def condition(run: Run, name: str, given: Quantity) -> Quantity:
+        unit = conditions.get(name, given.unit)
+        return Quantity(_converted(given.value, given.unit, unit, run, name), unit)
+
+    def standing(run: Run, before: Standing) -> Standing:
+        return replace(
+            before,
+            initial={name: charge(run, name, given) for name, given in before.initial.items()},
+            conditions={name: condition(run, name, given) for name, given in before.conditions.items()},
+            temperature=before.temperature and Quantity(kelvin(before.temperature.value, before.temperature.unit), "K"),
+        )
+
     runs = (
         replace(
             run,
             time_unit=time_unit,
             series=tuple(_series(series, run, time_unit, columns[series.name]) for series in run.series),
             initial={name: charge(run, name, given) for name, given in run.initial.items()},
-            conditions={
-                name: Quantity(_converted(given.value, given.unit, conditions[name], run, name), conditions[name])
-                for name, given in run.conditions.items()
-            },
+            conditions={name: condition(run, name, given) for name, given in run.conditions.items()},
             temperature=_temperature(run, time_unit),
+            events=tuple(event_in(event, run.time_unit, time_unit) for event in run.events),
+            before=run.before and standing(run, run.before),
         )
         for run in study.runs
     )

@@ -25,6 +25,8 @@ def _is_constant(study: Study, name: str) -> bool:
     read = []
     for run in study.runs:
         series = run.column(name)
+        if name in run.additions:
+            return False
         if series is None and name not in (*run.initial, *run.conditions):
             return False
         read += [series] if series else []
@@ -58,4 +60,15 @@ def _without_equivalents(run: Run) -> Run:
     given = {name: one for name, one in run.initial.items() if canonical(one.unit) == "equiv"}
     (base,) = bases
     charges = {name: Quantity(one.value * base.value, base.unit, one.sd * base.value) for name, one in given.items()}
-    return replace(run, initial={**run.initial, **{name: charges[name] for name in charges if not run.column(name)}})
+    initial = {**run.initial, **{name: charges[name] for name in charges if not run.column(name)}}
+
+    def dose(one: Quantity) -> Quantity:
+        """Like the charge that it counts, it is an amount per unit of starting volume."""
+        if canonical(one.unit) != "equiv":
+            return one
+        if run.volume:
+            return Quantity(one.value * base.value * run.volume.value, f"({base.unit}) {run.volume.unit}")
+        return Quantity(one.value * base.value, base.unit)
+
+    events = (replace(event, added={name: dose(one) for name, one in event.added.items()}) for event in run.events)
+    return replace(run, initial=initial, events=tuple(events))

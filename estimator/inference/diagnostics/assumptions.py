@@ -47,6 +47,10 @@ def assumptions(setup: Setup) -> Iterator[Finding]:
         yield assumption("at-reference-temperature", names=law.activated, kelvin=law.reference_temperature)
     if problem.observation.simulator.follows_log:
         yield assumption("temperature-followed")
+    if handled := [run.name for run in problem.runs if run.events]:
+        yield assumption("events-followed", runs=handled)
+    if stood := [run.name for run in problem.runs if run.before]:
+        yield assumption("stood-before", runs=stood)
     if setup.uncounted:
         yield assumption("starts-not-counted", count=len(setup.uncounted))
     if problem.readings.below_limit.any():
@@ -70,6 +74,9 @@ def _about_the_model(setup: Setup) -> Iterator[Finding]:
     rates = [step.rate for step in model.reactions]
     if spans_temperatures(problem.runs) and not law.activated and TEMPERATURE not in names(*rates):
         yield warning("temperature-ignored")
+    added = dict.fromkeys(name for run in problem.runs for name in run.additions)
+    if inert := [name for name in added if name not in (*model.species, *law.conditions)]:
+        yield warning("addition-unused", names=inert)
     if problem.scales.dimensions.contradicted:
         yield warning("dimensions-contradict", names=problem.scales.dimensions.contradicted)
     lowered = {name.lower(): name for name in (*model.species, *setup.study.names)}
@@ -108,7 +115,7 @@ def _about_the_columns(setup: Setup) -> Iterator[Finding]:
 
 
 def _charges_at_odds(setup: Setup) -> Iterator[Finding]:
-    for run in setup.problem.runs:
+    for run in (run for run in setup.problem.runs if run.before is None):
         for series in (series for series in run.series if series.name not in setup.model.observed):
             charge, first = charge_as_read(run, series), series.values[(series.times == 0) & ~series.below_limit]
             if charge is None or not len(first):

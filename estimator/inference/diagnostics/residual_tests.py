@@ -8,6 +8,7 @@ from scipy import special
 
 from estimator.data.study import Floats
 from estimator.findings import warning
+from estimator.inference.diagnostics.jumps import undeclared_jumps
 from estimator.inference.diagnostics.mass_balance import mass_balance, restated_columns
 from estimator.inference.diagnostics.residuals import LEVEL, Residuals, group_numbers, judged, orthonormal_basis
 from estimator.inference.results import Check
@@ -37,6 +38,7 @@ def check_fit(
     if residuals.spare < 1:
         return ()
     checks = [*_trends(residuals), *_replicates(residuals), *_odd_run(residuals)] if independent else []
+    checks = [*undeclared_jumps(readings, raw), *checks]
     checks += [*_outliers(residuals), *restated_columns(residuals), *mass_balance(problem, at, residuals)]
     if likelihood.stated.all():
         squares = residuals.z @ residuals.z

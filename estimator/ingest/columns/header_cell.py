@@ -16,7 +16,7 @@ from estimator.ingest.vocabulary import folded
 
 Role = Literal[
     "time", "time unit", "run", "sample", "species", "unit", "qualifier", "sd", "temperature", "temperature log",
-    "initial", "condition", "measured", "text", "unused", "calibration",
+    "initial", "condition", "event", "measured", "text", "unused", "calibration",
 ]  # fmt: skip
 # How surely a header is that of the time: by a mere unit or letter, by a word such as `time`, or by one as `elapsed`.
 BY_HINT, BY_WORD, BY_ELAPSED = 1, 2, 3
@@ -110,15 +110,17 @@ def is_timed(header: Header) -> bool:
 
 
 def parse_exported(text: str) -> Header:
-    """In an export, all between `initial` or `condition` and the last bracket is the name."""
+    """In an export, all between a first word such as `initial` and the last bracket is the name."""
     if text == CALIBRATION:
         return Header(text, text, role="calibration")
     word, _, rest = text.partition(" ")
     at = _opening(rest)
     bracketed = at > 1 and rest[at - 1 : at + 1] == " ("
-    if word not in ("initial", "condition") or not (bracketed or rest.isalnum()):
+    if word not in ("initial", "condition", "added", "feed", "renewed") or not (bracketed or rest.isalnum()):
         return parse_header(text)
     name, unit = (rest[: at - 1], rest[at + 1 : -1]) if bracketed else (rest, "")
+    if word not in ("initial", "condition"):
+        return Header(text, f"{word} {name}", unit)
     return Header(text, name, unit, "initial" if word == "initial" else "condition")
 
 

@@ -92,7 +92,7 @@ def attach_qualifiers(table: RawTable, columns: list[Column], measured: list[Num
 def read_species(table: RawTable, column: Column, values: list[Numbers], context: Context) -> Labels:
     """The species of each row of a long table. A unit after the name, as in `A (mM)`, goes to the values."""
     options, labels = context.options, Labels.read(table, column.index).filled_down()
-    if labels.blank()[0]:
+    if labels.blank()[0] and not all(np.isnan(one.values[labels.blank()]).all() for one in values):
         raise table.grid.refusal(table.rows[0], column.index, "should name a species. Fill it in.")
     names, units, states = [], [], phases(labels.names)
     summaries = [text for text in labels.names if not table.is_export and is_summary(*split_unit(text))]

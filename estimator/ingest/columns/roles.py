@@ -8,6 +8,7 @@ import numpy as np
 from estimator.data.units import canonical, convertible, is_unit, kind
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
+from estimator.ingest.columns.event_columns import with_event_roles
 from estimator.ingest.columns.header_cell import Role, is_timed, parse_header
 from estimator.ingest.columns.header_rows import Column, headed_columns, names_a_run
 from estimator.ingest.columns.lookalikes import timed_reading, without_lookalikes
@@ -28,6 +29,7 @@ def read_columns(table: RawTable, context: Context) -> list[Column]:
     kinds = table.grid.kinds[table.rows, table.span]
     counts = {at: np.bincount(kinds[:, at - table.columns.start], minlength=CLOCK + 1) for at in table.columns}
     columns = [_with_options(column, table, context) for column in headed_columns(table)]
+    columns = with_event_roles(columns, table.is_export)
     checked, detached = [], False
     for column in columns:
         count = counts[column.index]

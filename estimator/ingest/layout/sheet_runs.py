@@ -7,6 +7,7 @@ import numpy as np
 
 from estimator.data.study import Run, Series
 from estimator.data.units import convert
+from estimator.data.units.volumes import event_in
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.header_cell import parse_header, value_rank
@@ -190,8 +191,11 @@ def _merged(runs: list[Run]) -> Run:
         return replace(series, times=convert(series.times, run.time_unit, first.time_unit))
 
     temperatures = (timed(t, run) if isinstance(t := run.temperature, Series) else t for run in runs)
+    handled = next((run for run in runs if not run.is_plain), first)
     return replace(
         first,
+        events=tuple(event_in(event, handled.time_unit, first.time_unit) for event in handled.events),
+        before=handled.before,
         series=tuple(timed(series, run) for run in runs for series in run.series),
         initial={name: charge for run in runs for name, charge in run.initial.items()},
         conditions={name: value for run in runs for name, value in run.conditions.items()},

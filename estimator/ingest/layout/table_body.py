@@ -134,7 +134,8 @@ def _readings(table: RawTable, rows: slice, valued: Flags, roles: dict[int, str]
         return found
     first = int(found.argmax())
     found &= valued | ((kinds == CLOCK) == (kinds[first] == CLOCK))  # a date alone in the footer is no reading
-    found |= valued & endless_among(table, np.arange(rows.start, rows.stop))
+    endless = endless_among(table, np.arange(rows.start, rows.stop))
+    found |= (valued & (endless > 0)) | (endless < 0)
     for column in (at for at, role in roles.items() if role == "species"):  # the time stands once for all species
         follows = (kinds == EMPTY) & valued & (grid.kinds[rows, column] != EMPTY)
         previous = np.maximum.accumulate(np.where(follows, 0, np.arange(len(kinds))))
@@ -152,12 +153,13 @@ def _readings(table: RawTable, rows: slice, valued: Flags, roles: dict[int, str]
     return found
 
 
-def endless_among(table: RawTable, rows: Ints) -> Flags:
-    """Which of the rows have a word for infinity in place of a time."""
-    endless = table.grid.kinds[rows, table.time] == TEXT
-    for at in np.flatnonzero(endless):
-        endless[at] = bool(words.ENDLESS.match(words.folded(table.grid.text(rows[at], table.time)[:80])))
-    return endless
+def endless_among(table: RawTable, rows: Ints) -> Ints:
+    """1 for each row that has a word for infinity in place of a time, -1 for minus infinity, and otherwise 0."""
+    signs = np.zeros(len(rows), dtype=np.int64)
+    for at in np.flatnonzero(table.grid.kinds[rows, table.time] == TEXT):
+        text = words.folded(table.grid.text(rows[at], table.time)[:80])
+        signs[at] = bool(words.ENDLESS.match(text)) - bool(words.STOOD.match(text))
+    return signs
 
 
 def _is_label_row(table: RawTable, row: int) -> bool:

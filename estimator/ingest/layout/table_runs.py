@@ -12,15 +12,17 @@ from estimator.ingest.calibration_cell import read_calibration
 from estimator.ingest.columns import measured as measurements
 from estimator.ingest.columns.bookkeeping import check_not_temperature, without_bookkeeping
 from estimator.ingest.columns.error_bars import with_error_bars
+from estimator.ingest.columns.event_columns import settle_event_roles
 from estimator.ingest.columns.header_cell import AMOUNTS, parse_header
 from estimator.ingest.columns.header_rows import Column
 from estimator.ingest.columns.notations import check_notation
 from estimator.ingest.columns.transforms import charged_species, of_charge, undo_function, without_restated
-from estimator.ingest.columns.values import Labels, NumberReader, Numbers, measured_among
+from estimator.ingest.columns.values import Labels, NumberReader, Numbers, filled_down, measured_among
 from estimator.ingest.context import Context
 from estimator.ingest.export import unescaped
 from estimator.ingest.formats.cells import parse_written
 from estimator.ingest.layout import stated as statements
+from estimator.ingest.layout.events import after_doses, during_run, events_of, standing_of
 from estimator.ingest.layout.grouping import constant_within, group_rows, rows_by_code, species_column
 from estimator.ingest.layout.stated import Stated
 from estimator.ingest.layout.table_body import RawTable
@@ -28,7 +30,7 @@ from estimator.ingest.time.elapsed import Times, read_times
 from estimator.ingest.time.endless import in_order, with_stand_in_times
 from estimator.wording import counted, listed
 
-_NUMERIC = ("measured", "sd", "temperature", "initial", "condition")
+_NUMERIC = ("measured", "sd", "temperature", "initial", "condition", "event")
 _NEAR_CHARGE = 0.1  # a first reading within this share of the number that heads it is taken to start there
 _UNIT_REMEDY = "--unit temperature=degC or --unit temperature=K"
 
@@ -72,8 +74,12 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
         undo_function(one, context)
     numbers = without_restated(numbers, context)
     codes = species.codes if species else np.zeros(len(written), np.int64)
-    row_runs, naming = group_rows(table, columns, numbers, written, codes, context)
-    numbers = _settled(numbers, row_runs.codes, written, species, context)
+    if not table.is_export:
+        settle_event_roles(numbers, written, bool((endless < 0).any()), context)
+    events = [one for one in numbers if one.column.role == "event"]
+    numbers = [one for one in numbers if one not in events]
+    row_runs, naming = group_rows(table, columns, _but_for_standing(numbers, endless < 0), written, codes, context)
+    numbers = _settled(numbers, row_runs.codes, written, species, endless < 0, context) + events
     _note_labels(table, columns, [*used, *naming], row_runs, context)
     calibrations = [column for column in columns if column.role == "calibration"]
     content = _Content(
@@ -88,11 +94,11 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
     for rows in rows_by_code(row_runs.codes):
         elapsed, unit = _elapsed(times, rows, codes, endless, context)
         name = row_runs.names[row_runs.codes[rows[0]]]
-        if early := int((elapsed < 0).sum()):
+        if early := int((np.isfinite(elapsed) & (elapsed < 0)).sum()):
             start = f"start of {name}" if name else "start"
             context.note(where, f"{counted(early, 'row')} before the {start} not used.")
         for group in [group for group in groups if group] or [""]:
-            run = _run(content, " ".join(filter(None, (name, group))), group, rows, elapsed, unit, context)
+            run = _handled_run(content, " ".join(filter(None, (name, group))), group, rows, elapsed, unit, context)
             if run.series:
                 runs.append(run)
             elif run.name:
@@ -100,12 +106,22 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
     return runs
 
 
-def _elapsed(times: Times, rows: Ints, species: Ints, endless: Flags, context: Context) -> tuple[Floats, str]:
-    timed = ~endless[rows] | endless[rows].all()  # a run with no other time takes its unit from the stand-in
+def _elapsed(times: Times, rows: Ints, species: Ints, endless: Ints, context: Context) -> tuple[Floats, str]:
+    timed = (endless[rows] == 0) | endless[rows].all()  # a run with no other time takes its unit from the stand-in
     elapsed = np.empty(len(rows))
     elapsed[timed], unit = times.elapsed(rows[timed], species[rows[timed]], context)
-    elapsed[endless[rows]] = np.inf
+    elapsed[endless[rows] > 0], elapsed[endless[rows] < 0] = np.inf, -np.inf
     return elapsed, unit
+
+
+def _but_for_standing(numbers: list[Numbers], stood: Flags) -> list[Numbers]:
+    """A row of standing may state other conditions than its run does, and is of that run all the same."""
+    if not stood.any():
+        return numbers
+    ahead = filled_down(np.arange(len(stood))[::-1], stood[::-1])[::-1]
+    return [
+        replace(one, values=np.where(np.isnan(one.values[ahead]), one.values, one.values[ahead])) for one in numbers
+    ]
 
 
 def _note_labels(table: RawTable, columns: list[Column], used: list[Column], runs: Labels, context: Context) -> None:
@@ -128,7 +144,7 @@ def _with_default_unit(column: Column, above: Stated, context: Context) -> Colum
 
 
 def _settled(
-    numbers: list[Numbers], runs: Ints, times: Floats, species: Labels | None, context: Context
+    numbers: list[Numbers], runs: Ints, times: Floats, species: Labels | None, stood: Flags, context: Context
 ) -> list[Numbers]:
     """Tell conditions from readings, and complete the units and limits."""
     table = numbers[0].table
@@ -148,7 +164,8 @@ def _settled(
     if not species:
         numbers = without_bookkeeping(numbers, runs, context)
     measured = measured_among(numbers)
-    fixed = [one for one in measured if _is_fixed(one, runs)]
+    during = zip(measured, _but_for_standing(measured, stood), strict=True)
+    fixed = [one for one, in_run in during if _is_fixed(in_run, runs)]
     if not several_times or len(fixed) == len(measured):  # only a name can tell, and one column must stay a reading
         fixed = [one for one in fixed if words.CONDITION.search(one.column.word)][: len(measured) - 1]
     for one in fixed:
@@ -182,6 +199,21 @@ def _is_fixed(numbers: Numbers, runs: Ints) -> bool:
     return bool(column.unit and present[np.unique(runs, return_index=True)[1]].sum() == present.sum())
 
 
+def _handled_run(
+    content: _Content, name: str, group: str, rows: Ints, times: Floats, unit: str, context: Context
+) -> Run:
+    """The run with what was done to it. What was read while it stood was read at time zero, before any dose."""
+    own, stood = [one for one in content.numbers if one.column.run in ("", group)], times == -np.inf
+    events, before = events_of(own, rows, times, context), None
+    if stood.any():
+        before = standing_of(own, rows[stood], rows[~stood])
+        content = replace(content, numbers=[during_run(one, rows[stood], rows[~stood]) for one in own])
+        times = np.where(stood, 0.0, times)
+    if events and not content.species:
+        times = after_doses(own, rows, times, context)
+    return replace(_run(content, name, group, rows, times, unit, context), events=events, before=before)
+
+
 def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, unit: str, context: Context) -> Run:
     table, where, species = content.table, content.table.where, content.species
     above = content.above
@@ -206,7 +238,7 @@ def _run(content: _Content, name: str, group: str, rows: Ints, times: Floats, un
             for label, own in parts if not column.name else [(column.name, np.arange(len(rows)))]:
                 if charge := statements.charge(one, rows[own]):
                     stated.initial[label] = charge
-        elif value := statements.constant(one, rows):
+        elif column.role == "condition" and (value := statements.constant(one, rows)):
             stated.conditions[column.name] = value
     for column in content.calibrations:
         for label, own in (part for part in parts if part[0] in series):
