@@ -24,6 +24,7 @@ from estimator.keywords import checked_keywords
 from estimator.kinetics.model import Model
 from estimator.statistics.variation.options import parse_variation
 from estimator.workflows import run_sheets
+from estimator.workflows.exchange import problem_among
 from estimator.workflows.model_files import model_text
 from estimator.workflows.text_files import read_text
 
@@ -194,9 +195,12 @@ def read(
         map=_map_source(map),
         plain=plain,
     )
-    given = tables_in((source, *more))
-    reading = read_sources(given, options)
-    name = Path(given[0].name).stem if isinstance(given[0], Source) else "study"
+    if reading := problem_among((source, *more), options):
+        name = Path(str(source)).stem
+    else:
+        given = tables_in((source, *more))
+        reading = read_sources(given, options)
+        name = Path(given[0].name).stem if isinstance(given[0], Source) else "study"
     for note in reading.notes:  # each is a guess, or something left out, and must not pass in silence
         warnings.warn(note, stacklevel=2)
     return Study(name, reading.runs)

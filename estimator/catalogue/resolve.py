@@ -63,5 +63,5 @@ def written_for(model: ModelText, outline: Outline, roles: Roles | None) -> tupl
             f"There is no model '{law[:60]}'. {did_you_mean(law, [*CATALOGUE, *OTHER_NAMES])} "
             "A model can also be a model file, or reactions such as 'A -> B ; k*A'."
         )
-    parsed = yielding_to(parse_model(model.text, model.name, outline.names), outline.protocols)
+    parsed = yielding_to(parse_model(model.text, model.name, outline.names), outline)
     return with_responses(parsed, outline), []

@@ -48,12 +48,13 @@ def ingest(
     plain: Annotated[bool, typer.Option("--plain", help="Read as a plain table, not as an instrument's.")] = False,
     db: Db = None,
 ) -> None:
-    """Read run files as the lab saved them, and store their runs.
+    """Read run files as the lab saved them, or a PEtab problem's YAML file, and store their runs.
 
     A COLUMN is its header, its name without the unit, or 'column 3'. Options that name one can be repeated.
     """
     from estimator.data.units import parse_charge, parse_quantity
     from estimator.ingest import ReadOptions, one_source, read_sources, sources
+    from estimator.workflows.exchange import problem_among
     from estimator.workflows.runs import ingest_runs
 
     def quantities(flag: str, given: Several, bare: bool = False) -> dict[str, Any]:
@@ -89,9 +90,11 @@ def ingest(
         plain=plain,
     )
     with showing_progress():
-        reading = read_sources(sources(files), options)
+        reading = problem_among(files, options) or read_sources(sources(files), options)
         outcome = ingest_runs(db, study, reading, replace=replace, dry_run=dry_run)
     for line in (*reading.describe(), *(f"Note: {note}" for note in reading.notes), outcome.describe()):
         show(line)
+    for name in () if dry_run else reading.models:
+        show(f"Its model is saved as '{name}': fit it with --model {name}.")
     warn(*outcome.warnings)
     show_outcomes(db, study, () if dry_run else (*outcome.added, *outcome.replaced))

@@ -1,7 +1,7 @@
 """What was understood from some files, and how to say it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from estimator.data.study import Run, Series
 from estimator.ingest.files import Source
@@ -12,11 +12,15 @@ _SHOWN_RUNS = 50
 
 @dataclass(frozen=True)
 class Reading:
-    """The runs, the file that each came from, and a note for every assumption and all that was not used."""
+    """The runs, the file that each came from, and a note for every assumption and all that was not used.
+
+    `models` holds the text of any model that came with the runs, by name.
+    """
 
     runs: tuple[Run, ...]
     origins: Mapping[str, Source]
     notes: tuple[str, ...]
+    models: Mapping[str, str] = field(default_factory=dict)
 
     def describe(self) -> list[str]:
         """Plain lines that give the runs, species, units and starting values. The notes are not among them."""

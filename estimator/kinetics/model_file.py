@@ -12,6 +12,7 @@ from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field
 from estimator.errors import EstimatorError
 from estimator.kinetics.definitions import abbreviated, in_use, written_out
 from estimator.kinetics.expressions.parser import write_expression
+from estimator.kinetics.expressions.tokens import at_start
 from estimator.kinetics.expressions.tree import Expr, Name, Number, names, substitute
 from estimator.kinetics.hidden import check_hidden, drawn_from_pools
 from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Noise, Parameter, Pool, State, activation_energy
@@ -209,6 +210,7 @@ def _check(model: Model) -> None:
             _check_below(model, name, parameter.below)
     used = names(*(reaction.rate for reaction in model.reactions), *model.observed.values(), *model.hidden_expressions)
     used += names(*model.initial.values(), *(noise.sd for noise in model.noise.values()))
+    used += tuple(of for name, of in model.charges.items() if name in used)
     reacting = [name for reaction in model.reactions for name in reaction.change]
     for name in model.initial:
         if name in (TIME, TEMPERATURE):
@@ -218,10 +220,11 @@ def _check(model: Model) -> None:
                 f"[initial] names '{name}', which the model never uses. {did_you_mean(name, reacting)}"
             )
     settled = {}
-    started = dict.fromkeys({*model.species} - {*model.initial}, 1.0)  # a start may use those that are known by then
+    # A start may use those that are known by then.
+    started = {at_start(name): 1.0 for name in model.species if name not in model.initial}
     for name, start in model.initial.items():
         settled[f"The starting value of {name}"] = substitute(start, started)
-        started[name] = 1.0
+        started[at_start(name)] = 1.0
     settled |= {f"The share of {name}": pool.share for name, pool in model.pools.items()}
     settled |= {f"The start of {name}": state.start for name, state in model.states.items()}
     settled |= {"The delay": model.delay} if model.delay else {}

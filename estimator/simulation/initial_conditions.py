@@ -8,15 +8,15 @@ import numpy as np
 from estimator.data import units
 from estimator.data.study import Protocol
 from estimator.kinetics.expressions.tree import Evaluator
-from estimator.kinetics.law import Law, charge_factor
+from estimator.kinetics.law import Law, charge, charge_factor
 
 
 def stated_charge(law: Law, run: Protocol, species: str) -> float | None:
     """The run's stated charge in the law's unit."""
-    if (charge := run.initial.get(species)) is None:
+    if (given := run.initial.get(species)) is None:
         return None
     unit = law.concentration_unit
-    return units.convert(charge.value, charge.unit, unit) if units.convertible(charge.unit, unit) else charge.value
+    return units.convert(given.value, given.unit, unit) if units.convertible(given.unit, unit) else given.value
 
 
 class InitialConditions:
@@ -44,5 +44,6 @@ class InitialConditions:
             otherwise = estimates.get(species, 0.0)
             if species in self._from_model:
                 (otherwise,) = self._from_model[species](known)
-            known[species] = np.where(np.isnan(charges), otherwise, charges) * values.get(charge_factor(species), 1.0)
-        return {species: known[species] for species in self._species}
+            start = np.where(np.isnan(charges), otherwise, charges)
+            known[charge(species)] = start * values.get(charge_factor(species), 1.0)
+        return {species: known[charge(species)] for species in self._species}

@@ -1,4 +1,4 @@
-"""Unknowns and their priors. Each prior is a truncated normal, or flat, in a dimensionless coordinate."""
+"""Unknowns and their priors. Each prior is normal, Laplace or flat, and truncated, in a dimensionless coordinate."""
 
 import math
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from estimator.kinetics.expressions.tree import ZERO, Expr
 DECADE = math.log(10)
 
 _LOG_REACH, _LINEAR_REACH = 6.0, 100.0  # of the search, in spreads: a logarithm covers far more ground in each
+_LAPLACE_CORNER = 0.1  # of its scale: this near the centre, the slope is that of a rounded density
 _LARGEST_LOG_ERROR, _LARGEST_ERROR = 1.0, 0.6  # a factor of e, or this share of the spread: hardly better than a guess
 
 
@@ -24,7 +25,7 @@ class Unknown:
     `spread` around the centre. `run` is set for what belongs to one run: a starting value, or its own value of the
     model's `constant`. Where a prior is normal or flat in the value while the coordinate is its logarithm, `of_value`
     holds that prior, as the unknown exp(u). A `measured` prior is what other data say, such as standards, so the
-    likelihood counts it too.
+    likelihood counts it too. With `laplace`, `width` is the scale of a double exponential.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Unknown:
     run: int | None = None
     of_value: "Unknown | None" = None
     constant: str | None = None
+    laplace: bool = False
     measured: bool = False
 
     @property
@@ -70,6 +72,7 @@ class Prior:
     reach: Floats
     on_values: list[int]
     of_values: "Prior | None"
+    laplace: list[int]
     measured: Floats
 
     @classmethod
@@ -79,7 +82,8 @@ class Prior:
         stated = {index: unknown.of_value for index, unknown in enumerate(unknowns) if unknown.of_value}
         of_values = cls.of(tuple(stated.values())) if stated else None
         measured = np.array([unknown.measured for unknown in unknowns]) / width**2
-        return cls(centre, width, low, high, spread, reach, list(stated), of_values, measured)
+        laplace = [index for index, one in enumerate(unknowns) if one.laplace and math.isfinite(one.width)]
+        return cls(centre, width, low, high, spread, reach, list(stated), of_values, laplace, measured)
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
@@ -95,9 +99,19 @@ class Prior:
         mass = np.where(low > 0, special.ndtr(-low) - special.ndtr(-high), special.ndtr(high) - special.ndtr(low))
         return np.log(np.where(flat, self.high - self.low, np.maximum(mass, 1e-300) * width * math.sqrt(2 * math.pi)))
 
+    @cached_property
+    def _laplace_limits(self) -> Floats:
+        """The mass that each Laplace prior would have below its two limits."""
+        z = (np.array([self.low, self.high]) - self.centre)[:, self.laplace] / self.width[self.laplace]
+        return 0.5 - 0.5 * np.sign(z) * np.expm1(-np.abs(z))
+
     def terms(self, points: Floats) -> Floats:
         """The log density of each coordinate."""
         density = -0.5 * ((points - self.centre) / self.width) ** 2 - self._normalisers
+        if own := self.laplace:
+            low, high = self._laplace_limits
+            distance = np.abs(points[..., own] - self.centre[own]) / self.width[own]
+            density[..., own] = -distance - np.log(2 * self.width[own] * (high - low))
         if self.of_values:
             logs = np.minimum(points[..., self.on_values], 200.0)  # short of overflow
             density[..., self.on_values] = self.of_values.terms(np.exp(logs)) + logs
@@ -106,6 +120,8 @@ class Prior:
     def slope(self, points: Floats) -> Floats:
         """The gradient of the log density."""
         slope = -(points - self.centre) * self.width**-2
+        if own := self.laplace:
+            slope[..., own] = np.clip(slope[..., own] / _LAPLACE_CORNER, -1 / self.width[own], 1 / self.width[own])
         if self.of_values:
             values = np.exp(points[..., self.on_values])
             slope[..., self.on_values] = 1 + values * self.of_values.slope(values)
@@ -127,6 +143,10 @@ class Prior:
             even = self.low + levels * (self.high - self.low)
         normal = self.centre + width * special.ndtri(low + levels * (high - low))
         points = np.where(flat, even, normal)
+        if own := self.laplace:
+            low, high = self._laplace_limits
+            off = low + levels[..., own] * (high - low) - 0.5
+            points[..., own] = self.centre[own] - self.width[own] * np.sign(off) * np.log1p(-2 * np.abs(off))
         if self.of_values:
             points[..., self.on_values] = np.log(
                 np.maximum(self.of_values.quantiles(levels[..., self.on_values]), 1e-300)

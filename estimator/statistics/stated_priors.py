@@ -15,12 +15,13 @@ from estimator.statistics.priors import DECADE, Unknown
 _VAGUE = 100  # natural sizes: a stated prior that is wider than this does not tell the size of the value
 _VAGUE_SIGNED = 10  # times wider still for a value of either sign, which has no logarithm to fall back on
 _TAIL = 4  # deviations, beyond which a normal prior has next to no mass
-_STATED = re.compile(r"\s*(natural|normal|log-?normal|uniform|log-?uniform)\s*\(([^,]+),([^,]+)\)\s*", re.I)
+_STATED = re.compile(r"\s*(natural|(?:log-?)?(?:normal|uniform|laplace))\s*\(([^,]+),([^,]+)\)\s*", re.I)
 
 
 def constrain(unknown: Unknown, parameter: Parameter) -> Unknown:
     """The default unknown with the range, prior and start that a model file states."""
     family, first, second = _read_prior(unknown.name, parameter.prior)
+    unknown = replace(unknown, laplace="laplace" in (parameter.prior or "").lower())
     if family == "natural":  # lognormal about a multiple of the natural size, and so the same in any units
         if not unknown.log or (parameter.min or 0) < 0:
             raise EstimatorError(f"'{unknown.name}' is an order or may be negative, so it takes no natural prior.")
@@ -32,7 +33,7 @@ def constrain(unknown: Unknown, parameter: Parameter) -> Unknown:
     high = np.inf if parameter.max is None else parameter.max
     if family.endswith("uniform"):
         low, high = max(low, first), min(high, second)
-    if not low < high or _only_tail_in_range(family, first, second, low, high):
+    if not low < high or (not unknown.laplace and _only_tail_in_range(family, first, second, low, high)):
         raise EstimatorError(
             f"The prior of '{unknown.name}' lies outside its range, {low:g} to {high:g}: change the prior, min or max."
         )
@@ -68,7 +69,8 @@ def constrain_logarithm(unknown: Unknown, parameter: Parameter) -> Unknown:
         return stated
     family, first, second = _read_prior(unknown.name, parameter.prior)
     low, high = max(stated.low * stated.scale, 0.0), stated.high * stated.scale
-    return replace(_in_natural_size(unknown, family, first, second, low, high), start=parameter.start)
+    unknown = replace(unknown, laplace=stated.laplace, start=parameter.start)
+    return _in_natural_size(unknown, family, first, second, low, high)
 
 
 def _only_tail_in_range(family: str, first: float, second: float, low: float, high: float) -> bool:
@@ -102,12 +104,14 @@ def _in_natural_size(unknown: Unknown, family: str, first: float, second: float,
 
 
 def _read_prior(name: str, text: str | None) -> tuple[str, float, float]:
+    """A Laplace prior has a centre and a width as a normal one has, and comes back as that family."""
     family, first, second = "", np.nan, np.nan
     if text is None:
         return family, first, second
     if found := _STATED.fullmatch(text):
         with contextlib.suppress(ValueError):  # refused below
             family, first, second = found[1].lower().replace("-", ""), float(found[2]), float(found[3])
+    family = family.replace("laplace", "normal")
     sound = {
         "normal": second > 0,
         "lognormal": first > 0 and second > 1,
@@ -118,6 +122,7 @@ def _read_prior(name: str, text: str | None) -> tuple[str, float, float]:
     if not sound.get(family) or not math.isfinite(first + second):
         raise EstimatorError(
             f"Cannot use the prior {text!r} of '{name}': write normal(mean, sd), lognormal(median, factor above 1), "
-            "natural(multiple, factor above 1), uniform(low, high) or loguniform(low, high)."
+            "natural(multiple, factor above 1), uniform(low, high), loguniform(low, high), laplace(centre, scale) or "
+            "loglaplace(median, factor above 1)."
         )
     return family, first, second

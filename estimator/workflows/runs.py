@@ -1,7 +1,7 @@
 """Putting runs into a study."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
@@ -10,7 +10,7 @@ from estimator.data.study import Run, Study
 from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
 from estimator.ingest import Reading, Source
-from estimator.store import files, history, names, studies
+from estimator.store import files, history, models, names, studies
 from estimator.store.database import peek, transaction
 from estimator.store.records import Origin, StoredRun, StoredStudy
 from estimator.store.runs import add_runs
@@ -72,7 +72,11 @@ def ingest_runs(
         if conflicts and not dry_run:
             raise EstimatorError(f"Nothing was stored. {conflict}")
         if connection and not dry_run and (plan.new or plan.changed):
-            _store(connection, stored or studies.create_study(connection, study_name), plan, sources)
+            stored_in = stored or studies.create_study(connection, study_name)
+            _store(connection, stored_in, plan, sources)
+            _store_models(connection, stored_in, reading.models, replace)
+        elif connection and stored and not dry_run:
+            _store_models(connection, stored, reading.models, replace)
 
     in_use = {run.name: run for run in (*(stored.study.runs if stored else ()), *plan.changed, *plan.new)}
     warnings = [conflict] if conflicts else [*plan.warnings, *_copies(list(in_use.values()), plan)]
@@ -155,6 +159,19 @@ def _store(connection: Connection, stored: StoredStudy, plan: _Plan, sources: di
     for (action, origin), run_names in events.items():
         detail = f"{listed(run_names)} from {origin.file_name} ({origin.sha256[:12]})"
         history.record(connection, stored.id, action, detail)
+
+
+def _store_models(connection: Connection, stored: StoredStudy, given: Mapping[str, str], replace: bool) -> None:
+    for name, text in given.items():
+        earlier = models.list_models(connection, stored.id).get(name)
+        if earlier and earlier.text == text:
+            continue
+        if earlier and not replace:
+            raise EstimatorError(
+                f"Nothing was stored. Study '{stored.name}' has another model '{name}': add --replace."
+            )
+        models.save_model(connection, stored.id, name, text)
+        history.record(connection, stored.id, "save model", f"'{name}': {text}")
 
 
 def _copies(in_use: Sequence[Run], plan: _Plan) -> Iterator[str]:

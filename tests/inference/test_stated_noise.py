@@ -101,7 +101,7 @@ def test_refusals(text, options, cause):
 
 
 def test_defaults_yield_to_the_run_and_a_start_may_follow_another():
-    text = 'reactions = ["A -> B ; k*A"]\ndefaults = true\n[initial]\nA = 7\nB = "A/4"\n[observed]\nA = "A + B"'
+    text = 'reactions = ["A -> B ; k*A"]\ndefaults = true\n[initial]\nA = 7\nB = "[A]0/4"\n[observed]\nA = "A + B"'
     fit = estimator.fit(STUDY, text, noise="constant", constants={"k": 0.3})
     assert fit.rss == pytest.approx(((READ - 2.5) ** 2).sum())
 

@@ -82,7 +82,7 @@ def test_inline_reactions(text, known, reactions):
         ('reactions = ["A -> B"]\n[parameters]\nA = 1', "species"),
         ('reactions = ["A -> B"]\n[initial]\na = 1', "Did you mean 'A'"),
         ('reactions = ["A -> B"]\n[initial]\nA = -1', "initial.A"),
-        ('reactions = ["A -> B"]\n[initial]\nA = "B"\nB = "A"', "species B"),
+        ('reactions = ["A -> B"]\n[initial]\nA = "2*B"', "species B"),
     ],
     ids=lambda text: text[:30],
 )

@@ -116,6 +116,8 @@ def apply(op: str, *operands: Operand) -> Expr:
             return second - first
         case "^", (_, Number(0)):
             return ONE
+        case "if", (Number(test), positive, otherwise):
+            return positive if test > 0 else otherwise
         case "if", (_, positive, otherwise) if positive == otherwise:
             return positive
     return Op(op, args)

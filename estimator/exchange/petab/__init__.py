@@ -1,0 +1,1 @@
+"""PEtab 1 (Schmiester et al., PLoS Comput. Biol. 17 (2021) e1008646): an SBML model with its data and noise."""
