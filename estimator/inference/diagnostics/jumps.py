@@ -17,7 +17,9 @@ _OF_NOISE = 8  # times the scatter of one reading, which is itself rough
 _OF_RANGE, _OF_RANGE_ALONE = 0.15, 0.4  # the least jump; the second where too few readings show the scatter
 _LASTING = 0.35  # of the jump must remain without the reading on either side of it, or that reading is a spike
 _UNFOLLOWED = 0.5  # of the jump is in the residuals too
+_NEAREST = 6
 _MOST_NAMED = 3
+_SPOILS = 0.2  # of the runs: jumps in fewer are those runs' fault, and do not make the model wrong
 
 
 def undeclared_jumps(readings: Readings, residuals: Floats) -> Iterator[Check]:
@@ -32,11 +34,12 @@ def undeclared_jumps(readings: Readings, residuals: Floats) -> Iterator[Check]:
         missed = profile(replace(series, values=residuals[rows]))[1]
         span = readings.ranges[column]
         found += [(abs(size) / span, run, series, at, size) for at, size in _jumps(run, series, missed, span)]
+    rejects = len({one[1] for one in found}) >= _SPOILS * len(readings.runs)
     for _, run, series, at, size in sorted(found, key=lambda one: -one[0])[:_MOST_NAMED]:
         before, after = profile(series)[0][at : at + 2]
         where = {"run": run.name, "column": series.name, "before": before, "after": after, "time_unit": run.time_unit}
         code = "jump-up" if size > 0 else "jump-down"
-        yield Check("jump", 0.0, True, warning(code, size=abs(size), unit=series.unit, **where))
+        yield Check("jump", 0.0, rejects, warning(code, size=abs(size), unit=series.unit, **where))
 
 
 def _jumps(run: Run, series: Series, residuals: Floats, span: float) -> Iterator[tuple[int, float]]:
@@ -50,7 +53,9 @@ def _jumps(run: Run, series: Series, residuals: Floats, span: float) -> Iterator
     for at in np.flatnonzero(large).tolist():
         if any(times[at] <= event.time < times[at + 1] for event in run.events):
             continue
-        scatter = [rough_noise(series.select(side)) for side in (series.times <= times[at], series.times > times[at])]
+        # Noise may grow with the signal, so each side counts as a whole and by its nearest few times.
+        sides = (times[: at + 1], times[: at + 1][-_NEAREST:], times[at + 1 :], times[at + 1 :][:_NEAREST])
+        scatter = [rough_noise(series.select(np.isin(series.times, side))) for side in sides]
         known = [one for one in scatter if np.isfinite(one)]
         if abs(excess[at]) < (_OF_NOISE * max(known) if known else _OF_RANGE_ALONE * span):
             continue
