@@ -46,6 +46,7 @@ def check(requirement: str, folder: Path, *, read_only: bool) -> None:
     output("estimator", "db", "upgrade")
     require("nth-order" in output("estimator", "demo"), "the demo names no winner")
     output("estimator", "report", "example-levenspiel", "--output", "report.html")
+    output("estimator", "figure", "example-levenspiel", "fit", "--output", "fit.pdf")
     output("python", "-c", RUN_PAGE)
     require(any(home.glob(".cache/**/*.nbc")) == read_only, "the solver was cached in the wrong place")
     with socket.create_server(("127.0.0.1", 0)) as probe:

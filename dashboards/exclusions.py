@@ -86,7 +86,9 @@ def _pick(place: Place, run: StoredRun, key: str, picking: bool) -> list[Selecti
             "Click a point (with Shift for more), use the plot's box tool, or tick rows of the table."
             + thinned * bool(thinning_note([run.complete]))
         )
-        event = ui.chart(figure, f"plot-{key}", hint, on_select="rerun", selection_mode=("points", "box", "lasso"))
+        event = ui.chart(
+            figure, f"plot-{key}", hint, "run", on_select="rerun", selection_mode=("points", "box", "lasso")
+        )
         picks = [_carried(point["customdata"]) for point in event.selection.points if "customdata" in point]
     if run.complete.readings <= _LONGEST_TABLE:
         frame = _readings(run)

@@ -17,7 +17,13 @@ from .next_page import shown_record
 from .place import DB, Place
 
 _OF_ALL = {"ranking": "Ranking", "constants": "Constants of all models", "averaged": "Averaged over the models"}
-_OF_ONE = {"draws": "Posterior draws", "residuals": "Residuals", "curves": "Curves and bands", "variation": "Variation"}
+_OF_ONE = {
+    "draws": "Posterior draws",
+    "residuals": "Residuals",
+    "curves": "Curves and bands",
+    "correlations": "Correlations",
+    "variation": "Variation",
+}
 
 
 def show(place: Place) -> None:

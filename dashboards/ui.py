@@ -7,6 +7,7 @@ Streamlit reads labels, captions, alerts, tabs and radio options as Markdown. So
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -15,12 +16,14 @@ from plotly.graph_objects import Figure
 
 from estimator.errors import EstimatorError
 from estimator.report import markup
+from estimator.report.paper import figure_file
 from estimator.report.text import Table
 from estimator.workflows.jobs import unexpected
 from estimator.workflows.text_files import for_excel
 
 from .wording import for_the_page
 
+_MEDIA = {"html": "text/html", "csv": "text/csv", "svg": "image/svg+xml", "pdf": "application/pdf"}
 _CHART = {
     "displaylogo": False,
     "showSendToCloud": False,
@@ -70,17 +73,23 @@ def table(content: Table) -> None:
         html(markup.table(content))
 
 
-def chart(figure: Figure, key: str, caption: str = "", **options: Any) -> Any:
+def chart(figure: Figure, key: str, caption: str = "", name: str = "", **options: Any) -> Any:
+    """`name` is for the saved file, where the key would not do."""
     event = st.plotly_chart(figure, key=key, config=_CHART, **options)
     if caption:
         say(caption, "small")
+    with st.container(horizontal=True, horizontal_alignment="right"):
+        for kind in ("svg", "pdf"):
+            content = partial(figure_file, figure, kind)
+            look: dict[str, Any] = {"type": "tertiary", "key": f"save-{kind}-{key}", "help": "Save it for a paper"}
+            download(kind.upper(), content, f"{name or key}.{kind}", **look)
     return event
 
 
 def download(label: str, content: Any, name: str, **options: Any) -> None:
     """`content` is text, or a function that makes it when the button is pressed."""
     name = re.sub(r"[^\w.-]+", "-", name).strip("-.")[-120:]
-    kind = "text/html" if name.endswith(".html") else "text/csv" if name.endswith(".csv") else "text/plain"
+    kind = _MEDIA.get(name.rpartition(".")[2], "text/plain")
     if kind == "text/csv":
         content = (lambda make=content: _for_excel(make())) if callable(content) else _for_excel(content)
     st.download_button(label, content, name, kind, on_click="ignore", icon=":material/download:", **options)

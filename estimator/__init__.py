@@ -8,11 +8,34 @@ from typing import TYPE_CHECKING, Any
 from estimator.errors import EstimatorError
 
 if TYPE_CHECKING:
-    from estimator.api import compare, fit, predict, read, sample, simulate, suggest
+    from estimator.api import (
+        compare,
+        fit,
+        open_study,
+        predict,
+        read,
+        sample,
+        save_figure,
+        save_study,
+        simulate,
+        suggest,
+    )
 
 __version__ = "0.1.0"
 
-__all__ = ["EstimatorError", "compare", "fit", "predict", "read", "sample", "simulate", "suggest"]
+__all__ = [
+    "EstimatorError",
+    "compare",
+    "fit",
+    "open_study",
+    "predict",
+    "read",
+    "sample",
+    "save_figure",
+    "save_study",
+    "simulate",
+    "suggest",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -22,6 +22,7 @@ from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.ingest import ReadOptions, Source, one_source, read_sources, tables_in
 from estimator.keywords import checked_keywords
 from estimator.kinetics.model import Model
+from estimator.notebook.progress_bar import with_progress_bar
 from estimator.statistics.variation.options import parse_variation
 from estimator.workflows import run_sheets
 from estimator.workflows.exchange import problem_among
@@ -30,6 +31,7 @@ from estimator.workflows.text_files import read_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
+    from plotly.graph_objects import Figure
 
     from estimator.reactors.results import Prediction
 
@@ -202,8 +204,76 @@ def read(
         reading = read_sources(given, options)
         name = Path(given[0].name).stem if isinstance(given[0], Source) else "study"
     for note in reading.notes:  # each is a guess, or something left out, and must not pass in silence
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=3)
     return Study(name, reading.runs)
+
+
+def _database(db: PathLike | None) -> str | None:
+    if db is not None and not isinstance(db, str | os.PathLike):
+        raise EstimatorError(f"A database is a path or a URL, not {type(db).__name__}.")
+    return None if db is None else os.fspath(db)
+
+
+def _study_name(name: str) -> str:
+    if not isinstance(name, str):
+        raise EstimatorError(f"A study's name is text, not {type(name).__name__}.")
+    return name
+
+
+@checked_keywords
+def open_study(name: str, db: PathLike | None = None) -> Study:
+    """Open a stored study as the commands see it: with its corrections, and without what is excluded.
+
+    Parameters
+    ----------
+    name
+        The study's name, as `estimator studies` lists it.
+    db
+        The database's path or URL. The default is `ESTIMATOR_DB`, or else `estimator.db` in the current folder.
+    """
+    from estimator.workflows.studies import existing_study
+
+    return existing_study(_database(db), _study_name(name)).study
+
+
+@checked_keywords
+def save_study(study: Study, name: str, db: PathLike | None = None, *, replace: bool = False) -> None:
+    """Store a study's runs for the commands and the dashboard, all or none, as `estimator ingest` does.
+
+    Parameters
+    ----------
+    study
+        The runs. They are added to those that are stored under the name, and one that is there already is skipped.
+    name
+        The stored study's name. It is created if it is new.
+    db
+        The database's path or URL, as in `open_study`.
+    replace
+        Whether a run may replace a stored one that has its name and other data. The earlier version is kept.
+    """
+    from estimator.workflows.runs import store_study
+
+    study = _checked(study)
+    for note in store_study(_database(db), _study_name(name), study, replace).warnings:
+        warnings.warn(note, stacklevel=3)
+
+
+@checked_keywords
+def save_figure(figure: "Figure", path: PathLike, *, width: float | None = None) -> None:
+    """Write a figure for a paper: in black on white, with 8-point text that can be edited. No browser is needed.
+
+    Parameters
+    ----------
+    figure
+        What `plot` returned. Changes to its titles, ranges, scales, lines and markers are kept.
+    path
+        The file. Its ending chooses the format: `.svg`, `.pdf`, or `.png` at 600 dots an inch.
+    width
+        In millimetres. The default is 85, a journal's column, for one panel, and 175 for more.
+    """
+    from estimator.workflows.outputs import write_figure
+
+    write_figure(figure, path, width)
 
 
 def _fixed(constants: Mapping[str, Amount] | None) -> dict[str, Quantity]:
@@ -211,6 +281,7 @@ def _fixed(constants: Mapping[str, Amount] | None) -> dict[str, Quantity]:
 
 
 @checked_keywords
+@with_progress_bar
 def fit(
     study: Study,
     model: PathLike,
@@ -242,6 +313,7 @@ def fit(
 
 
 @checked_keywords
+@with_progress_bar
 def sample(
     study: Study,
     model: PathLike,
@@ -272,6 +344,7 @@ def sample(
 
 
 @checked_keywords
+@with_progress_bar
 def compare(
     study: Study,
     models: Iterable[PathLike] | None = None,
@@ -305,6 +378,7 @@ def compare(
 
 
 @checked_keywords
+@with_progress_bar
 def suggest(
     result: Comparison | Posterior,
     *,
@@ -427,6 +501,7 @@ def simulate(
 
 
 @checked_keywords
+@with_progress_bar
 def predict(
     source: Study | Posterior | Comparison | None,
     model: PathLike | None = None,

@@ -28,6 +28,10 @@ def say(message: str) -> None:
         listener(_subject.get() + message)
 
 
+def is_heard() -> bool:
+    return _listener.get() is not None
+
+
 def advance(fraction: float, leader: str = "") -> None:
     """Move the progress bar, and name the provisional leader. At 1 the bar goes, as other work may follow."""
     if watcher := _watcher.get():

@@ -40,6 +40,7 @@ COMMANDS: list[Callable[..., None]] = [
     prediction.predict,
     reporting.report,
     reporting.table,
+    reporting.figure,
     dashboard.dashboard,
     batch.analyse,
     analysis.classical,

@@ -17,13 +17,10 @@ import typer
 
 from estimator import progress
 from estimator.errors import EstimatorError
+from estimator.report.terminal import aligned, printable
 
 SECONDS_BETWEEN_PROGRESS_LINES = 5.0
 _BAR_WIDTH = 24
-
-# Control characters but the line feed, and the marks that reorder text: a terminal would act on them.
-_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-_NUMBER = re.compile(r"[<>]?[-+]?[\d.,]*\d(e[-+]?\d+)?%?|-?")
 
 
 def _inherit_db(context: typer.Context, value: str | None) -> str | None:
@@ -45,11 +42,6 @@ Db = Annotated[
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="The name of the study.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask.")]
-
-
-def printable(text: object) -> str:
-    """`text` with its control characters spelled out."""
-    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
 def show(text: object = "") -> None:
@@ -112,19 +104,8 @@ def show_file(content: str | bytes) -> None:
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print aligned columns, numbers to the right. Nothing is wrapped or cut, so no digit is ever lost."""
-    from rich.cells import cell_len
-
-    body = [["" if cell is None else printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
-    columns = []
-    for index, header in enumerate(map(printable, headers)):
-        cells = [row[index] for row in body]
-        width = max(map(cell_len, [header, *cells]))
-        to_right = all(_NUMBER.fullmatch(cell) for cell in cells)
-        padded = ((cell, " " * (width - cell_len(cell))) for cell in [header, "-" * width, *cells])
-        columns.append([gap + cell if to_right else cell + gap for cell, gap in padded])
-    for line in zip(*columns, strict=True):
-        print("  ".join(line).rstrip())
+    """Print aligned columns."""
+    print("\n".join(aligned(headers, rows)))
 
 
 @contextmanager

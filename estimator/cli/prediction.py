@@ -1,10 +1,11 @@
 """The command `predict`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from estimator.cli.common import AsJson, Db, show, show_result, show_table, showing_progress
+from estimator.cli.common import AsJson, Db, show, show_result, show_table, showing_progress, tell
 from estimator.cli.options import Model, Noise, Seed, Several, Variation, option, pairs
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def predict(
     settings: Annotated[
         str | None, option("--settings", "FILE", "A TOML file: feed, gas, catalyst, tube, heat, polymer.")
     ] = None,
+    figure: Annotated[Path | None, option("--figure", "FILE", "Save the main figure, as SVG or PDF.")] = None,
     noise: Noise = "auto",
     variation: Variation = None,
     seed: Seed = 0,
@@ -43,6 +45,7 @@ def predict(
     """
     from estimator.reactors.inputs.settings import parse_settings
     from estimator.workflows.model_files import model_text
+    from estimator.workflows.outputs import check_figure_path, write_figure
     from estimator.workflows.prediction import predict_study
     from estimator.workflows.text_files import read_text
 
@@ -51,9 +54,16 @@ def predict(
     options |= {"initial": pairs("--initial", initial), "conditions": pairs("--condition", condition)}
     options |= {"constants": pairs("--constant", constant)}
     chosen = parse_settings("" if settings is None else read_text(settings, "settings file"), options)
+    if figure:
+        check_figure_path(figure)
     with showing_progress():
         result = predict_study(db, study, model_text(model), chosen, noise, seed, variation)
     show_result(result, as_json, _show_prediction)
+    if figure:
+        from estimator.report.figures import draw
+
+        write_figure(draw(result).figure, figure)
+        tell(f"Wrote {figure}.")
 
 
 def _show_prediction(result: "Prediction") -> None:

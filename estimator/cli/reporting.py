@@ -1,7 +1,7 @@
-"""The commands `report` and `table`."""
+"""The commands `report`, `table` and `figure`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,9 +12,14 @@ from estimator.cli.options import (
     InheritedSeed,
     InheritedVariation,
     Models,
+    Several,
     inherited_request,
+    option,
 )
 from estimator.errors import EstimatorError
+
+if TYPE_CHECKING:
+    from estimator.inference.results import Comparison, Posterior
 
 
 def report(
@@ -32,7 +37,9 @@ def report(
 
     Without --model, it is of the study's latest comparison, asked again if the runs have changed.
     """
-    _check_output(output)
+    from estimator.workflows.outputs import check_report_path
+
+    check_report_path(output)
     request = inherited_request(db, study, models, noise, seed, variation, constants)
     from estimator.workflows.report import make_report
 
@@ -46,28 +53,18 @@ def report(
     warn(*made.warnings)
 
 
-def _check_output(output: Path) -> None:
-    """Before the long work, and so that a slip of the hand cannot overwrite data."""
-    if output.is_dir() or not output.parent.is_dir():
-        problem = "is a folder" if output.is_dir() else "is in a folder that does not exist"
-        raise EstimatorError(f"'{output}' {problem}. Give --output a file, such as report.html.")
-    if output.suffix.lower() == ".pdf":
-        raise EstimatorError("The report is HTML. Write it to report.html, then print that to PDF from a browser.")
-    if output.is_file() and output.stat().st_size and output.suffix.lower() not in (".html", ".htm"):
-        raise EstimatorError(f"'{output}' exists and is not an HTML file, so it was kept. Choose another name.")
-
-
 def table(
     study: StudyName,
     name: Annotated[
         str,
         typer.Argument(
-            metavar="TABLE", help="ranking, constants, averaged, draws, residuals, curves, variation or left-out."
+            metavar="TABLE",
+            help="ranking, constants, averaged, draws, residuals, curves, correlations, variation or left-out.",
         ),
     ],
     rank: Annotated[
         int,
-        typer.Option(min=1, metavar="N", help="Whose draws, residuals, curves or variation, by place in the ranking."),
+        typer.Option(min=1, metavar="N", help="Whose draws, curves and the like, by place in the ranking."),
     ] = 1,
     models: Models = None,
     noise: InheritedNoise = None,
@@ -87,8 +84,56 @@ def table(
     check_table(name)
     with showing_progress():
         comparison = compare_study(db, study, request).result
+    posterior = _ranked(comparison, rank)
+    show_file(table_csv(name, comparison, posterior))
+    warn(*dict.fromkeys((*comparison.warnings, *posterior.warnings)))
+
+
+def _ranked(comparison: "Comparison", rank: int) -> "Posterior":
     fitted = [rival.posterior for rival in comparison.models if rival.posterior]
     if rank > len(fitted):
         raise EstimatorError(f"No fitted model has rank {rank}. Give --rank up to {len(fitted)}.")
-    show_file(table_csv(name, comparison, fitted[rank - 1]))
-    warn(*dict.fromkeys((*comparison.warnings, *fitted[rank - 1].warnings)))
+    return fitted[rank - 1]
+
+
+_FIGURES = (
+    "Of the study: runs or species. Of the comparison: fit, ranking or orders. Of one model: residuals, corner, "
+    "priors, profiles, traces or left-out. Of the next run: gain or predictions."
+)
+
+
+def figure(
+    study: StudyName,
+    name: Annotated[str, typer.Argument(metavar="FIGURE", help=_FIGURES)],
+    output: Annotated[Path | None, option("--output", "FILE", "An SVG, PDF or PNG file. Default: FIGURE.pdf.")] = None,
+    width: Annotated[float | None, option("--width", "MM", "Default: 85 for one panel, else 175.")] = None,
+    runs: Annotated[Several, option("--run", "NAME", "Draw only this run. May be repeated.")] = None,
+    rank: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Draw one model alone, by its place in the ranking.")
+    ] = None,
+    models: Models = None,
+    noise: InheritedNoise = None,
+    variation: InheritedVariation = None,
+    constants: InheritedConstants = None,
+    seed: InheritedSeed = None,
+    db: Db = None,
+) -> None:
+    """Save a figure for a paper, as SVG or PDF.
+
+    Without --model, it is of the study's latest comparison, asked again if the runs have changed.
+    """
+    request = inherited_request(db, study, models, noise, seed, variation, constants)
+    from estimator.inference.results import Comparison
+    from estimator.report import figures
+    from estimator.workflows.figures import subject_of
+    from estimator.workflows.outputs import check_figure_path, write_figure
+
+    output = output or Path(f"{name}.pdf")
+    check_figure_path(output, width)
+    with showing_progress():
+        subject = subject_of(db, study, name, request)
+    shown = _ranked(subject, rank) if rank and isinstance(subject, Comparison) else subject
+    drawn = figures.draw(shown, name, runs)
+    write_figure(drawn.figure, output, width)
+    show(f"Wrote {output}.")
+    warn(*dict.fromkeys((*drawn.omissions, *getattr(subject, "warnings", ()), *getattr(shown, "warnings", ()))))

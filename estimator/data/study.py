@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimator.data.calibration import Calibration
+from estimator.viewable import Viewable
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -202,8 +203,8 @@ class Run(Protocol):
         return digest.hexdigest()
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Viewable):
     """A named set of runs of one reacting system.
 
     Once it is in common units, `given_units` holds the unit in which each converted species was first written.

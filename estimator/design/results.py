@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 from estimator.findings import Finding, HasFindings, texts
+from estimator.viewable import Viewable
 
 
 @dataclass(frozen=True)
@@ -87,8 +88,8 @@ class Units:
     columns: dict[str, str]
 
 
-@dataclass(frozen=True)
-class Suggestion(HasFindings):
+@dataclass(frozen=True, repr=False)
+class Suggestion(HasFindings, Viewable):
     """The runs to do next, and why.
 
     `sentence` is the answer, `remarks` qualify it, and `warnings` say why it might not be trusted. `decisive_chance` is

@@ -1,7 +1,7 @@
 """What `fit`, `sample` and `compare` return. `to_dict` gives the public JSON; the fields behind it may change."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -10,7 +10,9 @@ import numpy as np
 
 from estimator.data.readings import Readings
 from estimator.data.study import Flags, Floats, Ints, Run, Study
+from estimator.errors import EstimatorError
 from estimator.findings import Finding, HasFindings
+from estimator.keywords import checked_keywords
 from estimator.kinetics.law import Law
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import write_model
@@ -18,8 +20,11 @@ from estimator.statistics.likelihood.noise_models import MeasurementError
 from estimator.statistics.problem import Problem
 from estimator.statistics.serialisation import StoredArray
 from estimator.statistics.setup import Setup
+from estimator.viewable import Reportable, Viewable, notebook
+from estimator.wording import did_you_mean
 
 USEFUL = 0.03  # of the range of the readings: a law that is systematically off by more is wrong, not an approximation
+MOST_CORRELATED = 50  # unknowns; of more, only the constants are correlated, as the table grows with the square
 
 Grade = Literal["fits", "approximation", "wrong"]
 
@@ -124,6 +129,12 @@ class Check:
     finding: Finding | None
 
 
+def correlated(problem: Problem) -> list[str]:
+    """The unknowns whose correlations are given. The constants come first among them."""
+    names = list(problem.parameters.names)
+    return names if len(names) <= MOST_CORRELATED else names[: min(len(problem.constants), MOST_CORRELATED)]
+
+
 class _OfSetup(HasFindings):
     """What a result was computed from, for the layers that show it or build on it."""
 
@@ -162,13 +173,14 @@ class _OfSetup(HasFindings):
         return self.problem.readings
 
 
-@dataclass(frozen=True, eq=False)
-class Fit(_OfSetup):
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(_OfSetup, Viewable):
     """The best values of a model's constants, by maximum likelihood.
 
     `misfit` is the root-mean-square residual over the range of the readings, once each run has its own effects, and
     `systematic_misfit` the part that is shown to repeat from run to run. `run_effects` are those effects, (runs, terms
     of `setup.mixed`). `misfit_influence` (shared unknowns, terms) is a root of the covariance that the misfit adds.
+    `correlations` are among the first `correlated` unknowns, and NaN for one with no standard error.
     """
 
     setup: Setup
@@ -189,7 +201,18 @@ class Fit(_OfSetup):
     misfit: float
     systematic_misfit: float
     misfit_influence: StoredArray
+    correlations: StoredArray
     findings: tuple[Finding, ...]
+
+    @property
+    def fit(self) -> "Fit":
+        """With `draws`, this lets a fit be drawn as a posterior is."""
+        return self
+
+    @property
+    def draws(self) -> dict[str, Floats]:
+        """The best values as a single draw."""
+        return {name: np.array([value]) for name, value in self.values.items()}
 
     @property
     def adequate(self) -> bool:
@@ -235,8 +258,8 @@ class Fit(_OfSetup):
         }
 
 
-@dataclass(frozen=True, eq=False)
-class Posterior(_OfSetup):
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(_OfSetup, Reportable):
     """Draws from the posterior of one model, and its evidence.
 
     `draws` holds parameters, estimated starting values and noise levels in the user's units, in random order.
@@ -244,6 +267,7 @@ class Posterior(_OfSetup):
     default priors were half and twice as wide. `shares` divides the posterior among the fit's solutions.
     `draws` also holds each effect's size under its label. A model that was not `sampled` has only rough draws.
     `conversion_times` holds the draws behind the half-lives and the like in `derived`, for averaging over models.
+    `places` sorts the draws by walker and then by step.
     """
 
     fit: Fit
@@ -264,6 +288,7 @@ class Posterior(_OfSetup):
     sampled: bool = True
     left_out: tuple[LeftOutRun, ...] = ()
     conversion_times: dict[str, StoredArray] = field(default_factory=dict)
+    places: StoredArray = field(default_factory=lambda: np.empty(0))
 
     @property
     def setup(self) -> Setup:  # type: ignore[override]
@@ -273,6 +298,39 @@ class Posterior(_OfSetup):
         """The noise of new readings of these columns, for a number or a row of draws of each level."""
         likelihood = self.setup.likelihood.given(self.problem.parameters.points(self.fit.values))
         return likelihood.future_error(likelihood.parameters.points(draws), column)
+
+    @checked_keywords
+    def predict(
+        self,
+        *,
+        initial: Mapping[str, float | str] | None = None,
+        times: str | Iterable[float | str] | None = None,
+        temperature: float | str | None = None,
+        conditions: Mapping[str, float | str] | None = None,
+    ) -> Any:
+        """The curves of a new batch run, with 95% bands that include how runs differ from each other.
+
+        Parameters
+        ----------
+        initial
+            The charges, by species: `{"A": "2 mM"}`. `"2±0.05"` states a tolerance. Another species starts as the model
+            says; else at zero if a reaction forms it; else as in the first run. The default is the first run's charges.
+        times
+            The times: `[0, 5, 10]`, an array, or `"0,5,10 min"`. The default is 101, as far as the longest run.
+        temperature
+            The temperature, such as `"40 degC"`. A bare number is in kelvin. The default is the first run's.
+        conditions
+            The conditions that the rates name. The default is the first run's.
+        """
+        return notebook().predict_curves(self, initial, times, temperature, conditions)
+
+    @checked_keywords
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's `InferenceData`, in four chains, with the readings as `observed_data`.
+
+        It needs the extra `estimator[arviz]`.
+        """
+        return notebook().to_arviz(self)
 
     def to_dict(self) -> dict[str, Any]:
         summary = self.fit.to_dict()
@@ -340,8 +398,8 @@ class Consensus(HasFindings):
     findings: tuple[Finding, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison(HasFindings):
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(HasFindings, Reportable):
     """Models ranked by evidence, best first. `steps` holds each step's probability where networks were searched.
 
     `screened` holds a rough probability for each feature that the search tried, also if no model with it was kept.
@@ -362,8 +420,28 @@ class Comparison(HasFindings):
 
     @property
     def best(self) -> Posterior:
+        """The leading model's posterior."""
         assert self.models[0].posterior is not None
         return self.models[0].posterior
+
+    @checked_keywords
+    def posterior(self, model: str | int) -> Posterior:
+        """The posterior of any model in the ranking.
+
+        Parameters
+        ----------
+        model
+            Its name, or its rank, counted from 1.
+        """
+        names = [one.name for one in self.models]
+        if isinstance(model, str) and model not in names:
+            raise EstimatorError(f"The comparison has no model '{model}'. {did_you_mean(model, names)}")
+        if not isinstance(model, str) and model not in range(1, len(names) + 1):
+            raise EstimatorError(f"No model has rank {model!r}: give a name, or a rank from 1 to {len(names)}.")
+        ranked = self.models[names.index(model) if isinstance(model, str) else int(model) - 1]
+        if ranked.posterior is None:
+            raise EstimatorError(f"The model '{ranked.name}' has no posterior. {ranked.error}")
+        return ranked.posterior
 
     @cached_property
     def consensus(self) -> Consensus:

@@ -7,18 +7,19 @@ import numpy as np
 
 from estimator.data.readings import Readings
 from estimator.data.study import Floats
-from estimator.inference.results import Posterior
+from estimator.inference.results import Fit, Posterior
 from estimator.statistics.variation.mixed_model import MixedModel
 
 _TOLERANCE = 1e-6
 _SETTLED = 0.1  # of the noise: the curvature that the search for a run's effects may neglect
 
 
-def run_curves(posterior: Posterior, times: Mapping[int, Floats], count: int) -> dict[int, Floats]:
+def run_curves(posterior: Fit | Posterior, times: Mapping[int, Floats], count: int) -> dict[int, Floats]:
     """Draws (columns, `count`, times) of the noise-free curves of these runs, by their place, at rising `times`.
 
     Each draw of the constants gets effects drawn given those constants and the run's readings. So where a run's own
-    effects would make up for a change in a constant, the curve stays as well known as its readings make it.
+    effects would make up for a change in a constant, the curve stays as well known as its readings make it. A fit
+    has the one curve of its best values.
     """
     setup, runs, columns = posterior.setup, sorted(times), range(len(posterior.columns))
     draws = {name: values[:count] for name, values in posterior.draws.items()}
@@ -33,8 +34,10 @@ def run_curves(posterior: Posterior, times: Mapping[int, Floats], count: int) ->
     return {index: values[:, run == index].reshape(len(at), len(columns), -1).swapaxes(0, 1) for index in runs}
 
 
-def _with_effects(posterior: Posterior, draws: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+def _with_effects(posterior: Fit | Posterior, draws: Mapping[str, Floats]) -> tuple[Floats, Floats]:
     """The draws' coordinates, and for each a draw of all runs' effects (draws, runs, terms)."""
+    if isinstance(posterior, Fit):
+        return posterior.problem.parameters.points(posterior.values), posterior.run_effects[None]
     setup = posterior.setup.binned
     mixed, count = setup.mixed, max(map(len, draws.values()), default=1)
     at, levels = (

@@ -1,14 +1,15 @@
 """Where a reactor goes beyond the temperatures, conditions, concentrations and times of the fitted runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from estimator.data.study import Floats, Quantity
+from estimator.data.study import Floats, Protocol, Quantity, Run
 from estimator.findings import Finding, warning
 from estimator.inference.forecast import forecast
 from estimator.kinetics.expressions.tree import Name, names
 from estimator.kinetics.law import charge, conversion
+from estimator.kinetics.model import TEMPERATURE
 from estimator.reactors.ideal.outlets import Outlet
 from estimator.reactors.inputs.constants import Kinetics, is_relative
 from estimator.reactors.thermal.heat_balance import known_temperatures, within
@@ -55,9 +56,40 @@ def extrapolations(kinetics: Kinetics, outlet: Outlet, kelvin: tuple[float, floa
             yield warning("reactor-beyond-conversions", name=name, value=value, lowest=least, conversion=reached)
         elif 0 < start < charges.min() / _DILUTER and not case.feed:
             yield from _outside("reactor-beyond-charges", name, start, charges, unit)
-    time, unit = float(np.median(outlet.times)), measures.time_unit
-    if case.reactor != "cstr" and time > _LONGER * max(ends):
-        yield warning("reactor-beyond-durations", time=_amount(time, unit), longest=_amount(max(ends), unit))
+    if case.reactor != "cstr":
+        yield from _too_long(kinetics, float(np.median(outlet.times)))
+
+
+def of_batch_run(kinetics: Kinetics, run: Protocol, duration: float) -> Iterator[Finding]:
+    """The same for what a protocol states, in the law's units."""
+    assert kinetics.posterior
+    measures, posterior, problem = kinetics.measures, kinetics.posterior, kinetics.posterior.problem
+    known = known_temperatures(kinetics)
+    if known and isinstance(run.temperature, Quantity) and not within(run.temperature.value, known):
+        here, there = measures.degrees(run.temperature.value), measures.degree_range(known)
+        yield warning("reactor-beyond-values", name=TEMPERATURE, value=here, runs=there)
+    for name, stated in run.conditions.items():
+        in_runs = problem.observation.simulator.conditions[name]
+        yield from _outside("reactor-beyond-values", name, stated.value, in_runs, stated.unit)
+    starts = problem.initial_conditions({name: np.median(draws) for name, draws in posterior.draws.items()})
+    for name, stated in run.initial.items():
+        charges = starts[name][0]
+        if is_relative(posterior, name) and not np.isclose(stated.value, 1):
+            yield warning("reactor-relative-charge", key=name, scale=stated.value)
+        if stated.value > charges.max() or 0 < stated.value < charges.min() / _DILUTER:
+            yield from _outside("reactor-beyond-charges", name, stated.value, charges, measures.unit_of(name))
+    yield from _too_long(kinetics, duration)
+
+
+def longest_run(runs: Iterable[Run]) -> float:
+    """The time of the latest reading that has one."""
+    return max(float(one.times[np.isfinite(one.times)].max(initial=0)) for run in runs for one in run.series)
+
+
+def _too_long(kinetics: Kinetics, time: float) -> Iterator[Finding]:
+    longest, unit = longest_run(kinetics.runs), kinetics.measures.time_unit
+    if time > _LONGER * longest:
+        yield warning("reactor-beyond-durations", time=_amount(time, unit), longest=_amount(longest, unit))
 
 
 def _amount(value: float, unit: str) -> str:

@@ -39,11 +39,9 @@ def predict(kinetics: Kinetics, settings: Settings) -> Prediction:
 
 
 def _predict(kinetics: Kinetics, settings: Settings) -> Prediction:
+    kinetics = kinetics.in_degrees_of(settings.temperature)
     measures, posterior = kinetics.measures, kinetics.posterior
-    if settings.temperature and units.kind(settings.temperature.unit) == "temperature":
-        measures = replace(measures, temperature_unit=units.canonical(settings.temperature.unit))
-        kinetics = replace(kinetics, measures=measures)
-    findings = _of_constants(posterior, settings)
+    findings = doubts_of_constants(posterior, settings)
     case, time = assemble(kinetics, settings, findings)
     product = settings.maximise and known_species(settings.maximise, case.species, "'maximise'")
     chemistry = chain_lengths.chemistry_of(kinetics, settings, case, findings)
@@ -82,7 +80,7 @@ def _predict(kinetics: Kinetics, settings: Settings) -> Prediction:
     return replace(result, findings=tuple(findings))
 
 
-def _of_constants(posterior: Posterior | None, settings: Settings) -> list[Finding]:
+def doubts_of_constants(posterior: Posterior | None, settings: Settings) -> list[Finding]:
     if not posterior:
         scatters = any(one.sd for one in settings.initial.values())
         return [assumption("stated-constants-add-nothing" if scatters else "stated-constants-exact")]

@@ -8,6 +8,7 @@ import numpy as np
 from estimator.data.study import Flags, Floats
 from estimator.findings import Finding, HasFindings, texts
 from estimator.inference.results import Interval, finite
+from estimator.viewable import Viewable
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,8 +155,8 @@ class Tube:
     reynolds: Interval
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction(HasFindings):
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(HasFindings, Viewable):
     """One reactor's results. For flow reactors `time` is the space time: the volume over the flow of feed."""
 
     model: str

@@ -32,7 +32,6 @@ from estimator.report.typeset import rate_laws
 
 WIDTH = 680  # pixels: the text of an A4 or a letter page, so that printing need not redraw anything
 _MOST_FITS = 6
-_ON_PAPER = {"layout": {"font": {"family": "Helvetica, Arial, sans-serif", "size": 12, "color": "#333"}}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ class Contents:
 
 
 def _figure(figure: Figure, caption: str) -> Markup:
-    figure.update_layout(template=None).update_layout(template=_ON_PAPER, width=WIDTH)
+    style.on_white(figure, WIDTH)
     # In JSON these can only stand inside strings, where the escapes mean the same and cannot end the script.
     content = figure.to_json().replace("<", "\\u003c").replace(">", "\\u003e").replace("&", "\\u0026")
     frame = Markup(

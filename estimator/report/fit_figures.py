@@ -7,7 +7,7 @@ from plotly.graph_objects import Figure
 
 from estimator.classical.lines import Method
 from estimator.data.study import Floats, Ints
-from estimator.inference.results import Posterior
+from estimator.inference.results import Fit, Posterior
 from estimator.report import fitted, style
 from estimator.report.run_figures import across, add_events, add_readings, by_unit, run_title
 from estimator.report.style import Palette, Panels, axis_title, plain
@@ -29,7 +29,9 @@ def fits_caption(posterior: Posterior) -> str:
     return caption
 
 
-def fits_figure(models: Sequence[Posterior], run_names: Sequence[str], palette: Palette, height: int = 330) -> Figure:
+def fits_figure(
+    models: Sequence[Fit | Posterior], run_names: Sequence[str], palette: Palette, height: int = 330
+) -> Figure:
     """The readings of the named runs, under each model's curves. The models come from one comparison."""
     setup = models[0].setup
     runs = [run for run in setup.problem.runs if run.name in run_names]
@@ -89,7 +91,7 @@ def _sample(at: Ints, scaled: Floats, most: int) -> Ints:
     )
 
 
-def residuals_figure(posterior: Posterior, palette: Palette, columns: int = 3) -> Figure:
+def residuals_figure(posterior: Fit | Posterior, palette: Palette, columns: int = 3) -> Figure:
     found = fitted.residuals(posterior)
     readings, scaled = found.readings, found.scaled
     one_unit = len(set(readings.units)) == 1

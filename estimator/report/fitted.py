@@ -8,7 +8,7 @@ import numpy as np
 from estimator.data.readings import Readings
 from estimator.data.study import Floats, Run
 from estimator.inference.forecast import forecast
-from estimator.inference.results import Comparison, Posterior
+from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.inference.run_curves import run_curves
 from estimator.statistics.variation.effects import DRIFT
 
@@ -22,7 +22,8 @@ _SHARES_OF_A_RUN = np.r_[0, np.geomspace(0.001, 0.02, 8, endpoint=False), np.lin
 class Curve:
     """The median and central 95% of the noise-free value. They are NaN where the draws cannot be solved.
 
-    The run has its own effects. `typical` is the median without those.
+    The run has its own effects. `typical` is the median without those. A fit has its best curve as the median, and
+    no band.
     """
 
     times: Floats
@@ -52,7 +53,7 @@ def contenders(comparison: Comparison, most: int = 3) -> list[Posterior]:
     return [one.posterior for place, one in ranked if one.posterior and (place < 2 or (one.probability or 0) > 0.02)]
 
 
-def curves(posterior: Posterior, run_names: Sequence[str]) -> dict[tuple[str, str], Curve]:
+def curves(posterior: Fit | Posterior, run_names: Sequence[str]) -> dict[tuple[str, str], Curve]:
     """By run and measured column."""
     problem, columns = posterior.problem, posterior.columns
     draws = {name: values[:_DRAWS] for name, values in posterior.draws.items()}
@@ -69,6 +70,8 @@ def curves(posterior: Posterior, run_names: Sequence[str]) -> dict[tuple[str, st
         for column, name in enumerate(columns):
             usual = _quantiles(problem.calibrations.curve_as_read(run, name, typical[column], draws))
             median, low, high = _quantiles(own[index][column]) if own else usual
+            if isinstance(posterior, Fit):
+                low = high = np.full(len(moments), np.nan)
             found[run.name, name] = Curve(moments, median, low, high, usual[0])
     return found
 
@@ -91,7 +94,7 @@ def _end(run: Run) -> float:
     return max(float(series.times.max(initial=0)) for series in run.series)
 
 
-def residuals(posterior: Posterior) -> Residuals:
+def residuals(posterior: Fit | Posterior) -> Residuals:
     problem, likelihood, fit = posterior.problem, posterior.setup.likelihood, posterior.fit
     at = problem.parameters.points(fit.values)
     if fit.run_effects.size:

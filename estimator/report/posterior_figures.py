@@ -13,12 +13,13 @@ from scipy.stats import spearmanr
 
 from estimator.data.study import Floats
 from estimator.inference.mcmc.posterior import KEPT_DRAWS, prior_draws
-from estimator.inference.results import Posterior
+from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.report import style
 from estimator.report.style import NEUTRAL, Panels, plain
 
 MOST_IN_CORNER = 6
 MOST_CONSTANTS = 12
+_MOST_RANKED = 20
 CORNER_CAPTION = (
     "On the diagonal, each constant's posterior with its median and 95% interval. Below it, draws of each pair with "
     "their rank correlation ρ: a thin, slanted cloud means that the data fix only a combination of the two."
@@ -57,7 +58,7 @@ class Scale:
         return plain(name, 26) + (f"{joint}({inside.replace('<sup>-', '<sup>−')})" if inside else "")
 
 
-def constants(posterior: Posterior) -> list[str]:
+def constants(posterior: Fit | Posterior) -> list[str]:
     """The model's own unknowns, without the starting values of single runs."""
     return list(posterior.problem.constants)
 
@@ -73,7 +74,7 @@ def corner_names(posterior: Posterior) -> list[str]:
     return own[:MOST_IN_CORNER] if len(own) > 1 else unknowns(posterior)[:2]
 
 
-def left_out(posterior: Posterior, drawn: int = MOST_CONSTANTS) -> str:
+def left_out(posterior: Fit | Posterior, drawn: int = MOST_CONSTANTS) -> str:
     """For the end of a caption."""
     count = len(constants(posterior))
     return f" The first {drawn} of the {count} constants are drawn." * (count > drawn)
@@ -173,7 +174,7 @@ def priors_figure(posterior: Posterior) -> Figure:
     return panels.figure()
 
 
-def profiles_figure(posterior: Posterior) -> Figure:
+def profiles_figure(posterior: Fit | Posterior) -> Figure:
     profiles = list(posterior.fit.profiles.items())[:MOST_CONSTANTS]
     panels = Panels(len(profiles), _columns(len(profiles)), height=130, between=65)
     for index, (name, profile) in enumerate(profiles):
@@ -204,4 +205,18 @@ def traces_figure(posterior: Posterior) -> Figure:
         panels.panel(index, "step (thinned)", title=scale.title(name, _unit(posterior, name)), y=scale.axis)
         for path, colour in zip(paths.T, (NEUTRAL, *style.RIVAL_COLOURS), strict=False):
             panels.add(index, style.line(np.arange(len(path)), scale(path), style.faded(colour, 0.7), width=1))
+    return panels.figure()
+
+
+def ranking_figure(comparison: Comparison) -> Figure:
+    """The likeliest models, best at the top. One that its residuals reject has an open marker."""
+    ranked = [one for one in comparison.models if one.posterior][:_MOST_RANKED]
+    panels = Panels(1, height=max(26 * len(ranked), 80))
+    names = {"tickvals": list(range(len(ranked))), "ticktext": [plain(one.name, 44) for one in ranked]}
+    x = {"range": [0, 1.02], "tickformat": ".0%"}
+    panels.panel(0, "probability of the model", x=x, y=names | {"range": [len(ranked) - 0.5, -0.5], "showgrid": False})
+    for place, one in enumerate(ranked):
+        symbol, legend = ("circle", None) if one.adequate else ("circle-open", "rejected by its residuals")
+        panels.add(0, style.line([0, one.probability], [place, place], NEUTRAL, hoverinfo="skip"))
+        panels.add(0, style.points([one.probability], [place], NEUTRAL, symbol, 9, cliponaxis=False), legend)
     return panels.figure()

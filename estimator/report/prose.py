@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from estimator import __version__
 from estimator.inference.mcmc.metropolis_hastings import LARGEST_R_HAT
-from estimator.inference.results import Comparison, Posterior
+from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.inference.selection.ranking import LEADING
 from estimator.report import markup, text, variation
 from estimator.statistics.likelihood.noise_models import OWN_NOISE
@@ -86,7 +86,7 @@ def what_was_found(comparison: Comparison) -> list[str]:
     return [line for line in lines if line]
 
 
-def temperature_sentence(posterior: Posterior) -> str:
+def temperature_sentence(posterior: Fit | Posterior) -> str:
     law = posterior.law
     if not law.activated or law.reference_temperature is None:
         return ""

@@ -4,6 +4,7 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from estimator.data.study import Floats
+from estimator.reactors.batch_curves import PredictedCurves
 from estimator.reactors.results import Band, Curves, HeatCurves, Prediction
 from estimator.report import style
 from estimator.report.reactor_text import REACTORS, reactor_name, time_name
@@ -139,4 +140,20 @@ def distribution_figure(result: Prediction) -> Figure | None:
         fraction, per_decade = one.weight_fraction, np.log(10) * one.length
         band = Band(fraction.median * per_decade, fraction.low * per_decade, fraction.high * per_decade, "")
         _draw(panels, 0, one.length, band, _LOOKS.get(name, _OTHER_LOOK), REACTORS.get(name, name))
+    return panels.figure()
+
+
+def curves_figure(result: PredictedCurves) -> Figure:
+    """A panel for each unit."""
+    by_unit: dict[str, list[str]] = {}
+    for name, band in result.curves.items():
+        by_unit.setdefault(band.unit, []).append(name)
+    panels, palette = Panels(len(by_unit), height=300), Palette(tuple(result.curves))
+    for index, (unit, names) in enumerate(by_unit.items()):
+        panels.panel(index, axis_title("time", result.time_unit), style.shared_label(names, unit))
+        for name in names:
+            colour, label = palette.colour(name), plain(name, 40)
+            _draw(panels, index, result.times, result.curves[name], (colour, "solid"), label)
+            if read := result.readings.get(name):
+                panels.add(index, style.band(result.times, read.low, read.high, colour, 0.1), label)
     return panels.figure()

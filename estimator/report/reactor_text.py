@@ -72,7 +72,7 @@ def _headed(name: str, interval: Interval | None) -> str:
     return f"{name} ({interval.unit})" if interval and interval.unit else name
 
 
-def _main(result: Prediction) -> Table:
+def main_results(result: Prediction) -> dict[str, Interval]:
     found: dict[str, Interval | None] = {
         time_name(result): result.time,
         f"conversion of {result.key}": result.conversion,
@@ -95,7 +95,11 @@ def _main(result: Prediction) -> Table:
     found |= {f"extent of {name}": extent for name, extent in result.extents.items()}
     if len(result.tank_conversions) <= _MOST_TANKS:
         found |= {f"conversion after tank {n}": one for n, one in enumerate(result.tank_conversions, 1)}
-    rows = [[name, *parts(one), one.unit or ""] for name, one in found.items() if one]
+    return {name: one for name, one in found.items() if one}
+
+
+def _main(result: Prediction) -> Table:
+    rows = [[name, *parts(one), one.unit or ""] for name, one in main_results(result).items()]
     return Table.trimmed(["result", "median" if result.draws > 1 else "value", "95% interval", "unit"], rows)
 
 

@@ -34,6 +34,12 @@ _POWER = re.compile(r"\^(-?\d+(?:\.\d+)?)")
 _SIGNS = {"degC": "°C", "degF": "°F"}
 
 
+def on_white(figure: Figure, width: int) -> Figure:
+    """The figure as the report and a notebook show it, where no theme gives it a font."""
+    template = {"layout": {"font": {"family": "Helvetica, Arial, sans-serif", "size": 12, "color": "#333"}}}
+    return figure.update_layout(template=None).update_layout(template=template, width=width)
+
+
 def shortened(text: str, most: int) -> str:
     """The middle goes, since names mostly differ at their ends."""
     tail = most // 2 - 1

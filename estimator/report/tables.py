@@ -6,12 +6,12 @@ from itertools import compress
 
 import numpy as np
 
-from estimator.data.study import Event, Protocol, Quantity, Run, Series, Standing
+from estimator.data.study import Event, Protocol, Quantity, Run, Series, Standing, Study
 from estimator.design.results import Suggestion
 from estimator.inference.results import Check, Comparison, Interval, Posterior
 from estimator.report import text
 from estimator.report.text import UNKNOWN, Table
-from estimator.wording import counted, percent
+from estimator.wording import counted, listing, percent
 
 _MOST_EVENTS = 4
 
@@ -48,6 +48,10 @@ def _event(event: Event) -> str:
     if event.feed_rate:
         parts.append(f"feed at {event.feed_rate}" if event.feed_rate.value else "feed off")
     return ", ".join(parts + [f"{level} of {name} in the feed" for name, level in event.feed.items()])
+
+
+def study_sentence(study: Study) -> str:
+    return f"{counted(len(study.runs), 'run')} with {counted(study.readings, 'reading')} of {listing(study.columns)}."
 
 
 def runs_table(runs: Sequence[Run], **further: Sequence[str]) -> Table:

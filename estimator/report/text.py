@@ -23,6 +23,12 @@ class Table:
         used = [at for at in range(len(headers)) if at < keep or any(row[at] not in ("", UNKNOWN) for row in rows)]
         return cls(tuple(headers[at] for at in used), [tuple(row[at] for at in used) for row in rows])
 
+    def first(self, most: int, count: int | None = None) -> "Table":
+        """At most so many rows, and a last one that says how many more of `count`, by default all, there are."""
+        rest = (count or len(self.rows)) - min(most, len(self.rows))
+        more = [(f"and {rest:,} more", *[""] * (len(self.headers) - 1))] if rest else []
+        return Table(self.headers, [*self.rows[:most], *more])
+
     def without(self, *headers: str) -> "Table":
         used = [at for at, header in enumerate(self.headers) if header not in headers]
         return Table(tuple(self.headers[at] for at in used), [tuple(row[at] for at in used) for row in self.rows])

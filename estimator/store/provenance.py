@@ -7,7 +7,7 @@ from pathlib import Path
 import estimator
 
 # These packages cannot change a stored result. All else counts, so that a new package cannot be overlooked.
-_WITHOUT_EFFECT = ("cli/", "dashboards/", "examples/", "ingest/", "migrations/", "report/", "store/")
+_WITHOUT_EFFECT = ("cli/", "dashboards/", "examples/", "ingest/", "migrations/", "notebook/", "report/", "store/")
 _TEMPLATES = "report/findings/"
 _DIGITS = 12
 

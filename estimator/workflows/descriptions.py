@@ -11,10 +11,10 @@ from estimator.report import tables
 from estimator.report.run_figures import Excluded
 from estimator.report.text import Table
 from estimator.store.records import Exclusion, StoredRun, StoredStudy
-from estimator.wording import counted, listing
+from estimator.wording import counted
 from estimator.workflows.editing import stated
 
-_MOST_RUNS = 500
+MOST_RUNS = 500
 
 
 def utc(stored: str) -> str:
@@ -25,9 +25,8 @@ def data_sentence(data: StoredStudy) -> str:
     study, out = data.study, data.complete.readings - data.study.readings
     if not study.readings:
         return "Every reading is excluded. Restore some, or add a run." if out else "The study has no runs. Add one."
-    columns = listing(study.columns)
     aside = f" Excluded: {counted(out, 'more reading')}." if out else ""
-    return f"{counted(len(study.runs), 'run')} with {counted(study.readings, 'reading')} of {columns}.{aside}"
+    return tables.study_sentence(study) + aside
 
 
 def excluded_flags(runs: Sequence[StoredRun]) -> Excluded:
@@ -35,16 +34,14 @@ def excluded_flags(runs: Sequence[StoredRun]) -> Excluded:
 
 
 def runs_table(data: StoredStudy) -> Table:
-    runs = data.runs[:_MOST_RUNS]
+    runs = data.runs[:MOST_RUNS]
     out = [run.complete.readings - (run.used.readings if run.used else 0) for run in runs]
     table = tables.runs_table(
         [run.complete for run in runs],
         excluded=[f"{count:,}" if count else "" for count in out],
         file=[run.origin.file_name for run in runs],
     )
-    if rest := len(data.runs) - len(runs):
-        table.rows.append((f"and {rest:,} more", *[""] * (len(table.headers) - 1)))
-    return table
+    return table.first(MOST_RUNS, len(data.runs))
 
 
 def exclusions_table(data: StoredStudy) -> Table:
@@ -75,7 +72,7 @@ def files_table(data: StoredStudy) -> Table:
         (origin.file_name, origin.sha256[:16], str(count), origin.who, utc(origin.when))
         for origin, count in counts.items()
     ]
-    return Table(("file", "SHA-256 begins", "runs", "stored by", "when"), rows[:_MOST_RUNS])
+    return Table(("file", "SHA-256 begins", "runs", "stored by", "when"), rows[:MOST_RUNS])
 
 
 def corrections_table(data: StoredStudy) -> Table:

@@ -4,21 +4,20 @@ import re
 import shlex
 from collections.abc import Iterator
 
-from estimator.data.study import Quantity
+from estimator.data.study import Quantity, Study
 from estimator.design.options import Options
 from estimator.ingest import export_csv
 from estimator.statistics.variation.options import parse_variation
-from estimator.store.records import StoredStudy
 from estimator.workflows.analysis import Request
 
 _MOST_ATTACHED_READINGS = 100_000
 _DATA = "readings.csv"
 
 
-def recipe(data: StoredStudy, request: Request, options: Options | None) -> tuple[list[str], dict[str, str]]:
+def recipe(data: Study, request: Request, options: Options | None) -> tuple[list[str], dict[str, str]]:
     """Commands that give the same numbers in an empty folder, and the files that they read."""
-    attached = data.study.readings <= _MOST_ATTACHED_READINGS
-    attachments = {_DATA: export_csv(data.study)} if attached else {}
+    attached = data.readings <= _MOST_ATTACHED_READINGS
+    attachments = {_DATA: export_csv(data)} if attached else {}
     asked = []
     for number, model in enumerate(request.models, 1):
         if model.spec:

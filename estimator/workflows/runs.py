@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from estimator.data.study import Run, Study
 from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
-from estimator.ingest import Reading, Source
+from estimator.ingest import Reading, Source, export_csv
 from estimator.store import files, history, models, names, studies
 from estimator.store.database import peek, transaction
 from estimator.store.records import Origin, StoredRun, StoredStudy
@@ -50,7 +50,13 @@ class _Plan:
 
 
 def ingest_runs(
-    db: str | None, study_name: str, reading: Reading, *, replace: bool = False, dry_run: bool = False
+    db: str | None,
+    study_name: str,
+    reading: Reading,
+    *,
+    replace: bool = False,
+    dry_run: bool = False,
+    replace_option: str = "--replace",
 ) -> Ingested:
     """Store all the runs of `reading` or none. The study is created if it is new."""
     study_name = names.checked(study_name, "study")
@@ -67,7 +73,7 @@ def ingest_runs(
         conflicts = [] if replace else [run.name for run in plan.changed]
         conflict = (
             f"Study '{study_name}' already holds different data under the run name {listed(conflicts)}. "
-            "Add --replace to take the new data (the earlier version is kept), or give the run another name."
+            f"Add {replace_option} to take the new data (the earlier version is kept), or give the run another name."
         )
         if conflicts and not dry_run:
             raise EstimatorError(f"Nothing was stored. {conflict}")
@@ -89,6 +95,13 @@ def ingest_runs(
         warnings=(*warnings, *unit_warnings(Study(study_name, tuple(in_use.values())))),
         dry_run=dry_run,
     )
+
+
+def store_study(db: str | None, name: str, study: Study, replace: bool) -> Ingested:
+    """Ingest runs that come from Python. Their export stands in for the original file."""
+    source = Source("from-python.csv", export_csv(study).encode(errors="replace"))
+    reading = Reading(study.runs, dict.fromkeys((run.name for run in study.runs), source), ())
+    return ingest_runs(db, name, reading, replace=replace, replace_option="replace=True")
 
 
 def unit_warnings(study: Study) -> list[str]:

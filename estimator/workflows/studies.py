@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from estimator.errors import EstimatorError
 from estimator.store import files, history, models, names, results, studies
 from estimator.store.database import transaction
+from estimator.store.location import file_of, locate
 from estimator.store.records import StoredStudy
 
 
@@ -30,6 +31,14 @@ def load_study(db: str | None, name: str, *, result: int | None = None) -> Store
         if result is None:
             return studies.load_study(connection, name)
         return results.load_snapshot(connection, results.get_result(connection, entry.id, result))
+
+
+def existing_study(db: str | None, name: str) -> StoredStudy:
+    """The same, but a database that is not there is an error, and is not created."""
+    path = file_of(locate(db))
+    if path and not path.exists():
+        raise EstimatorError(f"There is no database '{path}', and so no study '{name}'. Check the folder, or give db.")
+    return load_study(db, name)
 
 
 def list_changes(db: str | None, name: str) -> list[history.Change]:

@@ -11,7 +11,7 @@ import estimator
 from benchmarks import calibration
 from estimator.inference.mcmc import metropolis_hastings as sampler
 from estimator.inference.mcmc import target
-from estimator.inference.mcmc.convergence import autocorrelation_time, normal_scores, r_hat
+from estimator.inference.mcmc.convergence import autocorrelation_time, r_hat
 from estimator.inference.mcmc.mixture import Mixture
 from tests.simulated import TIMES, holds, run, study, textbook
 
@@ -135,9 +135,9 @@ def test_a_posterior_that_cannot_be_sampled_is_not_called_converged():
 def test_the_diagnostics_on_a_process_with_known_autocorrelation():
     chain = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(1100, 64, 1)), axis=0)[100:]
     assert autocorrelation_time(chain)[0] == pytest.approx(1.8 / 0.2, rel=0.1)
-    assert r_hat(normal_scores(chain), 4) < 1.01
+    assert r_hat(chain, 4) < 1.01
     chain[:, :16] += 1
-    assert r_hat(normal_scores(chain), 4) > 1.01
+    assert r_hat(chain, 4) > 1.01
 
 
 def test_integrating_starts_out_agrees_with_sampling_them(monkeypatch):

@@ -29,11 +29,13 @@ def autocorrelation_time(chain: Floats) -> Floats:
     return np.maximum(np.nan_to_num(time, nan=2.0 * steps), 1.0)
 
 
-def r_hat(scores: Floats, count: int) -> float:
+def r_hat(chain: Floats, count: int) -> float:
     """The worst disagreement in location or spread among the halves of `count` groups of independent walkers."""
-    steps, walkers, quantities = scores.shape
-    groups = scores[steps % 2 :].reshape(2, steps // 2, count, walkers // count, quantities)
-    groups = np.concatenate([groups, np.abs(groups)], axis=-1)
+    steps, walkers, quantities = chain.shape
+    with np.errstate(invalid="ignore"):
+        folded = np.abs(chain - np.median(chain, axis=(0, 1)))
+    scores = normal_scores(np.dstack([chain, folded]))
+    groups = scores[steps % 2 :].reshape(2, steps // 2, count, walkers // count, 2 * quantities)
     between = groups.mean(axis=(1, 3)).reshape(2 * count, -1).var(axis=0, ddof=1)
     with np.errstate(invalid="ignore", divide="ignore"):
         return float(np.sqrt(1 + between / groups.var(axis=(1, 3)).mean(axis=(0, 1))).max())

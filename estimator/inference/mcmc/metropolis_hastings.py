@@ -12,7 +12,7 @@ import emcee
 import numpy as np
 
 from estimator import progress
-from estimator.data.study import Floats
+from estimator.data.study import Floats, Ints
 from estimator.inference.mcmc.adaptation import adapt, refit
 from estimator.inference.mcmc.bridge_sampling import Evidence, bridge
 from estimator.inference.mcmc.convergence import autocorrelation_time, normal_scores, r_hat
@@ -23,7 +23,7 @@ from estimator.inference.mcmc.target import Density
 LARGEST_R_HAT = 1.01  # as Vehtari et al. advise
 
 _WALKERS, _WALKERS_EXPENSIVE = 128, 64  # many, as a step is one batched solve
-_GROUPS = 4  # into which walkers are pooled for R-hat, as each is short
+GROUPS = 4  # into which walkers are pooled for R-hat, as each is short
 _LONG_ENOUGH = 16  # autocorrelation times: many walkers do not make up for a run too short to show its own
 _FIRST_STEPS = 72  # enough where the proposal fits well
 _FRESH = 1024  # draws from the proposal that bridge to the evidence, and look for what the chain has missed
@@ -43,12 +43,16 @@ _WORK = 1e7  # the cap, in predictions of one small run; counted rather than tim
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Positions (steps, walkers, dimensions) after warm-up, and how far they can be trusted."""
+    """Positions (steps, walkers, dimensions) after warm-up, and how far they can be trusted.
+
+    `picked` holds the flat index, over steps and walkers, of each position that became a draw.
+    """
 
     positions: Floats
     ess: float
     r_hat: float
     evidence: Evidence
+    picked: Ints | None = None
 
     @property
     def wanted(self) -> int:
@@ -124,7 +128,7 @@ def _diagnose(positions: Floats, densities: Floats, proposal: Mixture, fresh: Fl
     """The chain, thinned if it is long, and the log of posterior over proposal along it."""
     thinning = -(-len(positions) // _MOST_KEPT)
     positions, densities = positions[::thinning], densities[::thinning]
-    scores = normal_scores(np.dstack([positions, densities]))
-    ess = densities.size / float(autocorrelation_time(scores).max())
+    watched = np.dstack([positions, densities])
+    ess = densities.size / float(autocorrelation_time(normal_scores(watched)).max())
     ratios = densities - proposal.log_density(positions.reshape(densities.size, -1)).reshape(densities.shape)
-    return Chain(positions, ess, r_hat(scores, _GROUPS), bridge(ratios, fresh, ess)), ratios
+    return Chain(positions, ess, r_hat(watched, GROUPS), bridge(ratios, fresh, ess)), ratios

@@ -44,7 +44,8 @@ def explore(
     chain = run_chain(target, rng) if thorough else importance_sample(target, rng)
     steps, walkers, size = chain.positions.shape
     count = KEPT_DRAWS if target.expensive else 2 * KEPT_DRAWS
-    points = target.complete(rng.permutation(chain.positions.reshape(-1, size))[:count], rng)
+    chain = replace(chain, picked=rng.permutation(steps * walkers)[:count])
+    points = target.complete(chain.positions.reshape(-1, size)[chain.picked], rng)
     if not thorough:
         return chain, points, np.empty((0, 0, 0))
     paths = chain.positions[:: math.ceil(steps / _TRACED_STEPS), :: walkers // _TRACED_WALKERS]
@@ -92,7 +93,15 @@ def sample_from(fit: Fit, candidate: Candidate, thorough: bool = True, hopeless:
         trace=_trace(parameters, paths),
         findings=(*doubts, *fit.findings, *_prior_doubts(fit, points, intervals)),
         sampled=thorough or chain is None,
+        places=_places(chain),
     )
+
+
+def _places(chain: Chain | None) -> Floats:
+    if chain is None or chain.picked is None:
+        return np.empty(0)
+    step, walker = np.divmod(chain.picked[:KEPT_DRAWS], chain.positions.shape[1])
+    return (walker * len(chain.positions) + step).astype(float)
 
 
 def _as_sampled(fit: Fit, points: Floats) -> Fit:

@@ -19,7 +19,7 @@ from estimator.inference.optimize.least_squares import Covariance, covariance_at
 from estimator.inference.optimize.levenberg_marquardt import at_search_bounds, levenberg_marquardt
 from estimator.inference.optimize.objective import Objective, Points, sufficient_tolerance
 from estimator.inference.optimize.profile_likelihood import Profiles, cutoff, profile, value_gradients
-from estimator.inference.results import Estimate, Fit, Solution, finite
+from estimator.inference.results import Estimate, Fit, Solution, correlated, finite
 from estimator.inference.selection.candidate import Candidate
 from estimator.inference.variance_components.summary import variation_findings
 from estimator.kinetics.expressions.tree import evaluate
@@ -79,6 +79,7 @@ def fit_from(candidate: Candidate, notes: Sequence[Finding] = (), profiled: bool
         systematic_misfit=errors.systematic_misfit,
         misfit_influence=errors.influence,
         findings=(*notes, *assumptions(setup), *variation, *failed, *doubts, *cautions(setup), *calibration),
+        correlations=_correlations(objective, best.at[0], covariance, estimates),
     )
 
 
@@ -132,6 +133,15 @@ def _estimates(objective: Objective, at: Floats, covariance: Covariance, profile
         unit = problem.unit(unknown.name, values)
         estimates[unknown.name] = Estimate(finite(values[unknown.name]), stderr, unit, determined, low, high)
     return estimates
+
+
+def _correlations(objective: Objective, at: Floats, covariance: Covariance, estimates: dict[str, Estimate]) -> Floats:
+    names = correlated(objective.problem)
+    gradients = value_gradients(objective, at)[: len(names)]
+    matrix = gradients @ covariance.matrix @ gradients.T
+    variances = np.where([bool(estimates[name].stderr) for name in names], np.diag(matrix), np.nan)
+    with np.errstate(all="ignore"):
+        return np.clip(matrix / np.sqrt(np.outer(variances, variances)), -1, 1)
 
 
 def _formulas(problem: Problem, at: Floats, covariance: Covariance, acceptable: Floats) -> dict[str, Estimate]:

@@ -33,6 +33,12 @@ class Kinetics:
     runs: tuple[Run, ...]
     posterior: Posterior | None = None
 
+    def in_degrees_of(self, temperature: Quantity | None) -> "Kinetics":
+        """With temperatures told in the unit of the one that was stated, if it has a unit."""
+        if temperature is None or units.kind(temperature.unit) != "temperature":
+            return self
+        return replace(self, measures=replace(self.measures, temperature_unit=units.canonical(temperature.unit)))
+
 
 def kinetics_for(study: Study | None, source: ModelText | Posterior, settings: Settings, sample: Sampler) -> Kinetics:
     """`sample` is called only if some constant is not stated. Those that are stated stay fixed in that fit.
@@ -41,7 +47,7 @@ def kinetics_for(study: Study | None, source: ModelText | Posterior, settings: S
     """
     degrees = _temperature_unit(study)
     if isinstance(source, Posterior) and not settings.constants and not settings.reference_temperature:
-        return _fitted(source, settings, degrees)
+        return fitted_kinetics(source, settings, degrees)
     model = source.model if isinstance(source, Posterior) else source
     study = units.in_common_units(study) if study and study.readings else None
     written = _resolved(model, study, settings)
@@ -60,10 +66,11 @@ def kinetics_for(study: Study | None, source: ModelText | Posterior, settings: S
     if settings.constants or reference:
         conditions = _conditions(written, study, settings)
         model = with_values(written, _in_law_units(written, settings.constants, measures, conditions))
-    return _fitted(sample(model), settings, degrees)
+    return fitted_kinetics(sample(model), settings, degrees)
 
 
-def _fitted(posterior: Posterior, settings: Settings, degrees: str) -> Kinetics:
+def fitted_kinetics(posterior: Posterior, settings: Settings, degrees: str = "K") -> Kinetics:
+    """`degrees` is the unit of a bare temperature."""
     _check_relative_scale(posterior, settings)
     problem = posterior.problem
     model = problem.law.model
