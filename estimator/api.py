@@ -92,6 +92,7 @@ def read(
     time_column: str | None = None,
     time_unit: str | None = None,
     start: str | None = None,
+    interval: str | None = None,
     day_first: bool | None = None,
     units: str | Mapping[str, str] | None = None,
     missing: Names = None,
@@ -141,6 +142,8 @@ def read(
         The unit of the times.
     start
         When the reaction began, written as the file's times are, or `"first"`.
+    interval
+        The time between reads of a plate, such as `"30 s"`, where the file gives none.
     day_first
         Whether 03/04/2025 is in April.
     units
@@ -181,6 +184,7 @@ def read(
         time_column=time_column,
         time_unit=time_unit,
         start=start,
+        interval=interval,
         day_first=day_first,
         units={column: str(unit) for column, unit in by_column(units).items()},
         missing=_several(missing),

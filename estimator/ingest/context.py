@@ -12,6 +12,7 @@ from estimator.wording import listed
 class Context:
     options: ReadOptions
     notes: dict[str, None] = field(default_factory=dict)
+    is_partial: bool = False  # only some of the files are read, so an option may be about another
     _found: set[tuple[str, str]] = field(default_factory=set)
     _seen: dict[str, dict[str, None]] = field(default_factory=dict)
 
@@ -46,6 +47,6 @@ class Context:
         }
         for option, names in named.items():
             for name in filter(None, names):
-                if (option, name) not in self._found:
+                if (option, name) not in self._found and not (self.is_partial and option != "--time-column"):
                     seen = listed(self._seen.get(option, ()), 20) or "none"
                     raise EstimatorError(f"{option} names '{name}', which is not in the data. Found: {seen}.")

@@ -38,4 +38,5 @@ class ReadOptions:
     separator: str | None = None
     encoding: str | None = None
     map: Source | None = None  # says what each well or sample is
+    interval: str | None = None  # from one read of a plate to the next, where the file gives no times
     plain: bool = False  # read every file as a plain table, whichever instrument it looks like

@@ -1,9 +1,9 @@
 """From files or a data frame to named runs."""
 
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -16,36 +16,58 @@ from estimator.data.study import Run, Study
 from estimator.data.units import in_common_units
 from estimator.data.units.volumes import starts_empty
 from estimator.errors import EstimatorError
-from estimator.ingest.columns.header_cell import parse_header
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source, check_size
-from estimator.ingest.formats.cells import NUMBER, TEXT
 from estimator.ingest.formats.document import Document
-from estimator.ingest.formats.grid import Grid, shortened
+from estimator.ingest.formats.grid import Grid
 from estimator.ingest.formats.workbook import frame_grid
 from estimator.ingest.given import Frame
 from estimator.ingest.instruments.instrument import Instrument
 from estimator.ingest.instruments.registry import instrument_of
 from estimator.ingest.layout.find_tables import find_tables
+from estimator.ingest.layout.nothing_read import nothing_read
 from estimator.ingest.layout.sheet_runs import sheet_runs
 from estimator.ingest.layout.stated import from_lines, temperature_unit
 from estimator.ingest.layout.table_body import RawTable, is_run_title
 from estimator.ingest.options import ReadOptions
+from estimator.ingest.remedies import Refusal, Remedy, Trials
 from estimator.ingest.result import Reading
 from estimator.ingest.samples.assembly import assembled, with_options
 from estimator.ingest.samples.sample import Sample
+from estimator.ingest.vocabulary import spelling
 from estimator.wording import listed
 
 _DEFAULT_SHEET = re.compile(r"(?i)(sheet|tabelle|feuille?|hoja|foglio|blad|planilha|лист|工作表|シート) ?\d+")
+_CELL_BYTES = 10  # what a cell of a frame would take in a file
 _WORTH_A_WORD = 2_000_000  # bytes
 
 
 def read_sources(sources: Iterable[Source | Frame], options: ReadOptions | None = None) -> Reading:
     """The runs in some files and frames. Raises EstimatorError if any of them cannot be read beyond doubt."""
+    given, options = list(dict.fromkeys(sources)), options or ReadOptions()
+    try:
+        return _read(given, options)
+    except Refusal as refusal:
+        # What is wrong with one file is no reason to withhold an option that mends another.
+        tried: list[Source | Frame] = [source for source in given if source is refusal.source]
+        tried = tried or given
+        size = sum(len(one.content) if isinstance(one, Source) else one.table.size * _CELL_BYTES for one in tried)
+        trials = Trials.of(lambda changed: _check_sense(_read(tried, changed, len(tried) == len(given))), size)
+        raise trials.checked(refusal, options) from None
+
+
+def _check_sense(reading: Reading) -> None:
+    """An option that shatters the readings into runs of one time each has not worked."""
+    times = [len(np.unique(np.concatenate([one.times for one in run.series]))) for run in reading.runs]
+    if len(times) > 1 and np.median(times) < 2 and all(run.series[0].times.any() for run in reading.runs[1:]):
+        raise EstimatorError("Most runs would have one time.")
+
+
+def _read(given: list[Source | Frame], options: ReadOptions, is_whole: bool = True) -> Reading:
     context = _context(options)
+    context.is_partial = not is_whole
     found: list[tuple[Run, Source]] = []
     claimed: dict[Instrument, list[Document]] = {}
-    given = dict.fromkeys(sources)
     for number, source in enumerate(given, 1):
         if isinstance(source, Frame):
             found += _frame_runs(source, number, len(given) == 1, context)
@@ -58,10 +80,11 @@ def read_sources(sources: Iterable[Source | Frame], options: ReadOptions | None 
         if len(source.content) > _WORTH_A_WORD:
             progress.say(f"Reading {source.name}")
         document = Document(source, context)
-        if instrument := instrument_of(document):
-            claimed.setdefault(instrument, []).append(document)
-        else:
-            found += [(run, source) for run in _file_runs(source.name, document.stem, _sheets(document), context)]
+        with _about(source):
+            if instrument := instrument_of(document):
+                claimed.setdefault(instrument, []).append(document)
+            else:
+                found += [(run, source) for run in _file_runs(source.name, document.stem, _sheets(document), context)]
     if not found and not claimed:
         raise EstimatorError("No file was given. Name a file, a folder, or - for standard input.")
     samples: list[Sample] = []
@@ -75,6 +98,20 @@ def read_sources(sources: Iterable[Source | Frame], options: ReadOptions | None 
     runs = _finished(_told_apart(found, context), context)
     origins = {run.name: source for run, (_, source) in zip(runs, found, strict=True)}
     return Reading(runs, origins, tuple(context.notes))
+
+
+@contextmanager
+def _about(source: Source) -> Iterator[None]:
+    """Whatever goes wrong in reading a file, the error says which file."""
+    try:
+        yield
+    except Refusal as refusal:
+        refusal.source = source
+        raise
+    except EstimatorError as error:
+        if source.name in str(error):
+            raise
+        raise EstimatorError(f"{source.name}: {error}") from None
 
 
 def read_frame(frame: Any, options: ReadOptions | None = None) -> Reading:
@@ -134,7 +171,7 @@ def _file_runs(file: str, stem: str, sheets: list[tuple[Grid, list[RawTable]]], 
     if not filled:
         if context.options.time_column or context.options.sheets:
             context.check_all_found()
-        raise _nothing_read(file, sheets)
+        raise nothing_read(file, sheets)
     for grid, runs in found:
         if not runs and grid.kinds.any():
             context.note(grid.name, "not used, as it has no table of readings against time.")
@@ -150,29 +187,6 @@ def _file_runs(file: str, stem: str, sheets: list[tuple[Grid, list[RawTable]]], 
             name = f"{prefix} {one.run.name}".strip() if one.needs_prefix or clashes else one.run.name
             result.append(replace(one.run, name=name, temperature=one.run.temperature or in_name))
     return result
-
-
-def _nothing_read(file: str, sheets: list[tuple[Grid, list[RawTable]]]) -> EstimatorError:
-    if any(tables for _, tables in sheets):
-        return EstimatorError(f"{file} has times but no readings. Fill in the measured columns, then ingest it.")
-    grids = [grid for grid, _ in sheets if grid.kinds.any()]
-    if not grids:
-        return EstimatorError(f"{file} is empty. Check that it was saved.")
-    grid = max(grids, key=lambda grid: int((grid.kinds == NUMBER).sum()))
-    numeric = np.flatnonzero((grid.kinds >= NUMBER).sum(axis=1) > 1)
-    if not len(numeric):
-        return EstimatorError(
-            f"{file} has no readings: no row holds a time and a value. Fill it in, or see --separator."
-        )
-    above = np.flatnonzero((grid.kinds[: numeric[0]] == TEXT).any(axis=1))
-    texts = grid.texts(above[-1], range(grid.cells.shape[1])) if len(above) else []
-    if len(texts) < 2:
-        return EstimatorError(
-            f"{grid.name} has no header that names a time column. Add one, or use options such as "
-            "--time-column 'column 1' --time-unit min --rename 'column 2=A'."
-        )
-    names = listed(shortened(parse_header(text).text) for text in texts)
-    return EstimatorError(f"{grid.name} has no time column among {names}. Name it with --time-column.")
 
 
 def _told_apart(found: list[tuple[Run, Source]], context: Context) -> list[Run]:
@@ -214,7 +228,11 @@ def _finished(runs: list[Run], context: Context) -> tuple[Run, ...]:
             name = options.run_name if len(runs) == 1 else f"{options.run_name} {name}"
         initial, conditions = {**run.initial, **options.initial}, {**run.conditions, **options.conditions}
         if both := [name for name in conditions if run.column(name)]:
-            raise EstimatorError(f"'{both[0]}' is both a condition and a measured column. See --ignore and --rename.")
+            remedies = [
+                Remedy("leave the column out with --ignore", ignore=(both[0],)),
+                Remedy("call it something else with --rename", rename={both[0]: f"{both[0]} read"}),
+            ]
+            raise Refusal(f"'{both[0]}' is both a condition and a measured column.", remedies)
         temperature = options.temperature or run.temperature
         finished.append(replace(run, name=name, initial=initial, conditions=conditions, temperature=temperature))
     _note_spellings(finished, context)
@@ -233,11 +251,15 @@ def _check_events(runs: list[Run], context: Context) -> None:
 
 def _note_spellings(runs: list[Run], context: Context) -> None:
     """Case tells CO from Co, so names are never merged; but two that no run measures together may be one."""
-    measured = {frozenset(series.name for series in run.series) for run in runs}
     names = [series.name for run in runs for series in run.series] + [name for run in runs for name in run.initial]
     spellings: dict[str, str] = {}
     for name in dict.fromkeys(names):
-        first = spellings.setdefault(re.sub(r"[\s_]|-(?=\w)", "", unicodedata.normalize("NFKC", name).casefold()), name)
-        if first != name and not any({first, name} <= together for together in measured):
+        first = spellings.setdefault(spelling(name), name)
+        if first != name and not any(_read_together(run, first, name) for run in runs):
             remedy = f"--rename '{name}={first}'"
             context.note("Species", f"'{first}' and '{name}' are read as two species; if they are one, use {remedy}.")
+
+
+def _read_together(run: Run, one: str, other: str) -> bool:
+    first, second = run.column(one), run.column(other)
+    return bool(first and second and np.isin(first.times, second.times).any())

@@ -17,6 +17,11 @@ def folded(text: str) -> str:
     return " ".join(re.sub(r"[_.:=]", " ", spaced).casefold().split())
 
 
+def spelling(name: str) -> str:
+    """What is left of a name without the case and the spacing, in which people slip. `1 2` is not `12`."""
+    return re.sub(r"(?<!\d)[\s_]+|[\s_]+(?!\d)|(?<=[^\W\d])-(?=\w)", "", unicodedata.normalize("NFKC", name).casefold())
+
+
 def _words(words: str) -> str:
     """Alternatives are separated by spaces, and `_` stands for an optional space."""
     return "(?:" + "|".join(_plain(words).replace("_", r"\s?").split()) + ")"

@@ -76,6 +76,8 @@ _PHRASES = (
     (r" per ", "/"),
     (r"(mol|g)(l|ml|dm|cm)(?=\^?-\d)", r"\1 \2"),
 )
+# D1, H2, C01 and s1 are wells, species or samples. Nobody writes a day, an hour or a degree so.
+_NUMBERED_NAME = re.compile(r"[A-Z][0-9]+|[^\W\d_]+(?:1|0[0-9]*)")
 _TOKEN = re.compile(r"[ .*·⋅×]*(?:(/)|(\()|(\)|[^\W\d_]+|°[^\W\d_]*|%|1(?= ?/))(?:\^?[({]?([-+]?\d+(?:\.\d+)?))?)")
 
 
@@ -97,6 +99,8 @@ def _symbol(word: str) -> str | None:
 @lru_cache(maxsize=4096)
 def powers(unit: str) -> Powers | None:
     """The symbols of a unit with their powers, or None if it is not known. All that follows a slash divides."""
+    if _NUMBERED_NAME.fullmatch(unit.strip()):
+        return None
     text = _tidy(unit)
     if text in OPAQUE:
         return ((text, 1.0),)

@@ -10,6 +10,7 @@ from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.values import Numbers, measured_among
 from estimator.ingest.context import Context
 from estimator.ingest.layout.grouping import constant_within, rows_by_code
+from estimator.ingest.remedies import Remedy
 
 _STEADY = 0.1  # a `T` that varies by less than this share of itself may be a temperature
 _MOST_REPLICATES = 12  # an `n` above this is an amount
@@ -42,8 +43,9 @@ def without_bookkeeping(numbers: list[Numbers], runs: Ints, context: Context) ->
         else:
             raise one.refusal(
                 int(np.argmax(np.abs(one.values - np.nanmax(one.values)) > 0)),
-                f"under '{text}' differs from other rows, and the readings may or may not allow for it. If they do, "
-                f"use --ignore '{text}'; if not, multiply them by it first.",
+                f"under '{text}' differs from other rows, and the readings may or may not allow for it.",
+                Remedy(f"if they do, use --ignore '{text}'", ignore=(text,)),
+                Remedy("if not, multiply them by it first"),
             )
     return [one for one in numbers if one not in dropped]
 
@@ -73,8 +75,12 @@ def check_not_temperature(numbers: Numbers) -> None:
         name = name if name == "T" else f"'{name}'"
         raise numbers.refusal(
             int(np.isfinite(numbers.values).argmax()),
-            f"under '{column.text}' may be the temperature. If so, use --unit {name}=degC or --unit {name}=K; if not, "
-            f"--condition-column {name} or --measured {name}.",
+            f"under '{column.text}' may be the temperature.",
+            Remedy(f"--unit {name}=degC", units={column.name: "degC"}),
+            Remedy(f"--unit {name}=K", units={column.name: "K"}),
+            Remedy(f"--condition-column {name}", condition_columns=(column.name,)),
+            Remedy(f"--measured {name}", measured=(column.name,)),
+            lead="Say what it is with",
         )
 
 

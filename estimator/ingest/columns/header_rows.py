@@ -10,6 +10,7 @@ from estimator.data.units import is_unit, kind
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.header_cell import AMOUNTS, Header, bare_unit, parse_exported, parse_header, value_rank
 from estimator.ingest.formats.cells import parse_written
+from estimator.ingest.layout.named_tables import without_name
 from estimator.ingest.layout.table_body import RawTable
 
 _ALIKE = 0.3  # replicates differ by less than this share, on average
@@ -38,6 +39,8 @@ def headed_columns(table: RawTable) -> list[Column]:
     if table.is_export:
         return _spread([Column(**vars(parse_exported(grid.text(top, at))), index=at) for at in table.columns], table)
     levels, units = [[grid.text(top, at) for at in table.columns]], [""] * len(table.columns)
+    if table.run:
+        levels = [[without_name(text, table.run) or text for text in levels[0]]]
     for row in (*table.header[1:], *_row_above(table)):
         texts = [grid.text(row, at) for at in table.columns]
         if _is_units_row(texts, table.time - table.columns.start):
@@ -62,6 +65,8 @@ def headed_columns(table: RawTable) -> list[Column]:
                 header, unit = replace(header, scale=whole.scale), whole.unit
             role = parse_header(f"{header.name} ({unit})").role if header.role == "measured" else header.role
             header = replace(header, unit=unit, role=role)
+        if table.run:
+            header = replace(header, text=grid.text(top, index))
         columns.append(Column(**vars(header), index=index))
     return _spread(columns, table)
 

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
+from estimator.data.study import Quantity
 from estimator.data.units import convert, convertible, is_unit, kind
-from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.brackets import phases
 from estimator.ingest.columns.header_cell import AMOUNTS, bare_unit, parse_header, species_name, split_unit, value_rank
@@ -14,6 +14,7 @@ from estimator.ingest.columns.lookalikes import is_summary
 from estimator.ingest.columns.values import Labels, Numbers, label, measured_among
 from estimator.ingest.context import Context
 from estimator.ingest.layout.table_body import RawTable
+from estimator.ingest.remedies import CORRECT_IT, Refusal, Remedy
 from estimator.wording import listed
 
 
@@ -69,8 +70,11 @@ def attach_deviations(numbers: list[Numbers], context: Context) -> None:
             context.note(name, f"'{column.text}' is taken as a percentage of each reading.")
         elif unit and owner.column.unit and unit != "%":
             if not convertible(unit, owner.column.unit):
-                raise EstimatorError(
-                    f"{name}: '{column.text}' is not in the unit of '{owner.column.text}'. See --unit."
+                raise deviation.refusal(
+                    int(np.isfinite(deviation.values).argmax()),
+                    f"under '{column.text}' is not in the unit of '{owner.column.text}'.",
+                    CORRECT_IT,
+                    Remedy("give its unit with --unit", units={column.text: owner.column.unit}),
                 )
             owner.sd = convert(deviation.values, unit, owner.column.unit)
         else:
@@ -127,9 +131,13 @@ def value_columns(table: RawTable, measured: list[Numbers], context: Context) ->
     known = [rank for rank in ranks if rank is not None]
     chosen = [one for one, rank in zip(measured, ranks, strict=True) if not known or rank == min(known)]
     if len({one.column.name for one in chosen}) > 1:
-        raise EstimatorError(
-            f"{table.where}: any of {listed(one.column.text for one in chosen)} could hold the readings of each "
-            "species. Choose with --measured, or, if that column names runs, say so with --run-column."
+        places = [table.grid.column_name(at) for at, role in table.roles().items() if role == "species"]
+        raise Refusal(
+            f"{table.where}: any of {listed(one.column.text for one in chosen)} could hold each species' readings.",
+            [
+                Remedy("choose with --measured", measured=(chosen[0].column.text,)),
+                *(Remedy("if that column names runs, say so with --run-column", run_column=at) for at in places[:1]),
+            ],
         )
     for one in measured:
         if one not in chosen:
@@ -148,9 +156,11 @@ def apply_limits(numbers: Numbers, species: Labels | None, context: Context) -> 
         if not len(rows) or not name:
             continue
         if key not in limits:
+            words_used = {numbers.table.grid.text(row, column.index) for row in numbers.table.rows[unstated]}
             raise numbers.refusal(
-                rows[0], f"is below a limit that the file does not state. Give it with --limit '{name}=VALUE', or, if "
-                "it means not measured, use --missing.",
+                rows[0], "is below a limit that the file does not state.",
+                Remedy(f"give it with --limit '{name}=VALUE'", limit={"": Quantity(1.0)}),
+                Remedy("if it means not measured, use --missing", missing=tuple(words_used)),
             )  # fmt: skip
         units = numbers.units
         if units and units.blank()[rows].any() and not column.unit:  # the word has no unit; its neighbours have
@@ -158,6 +168,11 @@ def apply_limits(numbers: Numbers, species: Labels | None, context: Context) -> 
             units.codes[rows] = units.codes[others[0]] if len(others) else units.codes[rows]
         for row in rows:
             unit = (units.names[units.codes[row]] if units else "") or column.unit
+            if not convertible(limits[key].unit or unit, unit):
+                problem = (
+                    f"is in {unit or 'no unit'}, and --limit in {limits[key].unit}. Give the limit as a bare number."
+                )
+                raise numbers.refusal(int(row), problem)
             numbers.values[row] = convert(limits[key].value, limits[key].unit or unit, unit)
 
 

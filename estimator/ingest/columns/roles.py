@@ -6,20 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from estimator.data.units import canonical, convertible, is_unit, kind
-from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.event_columns import with_event_roles
-from estimator.ingest.columns.header_cell import Role, is_timed, parse_header
+from estimator.ingest.columns.header_cell import Role, is_timed, parse_header, value_rank
 from estimator.ingest.columns.header_rows import Column, headed_columns, names_a_run
 from estimator.ingest.columns.lookalikes import timed_reading, without_lookalikes
 from estimator.ingest.columns.transforms import with_transforms
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import CLOCK, GAP, NOT_DETECTED, TEXT
 from estimator.ingest.layout.table_body import RawTable
+from estimator.ingest.remedies import Refusal, Remedy
+from estimator.wording import listed
 
 _PLATE = re.compile(r"(?i)plate|\bwells?\b|reader|T°|cycle nr")
 _DERIVED = re.compile(r"(?i:-?(?:ln|log(?:10)?|sqrt)|1/)([^/]+)(?:/([^/]+))?|([^/]+)/([^/]+[0₀])")
 _MEAN = re.compile(r"(?i)^(?:mean|avg|average)\b[ _]*|[ _]*\(?(?<![a-z])(?:mean|avg|average)\)?$")
+_WELL = re.compile(r"[A-P](?:0?[1-9]|1\d|2[0-4])")
+_ELEMENTS = {"H2", "N2", "O2", "O3", "F2", "I2", "D2"}
+_RAW = re.compile(r"(?i)abs|od\b|signal|intensity|fluor")
 _SURELY_WELLS = 8  # a plate's column; fewer headers such as A1 and B1 may be species
 UNNAMED = "signal"  # what is measured, where the headers name only the runs
 
@@ -101,10 +105,13 @@ def _by_content(column: Column, table: RawTable, count: np.ndarray, detached: bo
                 return replace(column, text=place, name=place, role="text")
             return replace(column, text=place, role="unused")
         row = table.rows[np.argmax(table.kinds(column.index) >= NOT_DETECTED)]
-        problem = f"has no header. Name it with --rename '{place}=NAME', or use --ignore '{place}'."
+        remedies = [
+            Remedy(f"name it with --rename '{place}=NAME'", rename={place: "NAME"}),
+            Remedy(f"use --ignore '{place}'", ignore=(place,)),
+        ]
         if grid.separator == ",":
-            problem += " If commas are also the decimal mark, save the file with semicolons."
-        raise grid.refusal(row, column.index, problem)
+            remedies.append(Remedy("if commas are also the decimal mark, save the file with semicolons"))
+        raise grid.refusal(row, column.index, "has no header.", *remedies)
     sparse = (numbers < size / 2 or grid.transposed) and (numbers < 2 or count[TEXT] > 0)
     if detached and (sparse or grid.kinds[table.header[0], column.index] != TEXT) and not column.unit:
         return replace(column, role="unused")
@@ -202,16 +209,50 @@ def _without_derived(columns: list[Column]) -> list[Column]:
     ]
 
 
+def _labelled_runs(columns: list[Column], table: RawTable, context: Context) -> list[Column]:
+    """`Run 1: A` and `Latest: A` are runs of A. `cold A` and `warm A` may be, or may be two species."""
+    measured = [column for column in columns if column.role == "measured" and not (column.declared or column.given)]
+    if len(measured) < 2 or table.run or context.options.runs_of:
+        return columns
+    parts = {column: column.text.partition(": ") for column in measured}
+    names = [parse_header(rest).name for _, _, rest in parts.values()]
+    is_repeated = all(names) and len(set(names)) < len(names) and len({label for label, _, _ in parts.values()}) > 1
+    # In `glucose: conc` and `ethanol: conc`, what stands before the colon is a species.
+    is_species = all(len(name) > 1 and value_rank(name) is not None and not _RAW.match(name) for name in names)
+    if is_repeated and (not is_species or any(column.run for column in measured)):
+        named = {c: replace(c, run=parts[c][0], name=name) for c, name in zip(measured, names, strict=True)}
+        return [named.get(column, column) for column in columns]
+    labels, _, tails = zip(*(column.name.rpartition(" ") for column in measured), strict=True)
+    is_crossed = len(set(tails)) > 1 and len(set(labels)) * len(set(tails)) == len(set(zip(labels, tails, strict=True)))
+    is_one = len(set(tails)) == 1 and (len(tails[0]) == 1 or _RAW.match(tails[0]))
+    if all(labels) and len(set(labels)) > 1 and (is_crossed or is_one):
+        context.note(
+            table.where,
+            f"{listed(column.name for column in measured)} are read as species of one run; if "
+            f"{listed(dict.fromkeys(labels))} are runs, head the columns like '{labels[0]}: {tails[0]}'.",
+        )
+    return columns
+
+
+def are_wells(names: list[str], above: str, is_likely: bool) -> bool:
+    """Whether names such as A1 and B2 are wells and not species: by their number, or by the words above them."""
+    if set(names) <= _ELEMENTS or not all(map(_WELL.fullmatch, names[:_SURELY_WELLS])):
+        return False
+    return len(names) >= _SURELY_WELLS or is_likely or bool(_PLATE.search(above))
+
+
 def _runs_in_headers(columns: list[Column], table: RawTable, context: Context) -> list[Column]:
     """Wells, and columns headed `Run 1` or `25 °C`, are runs of one measured quantity."""
     grid, species = table.grid, context.options.runs_of
+    columns = _labelled_runs(columns, table, context)
     measured = [column for column in columns if column.role == "measured"]
-    wells = len(measured) > 1 and all(re.fullmatch(r"[A-P](?:0?[1-9]|1\d|2[0-4])", c.name) for c in measured)
+    wells = len(measured) > 1 and all(_WELL.fullmatch(column.name) for column in measured)
     if grid.transposed and not species and parse_header(grid.text(table.header[0], table.time)).role == "run":
         species = UNNAMED
     if wells and not species and not any(column.declared for column in measured):
         above = " ".join([*table.lead(), table.line(table.header[0])])
-        if len(measured) >= _SURELY_WELLS or _PLATE.search(above) or grid.kinds[table.rows[0], table.time] == CLOCK:
+        is_clock = grid.kinds[table.rows[0], table.time] == CLOCK
+        if are_wells([column.name for column in measured], above, is_clock or bool(context.options.map)):
             species = UNNAMED
             context.note(grid.name, "each well is a run of its own; --measured keeps them as species of one run.")
         else:
@@ -244,9 +285,10 @@ def _one_temperature(columns: list[Column], where: str, context: Context) -> lis
         own = [c for c in inner if words.INSIDE.search(words.folded(c.text))]
         own = own or [c for c in inner or rivals if words.OF_THE_MIXTURE.match(c.word)]
         if len(own) != 1:
-            raise EstimatorError(
-                f"{where}: both '{rivals[0].text}' and '{rivals[1].text}' could be the temperature of "
-                "the reaction. Leave the others out with --ignore."
+            raise Refusal(
+                f"{where}: both '{rivals[0].text}' and '{rivals[1].text}' could be the temperature of the reaction.",
+                [Remedy("leave the others out with --ignore", ignore=tuple(column.text for column in rivals[1:]))],
+                otherwise="Give them different headers, or delete all but one.",
             )
         context.note(where, f"'{own[0].text}' is taken as the temperature of the reaction; --ignore overrides that.")
         columns = [replace(c, role="unused") if c in rivals and c not in own else c for c in columns]

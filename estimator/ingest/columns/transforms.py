@@ -12,6 +12,7 @@ from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.header_rows import Column
 from estimator.ingest.columns.values import Numbers, measured_among
 from estimator.ingest.context import Context
+from estimator.ingest.remedies import CORRECT_IT, Remedy
 
 _ROUNDING = 0.02  # how far a column that was worked out from another may stray from it
 _FUNCTION = re.compile(r"(?i)(-?(?:ln|log10|log))(?=[ (\[_])[ _]?(.+)|(1) ?/ ?(.+)")
@@ -84,8 +85,9 @@ def undo_function(numbers: Numbers, context: Context) -> None:
             base = 1.0 if column.function.endswith("ln") else np.log(10)
             values = np.exp(base * (-written if column.function[0] == "-" else written))
             slope = base * values
-    problem = f"cannot be turned back into {column.name}. Correct it, or see --measured."
-    numbers.refuse_any(np.isinf(values) | numbers.below, problem)
+    problem = f"cannot be turned back into {column.name}."
+    remedy = Remedy("keep the column as it is written with --measured", measured=(column.text,))
+    numbers.refuse_any(np.isinf(values) | numbers.below, problem, CORRECT_IT, remedy)
     numbers.values, numbers.sd = values, numbers.sd * slope
     result = f"{column.name}/{column.name}0" if column.relative else column.name
     if "log" in column.function:

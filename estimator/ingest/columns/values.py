@@ -26,6 +26,7 @@ from estimator.ingest.formats.cells import (
     text_of,
 )
 from estimator.ingest.layout.table_body import RawTable
+from estimator.ingest.remedies import CORRECT_IT, Refusal, Remedy
 
 _OTHER = {".": ",", ",": "."}
 _PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
@@ -95,16 +96,17 @@ class Numbers:
             own, these = self.units.names[code] or self.column.unit, codes == code
             if not convertible(own, unit):
                 problem = f"is in {own or 'no unit'}, which cannot be converted to {unit or 'the bare numbers'}"
-                raise self.refusal(rows[these][0], f"{problem} above it. Correct it, or give the unit with --unit.")
+                remedy = Remedy("give the unit with --unit", units={self.column.text: own or unit})
+                raise self.refusal(rows[these][0], f"{problem} above it.", CORRECT_IT, remedy)
             values[these], sd[these] = convert(values[these], own, unit), convert(sd[these], own, unit)
         return values, sd, unit
 
-    def refusal(self, at: int, problem: str) -> EstimatorError:
-        return self.table.grid.refusal(self.table.rows[at], self.column.index, problem)
+    def refusal(self, at: int, problem: str, *remedies: Remedy, lead: str = "") -> EstimatorError:
+        return self.table.grid.refusal(self.table.rows[at], self.column.index, problem, *remedies, lead=lead)
 
-    def refuse_any(self, faulty: Flags, problem: str) -> None:
+    def refuse_any(self, faulty: Flags, problem: str, *remedies: Remedy) -> None:
         if faulty.any():
-            raise self.refusal(int(faulty.argmax()), problem)
+            raise self.refusal(int(faulty.argmax()), problem, *remedies)
 
 
 def measured_among(numbers: list[Numbers]) -> list[Numbers]:
@@ -126,11 +128,11 @@ class NumberReader:
         cells = grid.cells[rows[(kinds >= NUMBER) & (kinds != CLOCK)], column].tolist()
         return "\n" + "\n".join([cell for cell in cells if type(cell) is str])
 
-    def _first(self, column: int, pattern: re.Pattern[str], problem: str) -> EstimatorError:
+    def _first(self, column: int, pattern: re.Pattern[str], problem: str, *remedies: Remedy) -> EstimatorError:
         grid = self.table.grid
         texts = (row for row in self.table.rows if type(grid.cells[row, column]) is str)
         row = next(r for r in texts if grid.kinds[r, column] >= NUMBER and pattern.search("\n" + grid.cells[r, column]))
-        return grid.refusal(row, column, problem)
+        return grid.refusal(row, column, problem, *remedies, lead="Say which with")
 
     def _decimal(self, columns: list[Column]) -> str:
         grid, given = self.table.grid, self.context.options.decimal
@@ -163,8 +165,8 @@ class NumberReader:
         mark = "," if "," in either else "."
         raise self._first(
             either[mark], re.compile(rf"\d\{mark}\d"),
-            f"can be read two ways: '{mark}' may be the decimal mark or set off thousands. "
-            "Say which with --decimal comma or --decimal point.",
+            f"can be read two ways: '{mark}' may be the decimal mark or set off thousands.",
+            Remedy("--decimal comma", decimal=","), Remedy("--decimal point", decimal="."),
         )  # fmt: skip
 
     def read(self, column: Column) -> Numbers:
@@ -172,8 +174,15 @@ class NumberReader:
         grid, rows, at = self.table.grid, self.table.rows, column.index
         kinds, size = grid.kinds[rows, at], len(rows)
         numbers = Numbers(self.table, column, grid.plain[rows, at], kinds == NOT_DETECTED, np.full(size, np.nan))
-        remedy = "Correct it, read it as a gap with --missing, or leave the column out with --ignore."
-        numbers.refuse_any((kinds == TEXT) | (kinds == CLOCK), f"under '{column.text}' is not a number. {remedy}")
+        for row in np.flatnonzero((kinds == TEXT) | (kinds == CLOCK))[:1]:
+            others = (grid.text(*place) for place in self._unread()[:1000])
+            raise numbers.refusal(
+                row,
+                f"under '{column.text}' is not a number.",
+                CORRECT_IT,
+                Remedy("read it as a gap with --missing", missing=(grid.text(rows[row], at), *others)),
+                Remedy("leave the column out with --ignore", ignore=(column.text,)),
+            )
         grouped = _OTHER[self.decimal] in self._marks.get(at, ())
         units: dict[str, int] = {"": 0}
         codes = np.zeros(size, np.int64)
@@ -195,7 +204,8 @@ class NumberReader:
             others = np.abs(numbers.values[numbers.values != numbers.values[odd]])
             if not self.table.is_export and np.nanmedian(others.tolist() or [0]) < _ORDINARY:
                 cell = grid.text(rows[odd], at)
-                raise numbers.refusal(odd, f"looks like a placeholder. Read it as a gap with --missing={cell}.")
+                remedy = Remedy(f"read it as a gap with --missing={cell}", missing=(cell,))
+                raise numbers.refusal(odd, "looks like a placeholder.", remedy)
         if column.scale != 1:
             self._scale(numbers)
         if gaps := int((kinds == GAP).sum()):
@@ -203,12 +213,18 @@ class NumberReader:
             self.context.note(grid.name, f"'{column.text}' has no reading in {gaps} of its cells, such as '{example}'.")
         return numbers
 
+    def _unread(self) -> list[tuple[int, int]]:
+        """The cells of text in the numeric columns. `--missing` can be given for each."""
+        grid, rows = self.table.grid, self.table.rows
+        return [(row, at) for at in self._marks for row in rows[grid.kinds[rows, at] == TEXT].tolist()]
+
     def _scale(self, numbers: Numbers) -> None:
         column, where = numbers.column, self.table.where
         if math.isnan(column.scale):
-            raise EstimatorError(
-                f"{where}: the factor in '{column.text}' may have been applied to the numbers, or be part of their "
-                f"unit. Give the unit of the numbers as they stand, such as --unit '{column.name}=mM'."
+            raise Refusal(
+                f"{where}: the factor in '{column.text}' may be applied to the numbers, or be part of their unit.",
+                [Remedy(f"--unit '{column.name}=mM'", units={column.name: "mM"})],
+                "Give the unit of the numbers as they stand, such as",
             )
         numbers.values, numbers.sd = numbers.values * column.scale, numbers.sd * column.scale
         meant = f"{column.scale:g} {column.unit}".strip()
@@ -219,7 +235,8 @@ class NumberReader:
         other = _OTHER[self.decimal]
         well_grouped = re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:\{other}\d{{2,3}})*\{other}\d{{3}}", whole)
         if other in fraction or self.decimal in fraction or (other in whole and not well_grouped):
-            raise numbers.refusal(row, f"is not a number if '{self.decimal}' is the decimal mark. See --decimal.")
+            remedy = Remedy(f"use --decimal {'comma' if other == ',' else 'point'}", decimal=other)
+            raise numbers.refusal(row, f"is not a number if '{self.decimal}' is the decimal mark.", CORRECT_IT, remedy)
         value = float(re.sub("[ ',.]", "", whole) + ("." + fraction if fraction else ""))
         if not math.isfinite(value):
             raise numbers.refusal(row, "is too large to be a reading. Correct it.")
@@ -253,7 +270,11 @@ class NumberReader:
         if rest.max(initial=0) < 100 or (fractions and rest.max() < 500):
             raise numbers.refusal(
                 int(doubtful.argmax()),
-                f"can be read two ways: elsewhere the decimal mark is '{self.decimal}'. Correct it, or confirm that "
-                f"'{other}' sets off thousands with --decimal {'point' if self.decimal == '.' else 'comma'}.",
+                f"can be read two ways: elsewhere the decimal mark is '{self.decimal}'.",
+                CORRECT_IT,
+                Remedy(
+                    f"confirm that '{other}' sets off thousands with --decimal {'point' if other == ',' else 'comma'}",
+                    decimal=self.decimal,
+                ),
             )
         self.context.note(grid.name, f"in '{numbers.column.text}', '{other}' is taken to set off thousands.")

@@ -83,6 +83,9 @@ def _spans(line: str, width: int) -> list[Span]:
                 spans[-1] = (spans[-1][0], match.end())
                 continue
         spans.append(match.span())
+    each = [match.span() for match in _WORD.finditer(line)]
+    if len(spans) < len(each) == width and not re.search(r"\S  +\S|[<±]|\d:", line):
+        return each  # `0.0 C 0.6` holds a species, and no temperature
     return spans
 
 

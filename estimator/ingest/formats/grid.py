@@ -11,6 +11,7 @@ from estimator.data.study import Floats, Ints
 from estimator.errors import EstimatorError
 from estimator.ingest.formats.cells import Cell, Kinds, classify, text_of
 from estimator.ingest.options import ReadOptions
+from estimator.ingest.remedies import Refusal, Remedy
 
 MAX_CELLS = 30_000_000
 
@@ -80,11 +81,12 @@ class Grid:
     def column_name(self, column: int) -> str:
         return f"{self.nouns[1]} {self.places[column]}"
 
-    def refusal(self, row: int, column: int, problem: str) -> EstimatorError:
+    def refusal(self, row: int, column: int, problem: str, *remedies: Remedy, lead: str = "") -> EstimatorError:
         """An error that names the file, the line and the cell. `problem` continues the sentence."""
         place = [f"{self.nouns[0]} {self.lines[row]}", self.column_name(column)][:: -1 if self.transposed else 1]
         cell = f"'{shortened(text)}'" if (text := self.text(row, column)) else "the empty cell"
-        return EstimatorError(f"{self.name}, {', '.join(place)}: {cell} {problem}")
+        problem = f"{self.name}, {', '.join(place)}: {cell} {problem}"
+        return Refusal(problem, remedies, lead) if remedies else EstimatorError(problem)
 
 
 def shortened(text: str) -> str:

@@ -2,9 +2,10 @@
 
 from estimator.ingest.formats.document import Document
 from estimator.ingest.instruments.instrument import Instrument
+from estimator.ingest.instruments.plates import reader as plates
 
 # The first to claim a file has it, so those that go by a signature stand before those that go by shape.
-INSTRUMENTS: tuple[Instrument, ...] = ()
+INSTRUMENTS: tuple[Instrument, ...] = (plates.INSTRUMENT,)
 
 
 def instrument_of(document: Document) -> Instrument | None:

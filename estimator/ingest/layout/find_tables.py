@@ -11,6 +11,8 @@ from estimator.ingest.columns.header_cell import BY_ELAPSED, BY_HINT, BY_WORD, b
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import CLOCK, EMPTY, GAP, NUMBER, TEXT, TIMED
 from estimator.ingest.formats.grid import Grid
+from estimator.ingest.layout.named_tables import run_names
+from estimator.ingest.layout.stated import from_lines
 from estimator.ingest.layout.table_body import COMMENT, RawTable, is_run_title, read_body
 
 _REACH = 6  # how far below its header the first reading may stand
@@ -24,6 +26,7 @@ class _Start:
     row: int
     times: tuple[int, ...]
     columns: range
+    run: str = ""
 
 
 def find_tables(grid: Grid, context: Context) -> list[RawTable]:
@@ -39,13 +42,14 @@ def find_tables(grid: Grid, context: Context) -> list[RawTable]:
         if across:
             context.note(grid.name, "read with time running across the columns.")
             grid, starts = turned, across
-    starts = starts or _headerless(grid, context)
+    starts = starts or _under_a_blank(grid, context) or _headerless(grid, context)
     tables: list[RawTable] = []
     for at, start in enumerate(starts):
         below = (starts[later] for later in range(at + 1, len(starts)))
         end = next((other.row for other in below if other.row > start.row and _overlap(start, other)), len(grid.cells))
         top = next((int(table.rows[-1]) + 1 for table in reversed(tables) if _overlap(table, start)), 0)
         bare = RawTable(grid, start.columns, start.times, (start.row,), np.arange(0), range(top, max(start.row, 0)))
+        bare = replace(bare, run=start.run)
         for table in read_body(bare, end):
             if tables and _continues(tables[-1], table):
                 tables[-1] = replace(tables[-1], rows=np.concatenate([tables[-1].rows, table.rows]))
@@ -192,6 +196,12 @@ def _first_reading(grid: Grid, row: int, column: int) -> int | None:
 def _side_by_side(grid: Grid, row: int, times: list[int]) -> list[_Start]:
     """A further time column begins a table of its own if values stand both before and after it."""
     width = grid.cells.shape[1]
+    spans = list(pairwise([*times, width]))
+    if names := run_names([(grid.text(row, time), grid.texts(row, range(time + 1, end))) for time, end in spans]):
+        return [
+            _Start(row, (time,), range(0 if time == times[0] else time, end), name)
+            for (time, end), name in zip(spans, names, strict=True)
+        ]
     groups, lefts = [[times[0]]], [0]
     for (before, column), after in zip(pairwise(times), [*times[2:], width], strict=False):
         values_before = any(_is_value_column(grid, row, at) for at in range(before + 1, column))
@@ -243,6 +253,23 @@ def _is_short_or_turned(grid: Grid, start: _Start) -> bool:
     across = across[grid.kinds[start.row, time + 1 : start.columns.stop] > GAP]
     rises_from_zero = len(across) > 2 and across[0] == 0 and (np.diff(across) > 0).all()
     return bool(rises_from_zero and grid.plain[start.row + 1, time] != 0)
+
+
+def _under_a_blank(grid: Grid, context: Context) -> list[_Start]:
+    """Rising numbers under an empty corner may count the rows. They are times if the file or an option says so."""
+    kinds, options = grid.kinds, context.options
+    if min(kinds.shape) < 2:
+        return []
+    corners = (kinds[:-2, 0] == EMPTY) & (kinds[:-2, 1] == TEXT) & (grid.plain[2:, 0] > grid.plain[1:-1, 0])
+    for row in np.flatnonzero(corners)[:1].tolist():
+        start = _Start(row, (0,), range(kinds.shape[1]))
+        if options.time_column:
+            return [start] if context.find("--time-column", [options.time_column], [grid.column_name(0)]) else []
+        lead = RawTable(grid, start.columns, start.times, (row,), np.arange(0), range(row)).lead()
+        if options.time_unit or from_lines(lead, grid.name, context).time_unit:
+            context.note(grid.name, f"{grid.column_name(0)} has no header, and is taken as the time.")
+            return [start]
+    return []
 
 
 def _headerless(grid: Grid, context: Context) -> list[_Start]:

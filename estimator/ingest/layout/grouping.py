@@ -3,7 +3,6 @@
 import numpy as np
 
 from estimator.data.study import Floats, Ints
-from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.header_cell import value_rank
 from estimator.ingest.columns.header_rows import Column
@@ -11,6 +10,7 @@ from estimator.ingest.columns.values import Labels, Numbers, filled_down, measur
 from estimator.ingest.context import Context
 from estimator.ingest.layout.restarts import split_at_restarts
 from estimator.ingest.layout.table_body import RawTable
+from estimator.ingest.remedies import Refusal, Remedy
 
 _DEGREES_APART = 2.0  # temperatures closer than this are one bath, wandering
 
@@ -74,11 +74,34 @@ def species_column(table: RawTable, columns: list[Column], measured: list[Number
         if _separates(Labels.read(table, column.index).filled_down().codes, nothing, times, nothing.codes):
             if words.MAYBE_SPECIES.match(column.word) or any(other.role in ("run", "sample") for other in columns):
                 return column
-            raise EstimatorError(
-                f"{table.where}: '{column.text}' may name species or runs. Say which with "
-                f"--rename '{column.text}=species' or --run-column '{column.text}'."
-            )
+            remedies = [
+                Remedy(f"--rename '{column.text}=species'", rename={column.text: "species"}),
+                Remedy(f"--run-column '{column.text}'", run_column=column.text),
+            ]
+            raise Refusal(f"{table.where}: '{column.text}' may name species or runs.", remedies, "Say which with")
     return None
+
+
+def _one_spelling(labels: Labels, table: RawTable, times: Floats, species: Ints, context: Context) -> Labels:
+    """`FIRST` in one row and `first` in the rest are one run, unless each has readings of its own at the same times."""
+    spellings: dict[str, list[int]] = {}
+    for code, name in enumerate(labels.names):
+        spellings.setdefault(words.spelling(name), []).append(code)
+    codes = labels.codes.copy()
+    for alike in (alike for alike in spellings.values() if len(alike) > 1 and not table.is_export):
+        usual, *others = sorted(alike, key=lambda code: -int((labels.codes == code).sum()))
+        for other in others:
+            own, both = labels.codes == other, (labels.codes == other) | (codes == usual)
+            apart = _distinct(species[own], times[own]) + _distinct(species[codes == usual], times[codes == usual])
+            pair = f"'{labels.names[other]}' and '{labels.names[usual]}'"
+            if len(labels.names[usual]) > 1 and (
+                np.ptp(times[own]) == 0 or _distinct(species[both], times[both]) == apart
+            ):
+                codes[own] = usual
+                context.note(table.where, f"{pair} are taken as one name.")
+            else:
+                context.note(table.where, f"{pair} are kept apart; if they are one, spell them alike.")
+    return Labels(codes, labels.names)
 
 
 def group_rows(
@@ -93,8 +116,10 @@ def group_rows(
         labels = Labels.read(table, column.index).filled_down()
         if labels.names == [""]:
             continue
+        labels = _one_spelling(labels, table, times, species, context)
         if labels.blank()[0]:
-            raise grid.refusal(table.rows[0], column.index, "should name a run. Fill it in, or see --ignore.")
+            remedy = Remedy("leave the column out with --ignore", ignore=(column.text,))
+            raise grid.refusal(table.rows[0], column.index, "should name a run.", Remedy("fill it in"), remedy)
         varies = any(n.column.role != "measured" and not constant_within(n.values, runs.codes) for n in numbers)
         plain = column.declared or column.name.lower() == "run" or varies
         if plain or len(labels.names) < 3 or _distinct(labels.codes, times) > len(labels.names) or np.ptp(times) == 0:
@@ -109,6 +134,7 @@ def group_rows(
         labels = Labels.read(table, column.index).filled_down()
         if labels.blank()[0] or (named and not words.CONDITION.search(column.word)):
             continue
+        labels = _one_spelling(labels, table, times, species, context)
         plainly = column.role == "sample" and not used and _holds_series(labels.codes, runs, times)
         if not named and words.INGREDIENT.match(column.word):
             spelt = np.unique([name.casefold() for name in labels.names], return_inverse=True)[1]

@@ -12,16 +12,17 @@ from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.header_cell import parse_header, value_rank
 from estimator.ingest.columns.header_rows import Column
-from estimator.ingest.columns.roles import read_columns
+from estimator.ingest.columns.roles import UNNAMED, are_wells, read_columns
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import EMPTY
 from estimator.ingest.formats.grid import shortened
-from estimator.ingest.layout.stated import from_lines
+from estimator.ingest.layout.stated import Stated, from_lines
 from estimator.ingest.layout.table_body import RawTable
-from estimator.ingest.layout.table_runs import table_runs
+from estimator.ingest.layout.table_runs import table_runs, with_default_unit
+from estimator.ingest.remedies import Refusal, Remedy
 from estimator.wording import listed
 
-_SHOWN_STRETCHES = 20
+_SHOWN_STRETCHES, _SHOWN_TABLES = 20, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +53,20 @@ def sheet_runs(tables: list[RawTable], context: Context) -> list[Found]:
     if not blocks:
         return []
     _note_unused([block.table for block in blocks], context)
+    blocks = _with_stated_units(blocks, context)
     runs = [table_runs(block.table, block.columns, context) for block in blocks]
     titles = [block.title for block in blocks]
     disjoint = sum(len(block.names) for block in blocks) == len(set().union(*(block.names for block in blocks)))
     one_run = all(len(own) == 1 for own in runs) and len({own[0].name for own in runs}) == 1
+    if disjoint and one_run and not any(titles) and (wells := _as_wells(blocks, runs, context)):
+        return wells
     if len(blocks) > 1 and disjoint and one_run and len(set(titles) - {""}) < 2:
+        _check_time_units(blocks, runs)
         context.note(tables[0].grid.name, "the tables hold different species, so they are read as one run.")
         return [Found(run := _merged([own[0] for own in runs]), not run.name)]
     if len(blocks) == 1:
+        if blocks[0].table.run:
+            return [Found(replace(run, name=f"{titles[0]} {run.name}".strip()), False) for run in runs[0]]
         labelled = any(column.role in ("run", "sample", "text") or column.run for column in blocks[0].columns)
         return [Found(run, not run.name or (run.name.isdecimal() and not labelled)) for run in runs[0]]
     runs = _with_heading(blocks, runs, context)
@@ -75,6 +82,38 @@ def sheet_runs(tables: list[RawTable], context: Context) -> list[Found]:
         for number, (title, own) in enumerate(zip(titles, runs, strict=True), 1)
         for run in own
     ]
+
+
+def _as_wells(blocks: list[_Block], runs: list[list[Run]], context: Context) -> list[Found]:
+    """`time, A1, time, A2`: each well has times of its own."""
+    names = [series.name for (run,) in runs for series in run.series]
+    if len(blocks) < 2 or len(names) != len(blocks) or any(c.declared for block in blocks for c in block.columns):
+        return []
+    if not (are_wells(names, " ".join(blocks[0].table.lead()), bool(context.options.map))):
+        return []
+    context.note(blocks[0].table.where, "each well is a run of its own; --measured keeps them as species of one run.")
+    return [
+        Found(replace(run, name=name, series=(replace(run.series[0], name=UNNAMED),)), False)
+        for name, (run,) in zip(names, runs, strict=True)
+    ]
+
+
+def _check_time_units(blocks: list[_Block], runs: list[list[Run]]) -> None:
+    units = [own[0].time_unit for own in runs]
+    if any(units) and not all(units):
+        table = blocks[units.index("")].table
+        raise table.grid.refusal(table.header[0], table.time, "has no unit, though other times have. Add it.")
+
+
+def _with_stated_units(blocks: list[_Block], context: Context) -> list[_Block]:
+    """A unit that is stated above a table holds for the tables after it, until another is stated."""
+    result, in_force = [], {"time": "", "measured": ""}
+    for block in blocks:
+        own = from_lines(block.table.lead()[::-1], block.table.where, context)
+        in_force = {"time": own.time_unit or in_force["time"], "measured": own.unit or in_force["measured"]}
+        earlier = Stated(time_unit=in_force["time"], unit=in_force["measured"])
+        result.append(replace(block, columns=[with_default_unit(one, earlier, context) for one in block.columns]))
+    return result
 
 
 def _with_heading(blocks: list[_Block], runs: list[list[Run]], context: Context) -> list[list[Run]]:
@@ -129,7 +168,12 @@ def _chosen(tables: list[RawTable], context: Context) -> list[_Block]:
         f"{listed(sorted(block.names), 3)})"
         for block in (blocks[0], stranger)
     )
-    raise EstimatorError(f"{where}: {one} and {other} could each hold the readings. Choose one or more with --table.")
+    raise Refusal(
+        f"{where}: {one} and {other} could each hold the readings.",
+        [Remedy(f"--table {block.number}", tables=(block.number,)) for block in blocks[:_SHOWN_TABLES]],
+        "Choose one or more with",
+        "Save the table of readings by itself.",
+    )
 
 
 def _likely(numbered: list[tuple[int, RawTable]]) -> list[tuple[int, RawTable]]:
@@ -174,6 +218,8 @@ def _block(number: int, table: RawTable, context: Context) -> _Block:
 
 
 def _title(table: RawTable) -> str:
+    if table.run:
+        return table.run
     matches = [match for line in table.lead() if (match := words.RUN_TITLE.match(line))]
     # `Run: 2` says more than `Sample: dye`, wherever it stands.
     matches.sort(key=lambda match: not words.RUN.match(re.split(r"[\W\d_]", words.folded(match[0]))[0]))

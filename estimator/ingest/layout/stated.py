@@ -13,6 +13,7 @@ from estimator.ingest.columns.header_cell import AMOUNTS, bare_unit, parse_heade
 from estimator.ingest.columns.values import Numbers
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import parse_written, with_exponents
+from estimator.ingest.remedies import CORRECT_IT, Remedy
 
 _SURELY_CELSIUS = 120  # no batch reaction is followed at 120 K or below
 _SETTING = re.compile(
@@ -79,8 +80,9 @@ def constant(numbers: Numbers, rows: Ints) -> Quantity | None:
     values, _, unit = numbers.take(rows)
     for odd in rows[(values != values[0]) | numbers.below[rows]][:1]:
         raise numbers.refusal(
-            odd, f"under '{numbers.column.text}' should be the run's one exact value, {values[0]:g}. Correct it, give "
-            "those rows a run name of their own, or read the column as readings with --measured.",
+            odd, f"under '{numbers.column.text}' should be the run's one exact value, {values[0]:g}.", CORRECT_IT,
+            Remedy("give those rows a run name of their own"),
+            Remedy("read the column as readings with --measured", measured=(numbers.column.text,)),
         )  # fmt: skip
     return Quantity(float(values[0]), unit)
 

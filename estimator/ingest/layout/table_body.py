@@ -12,6 +12,7 @@ from estimator.ingest.columns.header_cell import bare_unit, parse_header
 from estimator.ingest.export import COLUMNS
 from estimator.ingest.formats.cells import CLOCK, EMPTY, GAP, NOT_DETECTED, NUMBER, TEXT, Kinds
 from estimator.ingest.formats.grid import Grid
+from estimator.ingest.remedies import CORRECT_IT, Remedy
 from estimator.ingest.time.clocks import parse_moment
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)|//|[%!*;]\s")
@@ -28,6 +29,7 @@ class RawTable:
     header: tuple[int, ...]
     rows: Ints
     preamble: range
+    run: str = ""  # the name of its run, where each of its headers carries that
 
     @property
     def time(self) -> int:
@@ -208,9 +210,8 @@ def _check_gap(table: RawTable, gap: range, valued: Flags, top: int, closing: bo
     for row in gap:
         if not valued[row - top]:
             if not set_off and grid.kinds[row, time] == TEXT and _UNSPLIT.fullmatch(grid.text(row, time)):
-                raise grid.refusal(
-                    row, time, "looks like readings with another separator. Correct it, or see --skip-line."
-                )
+                problem = "looks like readings with another separator."
+                raise grid.refusal(row, time, problem, CORRECT_IT, *_skipping(grid, row))
             set_off |= not grid.kinds[row, table.span].any() or is_run_title(table.line(row))
             if set_off and closing:
                 return
@@ -225,5 +226,10 @@ def _check_gap(table: RawTable, gap: range, valued: Flags, top: int, closing: bo
             continue
         if (closing and text in ("n", "k")) or grid.kinds[row, time] >= NUMBER:
             continue
-        skip = "" if grid.transposed else f", or leave the row out with --skip-line {grid.lines[row]}"
-        raise grid.refusal(row, time, f"is not a time, yet it has readings beside it. Correct it{skip}.")
+        problem = "is not a time, yet it has readings beside it."
+        raise grid.refusal(row, time, problem, CORRECT_IT, *_skipping(grid, row))
+
+
+def _skipping(grid: Grid, row: int) -> list[Remedy]:
+    line = int(grid.lines[row])
+    return [] if grid.transposed else [Remedy(f"leave the row out with --skip-line {line}", skip_lines=(line,))]

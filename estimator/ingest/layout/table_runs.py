@@ -15,6 +15,7 @@ from estimator.ingest.columns.error_bars import with_error_bars
 from estimator.ingest.columns.event_columns import settle_event_roles
 from estimator.ingest.columns.header_cell import AMOUNTS, parse_header
 from estimator.ingest.columns.header_rows import Column
+from estimator.ingest.columns.lost_marks import check_decimal_marks
 from estimator.ingest.columns.notations import check_notation
 from estimator.ingest.columns.transforms import charged_species, of_charge, undo_function, without_restated
 from estimator.ingest.columns.values import Labels, NumberReader, Numbers, filled_down, measured_among
@@ -52,7 +53,7 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
     where = table.where
     table, endless = with_stand_in_times(table)
     above = statements.from_lines(table.lead()[::-1], where, context)
-    columns = [_with_default_unit(column, above, context) for column in columns]
+    columns = [with_default_unit(column, above, context) for column in columns]
     reader = NumberReader(table, [column for column in columns if column.role in (*_NUMERIC, "time")], context)
     times, used = read_times(table, columns, reader, context)
     numbers = [reader.read(column) for column in columns if column.role in _NUMERIC]
@@ -137,7 +138,8 @@ def _note_labels(table: RawTable, columns: list[Column], used: list[Column], run
             )
 
 
-def _with_default_unit(column: Column, above: Stated, context: Context) -> Column:
+def with_default_unit(column: Column, above: Stated, context: Context) -> Column:
+    """With the unit that an option or a line above the table gives, if its header gives none."""
     if column.relative or column.unit or column.role not in ("time", "measured") or words.CONDITION.search(column.word):
         return column
     return replace(column, unit=above.time_unit if column.role == "time" else context.options.units.get("", above.unit))
@@ -313,6 +315,11 @@ def _add_readings(
         if header.role == "condition" and (value := statements.constant(numbers, rows)):
             stated.conditions[header.name] = value
             return
+    if not numbers.table.is_export:
+        check_decimal_marks(numbers, rows[keep], context)
+    if name in series and unit and not convertible(unit, series[name].unit):
+        problem = f"is in {unit}, and other readings of '{name}' are in {series[name].unit or 'no unit'}."
+        raise numbers.refusal(rows[keep][0], f"{problem} Give them all one unit.")
     new = Series(name, unit, times[keep], values, numbers.below[rows[keep]], sd)
     series[name] = appended(series[name], new) if name in series else new
 

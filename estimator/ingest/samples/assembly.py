@@ -56,7 +56,7 @@ def assembled(samples: list[Sample], context: Context) -> list[tuple[Run, Source
     groups: dict[tuple[str, str], list[Sample]] = {}
     for sample in samples:
         _check_times(sample)
-        apart = "" if sample.named_run or not (sample.well or sample.whole) else sample.source.name
+        apart = "" if sample.named_run or not sample.whole else sample.source.name
         groups.setdefault((sample.run.name, apart), []).append(sample)
     return [(_joined(group, context), group[0].source) for group in groups.values()]
 

@@ -91,6 +91,11 @@ def read_map(source: Source, context: Context) -> list[Entry]:
         if (earlier := said.setdefault((cell.plate, cell.key, cell.heading), cell.text)) != cell.text:
             raise cell.refusal(f"is about '{cell.key}', for which the map already gives '{earlier}'. Keep one of them.")
         _enter(entry, cell, context)
+    usual: dict[str, str] = {}
+    for entry in entries.values():
+        if len(entry.run) > 1 and usual.setdefault(words.spelling(entry.run), entry.run) != entry.run:
+            typed, entry.run = entry.run, usual[words.spelling(entry.run)]
+            context.note(source.name, f"'{typed}' and '{entry.run}' are taken as one run.")
     return list(entries.values())
 
 

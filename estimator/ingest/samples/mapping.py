@@ -89,6 +89,6 @@ def _note_labels(entries: list[Entry], source: Source, context: Context) -> None
         if len(texts) > 1:
             context.note(
                 source.name,
-                f"'{heading}' has {counted(len(texts), 'label')} ({listed(texts, 3)}), which no rate can name. The "
-                "runs of a study share their constants: mark other systems and controls 'empty', and ingest them apart.",
+                f"'{heading}' has {counted(len(texts), 'label')} ({listed(texts, 3)}), which no rate can name. "
+                "A study's runs share their constants: mark other systems and controls 'empty', and ingest them apart.",
             )

@@ -25,5 +25,6 @@ class Sample:
     mark: Mark = ""
     well: str = ""
     plate: str = ""
+    label: str = ""  # what the file calls its contents
     named_run: bool = False  # the map has named its run
     whole: bool = False  # it is a run by itself: one of the same name in another file is another run

@@ -2,16 +2,19 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from string import ascii_uppercase
 
 import numpy as np
 
-from estimator.ingest.formats.cells import NUMBER, TEXT
+from estimator.ingest.formats.cells import TEXT, text_of
 from estimator.ingest.formats.grid import Grid
 
 ROWS = (*ascii_uppercase, "AA", "AB", "AC", "AD", "AE", "AF")  # of the largest plate, with 1,536 wells
 COLUMNS = 48
 SHAPES = ((2, 3), (3, 4), (4, 6), (6, 8), (8, 12), (16, 24), (32, 48))
+_LETTERS = {letter: row for row, letter in enumerate(ROWS)} | dict(zip("abcdef", range(26, 32), strict=True))
+_MOST_LINES = 30  # that one row of a plate may take, with a line for each channel and result
 _WELL = re.compile(r"(A[A-F]|[A-Z]) ?0?([1-9]\d?)")
 
 
@@ -48,12 +51,17 @@ def wells_in(text: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Block:
-    """Column numbers over row letters. `corner` is the cell where they meet, and `cells` gives each well's cell."""
+    """Column numbers over row letters. `corner` is the cell where they meet, and `cells` gives each well's cell.
+
+    Each row of the plate takes `depth` lines, and `cells` are in the first. Without labels, `corner` is in the title.
+    """
 
     corner: tuple[int, int]
     cells: dict[str, tuple[int, int]]
+    depth: int = 1
+    is_labelled: bool = True
 
-    @property
+    @cached_property
     def end(self) -> tuple[int, int]:
         """The row below it and the column to its right."""
         rows, columns = zip(*self.cells.values(), strict=True)
@@ -61,22 +69,36 @@ class Block:
 
 
 def plate_blocks(grid: Grid) -> list[Block]:
-    """Every block in which consecutive column numbers stand over consecutive row letters, in reading order."""
-    kinds, plain = grid.kinds, grid.plain
-    first = plain[:-1, 1:]
-    corners = (kinds[1:, :-1] == TEXT) & (first >= 1) & (first <= COLUMNS) & (kinds[:-1, :-1] != NUMBER)
+    """Every block in which consecutive column numbers stand over rising row letters, in reading order."""
+    letters = np.full(grid.cells.shape, -1)
+    letters[grid.kinds == TEXT] = [_LETTERS.get(text_of(cell), -1) for cell in grid.cells[grid.kinds == TEXT].tolist()]
     blocks = []
-    for top, left in np.argwhere(corners).tolist():
-        letter, number = grid.text(top + 1, left).upper(), plain[top, left + 1]
-        if letter not in ROWS or number % 1 or grid.text(top, left).upper() == ROWS[ROWS.index(letter) - 1]:
+    for first, left in np.argwhere(letters[:, :-1] >= 0).tolist():
+        top = first - 1 - (first > 1 and not grid.kinds[first - 1].any())
+        if top < 0 or letters[first, left] < 0 or letters[top, left] >= 0:
             continue
-        numbers = plain[top, left + 1 : left + 2 + COLUMNS - int(number)]
-        width = int(np.argmin(np.append(numbers == number + np.arange(len(numbers)), False)))
-        cells: dict[str, tuple[int, int]] = {}
-        for row, plate_row in zip(range(top + 1, len(kinds)), range(ROWS.index(letter), len(ROWS)), strict=False):
-            if grid.text(row, left).upper() != ROWS[plate_row]:
-                break
-            cells |= {well_name(plate_row, int(number) - 1 + at): (row, left + 1 + at) for at in range(width)}
+        numbers = grid.plain[top, left + 1 : left + 1 + COLUMNS]
+        width = int(np.argmin(np.append(numbers == numbers[0] + np.arange(len(numbers)), False)))
+        is_whole = not np.isfinite(numbers[width : width + 1]).any()
+        if not (is_whole and numbers[0] in range(1, COLUMNS + 2 - width)):
+            continue
+        rows = _lettered_rows(grid, letters[:, left], first, left)
+        cells = {
+            well_name(letters[row, left], int(numbers[at]) - 1): (row, left + 1 + at)
+            for row in rows
+            for at in range(width)
+        }
+        letters[rows, left] = -1
         if len(cells) > 1:
-            blocks.append(Block((top, left), cells))
+            blocks.append(Block((top, left), cells, int(min(np.diff(rows), default=1))))
     return blocks
+
+
+def _lettered_rows(grid: Grid, letters: np.ndarray, first: int, column: int) -> list[int]:
+    rows = [first]
+    for row in range(first + 1, len(letters)):
+        if letters[row] > letters[rows[-1]]:
+            rows.append(row)
+        elif grid.kinds[row, column] or row > rows[-1] + _MOST_LINES:
+            break
+    return rows

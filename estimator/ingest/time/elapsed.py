@@ -16,6 +16,7 @@ from estimator.ingest.columns.values import Labels, NumberReader, Numbers, fille
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import CLOCK, EMPTY, NUMBER, TEXT, text_of
 from estimator.ingest.layout.table_body import RawTable
+from estimator.ingest.remedies import CORRECT_IT, Refusal, Remedy
 from estimator.ingest.time.clocks import ISO_LINES, Moment, parse_moment
 from estimator.ingest.time.packed import check_not_packed, hours_for_minutes, unpacked
 from estimator.wording import listed
@@ -26,6 +27,7 @@ _MORNING = 6 * HOUR  # a run is seldom begun earlier in the day
 _UNIX_SECONDS = (1e9, 4e9)  # the years 2001 to 2096, as a computer counts them
 _SPREADSHEET_DAYS = (30_000, 70_000)  # 1982 to 2091, as a spreadsheet does
 _SAME_TIMES = 0.02  # two time columns agree within this share of the longest time, since one may be rounded
+_ORDERS = (Remedy("--day-first", day_first=True), Remedy("--month-first", day_first=False))
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 _SPREADSHEET_DAY = date(1899, 12, 30).toordinal()
 
@@ -48,7 +50,8 @@ class Times:
         values, _, unit = numbers.take(rows)
         if unit and kind(unit) != "time":
             known = "ms, s, min, h, d, week, month or year, or hhmm for clock times such as 0945"
-            raise numbers.refusal(rows[0], f"is in '{unit}', which is no unit of time. Give --time-unit {known}.")
+            remedy = Remedy(f"give --time-unit {known}", time_unit="s")
+            raise numbers.refusal(rows[0], f"is in '{unit}', which is no unit of time.", remedy)
         if canonical(unit) in ("week", "month", "year"):
             context.note(where, f"times are stored in days, at {convert(1.0, unit, 'd'):g} to the {canonical(unit)}.")
         if (unit := canonical(unit)) not in ("s", "min", "h", "d", ""):
@@ -67,8 +70,9 @@ class Times:
         if values.min() < 0:
             raise numbers.refusal(
                 rows[values.argmin()],
-                "is a negative time. Leave out what precedes the reaction with --start 0, or count from the first "
-                "reading with --start first.",
+                "is a negative time.",
+                Remedy("leave out what precedes the reaction with --start 0", start="0"),
+                Remedy("count from the first reading with --start first", start="first"),
             )
         return values, unit
 
@@ -84,7 +88,10 @@ class Times:
             return False
         raise self.numbers.refusal(
             rows[0],
-            "may be a time of day or the time since the start. Say which with --start first or --start 0:00:00.",
+            "may be a time of day or the time since the start.",
+            Remedy("--start first", start="first"),
+            Remedy("--start 0:00:00", start="0:00:00"),
+            lead="Say which with",
         )
 
     def _over_midnight(self, values: Floats, rows: Ints, species: Ints, context: Context) -> Floats:
@@ -135,6 +142,7 @@ def read_times(
     numeric = [column for column in full if column not in clocks]
     counts_days = len(numeric) == 1 and canonical(numeric[0].unit) == "d" and numeric[0].rank < BY_WORD
     if counts_days and clocks and not _moments(table, clocks[0])[1][0].days:
+        context.note(grid.name, f"the time is the day in '{numeric[0].text}' and the hour in '{clocks[0].text}'.")
         return _day_and_clock(table, numeric[0], clocks[0], reader), [numeric[0], clocks[0]]
     if not numeric or (clocks and not any(column.unit for column in numeric) and not options.time_unit):
         return _from_clocks(table, clocks, context)
@@ -187,10 +195,16 @@ def _check_same_times(numbers: Numbers, rival: Numbers) -> None:
     unit, other = numbers.column.unit, rival.column.unit
     values = convert(rival.values, other, unit) if kind(unit) == kind(other) == "time" else rival.values
     if not np.allclose(values, numbers.values, atol=_SAME_TIMES * np.abs(numbers.values).max()):
-        raise EstimatorError(
-            f"{numbers.where}: both '{numbers.column.text}' and '{rival.column.text}' could be the time, "
-            "and they differ. Choose with --time-column."
-        )
+        raise _two_times(numbers.where, numbers.column, rival.column)
+
+
+def _two_times(where: str, *columns: Column) -> Refusal:
+    return Refusal(
+        f"{where}: both '{columns[0].text}' and '{columns[1].text}' could be the time, and they differ.",
+        [Remedy(f"--time-column '{column.text}'", time_column=column.text) for column in columns],
+        "Choose with",
+        "Delete the one that is not.",
+    )
 
 
 def _from_numbers(numbers: Numbers) -> Times:
@@ -240,9 +254,7 @@ def _from_clocks(table: RawTable, columns: list[Column], context: Context) -> tu
     stopwatch = [column for column in bare if column.rank == BY_ELAPSED or parsed[column][1][0].seconds == 0]
     stamped = [column for column in dated if any(moment.of_day for moment in parsed[column][1])]
     if len(stamped) > 1 and not stopwatch:
-        raise EstimatorError(
-            f"{grid.name}: '{stamped[0].text}' or '{stamped[1].text}' may be the time. Choose with --time-column."
-        )
+        raise _two_times(grid.name, *stamped[:2])
     column = (stopwatch or stamped or bare or dated)[0]
     codes, moments = parsed[column]
     seconds = np.array([moment.seconds for moment in moments])[codes]
@@ -278,13 +290,12 @@ def _days(table: RawTable, column: Column, codes: Ints, moments: list[Moment], c
     valid = [days for days in readings if not np.isnan(days).any()]
     if not valid:
         row = table.rows[np.isnan(readings[0]).argmax()]
-        raise grid.refusal(
-            row, column.index, "is no date in that order. Correct it, or see --day-first, --month-first."
-        )
+        remedies = [Remedy(f"use {order.words}", **order.changes) for order in _ORDERS]
+        raise grid.refusal(row, column.index, "is no date in that order.", CORRECT_IT, *remedies)
     differ = (valid[0] - valid[0][0]) != (valid[-1] - valid[-1][0])
     if differ.any():
-        problem = "can be read with the day or the month first. Say which with --day-first or --month-first."
-        raise grid.refusal(table.rows[differ.argmax()], column.index, problem)
+        problem = "can be read with the day or the month first."
+        raise grid.refusal(table.rows[differ.argmax()], column.index, problem, *_ORDERS, lead="Say which with")
     return valid[0]
 
 
@@ -313,7 +324,9 @@ def _undated(table: RawTable, column: Column, codes: Ints, moments: list[Moment]
         elif not in_hours and not (late and of_day is None):
             raise table.grid.refusal(
                 table.rows[np.argmax(pairs & (seconds > 0))], column.index,
-                "may be hours and minutes, or minutes and seconds. Say which with --time-unit h or --time-unit min.",
+                "may be hours and minutes, or minutes and seconds.",
+                Remedy("--time-unit h", time_unit="h"), Remedy("--time-unit min", time_unit="min"),
+                lead="Say which with",
             )  # fmt: skip
     if table.grid.kinds[table.rows[0], column.index] == EMPTY:
         raise table.grid.refusal(table.rows[0], column.index, "is not a time. Fill it in.")

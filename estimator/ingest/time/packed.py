@@ -10,6 +10,7 @@ from estimator.ingest.columns.header_rows import Column
 from estimator.ingest.columns.values import Numbers
 from estimator.ingest.context import Context
 from estimator.ingest.layout.table_body import RawTable
+from estimator.ingest.remedies import CORRECT_IT, Remedy
 
 _MINUTES_FIRST = re.compile(r"(?i)\[?m+(?:in)?\]?:s")
 
@@ -22,8 +23,9 @@ def unpacked(numbers: Numbers, layout: str) -> Floats:
     for _ in range(2 if layout.lower() == "hhmmss" else 1):
         digits, part = np.divmod(digits, 100)
         seconds, wrong, last = seconds + part * last, wrong | (part >= 60), last * 60
-    remedy = f"Correct it, or give the true unit, such as --unit '{numbers.column.text}=min'."
-    numbers.refuse_any(wrong, f"is no time in the form {layout}. {remedy}")
+    text = numbers.column.text
+    remedy = Remedy(f"give the true unit, such as --unit '{text}=min'", units={text: "min"})
+    numbers.refuse_any(wrong, f"is no time in the form {layout}.", CORRECT_IT, remedy)
     return seconds + digits * last
 
 
@@ -36,8 +38,9 @@ def check_not_packed(numbers: Numbers) -> None:
     by_day = values[0] >= 600 and len(np.unique(values // 100)) > 1 and len(values) > 3 and (values % 50).any()
     if padded or (by_day and not column.unit):
         raise numbers.refusal(
-            0, "may be a clock time without its colon. If so, use --time-unit hhmm; if not, give the unit of these "
-            "numbers with --time-unit.",
+            0, "may be a clock time without its colon.",
+            Remedy("if so, use --time-unit hhmm", time_unit="hhmm"),
+            Remedy("if not, give the unit of these numbers with --time-unit", time_unit="s"),
         )  # fmt: skip
 
 
@@ -62,7 +65,8 @@ def hours_for_minutes(table: RawTable, column: Column, seconds: Floats, pairs: F
     if (headed and layouts != {"mm:ss"} and (in_minutes or not given)) or (in_minutes and "h:mm" in layouts):
         raise grid.refusal(
             table.rows[full.argmax()], column.index,
-            f"under '{column.text}' is in hours and minutes, which a spreadsheet also makes of minutes and seconds. "
-            "Say which were meant with --time-unit h:mm or --time-unit mm:ss.",
+            f"under '{column.text}' is in hours and minutes, which a spreadsheet also makes of minutes and seconds.",
+            Remedy("--time-unit h:mm", time_unit="h:mm"), Remedy("--time-unit mm:ss", time_unit="mm:ss"),
+            lead="Say which were meant with",
         )  # fmt: skip
     return False
