@@ -30,6 +30,7 @@ from estimator.wording import did_you_mean
 
 DEFAULT_SEED = 0
 
+_EFFECTIVE_ALONE = 4000  # samples for `sample`: the width of a 95% interval is then good to 2%
 _FAR_BETTER = 3  # in log evidence: a new leader whose residuals may tell of another noise model
 
 
@@ -63,7 +64,7 @@ def sample(
     """The posterior and the evidence of one model."""
     with one_thread():
         candidate, notes = _alone(study, model, noise, seed, variation, constants)
-        return cross_validated(posterior_of(candidate, notes), candidate)
+        return cross_validated(posterior_of(candidate, notes, effective=_EFFECTIVE_ALONE), candidate)
 
 
 def compare(

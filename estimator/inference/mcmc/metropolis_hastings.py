@@ -64,8 +64,11 @@ class Chain:
         return self.ess >= self.wanted and self.r_hat < LARGEST_R_HAT and self.evidence.trusted
 
 
-def run_chain(target: Density, rng: np.random.Generator) -> Chain:
-    """Sample. A chain that is nearly there is carried on; any other is the warm-up of a longer one."""
+def run_chain(target: Density, rng: np.random.Generator, effective: int = 0) -> Chain:
+    """Sample. A chain that is nearly there is carried on; any other is the warm-up of a longer one.
+
+    Once it has converged it goes on towards this many `effective` samples, as far as the cap allows.
+    """
     proposal, pilot, ratios = adapt(target, rng)
     walkers = _WALKERS_EXPENSIVE if target.expensive else _WALKERS
     resampled = np.argsort(-ratios - rng.gumbel(size=len(ratios)))[:walkers]  # by weight, without replacement
@@ -81,14 +84,8 @@ def run_chain(target: Density, rng: np.random.Generator) -> Chain:
         fresh_ratios = target.log_density(fresh) - proposal.log_density(fresh)
         chain, ratios = _diagnose(positions, densities, proposal, fresh_ratios)
         for _ in range(_EXTENSIONS):
-            if (
-                chain.converged
-                or chain.ess < _NEARLY_ENOUGH * chain.wanted
-                or not chain.evidence.trusted
-                or (spent > cap and chain.ess < _ALL_BUT_ENOUGH * chain.wanted)
-            ):
+            if not (more := _extension(chain, len(positions), cap - spent, effective)):
                 break
-            more = int(len(positions) * max((1 + _MARGIN) * chain.wanted / chain.ess - 1, _MARGIN))
             further = _run(target, proposal, local, positions[-1], more, rng)
             positions, densities = (np.concatenate(pair) for pair in zip((positions, densities), further, strict=True))
             chain, ratios = _diagnose(positions, densities, proposal, fresh_ratios)
@@ -108,6 +105,17 @@ def run_chain(target: Density, rng: np.random.Generator) -> Chain:
         initial, local = positions[-1].copy(), _LOCAL_SHARE_LATER
         if not chain.evidence.trusted:
             initial[: len(missed)] = missed
+
+
+def _extension(chain: Chain, length: int, left: int, effective: int) -> int:
+    """How many steps to add to a chain of this `length`, with so many `left` under the cap."""
+    if chain.converged:
+        wanting = chain.ess < _ALL_BUT_ENOUGH * effective
+        return max(min(int(length * (effective / chain.ess - 1)), left), 0) if wanting else 0
+    least = _ALL_BUT_ENOUGH if left < 0 else _NEARLY_ENOUGH
+    if chain.ess < least * chain.wanted or not chain.evidence.trusted:
+        return 0
+    return int(length * max((1 + _MARGIN) * chain.wanted / chain.ess - 1, _MARGIN))
 
 
 def _run(

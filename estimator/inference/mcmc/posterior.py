@@ -23,12 +23,13 @@ from estimator.statistics.parameters import ParameterSet
 KEPT_DRAWS = 4000
 
 _RIDGE_POINTS = 20  # where runs vary: fewer than for independent noise, as each costs more
+_DRAWS_PER_EFFECTIVE = 3  # that give the intervals, so that picking them from the chain loses little
 _TRACED_STEPS, _TRACED_WALKERS = 100, 8
 _FAR_FROM_PRIOR = 3.5  # of its standard deviations
 
 
 def explore(
-    candidate: Candidate, rng: np.random.Generator, thorough: bool = True, hopeless: bool = False
+    candidate: Candidate, rng: np.random.Generator, thorough: bool = True, hopeless: bool = False, effective: int = 0
 ) -> tuple[Chain | None, Floats, Floats]:
     """The chain, shuffled draws of all coordinates, and a few walkers' paths. With nothing unknown there is no chain.
 
@@ -41,10 +42,10 @@ def explore(
     target: Density = (
         MixedTarget(candidate.components, rng, ridge) if candidate.varies else target_for(setup, candidate.optima)
     )
-    chain = run_chain(target, rng) if thorough else importance_sample(target, rng)
+    chain = run_chain(target, rng, effective) if thorough else importance_sample(target, rng)
     steps, walkers, size = chain.positions.shape
     count = KEPT_DRAWS if target.expensive else 2 * KEPT_DRAWS
-    chain = replace(chain, picked=rng.permutation(steps * walkers)[:count])
+    chain = replace(chain, picked=rng.permutation(steps * walkers)[: max(count, _DRAWS_PER_EFFECTIVE * effective)])
     points = target.complete(chain.positions.reshape(-1, size)[chain.picked], rng)
     if not thorough:
         return chain, points, np.empty((0, 0, 0))
@@ -56,10 +57,12 @@ def prior_draws(parameters: ParameterSet, count: int, rng: np.random.Generator) 
     return parameters.values_by_name(parameters.prior.quantiles(rng.random((count, len(parameters)))))
 
 
-def sample_from(fit: Fit, candidate: Candidate, thorough: bool = True, hopeless: bool = False) -> Posterior:
-    """Unless it is `thorough`, a rough posterior by importance sampling."""
+def sample_from(
+    fit: Fit, candidate: Candidate, thorough: bool = True, hopeless: bool = False, effective: int = 0
+) -> Posterior:
+    """Unless it is `thorough`, a rough posterior by importance sampling. For `effective`, see `run_chain`."""
     setup, parameters, rng = fit.setup, fit.setup.parameters, generator(candidate.seed, "sample")
-    chain, points, paths = explore(candidate, rng, thorough, hopeless)
+    chain, points, paths = explore(candidate, rng, thorough, hopeless, effective)
     sizes = {}
     if candidate.varies:
         mixed, (at, errors) = candidate.components.linear.mixed, np.split(points, [len(parameters.model)], axis=1)

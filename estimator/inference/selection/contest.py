@@ -26,7 +26,11 @@ _MOST_CHAINS, _CHEAP = 2, 5  # for the models of a search, beside any that turns
 
 
 def posterior_of(
-    candidate: Candidate, notes: Sequence[Finding] = (), thorough: bool = True, hopeless: bool = False
+    candidate: Candidate,
+    notes: Sequence[Finding] = (),
+    thorough: bool = True,
+    hopeless: bool = False,
+    effective: int = 0,
 ) -> Posterior:
     setup = candidate.setup
     for _ in range(_RESTARTS):
@@ -35,6 +39,7 @@ def posterior_of(
             candidate,
             thorough,
             hopeless,
+            effective,
         )
         if candidate.varies or not thorough:
             break
