@@ -10,6 +10,7 @@ from estimator.errors import EstimatorError
 if TYPE_CHECKING:
     from estimator.api import (
         compare,
+        export,
         fit,
         open_study,
         predict,
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "EstimatorError",
     "compare",
+    "export",
     "fit",
     "open_study",
     "predict",

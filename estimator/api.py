@@ -25,7 +25,7 @@ from estimator.kinetics.model import Model
 from estimator.notebook.progress_bar import with_progress_bar
 from estimator.statistics.variation.options import parse_variation
 from estimator.workflows import run_sheets
-from estimator.workflows.exchange import problem_among
+from estimator.workflows.exchange import export_fit, problem_among
 from estimator.workflows.model_files import model_text
 from estimator.workflows.text_files import read_text
 
@@ -621,3 +621,28 @@ def predict(
         return analysis.sample(study, one, noise, seed, effects)
 
     return prediction.predict(kinetics_for(study, text, chosen, sampled), chosen)
+
+
+@checked_keywords
+def export(
+    result: Fit | Posterior | Comparison, path: PathLike, *, format: str = "sbml", run: str | None = None
+) -> tuple[str, ...]:
+    """Write a model at its best fit as SBML, or with its study as a PEtab problem.
+
+    Returns notes on what could not be carried over. Needs the `exchange` extra.
+
+    Parameters
+    ----------
+    result
+        A fit, a posterior, or a comparison, of which the best model is taken.
+    path
+        A new file for SBML. For PEtab a new folder, or a YAML file beside which the other files go.
+    format
+        `"sbml"` or `"petab"`.
+    run
+        The run whose charges, conditions and doses the SBML model has. By default the first.
+    """
+    if not isinstance(result, Fit | Posterior | Comparison):
+        raise EstimatorError(f"Expected a fit, a posterior or a comparison, not {type(result).__name__}.")
+    best = result.best if isinstance(result, Comparison) else result
+    return export_fit(best.fit if isinstance(best, Posterior) else best, format, path, run)[1]

@@ -8,12 +8,25 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from estimator.cli.common import AsJson, Db, StudyName, local_time, show_file, show_json, show_table, tell, warn
+from estimator.cli.common import (
+    AsJson,
+    Db,
+    StudyName,
+    local_time,
+    show_file,
+    show_json,
+    show_table,
+    showing_progress,
+    tell,
+    warn,
+)
+from estimator.cli.options import Constants, Noise, Seed, Variation, new_request, option
 from estimator.errors import EstimatorError
 
 if TYPE_CHECKING:
     from estimator.store.records import StoredRun
     from estimator.store.results import StoredResult
+    from estimator.workflows.analysis import Request
 
 Output = Annotated[
     Path | None, typer.Option("--output", metavar="FILE", help="Write to this new file, not standard output.")
@@ -60,9 +73,27 @@ def export(
     everything: Annotated[bool, typer.Option("--all", help="Include the excluded readings.")] = False,
     result: Annotated[int | None, typer.Option(metavar="ID", help="The data as this stored result saw them.")] = None,
     output: Output = None,
+    format: Annotated[str, option("--format", "csv|sbml|petab", "The readings, a fitted model, or both.")] = "csv",
+    model: Annotated[str | None, option("--model", "MODEL", "The model to fit, for SBML or PEtab.")] = None,
+    run: Annotated[str | None, option("--run", "NAME", "The run that an SBML model describes.")] = None,
+    noise: Noise = "auto",
+    variation: Variation = None,
+    constants: Constants = None,
+    seed: Seed = 0,
     db: Db = None,
 ) -> None:
-    """Print a study's readings as tidy CSV."""
+    """Print a study's readings as tidy CSV, or write a fitted model as SBML, or both as a PEtab problem's folder."""
+    if format.lower() != "csv":
+        if model is None or output is None or everything or result is not None:
+            raise EstimatorError(f"--format {format} needs --model and --output, and takes no --all or --result.")
+        from estimator.workflows.exchange import check_export
+
+        check_export(format.lower(), output, run)
+        request = new_request(db, study, [model], noise, seed, variation, constants)
+        _export_fit(db, study, request, format.lower(), output, run)
+        return
+    if model or run or variation or constants or noise != "auto":
+        raise EstimatorError("CSV holds the readings alone. For a model, add --format sbml or --format petab.")
     from estimator.ingest import export_csv
     from estimator.workflows.studies import load_study
     from estimator.workflows.text_files import for_excel
@@ -72,6 +103,18 @@ def export(
     _deliver((for_excel(text) if output else text).encode(), output)
     if not everything and (left_out := stored.complete.readings - stored.study.readings):
         tell(f"Excluded readings left out: {left_out:,}. Add --all to include them.")
+
+
+def _export_fit(db: str | None, study: str, request: "Request", format: str, output: Path, run: str | None) -> None:
+    from estimator.workflows.analysis import fit_study
+    from estimator.workflows.exchange import export_fit
+
+    with showing_progress():
+        fit = fit_study(db, study, request).result
+    written, notes = export_fit(fit, format, output, run)
+    warn(*fit.warnings)
+    for line in (*(f"Note: {note}" for note in notes), f"Wrote {written}."):
+        tell(line)
 
 
 def files(

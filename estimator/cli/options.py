@@ -17,7 +17,7 @@ def option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text)
 
 
-_MODEL = "A catalogue name, a saved model's name, a model file, or reactions such as 'A -> B ; k*A'."
+_MODEL = "A catalogue name, a saved model's name, a model or SBML file, or reactions such as 'A -> B ; k*A'."
 _NOISE = "auto, constant, per-column, proportional, combined, stated or robust."
 _VARIATION = "What differs between runs: auto, none, or a list from rate, charge, start, baseline, response, drift."
 _CONSTANT = "Fix a constant in place of fitting it. May be repeated."

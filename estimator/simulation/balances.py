@@ -162,8 +162,9 @@ def batch_system(balances: Balances, follow_log: bool, needed: frozenset[str], m
     if follow_log:
         fluxes = [replace(flux, rate=substitute(flux.rate, {TEMPERATURE: logged(Name(TIME))})) for flux in fluxes]
     if balances.handling and model.delay is not None:  # additions go on during a delay, so the solver cannot start late
-        begun = apply("if", Name(TIME) - balances.law.expand(model.delay), 1, 0)
-        fluxes = [replace(flux, rate=flux.rate * begun) for flux in fluxes]
+        delay = balances.law.expand(model.delay)
+        begun, clock = apply("if", Name(TIME) - delay, 1, 0), {TIME: apply("max", Name(TIME), delay)}
+        fluxes = [replace(flux, rate=substitute(flux.rate, clock) * begun) for flux in fluxes]
     fluxes += balances.feeds
     # A product that no rate depends on and nobody asks for need not be integrated.
     used = {*needed, *names(*(flux.rate for flux in fluxes)), *(name for flux in fluxes for name in flux.reactants)}

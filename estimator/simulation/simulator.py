@@ -132,7 +132,7 @@ class _Standing:
         times = [np.array([np.inf if run.before else 0.0]) for run in protocols]
         outputs = [Name(name) for name in self._names]
         self._simulator = Simulator(
-            of.law, list(map(_while_standing, protocols)), times, outputs, of.scale, imposed, usual
+            of.law, list(map(while_standing, protocols)), times, outputs, of.scale, imposed, usual
         )
 
     def __call__(
@@ -149,7 +149,7 @@ class _Standing:
         return found
 
 
-def _while_standing(run: Protocol) -> Protocol:
+def while_standing(run: Protocol) -> Protocol:
     before, temperature = run.before or Standing(), run.temperature
     if isinstance(temperature, Series):
         temperature = Quantity(float(profile(temperature)[1][0]), temperature.unit)

@@ -94,7 +94,7 @@ class System:
     @cached_property
     def derivatives(self) -> tuple[Expr, ...]:
         """The rate of change of each state."""
-        rates = self._limited_rates()
+        rates = self.limited_rates()
         return tuple(
             total(flux.change.get(state, ZERO) * rate for flux, rate in zip(self.fluxes, rates, strict=True))
             for state in self.states
@@ -105,7 +105,7 @@ class System:
         limiting = [name for side in self._limits[index] for name in side]
         return substitute(self.fluxes[index].rate, {name: apply("max", Name(name), floor(name)) for name in limiting})
 
-    def _limited_rates(self) -> list[Expr]:
+    def limited_rates(self) -> list[Expr]:
         """Each flux's rate, cut to what is supplied of any watched reactant that has run out."""
         free = [self._unlimited_rate(index) for index in range(len(self.fluxes))]
         one_way = [_sign(rate, "") == 1 for rate in free]
@@ -160,6 +160,8 @@ def _sign(root: Expr, absent: str) -> int | None:
                 signs[node] = (value > 0) - (value < 0)
             case Name(name):
                 signs[node] = int(name != absent)
+            case Op("if", (_, then, otherwise)):
+                signs[node] = _combined_sign("+", signs[then], signs[otherwise])
             case Op(op, args):
                 signs[node] = _combined_sign(op, signs[args[0]], signs[args[-1]])
     return signs[root]

@@ -47,13 +47,13 @@ class Problem:
         screened: tuple[str, ...] = (),
     ) -> None:
         self.law = bind(model, study)
-        every, self._ties = independent_readings(study, self.law, columns, screened)
+        every, self.ties = independent_readings(study, self.law, columns, screened)
         self.runs = every.runs
         self.readings = every.select(~np.isin(np.arange(len(every)), uncounted))
         if not (self.readings.time > 0).any():
             raise EstimatorError("There are no readings after time zero, so there is no rate to find: add later ones.")
         self.scales = Scales(self.law, self.readings, concentration_scale(self.law, self.runs))
-        starts = list(starting_unknowns(self.law, self.runs, self.scales.concentration, self._ties))
+        starts = list(starting_unknowns(self.law, self.runs, self.scales.concentration, self.ties))
         if len(every) > MAX_READINGS or len(self.law.fitted) > MAX_PARAMETERS or len(starts) > MAX_STARTS:
             raise EstimatorError(
                 f"One analysis takes {MAX_READINGS:,} readings, {MAX_PARAMETERS} parameters and {MAX_STARTS:,} "
@@ -123,8 +123,8 @@ class Problem:
             known = np.column_stack([values[name] for name in by_run.values()])
             estimates[species] = np.zeros((len(known), len(self.runs)))
             estimates[species][:, list(by_run)] = known
-        if self._ties:
-            estimates |= tied_starts(self._ties, self.observation.simulator.initial_conditions(constants, estimates))
+        if self.ties:
+            estimates |= tied_starts(self.ties, self.observation.simulator.initial_conditions(constants, estimates))
         return constants, estimates
 
     def initial_conditions(self, values: Mapping[str, Any]) -> dict[str, Floats]:

@@ -3,10 +3,16 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from estimator.errors import EstimatorError
+from estimator.exchange.extra import require
 from estimator.ingest import Reading, ReadOptions, Source
 
+if TYPE_CHECKING:
+    from estimator.inference.results import Fit
+
+FORMATS = ("sbml", "petab")
 PROBLEM_MODEL = "petab"  # the name that a problem's model is saved under
 
 
@@ -30,3 +36,47 @@ def read_problem(path: str | Path) -> Reading:
     problem = import_problem(Path(path))
     origins = {run: Source(file, problem.files[file]) for run, file in problem.sources.items()}
     return Reading(problem.runs, origins, problem.notes, {PROBLEM_MODEL: problem.model.strip()})
+
+
+def check_export(format: str, path: str | os.PathLike[str], run: str | None) -> None:
+    """Refuse before the fit what would be refused after it."""
+    if format not in FORMATS:
+        raise EstimatorError(f"There is no format '{format}': choose {' or '.join(FORMATS)}.")
+    if format == "petab" and run is not None:
+        raise EstimatorError("A PEtab problem holds every run, so it takes no run of its own.")
+    require("libsbml")
+    target = Path(path)
+    if target.exists() and not (format == "petab" and target.is_dir() and not any(target.iterdir())):
+        raise EstimatorError(f"{target} already exists. Name a new {'folder' if format == 'petab' else 'file'}.")
+
+
+def export_fit(
+    fit: "Fit", format: str, path: str | os.PathLike[str], run: str | None = None
+) -> tuple[Path, tuple[str, ...]]:
+    """Write an SBML file or a PEtab problem. Returns the file to open, and what was not carried over.
+
+    A problem's path is a folder, or else its YAML file, beside which the other files then go.
+    """
+    check_export(format, path, run)
+    from estimator.exchange.petab.exporting import export_problem
+    from estimator.exchange.sbml.exporting import export_model
+
+    target = Path(path)
+    if format == "sbml":
+        exported = export_model(fit, run)
+    elif is_problem(target):
+        exported = export_problem(fit, f"{target.stem}_")
+    else:
+        exported, target = export_problem(fit), target / "problem.yaml"
+    first, *others = exported.files
+    files = {target: exported.files[first], **{target.parent / name: exported.files[name] for name in others}}
+    for file in filter(Path.exists, files):
+        raise EstimatorError(f"{file} already exists. Name a new place.")
+    try:
+        if format == "petab":
+            target.parent.mkdir(parents=True, exist_ok=True)
+        for file, text in files.items():
+            file.write_bytes(text.encode())
+    except OSError as error:
+        raise EstimatorError(f"Cannot write {error.filename}: {error.strerror}. Check the path.") from None
+    return target, exported.notes

@@ -78,7 +78,7 @@ def read_tables(path: Path) -> Tables:
             if file.stat().st_size > most:
                 raise EstimatorError(f"{file.name} is larger than the limit of {most:,} bytes.")
             files[file.name] = content = file.read_bytes()
-        except (OSError, ValueError):
+        except OSError:
             raise EstimatorError(f"Cannot read {file}. Check the path.") from None
         try:
             return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")

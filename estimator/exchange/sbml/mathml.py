@@ -162,6 +162,11 @@ def write_math(expression: Expr) -> Any:
     return _node(_WRITTEN[expression.op], *map(write_math, expression.args))
 
 
+def write_formula(expression: Expr) -> str:
+    """As text for a PEtab table."""
+    return str(libsbml.formulaToL3String(write_math(expression)))
+
+
 def write_test(test: Expr, holds: bool = True) -> Any:
     """The condition that an expression is above zero, or that it is not."""
     if is_condition(test) and isinstance(test, Op) and holds:

@@ -173,7 +173,9 @@ def _search(
 def _optima(problem: Problem, noise: str, seed: int, quick: bool) -> Points:
     likelihood = likelihood_for(problem, noise)
     if not problem.parameters:
-        return settle(problem, likelihood, np.empty((1, 0)))
+        if not (scored := settle(problem, likelihood, np.empty((1, 0)))):
+            raise EstimatorError("The equations or the noise have no finite value at these constants: check them.")
+        return scored
     return (quick_optima if quick else find_optima)(problem, likelihood, generator(seed, "search"))
 
 

@@ -193,6 +193,9 @@ class FormulaLikelihood(Likelihood):
     def error(self, levels: Floats) -> MeasurementError:
         return _FormulaError(np.nan, likelihood=self, levels=levels)
 
+    def deviation(self, reading: int) -> float:
+        return float(self.readings.sd[reading])
+
     def future_error(self, levels: Floats, column: Ints) -> MeasurementError:
         """For plans: the constant and the proportional part that come nearest to each column's formula."""
         readings = self.readings

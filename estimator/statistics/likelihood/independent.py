@@ -8,6 +8,8 @@ import numpy as np
 from estimator.data.readings import Readings
 from estimator.data.study import Floats, Ints, unused_name
 from estimator.errors import EstimatorError
+from estimator.kinetics.expressions.tree import Expr, Name, apply
+from estimator.kinetics.model import STATED_SD
 from estimator.statistics.likelihood.noise_models import NORMAL, MeasurementError, NoiseModel
 from estimator.statistics.parameters import ParameterSet
 from estimator.statistics.priors import DECADE, Unknown
@@ -109,6 +111,22 @@ class Likelihood:
         if self.readings.count is not None:
             absolute, relative = absolute / np.sqrt(self.readings.count), relative / np.sqrt(self.readings.count)
         return MeasurementError(absolute, relative, self.distribution)
+
+    def formula(self, column: int, prediction: Expr) -> Expr:
+        """The noise of one column, in the levels' names. For `STATED_SD`, see `deviation`."""
+        levels = [Name(name) for name in self.parameters.names]
+        if self.stated[self.readings.column == column].any():
+            return Name(STATED_SD)
+        if not self._absolute:
+            return levels[-1] * apply("sqrt", prediction**2 + float(self._least[column]) ** 2)
+        absolute = levels[self._level_of[column]]
+        return apply("sqrt", absolute**2 + (levels[-1] * prediction) ** 2) if self.model.relative else absolute
+
+    def deviation(self, reading: int) -> float | str:
+        """The one that stands as stated for a reading, or else the name of the level in its place."""
+        if self.stated[reading]:
+            return float(self._stated_sd[reading])
+        return self.parameters.names[self._level_of[self.readings.column[reading]]]
 
     def future_error(self, levels: Floats, column: Ints) -> MeasurementError:
         """The noise of readings not yet taken. Stated deviations are continued by their median."""
