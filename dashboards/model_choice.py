@@ -8,16 +8,16 @@ import contextlib
 import streamlit as st
 
 from estimator.catalogue.features import FEATURES
-from estimator.catalogue.laws import CATALOGUE, law_named, suitable
+from estimator.catalogue.laws import CATALOGUE, suitable
 from estimator.catalogue.resolve import ModelText, resolve
-from estimator.catalogue.variants import split
+from estimator.catalogue.variants import EYRING, split
 from estimator.data.interpretation import interpret
 from estimator.data.study import Study
 from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
-from estimator.kinetics.model_file import parse_model, write_model
+from estimator.kinetics.model_file import write_model
 from estimator.report.catalogue import features_table, laws_table
 from estimator.statistics.likelihood.noise_models import NOISE_MODELS
 from estimator.statistics.variation.effects import EFFECTS
@@ -53,7 +53,7 @@ def show(place: Place) -> None:
     )
     features = st.multiselect(
         "Features",
-        list(FEATURES),
+        [*FEATURES, EYRING],
         placeholder="each law above is also tried with each feature here",
         key=f"features-{key}",
         select_all=False,
@@ -123,7 +123,7 @@ def _first_choice(place: Place, saved: list[str]) -> list[str]:
 
 def _parsed(place: Place, text: str) -> Model:
     study = _common(place)
-    model = resolve(ModelText(text), study) if law_named(text) else parse_model(text, None, study.names)
+    model = resolve(ModelText(text), study)
     bind(model, study)
     return model
 

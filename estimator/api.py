@@ -288,7 +288,7 @@ def _fixed(constants: Mapping[str, Amount] | None) -> dict[str, Quantity]:
 @with_progress_bar
 def fit(
     study: Study,
-    model: PathLike,
+    model: PathLike | Sequence[str],
     *,
     noise: str = "auto",
     variation: Variation = None,
@@ -320,7 +320,7 @@ def fit(
 @with_progress_bar
 def sample(
     study: Study,
-    model: PathLike,
+    model: PathLike | Sequence[str],
     *,
     noise: str = "auto",
     variation: Variation = None,
@@ -436,7 +436,7 @@ def suggest(
 
 @checked_keywords
 def simulate(
-    model: PathLike,
+    model: PathLike | Sequence[str],
     constants: Mapping[str, float] | None = None,
     *,
     sheet: Suggestion | PathLike | None = None,
@@ -508,7 +508,7 @@ def simulate(
 @with_progress_bar
 def predict(
     source: Study | Posterior | Comparison | None,
-    model: PathLike | None = None,
+    model: PathLike | Sequence[str] | None = None,
     *,
     settings: PathLike | None = None,
     noise: str = "auto",

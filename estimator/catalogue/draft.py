@@ -12,6 +12,7 @@ from estimator.data.study import unused_name
 from estimator.findings import Finding, assumption
 from estimator.kinetics.expressions.parser import write_name, write_number
 from estimator.kinetics.expressions.tree import Name
+from estimator.kinetics.eyring import with_eyring
 from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import Model, Parameter, activation_energy
 from estimator.kinetics.model_file import build_model
@@ -51,6 +52,7 @@ class Draft:
         self.reactive: str | None = None  # the share of the key reactant that can react, unless all of it can
         self.on_vacant: list[str] = []  # inhibitors of the vacant site, each over its constant
         self.on_occupied: list[str] = []  # and those of the site that holds the key reactant
+        self.eyring: list[str] | None = None  # the constants that may follow Eyring, if that is asked for
         self.driving_force: str | None = None  # of a path with no catalyst, unless it is the reactants' product
 
     def unused(self, wanted: str) -> str:
@@ -66,6 +68,8 @@ class Draft:
     def constant(self, wanted: str, settings: dict[str, Any] | None = None) -> str:
         """A constant that follows Arrhenius if the runs differ in temperature."""
         name = self.unused(wanted)
+        if self.eyring is not None:
+            self.eyring.append(name)
         if spans_temperatures(self.outline.protocols):
             settings = {**(settings or {}), "arrhenius": True}
             self.tables["parameters"] |= {name: settings, activation_energy(name): _SIGNED}
@@ -167,7 +171,10 @@ class Draft:
         if "conversion" in self.roles.signals.values() and key not in known:
             self.tables["initial"][key] = 1.0
         content = {"reactions": self.reactions, "delay": self.delay, **self.tables}
-        return with_responses(build_model(content, name, known), self.outline)
+        model = build_model(content, name, known)
+        if self.eyring:
+            model = with_eyring(model, self.eyring)
+        return with_responses(model, self.outline)
 
 
 def power(species: str, order: float) -> str:

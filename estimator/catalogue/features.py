@@ -5,12 +5,14 @@ concentrations give the constant. They lie where the feature would show, since o
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from estimator.catalogue.draft import Draft, assumed
 from estimator.catalogue.heterogeneous import FOCUS
 from estimator.catalogue.spec import LawSpec
+from estimator.data.interpretation.roles import Roles
 from estimator.findings import assumption
 from estimator.kinetics.expressions.parser import write_name
 from estimator.kinetics.scheme import read_scheme
@@ -31,12 +33,29 @@ def _nothing(law: Draft, form: str) -> None:
     """A feature with no work at this stage."""
 
 
+class Setting(NamedTuple):
+    """Where a feature is tried: on which law and data, and in the company of which features, itself among them."""
+
+    spec: LawSpec
+    roles: Roles
+    features: Sequence["Feature"]
+
+    @property
+    def has_raw_signal(self) -> bool:
+        return not {"falling", "rising"}.isdisjoint(self.roles.signals.values())
+
+
+def _always(setting: Setting, form: str) -> bool:
+    return True
+
+
 @dataclass(frozen=True)
 class Feature:
     """`before` marks the draft for the law to read, and `after` changes what the law wrote. Both get the form.
 
     `sizes` names, for each form, the constant or derived quantity that says how large the feature is. The first form is
     the one meant when none is named. Only a law that has sites takes the forms `at_sites`.
+    A search tries the feature only where it `shows`.
     """
 
     summary: str
@@ -45,6 +64,8 @@ class Feature:
     before: Callable[[Draft, str], None] = _nothing
     after: Callable[[Draft, str], None] = _nothing
     at_sites: tuple[str, ...] = ()
+    shows: Callable[[Setting, str], bool] = _always
+    changes_activity: bool = False
 
     def forms(self, spec: LawSpec) -> list[str]:
         """Those that the law can take."""
@@ -161,6 +182,31 @@ def _residue(law: Draft, form: str) -> None:
     law.reactive = f"(1 - {law.name('residue', _RESIDUE)})"
 
 
+def _residue_shows(setting: Setting, form: str) -> bool:
+    """Only against a known zero."""
+    return not setting.has_raw_signal
+
+
+def _deactivation_shows(setting: Setting, form: str) -> bool:
+    """With no amount known, a run that stalls looks like one that ends: zero order, dying, is first order."""
+    return setting.roles.key_charged or not setting.has_raw_signal
+
+
+def _product_inhibition_shows(setting: Setting, form: str) -> bool:
+    return form != BY_PRODUCT or len(setting.roles.products) > 1
+
+
+def _substrate_inhibition_shows(setting: Setting, form: str) -> bool:
+    """With no sites to block, it is only another way to write a lower order."""
+    return setting.spec.sites
+
+
+def _background_shows(setting: Setting, form: str) -> bool:
+    """Only where the catalysed path varies beside it, between runs or within them."""
+    catalyst_varies = not {"order", "catalyst", "promoter"}.isdisjoint(setting.roles.modifiers.values())
+    return catalyst_varies or any(feature.changes_activity for feature in setting.features)
+
+
 # In the order in which they act on a draft: the residue changes what the others call A, and the background is a term.
 FEATURES = {
     "residue": Feature(
@@ -168,12 +214,14 @@ FEATURES = {
         "Alexander, Environ. Sci. Technol. 34 (2000) 4259",
         {"": "residue"},
         before=_residue,
+        shows=_residue_shows,
     ),
     "induction": Feature(
         "The activity rises from 0 to 1 at ka*(1 - activity)",
         "Frieden, J. Biol. Chem. 245 (1970) 5788",
         {"": _HALF_GAINED},
         after=_induction,
+        changes_activity=True,
     ),
     "deactivation": Feature(
         "The activity falls from 1 at kd*activity, or at that times A (:reactant) or R (:product)",
@@ -181,6 +229,8 @@ FEATURES = {
         {"time": _HALF_LOST, "reactant": _HALVING_EXPOSURE, "product": _HALVING_EXPOSURE},
         before=_before_deactivation,
         after=_deactivation,
+        shows=_deactivation_shows,
+        changes_activity=True,
     ),
     "delay": Feature("Nothing reacts before the time t0", FOCUS, {"": "t0"}, before=_delay),
     "product-inhibition": Feature(
@@ -191,6 +241,7 @@ FEATURES = {
         before=_product_at_sites,
         after=_product_inhibition,
         at_sites=("uncompetitive", "noncompetitive"),
+        shows=_product_inhibition_shows,
     ),
     "substrate-inhibition": Feature(
         "The rate is divided by 1 + A/Ksi; on a site, Km + A gains A^2/Ksi",
@@ -198,6 +249,7 @@ FEATURES = {
         {"": "Ksi"},
         before=_substrate_at_sites,
         after=_substrate_inhibition,
+        shows=_substrate_inhibition_shows,
     ),
     "background": Feature(
         "A path at k0*A, or k0*A*B, that needs no catalyst",
@@ -205,5 +257,6 @@ FEATURES = {
         {"": "k0"},
         before=_promoter_as_catalyst,
         after=_background,
+        shows=_background_shows,
     ),
 }

@@ -11,11 +11,12 @@ from estimator.data.interpretation.outline import Outline
 from estimator.data.interpretation.roles import Roles
 from estimator.data.study import Study
 from estimator.errors import EstimatorError
-from estimator.findings import Finding
+from estimator.findings import Finding, assumption
 from estimator.kinetics.defaults import yielding_to
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import is_model_file, parse_model
 from estimator.kinetics.statements import is_notation
+from estimator.kinetics.symbols import with_species_of_the_data
 from estimator.wording import did_you_mean
 
 
@@ -43,7 +44,7 @@ def resolve_alone(model: ModelText | Model, study: Study) -> tuple[Model, list[F
     if isinstance(model, Model):
         return model, []
     if model.spec is None:
-        return resolve(model, study), []
+        return written_for(model, interpret(study).outline, None)
     roles = interpret(study).roles
     if roles.intermediates and roles.reactants[0] in study.columns and model.spec.reactant_alone:
         roles = replace(roles, intermediates=(), products=())  # one step cannot explain them, but can the reactant
@@ -63,5 +64,6 @@ def written_for(model: ModelText, outline: Outline, roles: Roles | None) -> tupl
             f"There is no model '{law[:60]}'. {did_you_mean(law, [*CATALOGUE, *OTHER_NAMES])} "
             "A model can also be a model file, or reactions such as 'A -> B ; k*A'."
         )
-    parsed = yielding_to(parse_model(model.text, model.name, outline.names), outline)
-    return with_responses(parsed, outline), []
+    parsed, pairs = with_species_of_the_data(parse_model(model.text, model.name, outline.names), outline)
+    findings = [assumption("species-spelt-otherwise", name=name, meant=meant) for name, meant in pairs.items()]
+    return with_responses(yielding_to(parsed, outline), outline), findings

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from estimator.catalogue.draft import Draft
-from estimator.catalogue.features import BY_PRODUCT, FEATURES
+from estimator.catalogue.features import BY_PRODUCT, FEATURES, Setting
 from estimator.catalogue.laws import CATALOGUE, law_named
 from estimator.catalogue.spec import LawSpec
 from estimator.data.interpretation.roles import Roles
@@ -14,6 +14,8 @@ from estimator.kinetics.constant_units import has_placeholder
 from estimator.kinetics.model import Model
 from estimator.wording import did_you_mean, listing
 
+EYRING = "eyring"  # follows a law's name as a feature does, but adds no constant and is never searched for
+
 
 @dataclass(frozen=True)
 class Variant:
@@ -21,6 +23,7 @@ class Variant:
 
     law: str
     features: Mapping[str, str]
+    eyring: bool = False
 
     @property
     def spec(self) -> LawSpec:
@@ -35,6 +38,8 @@ class Variant:
                 parts.append(name)
             elif name in self.features:
                 parts.append(f"{name}:{self.features[name]}")
+        if self.eyring:
+            parts.append(EYRING)
         return "+".join(parts)
 
     @property
@@ -46,6 +51,8 @@ class Variant:
     def write(self, draft: Draft) -> None:
         chosen = [(feature, self.features[name]) for name, feature in FEATURES.items() if name in self.features]
         draft.has_sites = self.spec.sites
+        if self.eyring:
+            draft.eyring = []
         for feature, form in chosen:
             feature.before(draft, form)
         self.spec.write(draft)
@@ -78,10 +85,11 @@ def split(name: str) -> Variant | None:
         return None
     spec = CATALOGUE[law]
     features: dict[str, str] = {}
-    for part in name.lower().split("+")[1:]:
+    parts = [part.strip() for part in name.lower().split("+")[1:]]
+    for part in (part for part in parts if part not in (EYRING, "arrhenius")):
         feature, _, form = (word.strip() for word in part.partition(":"))
         if feature not in FEATURES:
-            raise EstimatorError(f"There is no feature '{feature[:60]}'. {did_you_mean(feature, FEATURES)}")
+            raise EstimatorError(f"There is no feature '{feature[:60]}'. {did_you_mean(feature, [*FEATURES, EYRING])}")
         if feature in features:
             raise EstimatorError(f"The model names {feature} twice: keep one form of it.")
         if feature in spec.refuses:
@@ -92,7 +100,7 @@ def split(name: str) -> Variant | None:
             choices = listing([feature, *(f"{feature}:{other}" for other in forms[1:])], "or")
             raise EstimatorError(f"With {law}, {feature} has no form '{form[:60]}': write {choices}.")
         features[feature] = form or forms[0]
-    return Variant(law, features)
+    return Variant(law, features, EYRING in parts)
 
 
 def neighbours(name: str, roles: Roles) -> list[str]:
@@ -115,20 +123,8 @@ def _one_step_from(variant: Variant) -> Iterator[Variant]:
 
 
 def is_distinct(variant: Variant, roles: Roles) -> bool:
-    features = variant.features.keys()
-    # A background shows only where the catalysed path varies beside it, and a residue only against a known zero.
-    catalyst_varies = not {"order", "catalyst", "promoter"}.isdisjoint(roles.modifiers.values())
-    if "background" in features and not catalyst_varies and features.isdisjoint(("deactivation", "induction")):
+    """Whether such data could tell the variant from a simpler one."""
+    setting = Setting(variant.spec, roles, [FEATURES[name] for name in variant.features])
+    if not all(FEATURES[name].shows(setting, form) for name, form in variant.features.items()):
         return False
-    raw_signal = not {"falling", "rising"}.isdisjoint(roles.signals.values())
-    if "residue" in features and raw_signal:
-        return False
-    # With no amount known, a run that stalls looks like one that ends: zero order on a dying catalyst is first order.
-    if "deactivation" in features and raw_signal and not roles.key_charged:
-        return False
-    if BY_PRODUCT in variant.features.values() and len(roles.products) < 2:
-        return False
-    # With no sites to block, inhibition by the reactant is only another way to write a lower order.
-    if "substrate-inhibition" in features and not variant.spec.sites:
-        return False
-    return not variant.spec.restated_by(features, roles)
+    return not variant.spec.restated_by(variant.features.keys(), roles)

@@ -8,7 +8,7 @@ from estimator.classical.decay import Decay
 from estimator.classical.integral import integral
 from estimator.classical.lines import Method, Trace, common_slope
 from estimator.findings import remark
-from estimator.kinetics.law import GAS_CONSTANT
+from estimator.kinetics.model import GAS_CONSTANT
 
 SAME_TEMPERATURE = 1.0  # kelvin: about what a bath holds
 _FOLLOWS_ORDER = 0.9  # the r² of one run's integral plot, below which its slope is no rate constant

@@ -159,9 +159,13 @@ class BlankRun:
 
 @dataclass(frozen=True, eq=False)
 class Run(Protocol):
-    """One experiment: its protocol and its readings."""
+    """One experiment: its protocol and its readings.
+
+    `symbols` holds the file's own headers for `time`, `temperature` and charges such as `[A]0`, with what each means.
+    """
 
     series: tuple[Series, ...]
+    symbols: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     @property
     def readings(self) -> int:
@@ -179,7 +183,7 @@ class Run(Protocol):
         return next((series for series in self.series if series.name == name), None)
 
     def fingerprint(self) -> str:
-        """A hash of all that the run holds but its name. Stored results rely on it, so it never changes."""
+        """A hash of all that the run holds but its name and symbols. Stored results rely on it, so it never changes."""
         digest = hashlib.sha256()
 
         def add(*parts: object) -> None:

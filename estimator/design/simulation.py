@@ -15,7 +15,8 @@ from estimator.design.simulated_variation import Asked, Variation
 from estimator.errors import EstimatorError
 from estimator.inference.selection.candidate import generator
 from estimator.kinetics.law import Law, bind
-from estimator.kinetics.model import Model, activation_energy
+from estimator.kinetics.model import Model
+from estimator.kinetics.symbols import with_every_symbol
 from estimator.simulation.simulator import Simulator
 from estimator.statistics.likelihood.noise_models import MeasurementError
 from estimator.statistics.variation.new_run import Effects
@@ -84,7 +85,7 @@ def _in_common_units(blanks: Sequence[BlankRun]) -> Iterator[tuple[BlankRun, str
 def _built(model: ModelText, outline: Outline, constants: Collection[str] = ()) -> Model:
     """A catalogue law is written for the species charged and those measured. A constant n_X makes X a factor."""
     if (spec := model.spec) is None:
-        return written_for(model, outline, None)[0]
+        return with_every_symbol(written_for(model, outline, None)[0], outline, constants)
     present = [name for run in outline.protocols for name, charge in run.initial.items() if charge.value > 0]
     spec, modifiers = spec.with_orders(list(dict.fromkeys(present)), outline.names, constants)
     charged = [name for name in dict.fromkeys(present) if name not in modifiers]
@@ -99,8 +100,7 @@ def _built(model: ModelText, outline: Outline, constants: Collection[str] = ()) 
 
 
 def _law(model: Model, constants: Mapping[str, float], outline: Outline) -> Law:
-    marked = [name for name, parameter in model.parameters.items() if parameter.arrhenius]
-    known = [*model.constants, *map(activation_energy, marked)]
+    known = [*model.constants, *model.energies.values()]
     if unknown := [name for name in constants if name not in known]:
         raise EstimatorError(
             f"The model has no constant '{unknown[0]}'. {did_you_mean(unknown[0], known)} "

@@ -142,11 +142,11 @@ class _OfSetup(HasFindings):
 
     @property
     def name(self) -> str:
-        return self.model.name
+        return self.setup.model.name
 
     @property
     def model(self) -> Model:
-        return self.setup.model
+        return self.setup.understood
 
     @property
     def study(self) -> Study:

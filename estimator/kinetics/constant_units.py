@@ -7,12 +7,15 @@ from estimator.data import units
 from estimator.data.interpretation.column_names import is_transmittance
 from estimator.errors import EstimatorError
 from estimator.kinetics.dimensions import CONCENTRATION, PRESSURE, demands_of, infer_dimensions, known_dimensions
-from estimator.kinetics.expressions.tree import Expr, Name, Number, evaluate, names
+from estimator.kinetics.expressions.tree import ONE, Expr, Name, Number, evaluate, names
+from estimator.kinetics.eyring import activation_parameters
 from estimator.kinetics.formulas import formulas
 from estimator.kinetics.law import Law, sums_species
-from estimator.kinetics.model import TEMPERATURE, TIME, activation_energy
+from estimator.kinetics.model import GAS_CONSTANT, TEMPERATURE, TIME
 
 ENERGY_UNIT = "kJ/mol"
+_GAS_CONSTANTS = {GAS_CONSTANT: "J", GAS_CONSTANT / 1000: "kJ", 1.9872: "cal", 0.0019872: "kcal"}
+_ROUNDED = 6e-4  # as 8.31 is
 _PLACEHOLDERS = {CONCENTRATION: "conc", PRESSURE: PRESSURE, TIME: TIME}  # for units that the data do not give
 
 
@@ -37,7 +40,7 @@ class ConstantUnits:
             elif name in model.observed and not is_transmittance(name):  # which is a pure number
                 self._labels[f"column {name}"] = unit
                 demands.append((model.observed[name], {f"column {name}": 1}))
-        self._energies = {activation_energy(name) for name in law.activated}
+        self._energies = set(law.energies)
         self.formulas = formulas(law)
         demands += [(formula, f"\0{label}") for label, formula in self.formulas.items()]
         fitted = [name for name in law.fitted if name not in self._energies]
@@ -47,6 +50,12 @@ class ConstantUnits:
         if self.dimensions.contradicted and alike:
             known |= {name: {CONCENTRATION: 1} for name in alike}
             self.dimensions = infer_dimensions(demands, known, law.fixed, fitted)
+        self._own_units = dict.fromkeys(self._energies, ENERGY_UNIT)
+        for name in (name for name in law.fitted if model.parameter(name).eyring):
+            for label, (formula, unit) in activation_parameters(
+                law, name, self.dimensions.of[name], self._labels
+            ).items():
+                self.formulas[label], self._own_units[label] = formula, unit
         self._check_stated_units()
 
     def _check_stated_units(self) -> None:
@@ -74,9 +83,11 @@ class ConstantUnits:
         return self.law.model.parameter(name).unit or self._inferred_unit(name, values)
 
     def _inferred_unit(self, name: str, values: Mapping[str, float]) -> str | None:
-        if name in self._energies:
-            return ENERGY_UNIT
+        if name in self._own_units:
+            return self._own_units[name]
         dimension = self.dimensions.of.get(name) or self.dimensions.of[f"\0{name}"]
+        if dimension.sure and (unit := _molar_energy(dimension.powers)):
+            return unit
         if not dimension.sure or any(isinstance(base, Number) for base in dimension.powers):
             return None
         powers: dict[str, float] = {}
@@ -84,6 +95,18 @@ class ConstantUnits:
             label = self._labels[base] or _PLACEHOLDERS.get(str(base), "")
             powers[label] = powers.get(label, 0.0) + float(evaluate(power, {**self.law.fixed, **values}))
         return write_unit(powers)
+
+
+def _molar_energy(powers: Mapping[str | Expr, Expr]) -> str | None:
+    """The unit of an entropy or an energy that stands over the gas constant, written as a number."""
+    for base in powers:
+        for value, energy in _GAS_CONSTANTS.items():
+            if isinstance(base, Number) and math.isclose(base.value, value, rel_tol=_ROUNDED):
+                if powers == {base: ONE}:
+                    return f"{energy}/(mol K)"
+                if powers == {base: ONE, TEMPERATURE: ONE}:
+                    return f"{energy}/mol"
+    return None
 
 
 def has_placeholder(unit: str | None) -> bool:

@@ -3,8 +3,8 @@
 import itertools
 
 from estimator.kinetics.expressions.tree import Expr, Name, Op, apply, names, substitute
-from estimator.kinetics.law import GAS_CONSTANT, Law
-from estimator.kinetics.model import activation_energy
+from estimator.kinetics.law import Law
+from estimator.kinetics.model import GAS_CONSTANT, activation_energy
 
 _MOST_PAIRED_STEPS = 12  # beyond that, the ratios of all pairs would bury the constants
 
@@ -28,7 +28,7 @@ def formulas(law: Law) -> dict[str, Expr]:
     for step in model.reactions:
         if isinstance(step.rate, Op) and step.rate.op == "-":
             ratio("equilibrium constant", *(_rate_constant(term, known) for term in step.rate.args))
-    for name in law.activated:
+    for name in (name for name in law.activated if model.parameter(name).arrhenius):
         exponent = Name(activation_energy(name)) * (1000 / GAS_CONSTANT / (law.reference_temperature or 1.0))
         found[f"pre-exponential factor of {name}"] = Name(name) * apply("exp", substitute(exponent, law.fixed))
     return {label: formula for label, formula in found.items() if set(names(formula)) & set(law.fitted)}

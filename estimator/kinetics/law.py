@@ -26,9 +26,10 @@ from estimator.kinetics.expressions.tree import (
     substitute,
     walk,
 )
-from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE, Gas, Model, activation_energy
+from estimator.kinetics.logarithms import logarithms, of_either_sign
+from estimator.kinetics.model import GAS_CONSTANT, TEMPERATURE, TIME, TOTAL_PRESSURE, Gas, Model
+from estimator.kinetics.symbols import with_symbols
 
-GAS_CONSTANT = 8.314462618  # J/(mol K)
 _WOBBLE_BETWEEN_RUNS, _WOBBLE_IN_A_RUN = 1, 2  # K: what a thermostat allows, and too little to show an Ea
 
 FIRST_TEMPERATURE = "\0first temperature"
@@ -78,8 +79,8 @@ def spans_temperatures(runs: Sequence[Protocol]) -> bool:
 class Law:
     """A model made ready to compute with.
 
-    `activated` lists the constants that follow Arrhenius about `reference_temperature`. `signals` gives each column
-    that the model explains as an expression. A partial pressure is its concentration times `pressure_factor`.
+    `activated` lists the constants that follow Arrhenius or Eyring about `reference_temperature`. `signals` gives each
+    column that the model explains as an expression. A partial pressure is its concentration times `pressure_factor`.
     `conditions` have the runs' units, and `condition_factors` bring them from those to the law's.
     """
 
@@ -99,8 +100,17 @@ class Law:
         return {name: entry.value for name, entry in self.model.parameters.items() if entry.value is not None}
 
     @cached_property
+    def energies(self) -> tuple[str, ...]:
+        """The activation energy or enthalpy of each `activated` constant."""
+        return tuple(self.model.energies[name] for name in self.activated)
+
+    @cached_property
+    def logarithms(self) -> dict[str, float]:
+        return logarithms(self.model, frozenset(self.conditions))
+
+    @cached_property
     def fitted(self) -> tuple[str, ...]:
-        every = (*self.model.constants, *map(activation_energy, self.activated))
+        every = (*self.model.constants, *self.energies)
         others = {*self.fixed, *self.conditions, *self.noise_levels}
         return tuple(name for name in dict.fromkeys(every) if name not in others)
 
@@ -121,11 +131,13 @@ class Law:
         if any(TIME in names(power.args[0]) for power in powers):
             # Weibull's rate, time^(n-1), is infinite at time zero for n < 1, though its integral is not.
             meanings[TIME] = Name(TIME) + 1e-50
+        reference = self.reference_temperature or np.nan
         for name in self.activated:
-            distance = 1 / Name(TEMPERATURE) - 1 / (self.reference_temperature or np.nan)
-            meanings[name] = Name(name) * apply(
-                "exp", Name(activation_energy(name)) * (-1000 / GAS_CONSTANT) * distance
-            )
+            distance = 1 / Name(TEMPERATURE) - 1 / reference
+            factor = apply("exp", Name(model.energies[name]) * (-1000 / GAS_CONSTANT) * distance)
+            if model.parameter(name).eyring:
+                factor *= Name(TEMPERATURE) / reference
+            meanings[name] = Name(name) * factor
         return meanings
 
     @cached_property
@@ -147,6 +159,8 @@ def bind(model: Model, study: Study | Outline) -> Law:
     """Set a model in a study whose runs are in common units. The study's outline is enough."""
     outline = interpret(study).outline if isinstance(study, Study) else study
     runs, unit_of = outline.protocols, {name: column.unit for name, column in outline.columns.items()}
+    model = with_symbols(model, outline)
+    model = of_either_sign(model, logarithms(model, frozenset(outline.stated_units).difference(model.parameters)))
     pressure_column = next(filter(is_total_pressure, outline.columns), None)
     if pressure_column and not model.gas and pressure_column not in (*model.observed, *model.species):
         model = replace(model, gas=Gas())
@@ -163,7 +177,6 @@ def bind(model: Model, study: Study | Outline) -> Law:
     unit = _concentration_unit(model, runs, direct, gauges + sums)
     pressure_unit, pressure_factor = _pressure(model, unit, gauges)
     spans = spans_temperatures(runs)
-    marked = [name for name, parameter in model.parameters.items() if parameter.arrhenius]
     known = [1 / log.mean() for run in runs if len(log := run.temperatures)]
     stated = outline.stated_units
     conditions = {name: stated[name] for name in model.constants if name in stated and name not in model.parameters}
@@ -176,7 +189,7 @@ def bind(model: Model, study: Study | Outline) -> Law:
         signals=signals,
         conditions=conditions,
         reference_temperature=model.reference_temperature or reference,
-        activated=tuple(name for name in marked if spans or _states_energy(model, name, bool(known))),
+        activated=tuple(name for name in model.energies if spans or _states_energy(model, name, bool(known))),
         pressure_unit=pressure_unit,
         pressure_factor=pressure_factor,
         condition_factors=condition_factors(model, conditions, own_units),
@@ -190,7 +203,7 @@ def sums_species(model: Model, signal: Expr) -> bool:
 
 
 def _states_energy(model: Model, constant: str, has_temperature: bool) -> bool:
-    energy = model.parameter(activation_energy(constant))
+    energy = model.parameter(model.energies[constant])
     return has_temperature and (energy.value is not None or energy.prior is not None)
 
 

@@ -14,6 +14,7 @@ from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, names
 TIME = "time"
 TEMPERATURE = "temperature"
 TOTAL_PRESSURE = "total_pressure"
+GAS_CONSTANT = 8.314462618  # J/(mol K)
 STATED_SD = "stated_sd"  # in a noise formula, the deviation that the data give for each reading
 
 
@@ -72,6 +73,7 @@ class Parameter:
     start: float | None = None
     prior: str | None = None
     arrhenius: bool = False
+    eyring: bool = False
     unit: str | None = None
     per_run: bool = False
     varies: bool = False
@@ -222,6 +224,15 @@ class Model:
         used = dict.fromkeys((*names(*self.expressions), *(name for name in of_noise if name != STATED_SD)))
         return tuple(name for name in used if name not in meant)
 
+    @cached_property
+    def energies(self) -> dict[str, str]:
+        """For each constant that follows Arrhenius or Eyring, the name of its activation energy or enthalpy."""
+        return {
+            name: activation_enthalpy(name) if entry.eyring else activation_energy(name)
+            for name, entry in self.parameters.items()
+            if entry.arrhenius or entry.eyring
+        }
+
     def parameter(self, name: str) -> Parameter:
         return self.parameters.get(name, Parameter())
 
@@ -229,3 +240,8 @@ class Model:
 def activation_energy(constant: str) -> str:
     """The name of an Arrhenius constant's activation energy."""
     return f"Ea_{constant}"
+
+
+def activation_enthalpy(constant: str) -> str:
+    """The name of an Eyring constant's ΔH‡."""
+    return f"dH_{constant}"

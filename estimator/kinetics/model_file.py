@@ -1,6 +1,7 @@
 """Models from the text of a model file or from inline reactions, and back to a model file."""
 
 import json
+import math
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
@@ -15,9 +16,11 @@ from estimator.kinetics.expressions.parser import write_expression
 from estimator.kinetics.expressions.tokens import at_start
 from estimator.kinetics.expressions.tree import Expr, Name, Number, names, substitute
 from estimator.kinetics.hidden import check_hidden, drawn_from_pools
-from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Noise, Parameter, Pool, State, activation_energy
+from estimator.kinetics.logarithms import in_exponents
+from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Noise, Parameter, Pool, State
 from estimator.kinetics.scheme import Scheme, read_scheme
 from estimator.kinetics.stated_noise import check_noise
+from estimator.kinetics.symbols import with_plain_symbols
 from estimator.wording import did_you_mean
 
 MAX_MODEL_CHARACTERS = 100_000
@@ -147,6 +150,7 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         depletion=file.depletion,
     )
     model = _with_assignments(model, scheme, used, in_data)
+    model = with_plain_symbols(model, in_data, scheme.has_equations)
     check_hidden(model)
     check_noise(model)
     _check(model)
@@ -186,8 +190,7 @@ def _with_assignments(model: Model, scheme: Scheme, used: Collection[str], in_da
 
 
 def _check(model: Model) -> None:
-    energies = [activation_energy(name) for name, parameter in model.parameters.items() if parameter.arrhenius]
-    allowed = [*model.constants, *energies]
+    allowed = [*model.constants, *model.energies.values()]
     for name, parameter in model.parameters.items():
         if name in model.species:
             raise EstimatorError(f"'{name}' is a species, not a parameter: give its starting value under [initial].")
@@ -195,12 +198,16 @@ def _check(model: Model) -> None:
             raise EstimatorError(
                 f"[parameters] names '{name}', which the model never uses. {did_you_mean(name, allowed)}"
             )
+        if parameter.arrhenius and parameter.eyring:
+            raise EstimatorError(f"'{name}' can follow only one of arrhenius and eyring: remove the other.")
         if parameter.per_run + parameter.varies + (parameter.value is not None) > 1:
             raise EstimatorError(
                 f"'{name}' can have only one of value (fixed), per_run (each run's own) and varies (scattering about "
                 "a common value): remove the others."
             )
-        low = 0.0 if parameter.min is None else parameter.min
+        low = parameter.min
+        if low is None:
+            low = -math.inf if name in in_exponents(model) else 0.0
         high = float("inf") if parameter.max is None else parameter.max
         if parameter.value is None and not low < high:
             raise EstimatorError(f"The range of '{name}' is empty, from {low:g} to {high:g}: set min below max.")

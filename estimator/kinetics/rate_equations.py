@@ -44,6 +44,18 @@ def with_named_slopes(text: str) -> str:
     return second.sub(lambda found: " " + write_name(slope_name(_subject(found))), text)
 
 
+def with_products_apart(texts: list[str], species: Collection[str], known: Collection[str]) -> list[str]:
+    """`-kA` as k times A, in equations that name no species in any other way."""
+    one = "|".join(re.escape(name) for name in sorted(species, key=len, reverse=True))
+    if any(re.search(rf"(?<![^\W\d])(?<!k\d)(?:{one})(?!\w)", text) for text in texts):
+        return texts
+
+    def apart(found: re.Match[str]) -> str:
+        return found[0] if found[0] in known else " ".join([found[1], *re.findall(one, found[2])])
+
+    return [re.sub(rf"(?<![^\W\d])(k(?:\d*|[fr]))((?:{one})+)(?![^\W²³])", apart, text) for text in texts]
+
+
 def left_side(text: str, known: Collection[str], is_name: bool) -> tuple[str, Expr] | None:
     """The species and the factor in such as `-1/2 d[A]/dt`; None if there is no derivative, or the text `is_name`."""
     sign = re.match(r"[-−–+\s]*", text)

@@ -7,12 +7,18 @@ from dataclasses import dataclass, replace
 from estimator.data.study import unused_name
 from estimator.errors import EstimatorError
 from estimator.kinetics.definitions import resolved, written_out
-from estimator.kinetics.expressions.parser import EULER, parse_expression
+from estimator.kinetics.expressions.parser import EULER, parse_expression, write_name
 from estimator.kinetics.expressions.tokens import NUMBER, SUPERSCRIPT, bracketed
 from estimator.kinetics.expressions.tree import ONE, Expr, Name, Number, Op, names
 from estimator.kinetics.latex import from_latex
 from estimator.kinetics.model import TEMPERATURE, TIME, Reaction
-from estimator.kinetics.rate_equations import left_side, reactions_of, slope_name, with_named_slopes
+from estimator.kinetics.rate_equations import (
+    left_side,
+    reactions_of,
+    slope_name,
+    with_named_slopes,
+    with_products_apart,
+)
 from estimator.kinetics.reactions import Step, mass_action, read_side, steps_of
 from estimator.kinetics.statements import EQUALS, EXAMPLE, Statement, has_arrow, no_arrow, split, statements
 
@@ -65,10 +71,7 @@ def read_scheme(
     scheme = reader.scheme(reserved)
     if scheme.reactions:
         return scheme
-    hint = (
-        f" '{next(iter(reader.definitions))} = ...' does not say which species changes;" if reader.definitions else ""
-    )
-    raise EstimatorError(f"The model has no reaction:{hint} {EXAMPLE}.")
+    raise EstimatorError(f"The model has no reaction: {EXAMPLE}.")
 
 
 class _Reader:
@@ -101,6 +104,9 @@ class _Reader:
                 targets = [target for target in targets if target not in slopes[place]]
                 targets = [target for target in targets if not slopes[place] or self.is_used(target)]
                 assigned += [(target, formula, len(self.steps)) for target in targets]
+        if not self.steps and not self.equations:
+            self.steps = self.step_of_lone_rate(assigned)
+            assigned = [(target, formula, len(self.steps)) for target, formula, _ in assigned]
         self.held = {name for step in self.steps for name in step.held}
         self.species = list(dict.fromkeys((*(name for step in self.steps for name in step.species), *self.equations)))
         _check_size(len(self.steps), len(self.species))
@@ -152,6 +158,20 @@ class _Reader:
             )
         return True
 
+    def step_of_lone_rate(self, assigned: list[tuple[str, str, int]]) -> list[Step]:
+        """`v = Vmax*S/(Km + S)`, with no reaction, is the rate at which the one species in it goes."""
+        for target, formula, _ in assigned:
+            if _RATE.fullmatch(target) and not self.is_used(target):
+                species = [name for name in names(parse_expression(formula, self.known)) if name in self.known]
+                if len(species) == 1:
+                    return [Step({species[0]: ONE}, {}, False, frozenset())]
+                equation = " + ".join(map(write_name, species or ["A"]))
+                raise EstimatorError(
+                    f"'{target} = ...' does not say what reacts: put the reaction first, as in "
+                    f"'{equation} -> products ; {formula}', with only what is used up on its left."
+                )
+        return []
+
     def name_in(self, text: str) -> str | None:
         """The one name that the text is, if it is one."""
         text = text.removeprefix("$")
@@ -193,7 +213,7 @@ class _Reader:
 
     def scheme(self, reserved: Collection[str]) -> Scheme:
         vocabulary = [*self.known, *self.species, *(f"p_{name}" for name in self.species), *self.definitions]
-        vocabulary += self.constants_with_powers()
+        vocabulary += [*self.constants_with_powers(), *self.backward_constants()]
 
         def read(text: str) -> Expr:
             return parse_expression(with_named_slopes(text) if self.equations else text, vocabulary)
@@ -202,7 +222,9 @@ class _Reader:
             raise EstimatorError(f"'{name}' is a species or a reserved name, so it cannot be defined: rename it.")
         formulas = {name: read(from_latex(text, vocabulary)) for name, text in self.definitions.items()}
         values = {name: value for name, formula in formulas.items() if (value := _number(formula)) is not None}
-        slopes = {name: _divided(read(text), factor) for name, (factor, text) in self.equations.items()}
+        texts = with_products_apart([text for _, text in self.equations.values()], self.species, vocabulary)
+        sides = zip(self.equations.items(), texts, strict=True)
+        slopes = {name: _divided(read(text), factor) for (name, (factor, _)), text in sides}
         formulas |= {slope_name(name): slope for name, slope in slopes.items()}
         definitions = resolved({name: formula for name, formula in formulas.items() if name not in values})
         rates: dict[int, Expr] = {}
@@ -258,6 +280,13 @@ class _Reader:
         }
         stems = {SUPERSCRIPT.split(word)[0] for word in words if SUPERSCRIPT.search(word)}
         return sorted((words | {*names(*self.coefficients)}) & {*stems, EULER})
+
+    def backward_constants(self) -> list[str]:
+        """k-1, where the model has k1 and no k from which 1 could be taken."""
+        text = " ".join(self.formulas)
+        found = re.findall(r"(?<!\w)((k_?)-([1-9]))(?![\w.])", text)
+        lone = re.search(r"(?<!\w)k_?(?!\w|-[1-9])", text)
+        return [name for name, stem, number in found if not lone and self.is_used(stem + number)]
 
     def rates_from_equations(self, slopes: Mapping[str, Expr]) -> dict[int, Expr]:
         """In `2 A -> B ; -dA/dt = k*A^2`, the equation gives the rate of the only reaction of its species."""

@@ -11,33 +11,42 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.constant_units import ENERGY_UNIT, ConstantUnits
 from estimator.kinetics.expressions.tree import names
 from estimator.kinetics.law import bind
-from estimator.kinetics.model import Model, Parameter, activation_energy
+from estimator.kinetics.logarithms import in_exponents
+from estimator.kinetics.model import Model, Parameter, activation_energy, activation_enthalpy
 from estimator.wording import did_you_mean, listing
 
 
+def _activating(model: Model) -> dict[str, str]:
+    """The energies that could be stated, and their constants. One that has its equation takes only that one's."""
+    plain = [name for name in model.constants if name not in model.energies]
+    found = {named(name): name for name in plain for named in (activation_energy, activation_enthalpy)}
+    return found | {energy: name for name, energy in model.energies.items()}
+
+
 def can_fix(model: Model, name: str) -> bool:
-    """Whether the name is a constant of the model, or the activation energy of one."""
-    return name in model.constants or model.parameter(name).unused or name in map(activation_energy, model.constants)
+    """Whether the name is a constant of the model, or the activation energy or enthalpy of one."""
+    return name in model.constants or model.parameter(name).unused or name in _activating(model)
 
 
 def with_values(model: Model, values: Mapping[str, float]) -> Model:
-    """The model with these constants fixed. An activation energy makes its constant follow Arrhenius."""
-    parameters = dict(model.parameters)
-    activates = {activation_energy(name): name for name in model.constants}
+    """The model with these constants fixed. Ea_k makes k follow Arrhenius, and dH_k makes it follow Eyring."""
     for name, value in values.items():
         if not can_fix(model, name):
-            energies = [energy for energy, constant in activates.items() if model.parameter(constant).arrhenius]
-            hint = did_you_mean(name, [*model.constants, *energies])
+            hint = did_you_mean(name, [*model.constants, *model.energies.values()])
             raise EstimatorError(f"The model has no constant '{name}'. {hint}")
-        own = parameters.get(name, Parameter())
+        own = model.parameter(name)
         if own.unused and name not in model.constants:
             continue
-        if name in model.constants and value < 0 and not (own.min or 0) < 0 and (own.value or 0) >= 0:
+        is_signed = (own.min or 0) < 0 or (own.value or 0) < 0 or (own.min is None and name in in_exponents(model))
+        if name in model.constants and value < 0 and not is_signed:
             raise EstimatorError(f"The constant {name} cannot be {value:g}: correct it, or give it a min in the model.")
-        parameters[name] = Parameter(value=value, arrhenius=own.arrhenius)
+        changed = {name: Parameter(value=value, arrhenius=own.arrhenius, eyring=own.eyring)}
         if name not in model.constants:
-            parameters[activates[name]] = replace(parameters.get(activates[name], Parameter()), arrhenius=True)
-    return replace(model, parameters=parameters)
+            constant = _activating(model)[name]
+            eyring = name == activation_enthalpy(constant)
+            changed[constant] = replace(model.parameter(constant), arrhenius=not eyring, eyring=eyring)
+        model = replace(model, parameters={**model.parameters, **changed})
+    return model
 
 
 def in_own_units(model: Model, constants: Mapping[str, Quantity], inferred: ConstantUnits) -> dict[str, float]:

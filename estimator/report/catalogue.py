@@ -2,6 +2,7 @@
 
 from estimator.catalogue.features import FEATURES
 from estimator.catalogue.laws import CATALOGUE, OTHER_NAMES
+from estimator.catalogue.variants import EYRING
 from estimator.report.text import Table
 
 
@@ -13,4 +14,5 @@ def laws_table() -> Table:
 
 def features_table() -> Table:
     rows: list[tuple[str, ...]] = [(f"+{name}", feature.summary) for name, feature in FEATURES.items()]
+    rows.append((f"+{EYRING}", "Rate constants follow Eyring in place of Arrhenius, with ΔH‡ and ΔS‡"))
     return Table(("feature", "what it adds to a law, as in saturation+product-inhibition"), rows)

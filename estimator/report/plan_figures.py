@@ -8,7 +8,7 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from estimator.design.results import Experiment, Suggestion
-from estimator.kinetics.model import activation_energy
+from estimator.kinetics.model import activation_energy, activation_enthalpy
 from estimator.report import style
 from estimator.report.fit_figures import model_look
 from estimator.report.posterior_figures import Scale
@@ -83,7 +83,8 @@ def _row(stage: Stage, model: str) -> Mapping[str, Any]:
 def interval_track(stages: Sequence[Stage], name: str) -> list[tuple[float, ...]]:
     """Runs, median, low and high of one of the best model's constants, at the stages where it is the same quantity."""
     final = stages[-1].summary["models"][0]
-    same = ["reactions", *["reference_temperature"] * (activation_energy(name) in final["parameters"])]
+    energies = activation_energy(name), activation_enthalpy(name)
+    same = ["reactions", *["reference_temperature"] * (not final["parameters"].keys().isdisjoint(energies))]
     track = []
     for stage in stages:
         row = _row(stage, final["model"])

@@ -91,10 +91,15 @@ def temperature_sentence(posterior: Fit | Posterior) -> str:
     if not law.activated or law.reference_temperature is None:
         return ""
     kelvin = law.reference_temperature
-    return (
-        f"{listing(list(law.activated))} follow{'s' * (len(law.activated) == 1)} the Arrhenius law; values are given "
-        f"at {kelvin:g} K ({kelvin - 273.15:.2f} °C), with activation energies as Ea."
-    )
+    eyring = [name for name in law.activated if law.model.parameter(name).eyring]
+    arrhenius = [name for name in law.activated if name not in eyring]
+    kinds = [
+        (arrhenius, "the Arrhenius law", "activation energies as Ea"),
+        (eyring, "Eyring's equation", "activation enthalpies as dH"),
+    ]
+    follow = [f"{listing(names)} follow{'s' * (len(names) == 1)} {rule}" for names, rule, _ in kinds if names]
+    energies = listing([energy for names, _, energy in kinds if names])
+    return f"{', and '.join(follow)}; values are given at {kelvin:g} K ({kelvin - 273.15:.2f} °C), with {energies}."
 
 
 def derived_sentence(posterior: Posterior) -> str:

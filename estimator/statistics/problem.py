@@ -82,7 +82,8 @@ class Problem:
     def on(self, readings: Readings) -> "Problem":
         """The same coordinates and prior, for other readings of the same runs."""
         other = copy(self)
-        vars(other).pop("binned", None)
+        for cached in ("binned", "arbitrary_predictions"):
+            vars(other).pop(cached, None)
         other.readings, other.observation = readings, TimeCourse(self.law, readings, self.scales.concentration)
         return other
 
@@ -138,6 +139,22 @@ class Problem:
         for part in self.chunks(len(points), len(self.observation.simulator.system.states)):
             predicted[part] = self.observation(*self.inputs(self.parameters.values_by_name(points[part])), tolerance)
         return predicted
+
+    @cached_property
+    def arbitrary_predictions(self) -> Floats:
+        """At a few unrelated sets of constants, to tell what depends on none."""
+        levels = np.array([[0.5], [0.4], [0.65]]) + 0.1 * np.sin(np.arange(len(self.parameters)))
+        return self.predict(self.parameters.prior.quantiles(levels), 1e-3)
+
+    @property
+    def undefined_at_start(self) -> list[int]:
+        """The time-zero readings of a formula that has no value until something has formed, as a ratio of products."""
+        at_start = self.readings.time <= 0
+        if not at_start.any() or not self.law.model.observed:
+            return []
+        known = np.isfinite(self.arbitrary_predictions)
+        solved = known[:, ~at_start].all(axis=1)
+        return np.flatnonzero(at_start & solved.any() & ~known[solved].any(axis=0)).tolist()
 
     def predict_optimum(self, point: Floats) -> Floats:
         """The predictions (1, readings) at a point that a search has reached.

@@ -47,6 +47,8 @@ class Scales(ConstantUnits):
         """The coordinate and prior of a fitted parameter."""
         if name in self._energies:
             default = Unknown(name, False, 100.0, 0.7, 1.0, 0.6)
+        elif name in self.law.logarithms:  # as vague as the logarithm of a pre-exponential factor
+            default = Unknown(name, False, self.law.logarithms[name], 0.0, 10 * DECADE, 2 * DECADE)
         elif name in self.dimensions.orders:
             default = Unknown(name, False, 1.0, 1.0, 1.5, 0.8)
         else:

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
+from estimator.data.interpretation import interpret
+from estimator.kinetics.model import Model
+from estimator.kinetics.symbols import with_symbols
 from estimator.statistics.likelihood.formula import likelihood_for
 from estimator.statistics.likelihood.independent import Likelihood
 from estimator.statistics.likelihood.noise_models import NORMAL, OWN_NOISE, noise_model
@@ -29,6 +32,11 @@ class Setup:
     screened: tuple[str, ...] = ()
     variation: str = "none"
     in_bins: bool = False
+
+    @cached_property
+    def understood(self) -> Model:
+        """The model in names that need no study: `temperature` where it has the T of the data's header."""
+        return with_symbols(self.model, interpret(self.study).outline)
 
     @cached_property
     def problem(self) -> Problem:

@@ -37,6 +37,8 @@ def pack_run(run: Run) -> tuple[Json, bytes]:
             "events": [_pack_record(event) for event in run.events],
             "before": run.before and _pack_record(run.before),
         }
+    if run.symbols:
+        layout["symbols"] = dict(run.symbols)
     blocks = (np.array([series.times, series.values, series.sd, series.below_limit], "<f8") for series in columns)
     return layout, b"".join(block.tobytes() for block in blocks)
 
@@ -53,7 +55,13 @@ def unpack_run(name: str, layout: Json, numbers: bytes) -> Run:
     initial = {species: Quantity(*value) for species, value in layout["initial"].items()}
     conditions = {condition: Quantity(*value) for condition, value in layout["conditions"].items()}
     run = Run(
-        name, layout["time_unit"], tuple(columns), initial=initial, conditions=conditions, temperature=temperature
+        name,
+        layout["time_unit"],
+        tuple(columns),
+        initial=initial,
+        conditions=conditions,
+        temperature=temperature,
+        symbols=layout.get("symbols", {}),
     )
     return replace(run, **_unpack_handling(layout["handling"])) if "handling" in layout else run
 

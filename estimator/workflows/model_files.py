@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 
 from estimator.catalogue.laws import CATALOGUE
 from estimator.catalogue.resolve import ModelText
@@ -15,11 +16,13 @@ _SUFFIXES = (".toml", ".xml", ".sbml", ".yaml", ".yml")
 _XML = re.compile(r"\s*<(\?xml|!|(\w+:)?sbml)")
 
 
-def model_text(model: str | os.PathLike[str]) -> ModelText:
-    """The content of the file that `model` names, or else `model` itself.
+def model_text(model: str | os.PathLike[str] | Sequence[str]) -> ModelText:
+    """The content of the file that `model` names, or else `model` itself. A list holds reactions or equations.
 
     An SBML file, and a PEtab problem's YAML file, give the model file that says the same.
     """
+    if isinstance(model, list | tuple) and model and all(isinstance(line, str) for line in model):
+        return ModelText("\n".join(model))
     if not isinstance(model, str | os.PathLike):
         raise EstimatorError(f"A model is a catalogue name, a path or reactions as text, not {type(model).__name__}.")
     given = os.fspath(model)

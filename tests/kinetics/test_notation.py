@@ -51,6 +51,7 @@ SAME = {
         "d(A)/dt = -k*A(t), d/dt(B) = k*A(t)",
         "A' = -k*A; B' = k*A",
         "dAdt = -k*A; dB_dt = k*A",
+        "dA/dt = -kA, dB/dt = kA",
         r"\frac{d[A]}{dt} = -k[A] \\ \frac{\mathrm{d}[B]}{\mathrm{d}t} &= k[A]",
         "A -> B ; -d[A]/dt = k[A]",
         "A -> B, -r_A = k*A",
@@ -69,7 +70,10 @@ SAME = {
         "A <=>[kf][kr] B",
     ],
     "A <-> B ; k*(A - B/K)": ["A <-> B ; k(A - B/K)", "dA/dt = -k*(A - B/K), dB/dt = k*(A - B/K)"],
-    "E + S <-> ES ; k1*E*S - [k-1]*ES, ES -> E + P ; k2*ES": ["E + S <-> ES -> E + P ; k1, k-1, k2"],
+    "E + S <-> ES ; k1*E*S - [k-1]*ES, ES -> E + P ; k2*ES": [
+        "E + S <-> ES -> E + P ; k1, k-1, k2",
+        "E + S <-> ES ; k1[E][S] - k-1[ES], ES -> E + P ; k2[ES]",
+    ],
     "A + B <-> C, C -> D": ["A + B = C, C -> D", '["A + B = C", "C -> D"]'],
     "A <-> B + C, B <-> D": ["A = B + C; B = D"],
     "2 A -> B ; k*A^2": [
@@ -79,6 +83,7 @@ SAME = {
         "2 A -> B ; k*pow(A, 2)",
         "2 A -> B ; k[A]^{2}",
         "dA/dt = -2k*A^2, dB/dt = k*A*A",
+        "dA/dt = -2kA², dB/dt = kA^2",
         "-1/2 d[A]/dt = d[B]/dt = k[A]²",
         r"-\frac{1}{2}\frac{d[A]}{dt} = \frac{d[B]}{dt} = k[A]^2",
         "2 A -> B ; -dA/dt = 2*k*A^2",
@@ -96,6 +101,7 @@ SAME = {
     "E + S -> [E:S], [E:S] -> E + P": ["E + S -> E:S, E:S -> E + P"],
     "A -> B ; k1*A, B -> C ; k2*B": [
         "A -> B -> C ; k1, k2",
+        "dA/dt = -k1A, dB/dt = k1A - k2B, dC/dt = k2B",
         "A -k1-> B -k2-> C",
         "A -> B, B -> C, r1 = k1 A, r2 = k2 B",
         "dA/dt = -k1*A, dB/dt = k1*A - k2*B, dC/dt = k2*B",
@@ -111,6 +117,8 @@ SAME = {
     "A -> B ; log(2)/half*A": ["A -> B ; ln(2)/half*A"],
     "A -> B ; [k']*A": ["A -> B ; k'[A]", "A -> B ; k'*A"],
     "A -> B ; K*A/(1 + K^2*A^2)": ["A -> B ; K*A/(1 + K²*A²)"],
+    "y -> ; V*y/(K + y)": ["v = V*y/(K + y)", "Rate = V[y]/(K + [y])"],
+    "A -> ; k*A*[A]0*exp(-kd*time)": ["dA/dt = -k*C_A*A0*exp(-kd*t)", "A -> ; k[A][A]₀ exp(-kd time)"],
     "-> P ; k*S": ["$S -> P"],
     'reactions = ["A -> B"]\n[parameters]\nk = 0.1\n[initial]\nA = 2': [
         "A -> B; k*A; k = 0.1; A = 2",
@@ -147,7 +155,8 @@ def test_it_means_the_same_and_survives_being_stored(plain, text):
         ("A -> B ; e^n*A + e", ("e", "n")),
         ('reactions = ["A -> B ; e^n*A"]\n[parameters]\ne = { max = 2 }', ("e", "n")),
         ("A -> B ; k¹*A, B -> C ; k²*B + k⁰", ("k¹", "k²", "k⁰")),
-        ("A <-> B ; k1*A - k-1*B", ("k1", "k")),
+        ("A -> B ; k1*A*(k-1)/k", ("k1", "k")),
+        ("dA/dt = -kA*A", ("kA",)),
         ("A+2 B -> C ; k*[and]", ("k", "and")),
     ],
 )

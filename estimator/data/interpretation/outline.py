@@ -34,6 +34,7 @@ class Meaning(NamedTuple):
 class Outline:
     protocols: tuple[Protocol, ...]
     columns: Mapping[str, Column] = field(default_factory=dict)
+    symbols: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study) -> "Outline":
@@ -41,7 +42,7 @@ class Outline:
         for series in (series for run in study.runs for series in run.series):
             unit, largest = columns.get(series.name, Column(series.unit))
             columns[series.name] = Column(unit, float(series.values.max(initial=largest)))
-        return cls(study.runs, columns)
+        return cls(study.runs, columns, {name: one for run in study.runs for name, one in run.symbols.items()})
 
     @cached_property
     def stated_units(self) -> dict[str, str]:

@@ -11,13 +11,15 @@ from estimator.data.interpretation import interpret
 from estimator.data.interpretation.column_names import converted_species
 from estimator.data.interpretation.outline import LARGEST_FRACTION
 from estimator.data.interpretation.trends import charge_as_read
-from estimator.findings import Finding, assumption, warning
+from estimator.findings import Finding, assumption, remark, warning
+from estimator.inference.diagnostics.notation import about_the_notation
 from estimator.kinetics.expressions.parser import write_expression
 from estimator.kinetics.expressions.tree import Number, names
+from estimator.kinetics.eyring import entropy_label
 from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import TEMPERATURE
 from estimator.simulation.initial_conditions import stated_charge
-from estimator.statistics.setup import Setup
+from estimator.statistics.setup import Setup, problem_of
 from estimator.statistics.starting_values import unchecked_zeros
 
 _FEW_SPARE = 3
@@ -45,6 +47,10 @@ def assumptions(setup: Setup) -> Iterator[Finding]:
         yield assumption("starts-at-zero", names=zeros)
     if law.activated:
         yield assumption("at-reference-temperature", names=law.activated, kelvin=law.reference_temperature)
+    if eyring := [name for name in law.activated if law.model.parameter(name).eyring]:
+        yield assumption("eyring-constants", names=eyring, enthalpies=[law.model.energies[name] for name in eyring])
+    if lacking := [name for name in eyring if entropy_label(name) not in problem.scales.formulas]:
+        yield remark("no-activation-entropy", names=lacking)
     if problem.observation.simulator.follows_log:
         yield assumption("temperature-followed")
     if handled := [run.name for run in problem.runs if run.events]:
@@ -52,7 +58,7 @@ def assumptions(setup: Setup) -> Iterator[Finding]:
     if stood := [run.name for run in problem.runs if run.before]:
         yield assumption("stood-before", runs=stood)
     if setup.uncounted:
-        yield assumption("starts-not-counted", count=len(setup.uncounted))
+        yield from _uncounted(setup)
     if problem.readings.below_limit.any():
         yield assumption("censored", count=problem.readings.below_limit.sum())
     if setup.likelihood.borrowed:
@@ -61,15 +67,25 @@ def assumptions(setup: Setup) -> Iterator[Finding]:
         yield assumption("columns-unused", names=unused)
 
 
+def _uncounted(setup: Setup) -> Iterator[Finding]:
+    whole = problem_of(setup.study, setup.model, setup.columns, (), setup.screened)
+    if undefined := whole.undefined_at_start:
+        columns = dict.fromkeys(whole.readings.columns[column] for column in whole.readings.column[undefined])
+        yield assumption("undefined-at-start", names=list(columns), count=len(undefined))
+    if repeats := len(setup.uncounted) - len(undefined):
+        yield assumption("starts-not-counted", count=repeats)
+
+
 def cautions(setup: Setup) -> Iterator[Finding]:
+    yield from about_the_notation(setup)
     yield from _about_the_model(setup)
     yield from _about_the_columns(setup)
     yield from _about_the_noise(setup)
 
 
 def _about_the_model(setup: Setup) -> Iterator[Finding]:
-    problem, law, model = setup.problem, setup.problem.law, setup.model
-    if idle := [name for name, entry in model.parameters.items() if entry.arrhenius and name not in law.activated]:
+    problem, law, model = setup.problem, setup.problem.law, setup.understood
+    if idle := [name for name in model.energies if name not in law.activated]:
         yield warning("no-activation-energy", names=idle)
     rates = [step.rate for step in model.reactions]
     if spans_temperatures(problem.runs) and not law.activated and TEMPERATURE not in names(*rates):
@@ -77,8 +93,9 @@ def _about_the_model(setup: Setup) -> Iterator[Finding]:
     added = dict.fromkeys(name for run in problem.runs for name in run.additions)
     if inert := [name for name in added if name not in (*model.species, *law.conditions)]:
         yield warning("addition-unused", names=inert)
-    if problem.scales.dimensions.contradicted:
-        yield warning("dimensions-contradict", names=problem.scales.dimensions.contradicted)
+    contradicted = problem.scales.dimensions.contradicted
+    if contradicted and law.logarithms.keys().isdisjoint(contradicted):  # exp(lnA) has whatever unit it needs
+        yield warning("dimensions-contradict", names=contradicted)
     lowered = {name.lower(): name for name in (*model.species, *setup.study.names)}
     for name in law.fitted:
         if name in setup.study.columns:

@@ -7,13 +7,15 @@ import numpy as np
 
 from estimator.data.study import Floats
 from estimator.findings import Finding, remark, warning
+from estimator.inference.diagnostics.limits import ON_LIMIT
 from estimator.inference.forecast import forecast
 from estimator.inference.results import Estimate, Solution
 from estimator.kinetics.expressions.tree import names
-from estimator.kinetics.model import TEMPERATURE, activation_energy
+from estimator.kinetics.model import TEMPERATURE
 from estimator.statistics.problem import Problem
 
 _MOST_COMBINED = 12  # parameters among which sums, products and ratios are looked for
+_LEAVES_LIMIT = 1.0  # in the logarithm: how far a constant on its limit must roam to be part of a combination
 _COLLINEAR = 0.97  # the correlation of two conditions beyond which they count as changed together
 
 
@@ -21,19 +23,22 @@ def undetermined(problem: Problem, estimates: Mapping[str, Estimate], inside: Fl
     """Why each loose parameter is so. `inside` holds points that all fit acceptably, far along any ridge."""
     parameters, loose = problem.parameters, [name for name, one in estimates.items() if not one.determined]
     values, explained = parameters.values_by_name(inside), set[str]()
-    for members, formula in _combinations(problem, estimates, loose, values):
-        if not explained.issuperset(members):
+    (point,) = parameters.points({name: one.value or 0.0 for name, one in estimates.items()})
+    distance = np.minimum(abs(point - parameters.prior.low), abs(point - parameters.prior.high))
+    on_limit = set(itertools.compress(parameters.names, distance < ON_LIMIT))
+    # One that the data hold against its limit lies on no ridge, however the others follow it.
+    held = {name for name in on_limit if np.ptp(inside[:, parameters.names.index(name)]) < _LEAVES_LIMIT}
+    for members, formula in _combinations(problem, estimates, [name for name in loose if name not in held], values):
+        if not explained.issuperset(members) and not on_limit.issuperset(members):
             explained.update(members)
             remedy = _telling_species(problem, members, values) or remark("fix-or-merge")
             yield warning("only-combination", formula=formula, names=members, remedy=remedy)
     for members, one, other in _confounded(problem, loose):
         explained.update(members)
         yield warning("confounded-conditions", one=one, other=other, names=members)
-    (point,) = parameters.points({name: one.value or 0.0 for name, one in estimates.items()})
-    on_limit = np.minimum(abs(point - parameters.prior.low), abs(point - parameters.prior.high)) < 1e-5
     for name in loose:
         low, high = estimates[name].profile_low, estimates[name].profile_high
-        if on_limit[parameters.names.index(name)]:
+        if name in on_limit:
             yield warning("on-limit", name=name, value=estimates[name].value)
         elif name in explained:
             continue
@@ -77,7 +82,7 @@ def _confounded(problem: Problem, loose: Sequence[str]) -> Iterator[tuple[list[s
     rates = [{*names(step.rate)} for step in law.model.reactions]
     for rate in rates:
         if activated := rate.intersection(law.activated):
-            rate |= {TEMPERATURE, *map(activation_energy, activated)}
+            rate |= {TEMPERATURE, *(law.model.energies[name] for name in activated)}
     for one, other in itertools.combinations(scaled, 2):
         members = [name for name in loose if any({one, other, name} <= rate for rate in rates)]
         if len(members) > 1 and abs(np.asarray(np.corrcoef(scaled[one], scaled[other]))[0, 1]) > _COLLINEAR:

@@ -1,7 +1,7 @@
 """From the optima of the posterior to the reported fit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -15,6 +15,7 @@ from estimator.inference.diagnostics.assumptions import assumptions, cautions
 from estimator.inference.diagnostics.calibration import calibration_checks
 from estimator.inference.diagnostics.goodness_of_fit import under_independent_noise, under_variation
 from estimator.inference.diagnostics.identifiability import several_solutions, undetermined
+from estimator.inference.diagnostics.limits import pressures
 from estimator.inference.optimize.least_squares import Covariance, covariance_at, polish
 from estimator.inference.optimize.levenberg_marquardt import at_search_bounds, levenberg_marquardt
 from estimator.inference.optimize.objective import Objective, Points, sufficient_tolerance
@@ -22,7 +23,8 @@ from estimator.inference.optimize.profile_likelihood import Profiles, cutoff, pr
 from estimator.inference.results import Estimate, Fit, Solution, correlated, finite
 from estimator.inference.selection.candidate import Candidate
 from estimator.inference.variance_components.summary import variation_findings
-from estimator.kinetics.expressions.tree import evaluate
+from estimator.kinetics.expressions.tree import Expr, Op, evaluate, names
+from estimator.statistics.priors import Unknown
 from estimator.statistics.problem import Problem
 
 _RESTARTS = 3  # a profile may stumble on a better optimum
@@ -30,6 +32,7 @@ _ENOUGH, _ENOUGH_VARYING = 1e-5, 1e-3  # gains in log likelihood; with effects, 
 _BETTER, _BETTER_VARYING = 0.02, 0.3  # in log likelihood
 _ROAMING_DECADES = 2  # a formula that moves farther than this along the profiles has no standard error
 _COLLAPSED = 100  # standard errors up to the profile's limit, beyond which they only tell where the search stopped
+_OUTREACHES = 2  # times half the profile's interval: a standard error above this is no measure of it
 _APART = 3  # standard errors between separate solutions
 
 
@@ -46,6 +49,11 @@ def fit_from(candidate: Candidate, notes: Sequence[Finding] = (), profiled: bool
     profiles = profiles.widened(problem.parameters, best, covariance.over(plain))
     estimates = _estimates(objective, best.at[0], covariance, profiles)
     doubts = list(undetermined(problem, estimates, profiles.inside))
+    rejected = any(check.rejects and check.finding for check in errors.checks)
+    pressed = pressures(objective, best, plain.errors, estimates, rejected)
+    leaning = {name for one in pressed for name in one.leaning}
+    estimates |= {name: replace(estimates[name], stderr=None, determined=False) for name in leaning}
+    doubts += [one.finding for one in pressed]
     bounded = at_search_bounds(objective, best.at, np.ones(best.at.shape, dtype=bool))[0]
     if bounded.any():
         estimates = {name: replace(one, stderr=None, determined=False) for name, one in estimates.items()}
@@ -63,7 +71,7 @@ def fit_from(candidate: Candidate, notes: Sequence[Finding] = (), profiled: bool
         setup=setup,
         seed=candidate.seed,
         parameters=estimates,
-        derived=_formulas(problem, best.at[0], covariance, profiles.inside),
+        derived=_formulas(problem, best.at[0], covariance, profiles.inside, estimates, leaning),
         noise_levels=errors.levels,
         rss=_rss(problem, best.at[0]),
         degrees_of_freedom=problem.degrees_of_freedom,
@@ -130,21 +138,39 @@ def _estimates(objective: Objective, at: Floats, covariance: Covariance, profile
             stderr = finite(error * (values[unknown.name] if unknown.log else unknown.scale))
         if stderr and low is None and high is not None and high - values[unknown.name] > _COLLAPSED * stderr:
             stderr = None
+        if low is not None and high is not None:
+            # Where the model is far from linear, as at a corner or where two constants meet, the profile knows better.
+            reach = _half_width(unknown, low, high)
+            if reach < unknown.largest_error and (not determined or error is None or error > _OUTREACHES * reach):
+                size = values[unknown.name] if unknown.log else unknown.scale
+                determined, stderr = True, size * reach / math.sqrt(cutoff(objective))
         unit = problem.unit(unknown.name, values)
         estimates[unknown.name] = Estimate(finite(values[unknown.name]), stderr, unit, determined, low, high)
     return estimates
 
 
 def _correlations(objective: Objective, at: Floats, covariance: Covariance, estimates: dict[str, Estimate]) -> Floats:
-    names = correlated(objective.problem)
-    gradients = value_gradients(objective, at)[: len(names)]
+    shown = correlated(objective.problem)
+    gradients = value_gradients(objective, at)[: len(shown)]
     matrix = gradients @ covariance.matrix @ gradients.T
-    variances = np.where([bool(estimates[name].stderr) for name in names], np.diag(matrix), np.nan)
+    variances = np.where([bool(estimates[name].stderr) for name in shown], np.diag(matrix), np.nan)
     with np.errstate(all="ignore"):
         return np.clip(matrix / np.sqrt(np.outer(variances, variances)), -1, 1)
 
 
-def _formulas(problem: Problem, at: Floats, covariance: Covariance, acceptable: Floats) -> dict[str, Estimate]:
+def _half_width(unknown: Unknown, low: float, high: float) -> float:
+    """Of an interval of values, in the coordinate."""
+    return (unknown.coordinate(high) - unknown.coordinate(low)) / 2
+
+
+def _formulas(
+    problem: Problem,
+    at: Floats,
+    covariance: Covariance,
+    acceptable: Floats,
+    constants: Mapping[str, Estimate],
+    leaning: Collection[str],
+) -> dict[str, Estimate]:
     """Slopes say nothing of a constant that has run to a limit, so each formula is also tried along the profiles."""
     step, estimates = 1e-6, {}
     nudged = problem.parameters.values_by_name(np.vstack([at, at + step * np.eye(len(at))]))
@@ -156,8 +182,24 @@ def _formulas(problem: Problem, at: Floats, covariance: Covariance, acceptable: 
             roams = (np.abs(np.log10(np.abs(elsewhere / results[0]))) > _ROAMING_DECADES).any()
             stderr = None if roams else covariance.stderr((results[1:] - results[0]) / step)
         determined = stderr is not None and bool(stderr < 0.5 * abs(results[0]))
+        own = [problem.name_in_run(name, 0) for name in names(formula) if name not in problem.law.fixed]
+        if _has_either_sign(formula) and all(constants[name].determined for name in own):
+            stderr = covariance.stderr((results[1:] - results[0]) / step)  # its nearness to zero says nothing
+            determined = stderr is not None
+        if not set(own).isdisjoint(leaning):
+            stderr, determined = None, False
         estimates[label] = Estimate(finite(results[0]), stderr, problem.unit(label, _values(problem, at)), determined)
     return estimates
+
+
+def _has_either_sign(formula: Expr) -> bool:
+    """Whether it is a difference or a logarithm, as an entropy of activation is, or a multiple of one."""
+    match formula:
+        case Op("*" | "/" | "neg", args):
+            return any(map(_has_either_sign, args[:1] if formula.op == "/" else args))
+        case Op("-" | "log", _):
+            return bool(names(formula))
+    return False
 
 
 def _separate_solutions(

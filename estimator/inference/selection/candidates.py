@@ -128,6 +128,7 @@ def _on_common_readings(
     for model in list(covered):
         try:
             problem = problem_of(study, model, columns, (), screened)
+            uncounted |= set(problem.undefined_at_start)
             if noise != OWN_NOISE:
                 uncounted |= _repeats_of_exact_starts(problem)
         except EstimatorError as error:
@@ -141,8 +142,7 @@ def _repeats_of_exact_starts(problem: Problem) -> set[int]:
     readings = problem.readings
     if not (readings.time <= 0).any():
         return set()
-    arbitrary = np.array([[0.5], [0.4], [0.65]]) + 0.1 * np.sin(np.arange(len(problem.parameters)))
-    predicted = problem.predict(problem.parameters.prior.quantiles(arbitrary), 1e-3)
+    predicted = problem.arbitrary_predictions
     rounding = 1e-9 * np.abs(readings.value) + 1e-12 * readings.scales[readings.column]
     same = (np.abs(predicted - readings.value) <= rounding).all(axis=0)
     return set(np.flatnonzero((readings.time <= 0) & same & ~readings.below_limit).tolist())

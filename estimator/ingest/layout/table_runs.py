@@ -17,6 +17,7 @@ from estimator.ingest.columns.header_cell import AMOUNTS, parse_header
 from estimator.ingest.columns.header_rows import Column
 from estimator.ingest.columns.lost_marks import check_decimal_marks
 from estimator.ingest.columns.notations import check_notation
+from estimator.ingest.columns.symbols import header_symbols
 from estimator.ingest.columns.transforms import charged_species, of_charge, undo_function, without_restated
 from estimator.ingest.columns.values import Labels, NumberReader, Numbers, filled_down, measured_among
 from estimator.ingest.context import Context
@@ -101,7 +102,7 @@ def table_runs(table: RawTable, columns: list[Column], context: Context) -> list
         for group in [group for group in groups if group] or [""]:
             run = _handled_run(content, " ".join(filter(None, (name, group))), group, rows, elapsed, unit, context)
             if run.series:
-                runs.append(run)
+                runs.append(replace(run, symbols=header_symbols([*used, *(one.column for one in numbers)], run)))
             elif run.name:
                 context.note(where, f"run '{run.name}' has no readings and was not used.")
     return runs

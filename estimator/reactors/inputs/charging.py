@@ -11,8 +11,8 @@ from estimator.data.study import Protocol, Quantity
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption, warning
 from estimator.kinetics.expressions.tree import evaluate, names
-from estimator.kinetics.law import FIRST_TEMPERATURE, GAS_CONSTANT
-from estimator.kinetics.model import TIME, Gas
+from estimator.kinetics.law import FIRST_TEMPERATURE
+from estimator.kinetics.model import GAS_CONSTANT, TIME, Gas
 from estimator.reactors.ideal.case import INERTS, PRESSURE_RATIO
 from estimator.reactors.inputs.constants import Kinetics
 from estimator.reactors.inputs.measures import in_unit, measured

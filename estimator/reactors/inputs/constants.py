@@ -15,8 +15,9 @@ from estimator.kinetics.constant_units import ConstantUnits
 from estimator.kinetics.dimensions import CONCENTRATION
 from estimator.kinetics.expressions.tree import ONE, ZERO, names
 from estimator.kinetics.law import Law, bind, spans_temperatures
-from estimator.kinetics.model import Model, activation_energy
+from estimator.kinetics.model import Model, Parameter
 from estimator.kinetics.stated_constants import in_own_units, with_values
+from estimator.kinetics.symbols import with_every_symbol
 from estimator.reactors.inputs.measures import Measures
 from estimator.reactors.inputs.settings import Settings
 from estimator.wording import listing
@@ -138,7 +139,8 @@ def _resolved(model: ModelText | Model, study: Study | None, settings: Settings)
         roles = replace(spec.roles_for([name for name in charged if name not in modifiers]), modifiers=modifiers)
     known = (*roles.reactants, *roles.modifiers) if roles else (*charged, *settings.conditions)
     charges = {one: Quantity(settings.initial.get(one, Quantity(1.0)).value) for one in known}
-    return written_for(model, Outline((Protocol("", "", initial=charges),)), roles)[0]
+    outline = Outline((Protocol("", "", initial=charges, temperature=settings.temperature),))
+    return with_every_symbol(written_for(model, outline, roles)[0], outline, settings.constants)
 
 
 def _conditions(model: Model, study: Study | None, settings: Settings) -> dict[str, Quantity]:
@@ -157,7 +159,7 @@ def _unstated(model: Model, study: Study | None, settings: Settings) -> list[str
     parts += [model.delay or ZERO, *([model.gas.inerts, model.gas.pressure_ratio] if model.gas else [])]
     needed = [name for name in names(*parts) if name in model.constants]
     if study and spans_temperatures(study.runs):
-        needed += [activation_energy(name) for name in needed if model.parameter(name).arrhenius]
+        needed += [model.energies[name] for name in needed if name in model.energies]
     conditions = _conditions(model, study, settings)
     return [name for name in needed if model.parameter(name).value is None and name not in conditions]
 
@@ -174,7 +176,7 @@ def _in_law_units(
 ) -> dict[str, float]:
     if not any(quantity.unit for quantity in constants.values()):
         return {name: quantity.value for name, quantity in constants.items()}
-    free = replace(model, parameters={}, observed={}, derived={})
+    free = replace(model, parameters=dict.fromkeys(constants, Parameter()), observed={}, derived={})
     others = {name: one for name, one in conditions.items() if name not in constants}
     inferred = ConstantUnits(_bound_in(measures, free, others), {})
     return in_own_units(model, constants, inferred)
@@ -202,8 +204,7 @@ def _stated(model: Model, study: Study | None, settings: Settings, degrees: str)
         with suppress(EstimatorError):  # in a model file a unit may be any label, which leaves the value as it is
             values |= _in_law_units(model, {name: labelled[name]}, measures, conditions)
     model = replace(with_values(model, values), observed={}, derived={})
-    activated = [name for name in model.constants if model.parameter(name).arrhenius]
-    activated = [name for name in activated if model.parameter(activation_energy(name)).value is not None]
+    activated = [name for name, energy in model.energies.items() if model.parameter(energy).value is not None]
     if activated and not model.reference_temperature:
         raise EstimatorError(
             f"With an activation energy, the temperature at which {listing(activated)} has its stated value is needed: "
