@@ -28,6 +28,8 @@ from estimator.cli import (
 from estimator.cli.common import Db, show, tell
 from estimator.errors import EstimatorError
 
+_STANDARD_OUTPUT = 1
+
 # In the order of `estimator --help`. A command takes the name of its function.
 COMMANDS: list[Callable[..., None]] = [
     demo.demo,
@@ -105,15 +107,12 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit. A mistake ends in one line on standard error."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # Windows would encode a pipe in a code page that has no α or µ
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
+        _prepare_streams()
         # On Windows, Typer would expand `--missing "?"` or `--study "*"` into the names of files.
         status = app(arguments, prog_name="estimator", standalone_mode=False, windows_expand_args=False)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        _discard_output()
         status = 1
     except typer.Abort:
         status = _fail("Cancelled; nothing was changed.")
@@ -124,11 +123,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except EstimatorError as error:
         status = _fail(str(error))
     except OSError as error:
-        status = _fail(f"{error.strerror}: {error.filename}" if error.filename else str(error))
-        _discard_output()
+        status = _fail(f"{error.strerror}: {error.filename}" if error.filename else f"{error.strerror or error}.")
     except MemoryError:
         status = _fail("Out of memory. Close other programs, or use fewer runs or readings.")
+    _discard_output()
     sys.exit(status or 0)
+
+
+def _prepare_streams() -> None:
+    if sys.stdout is None:
+        raise EstimatorError("Standard output is closed. To drop the output, send it to /dev/null.")
+    # Under PYTHONUNBUFFERED, Python ignores a write that is cut short. A buffer writes the rest, or raises.
+    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO) and sys.stdout.fileno() == _STANDARD_OUTPUT:
+        sys.stdout = open(_STANDARD_OUTPUT, "w", closefd=False)  # noqa: SIM115
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Windows would encode a pipe in a code page that has no α or µ
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
 def _fail(message: str, status: int = 1) -> int:
@@ -142,6 +152,7 @@ def _fail(message: str, status: int = 1) -> int:
 def _discard_output() -> None:
     """Where standard output takes no more, keep Python from reporting so a second time as it exits."""
     try:
-        sys.stdout.flush()
+        if sys.stdout:
+            sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

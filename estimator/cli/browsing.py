@@ -22,6 +22,7 @@ from estimator.cli.common import (
 )
 from estimator.cli.options import Constants, Noise, Seed, Variation, new_request, option
 from estimator.errors import EstimatorError
+from estimator.writing import write_file
 
 if TYPE_CHECKING:
     from estimator.store.records import StoredRun
@@ -175,11 +176,7 @@ def _deliver(content: bytes, output: Path | None) -> None:
     if output is None:
         show_file(content)
         return
-    try:
-        with output.open("xb") as stream:
-            stream.write(content)
-    except FileExistsError:
-        raise EstimatorError(f"{output} already exists. Name a new file.") from None
+    write_file(output, content)
     tell(f"Wrote {output}.")
 
 

@@ -18,6 +18,7 @@ import typer
 from estimator import progress
 from estimator.errors import EstimatorError
 from estimator.report.terminal import aligned, printable
+from estimator.writing import cannot_write
 
 SECONDS_BETWEEN_PROGRESS_LINES = 5.0
 _BAR_WIDTH = 24
@@ -46,7 +47,7 @@ Yes = Annotated[bool, typer.Option("--yes", help="Do not ask.")]
 
 def show(text: object = "") -> None:
     """Print a result."""
-    print(printable(text))
+    _put(f"{printable(text)}\n")
 
 
 def tell(text: object) -> None:
@@ -80,7 +81,7 @@ def local_time(stored: str) -> str:
 
 def show_json(value: Any) -> None:
     """Print strict JSON, in ASCII so that it survives any pipe."""
-    print(json.dumps(value, indent=2, allow_nan=False))
+    _put(json.dumps(value, indent=2, allow_nan=False) + "\n")
 
 
 def show_result(result: Any, as_json: bool, describe: Callable[[Any], None]) -> None:
@@ -99,13 +100,26 @@ def show_file(content: str | bytes) -> None:
         text = content if isinstance(content, str) else content.decode(errors="replace")
         show("\n".join(text.expandtabs().splitlines()))
     else:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(content.encode() if isinstance(content, str) else content)
+        _put(content.encode() if isinstance(content, str) else content)
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print aligned columns."""
-    print("\n".join(aligned(headers, rows)))
+    _put("\n".join(aligned(headers, rows)) + "\n")
+
+
+def _put(content: str | bytes) -> None:
+    """Write to standard output, and make sure that it arrived."""
+    try:
+        if isinstance(content, str):
+            sys.stdout.write(content)
+        else:
+            sys.stdout.buffer.write(content)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise cannot_write("all of the output", error) from None
 
 
 @contextmanager

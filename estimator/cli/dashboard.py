@@ -135,7 +135,6 @@ def _announce(host: str, port: int) -> None:
             time.sleep(0.1)
     url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
     show(f"The dashboard is at {url}")
-    sys.stdout.flush()
     tell("Press Ctrl-C to stop it.")
     if has_desktop():
         webbrowser.open(url)

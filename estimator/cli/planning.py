@@ -74,10 +74,11 @@ def _write_sheet(path: Path, text: str) -> None:
     """Only a sheet that is still blank is overwritten: any other file may hold someone's readings."""
     from estimator.ingest.blank_sheet import is_blank_sheet
     from estimator.workflows.text_files import for_excel
+    from estimator.writing import write_file
 
     if path.is_file() and not is_blank_sheet(path.read_text(encoding="utf-8", errors="replace")):
         raise EstimatorError(f"'{path}' exists and is not a blank run sheet, so it was kept: choose another name.")
-    path.write_text(for_excel(text), encoding="utf-8")
+    write_file(path, for_excel(text), replace=True)
     tell(f"Wrote the run sheet to {path}: fill in the readings, and ingest it.")
 
 

@@ -17,6 +17,7 @@ from estimator.cli.options import (
     option,
 )
 from estimator.errors import EstimatorError
+from estimator.writing import write_file
 
 if TYPE_CHECKING:
     from estimator.inference.results import Comparison, Posterior
@@ -45,7 +46,7 @@ def report(
 
     with showing_progress():
         made = make_report(db, study, request)
-    output.write_text(made.html, encoding="utf-8", errors="replace", newline="\n")
+    write_file(output, made.html, replace=True)
     if as_json:
         show_json({"output": str(output), "verdict": made.verdict, "warnings": list(made.warnings)})
     else:

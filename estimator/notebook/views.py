@@ -18,7 +18,8 @@ from estimator.notebook.tables import table
 from estimator.reactors import batch_curves
 from estimator.reactors.inputs.settings import parse_settings
 from estimator.report import figures, style
-from estimator.workflows.outputs import check_report_path, writing
+from estimator.workflows.outputs import check_report_path
+from estimator.writing import write_file
 
 __all__ = ["DataFrame", "Figure", "as_html", "as_text", "plot", "predict_curves", "table", "to_arviz", "write_report"]
 
@@ -54,6 +55,4 @@ def write_report(result: Comparison | Posterior, given: str | os.PathLike[str]) 
     from estimator.workflows.report import report_of  # which loads the database's libraries
 
     path = check_report_path(given)
-    html = report_of(result).html
-    with writing(path):
-        path.write_text(html, encoding="utf-8", errors="replace", newline="\n")
+    write_file(path, report_of(result).html, replace=True)

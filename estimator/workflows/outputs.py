@@ -1,13 +1,12 @@
 """Files that a user names for a report or a figure. Paths are checked before the long work."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from estimator.errors import EstimatorError
+from estimator.writing import check_writable, write_file
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -23,15 +22,8 @@ def _file(given: str | os.PathLike[str], example: str) -> Path:
     if path.is_dir() or not path.parent.is_dir():
         problem = "is a folder" if path.is_dir() else "is in a folder that does not exist"
         raise EstimatorError(f"'{path}' {problem}. Give a file, such as {example}.")
+    check_writable(path, replace=True)
     return path
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise EstimatorError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def check_report_path(given: str | os.PathLike[str]) -> Path:
@@ -58,5 +50,4 @@ def write_figure(figure: "Figure", given: str | os.PathLike[str], width: float |
 
     path = check_figure_path(given, width)
     content = figure_file(figure, path.suffix.lower().removeprefix("."), width)
-    with writing(path):
-        path.write_bytes(content)
+    write_file(path, content, replace=True)
