@@ -52,7 +52,7 @@ def check_writable(path: Path, *, replace: bool = False) -> None:
             return
         folder = _followed(path).parent
         if not folder.is_dir():
-            raise EstimatorError(f"There is no folder {folder}. Create it, or name another file.")
+            raise EstimatorError(f"Cannot write {path}: there is no folder {folder}. Create it first.")
         if not os.access(folder, os.W_OK):
             raise EstimatorError(f"You may not write to the folder {folder}. Name another file.")
         if path.exists() and not os.access(path, os.W_OK):
