@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
+from estimator.data.interpretation.sweeps import unswept
 from estimator.data.study import Run
 from estimator.kinetics.model import Model
 from estimator.report.run_figures import MOST_PANELS, representative
@@ -37,13 +38,17 @@ def tabs(place: Place, name: str, parts: dict[str, Callable[[], None]]) -> None:
 
 
 def choose_runs(place: Place, name: str, every: Sequence[Run]) -> list[str]:
-    """The names of all the runs if they are few, else of those that the user picks."""
-    runs = [run.name for run in every]
+    """The names of all the runs if they are few, else of those that the user picks.
+
+    Runs that were read once share their panels, and so are always drawn.
+    """
+    runs = [run.name for run in unswept(every)]
+    swept = sorted({run.name for run in every} - {*runs})
     if len(runs) <= _AT_FIRST:
-        return runs
-    first = [run.name for run in representative(every, _AT_FIRST)]
+        return runs + swept
+    first = [run.name for run in representative(unswept(every), _AT_FIRST)]
     label, key = f"Runs drawn, of {len(runs):,}", place.key(f"{name}-{hash(tuple(runs))}")
-    return st.multiselect(label, runs, first, key=key, max_selections=MOST_PANELS, select_all=False) or first
+    return (st.multiselect(label, runs, first, key=key, max_selections=MOST_PANELS, select_all=False) or first) + swept
 
 
 def show_model(place: Place, model: Model, brief: bool = False) -> None:

@@ -4,11 +4,14 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from estimator.data import units
 from estimator.data.interpretation.column_names import is_catalyst, is_instrument_signal, is_peak, is_transmittance
 from estimator.data.interpretation.modifiers import levels
 from estimator.data.interpretation.outline import Outline, whole_reading
 from estimator.data.interpretation.roles import Roles
-from estimator.data.study import unused_name
+from estimator.data.study import rated_species, unused_name
 from estimator.findings import Finding, assumption
 from estimator.kinetics.expressions.parser import write_name, write_number
 from estimator.kinetics.expressions.tree import Name
@@ -16,6 +19,7 @@ from estimator.kinetics.eyring import with_eyring
 from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import Model, Parameter, activation_energy
 from estimator.kinetics.model_file import build_model
+from estimator.kinetics.rates import rate_of
 
 _SIGNED: dict[str, Any] = {"min": -math.inf}
 _ORDER = {"min": -4.0}  # a species that ties up a catalyst in several steps has an order well below -1
@@ -45,7 +49,8 @@ class Draft:
             table: {} for table in ("parameters", "initial", "observed", "derived", "pools", "states")
         }
         self.reactions: list[str] = []
-        self.formed = tuple(name for name in outline.columns if name in (*roles.intermediates, *roles.products))
+        known = dict.fromkeys((*outline.columns, *(roles.products if roles.rates else ())))
+        self.formed = tuple(name for name in known if name in (*roles.intermediates, *roles.products))
         self.steps: list[int] = []  # the places in `reactions` of those that conditions and features act on
         self.has_sites = False  # whether the law reads `vacant` and `occupied`
         self.delay: str | None = None
@@ -183,7 +188,7 @@ def power(species: str, order: float) -> str:
 
 def _factor(outline: Outline, name: str, kind: str, constant: str) -> str:
     values = levels(outline.protocols, name)
-    middle = write_number(round(float(values.min() + values.max()) / 2, 2))
+    middle = write_number(round(float(np.nanmin(values) + np.nanmax(values)) / 2, 2))
     return _FACTORS[kind][0].format(x=write_name(name), c=constant, middle=middle)
 
 
@@ -204,4 +209,16 @@ def with_responses(model: Model, outline: Outline) -> Model:
                 baseline = unused_name(f"baseline_{name}", taken)
                 observed[name] += Name(baseline)
                 parameters[baseline] = Parameter(min=-math.inf)
+    for name in _rates_on_their_own_scale(model, outline):
+        rate = rate_of(model, rated_species(name) or "")
+        observed[name] = Name(unused_name(f"response_{name.removeprefix('initial ').replace(' ', '_')}", taken)) * rate
     return replace(model, observed=observed, parameters=parameters)
+
+
+def _rates_on_their_own_scale(model: Model, outline: Outline) -> list[str]:
+    """Beside time courses, the columns of rates whose unit cannot be brought to that of the concentrations."""
+    if not (outline.rates and outline.is_timed):
+        return []
+    unit, time = outline.stated_units.get(model.key_reactant, ""), outline.protocols[0].time_unit
+    own = {name: outline.columns[name].unit for name in outline.rates if name not in model.observed}
+    return [name for name in own if (own[name] or unit) and not units.rate_factor(own[name], unit, time)]

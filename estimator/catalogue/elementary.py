@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from functools import partial
 
-from estimator.catalogue.spec import LEVENSPIEL, LawSpec
+from estimator.catalogue.spec import LEVENSPIEL, LawSpec, key_charged, no_intermediate
 from estimator.data.interpretation.roles import Roles
 
 
@@ -13,10 +13,12 @@ def _becomes_another_law(features: Collection[str], roles: Roles) -> bool:
     return "substrate-inhibition" in features or as_equilibrium
 
 
-_law = partial(LawSpec, family="elementary", reference=LEVENSPIEL)
+_law = partial(LawSpec, family="elementary", reference=LEVENSPIEL, in_rates=key_charged)
 
 LAWS = {
-    "zero-order": _law("A -> R at a constant rate k", lambda law: law.overall(law.constant("k"))),
+    "zero-order": _law(
+        "A -> R at a constant rate k", lambda law: law.overall(law.constant("k")), in_rates=no_intermediate
+    ),
     "first-order": _law(
         "A -> R at k*A", lambda law: law.overall(f"{law.constant('k')}*{law.a}"), restated_by=_becomes_another_law
     ),

@@ -4,15 +4,16 @@ The priors are `natural(multiple, factor)`: lognormal about a multiple of the si
 concentrations give the constant. They lie where the feature would show, since one that cannot show is the plain law.
 """
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from estimator.catalogue.draft import Draft, assumed
 from estimator.catalogue.heterogeneous import FOCUS
-from estimator.catalogue.spec import LawSpec
+from estimator.catalogue.spec import LawSpec, key_charged, never
+from estimator.data.interpretation.column_names import is_inhibitor, is_product
 from estimator.data.interpretation.roles import Roles
+from estimator.errors import EstimatorError
 from estimator.findings import assumption
 from estimator.kinetics.expressions.parser import write_name
 from estimator.kinetics.scheme import read_scheme
@@ -25,8 +26,8 @@ _BACKGROUND = {"prior": "natural(0.1, 5)"}  # slower than the catalysed path, ye
 _RESIDUE = {"prior": "lognormal(0.1, 3)", "max": 1.0}
 _HALF_LOST, _HALF_GAINED = "time to lose half the activity", "time to gain half the activity"
 _HALVING_EXPOSURE = "exposure that halves the activity"
+INHIBITION = "inhibition"
 BY_PRODUCT = "by-product"  # the form in which the last of several products acts, in place of the first
-_PRODUCT = re.compile(r"[PR]|(?i:product.*)")
 
 
 def _nothing(law: Draft, form: str) -> None:
@@ -66,6 +67,7 @@ class Feature:
     at_sites: tuple[str, ...] = ()
     shows: Callable[[Setting, str], bool] = _always
     changes_activity: bool = False
+    in_rates: Callable[[Roles], bool] = never  # whether initial rates alone can show it
 
     def forms(self, spec: LawSpec) -> list[str]:
         """Those that the law can take."""
@@ -76,7 +78,7 @@ def _find_charged_product(law: Draft) -> None:
     """With no product measured, a charge that is named as one is the product, and not an additive."""
     key, *partners = law.roles.reactants
     charged = (name for run in law.outline.protocols for name in run.initial if name not in law.outline.columns)
-    product = next((name for name in charged if name != key and _PRODUCT.fullmatch(name)), None)
+    product = next((name for name in charged if name != key and is_product(name)), None)
     if law.formed or product is None:
         return
     law.formed = (product,)
@@ -151,6 +153,37 @@ def _product_at_sites(law: Draft, form: str) -> None:
 def _product_inhibition(law: Draft, form: str) -> None:
     if not law.has_sites:
         law.extend_rates(f"/(1 + {_product(law, form)}/{law.name('Ki', _INHIBITION)})")
+
+
+def _inhibitor_at_sites(law: Draft, form: str) -> None:
+    """The inhibitors give up the factor that a modifier has."""
+    modifiers = law.roles.modifiers
+    inhibitors = law.roles.inhibitors or tuple(name for name, kind in modifiers.items() if kind == "inhibitor")
+    inhibitors = inhibitors or tuple(filter(is_inhibitor, law.outline.stated_units))
+    law.formed = tuple(name for name in law.formed if name not in inhibitors)
+    if not inhibitors:
+        raise EstimatorError(
+            "No charge or condition slows these runs, so there is no inhibitor: state its level in each."
+        )
+    others = {name: kind for name, kind in modifiers.items() if name not in inhibitors}
+    law.roles = replace(law.roles, modifiers=others, inhibitors=inhibitors)
+    law.findings = [one for one in law.findings if one.values.get("name") not in inhibitors]
+    if law.has_sites and form != "uncompetitive":
+        law.on_vacant += _inhibitor_terms(law, "Ki")
+    if law.has_sites and form != "competitive":
+        law.on_occupied += _inhibitor_terms(law, "Kiu" if form == "mixed" else "Ki")
+
+
+def _inhibition(law: Draft, form: str) -> None:
+    if not law.has_sites:
+        law.extend_rates(f"/(1 + {' + '.join(_inhibitor_terms(law, 'Ki'))})")
+
+
+def _inhibitor_terms(law: Draft, constant: str) -> list[str]:
+    """Each inhibitor over its constant. Those after the first have their name in it."""
+    first, *others = law.roles.inhibitors
+    constants = {first: constant} | {name: f"{constant}_{name}" for name in others}
+    return [f"{write_name(name)}/{law.name(own, _INHIBITION)}" for name, own in constants.items()]
 
 
 def _substrate_at_sites(law: Draft, form: str) -> None:
@@ -242,6 +275,17 @@ FEATURES = {
         after=_product_inhibition,
         at_sites=("uncompetitive", "noncompetitive"),
         shows=_product_inhibition_shows,
+        in_rates=lambda roles: roles.seeded,
+    ),
+    INHIBITION: Feature(
+        "An added inhibitor I: the rate is divided by 1 + I/Ki; on a site, Km is multiplied by it "
+        "(also :uncompetitive, :noncompetitive, :mixed)",
+        "Cornish-Bowden, Fundamentals of Enzyme Kinetics, 4th ed. (2012)",
+        dict.fromkeys(("competitive", "uncompetitive", "noncompetitive", "mixed"), "Ki"),
+        before=_inhibitor_at_sites,
+        after=_inhibition,
+        at_sites=("uncompetitive", "noncompetitive", "mixed"),
+        in_rates=key_charged,
     ),
     "substrate-inhibition": Feature(
         "The rate is divided by 1 + A/Ksi; on a site, Km + A gains A^2/Ksi",
@@ -250,6 +294,7 @@ FEATURES = {
         before=_substrate_at_sites,
         after=_substrate_inhibition,
         shows=_substrate_inhibition_shows,
+        in_rates=key_charged,
     ),
     "background": Feature(
         "A path at k0*A, or k0*A*B, that needs no catalyst",
@@ -258,5 +303,6 @@ FEATURES = {
         before=_promoter_as_catalyst,
         after=_background,
         shows=_background_shows,
+        in_rates=key_charged,
     ),
 }

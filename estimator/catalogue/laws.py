@@ -41,12 +41,12 @@ def law_named(name: str) -> str | None:
 
 def suitable(roles: Roles) -> list[str]:
     """The laws that `compare` tries when none is named."""
-    return [name for name, spec in CATALOGUE.items() if spec.suits(roles) and not spec.further]
+    return [name for name, spec in CATALOGUE.items() if spec.is_tried(roles) and not spec.further]
 
 
 def further_laws(roles: Roles) -> list[str]:
     """The laws beyond the `suitable` ones that are worth trying on such data."""
-    return [name for name, spec in CATALOGUE.items() if spec.suits(roles) and spec.further]
+    return [name for name, spec in CATALOGUE.items() if spec.is_tried(roles) and spec.further]
 
 
 def law_findings(model: Model, columns: Collection[str]) -> list[Finding]:

@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterator
 from functools import partial
 
 from estimator.catalogue.draft import Draft, power
-from estimator.catalogue.spec import LEVENSPIEL, LawSpec, several_reactants
+from estimator.catalogue.spec import LEVENSPIEL, LawSpec, key_charged, several_reactants
 from estimator.data.interpretation.roles import Roles
+from estimator.data.study import unused_name
 from estimator.findings import Finding, warning
 from estimator.kinetics.expressions.parser import write_name
 from estimator.kinetics.model import Model
@@ -48,6 +49,14 @@ def _power_law(law: Draft) -> None:
     law.overall("*".join([k, *powers]))
 
 
+def with_simple_orders(roles: Roles) -> Iterator[str]:
+    """The reaction at the orders that the rates point to, where they are too few to fit those orders."""
+    if roles.simple_orders:
+        powers = [power(name, order) for name, order in roles.simple_orders.items() if order]
+        k = unused_name("k", roles.simple_orders)
+        yield f"{' + '.join(map(write_name, roles.reactants))} -> ; {'*'.join([k, *powers])}"
+
+
 def _stalls_already(features: Collection[str], roles: Roles) -> bool:
     """Unless a run starts with product, a residue only moves the end point that K already sets."""
     return "residue" in features and not roles.seeded
@@ -58,14 +67,21 @@ _law = partial(LawSpec, family="mass action", reference=LEVENSPIEL)
 LAWS = {
     "autocatalytic": _law("A -> R at k*A*R, with a fitted seed where R starts at zero", _autocatalytic),
     "reversible": _law(
-        "A <-> R at k*(A - R/K)", _reversible, checks=(_both_sides_measured,), restated_by=_stalls_already
+        "A <-> R at k*(A - R/K)",
+        _reversible,
+        checks=(_both_sides_measured,),
+        restated_by=_stalls_already,
+        in_rates=lambda roles: roles.seeded,
     ),
-    "bimolecular": _law("A + B -> R at k*A*B", _bimolecular, suits=several_reactants, reactants=2),
+    "bimolecular": _law(
+        "A + B -> R at k*A*B", _bimolecular, suits=several_reactants, in_rates=key_charged, reactants=2
+    ),
     "power-law": _law(
         "A + B + ... -> R at k*A^n_A*B^n_B*...",
         _power_law,
         suits=several_reactants,
         reactants=2,
+        in_rates=key_charged,
         species_orders=True,
         general=True,
     ),

@@ -24,6 +24,14 @@ def several_reactants(roles: Roles) -> bool:
     return not roles.intermediates and len(roles.reactants) > 1
 
 
+def never(roles: Roles) -> bool:
+    return False
+
+
+def key_charged(roles: Roles) -> bool:
+    return roles.key_charged
+
+
 @dataclass(frozen=True)
 class LawSpec:
     """`write` puts the law's reactions into a draft, and `suits` says when `compare` tries it unasked."""
@@ -33,6 +41,7 @@ class LawSpec:
     family: str
     reference: str
     suits: Callable[[Roles], bool] = no_intermediate
+    in_rates: Callable[[Roles], bool] = never  # whether initial rates alone can show it, where it suits
     reactants: int = 1  # these three say what it needs where no data show the roles
     intermediates: int = 0
     products: int = 1
@@ -46,6 +55,9 @@ class LawSpec:
     refuses: tuple[str, ...] = ()  # the features that have no meaning for it
     # Whether these features would only restate the law, or another one, on such data. A search then passes them by.
     restated_by: Callable[[Collection[str], Roles], bool] = lambda features, roles: False
+
+    def is_tried(self, roles: Roles) -> bool:
+        return self.suits(roles) and (roles.timed or self.in_rates(roles))
 
     def with_orders(
         self, charged: Sequence[str], stated: Sequence[str], constants: Collection[str]

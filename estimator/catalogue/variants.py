@@ -1,10 +1,10 @@
 """A law with its features, as in `saturation+deactivation:product+delay`, and the variants next to it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from estimator.catalogue.draft import Draft
-from estimator.catalogue.features import BY_PRODUCT, FEATURES, Setting
+from estimator.catalogue.features import BY_PRODUCT, FEATURES, INHIBITION, Setting
 from estimator.catalogue.laws import CATALOGUE, law_named
 from estimator.catalogue.spec import LawSpec
 from estimator.data.interpretation.roles import Roles
@@ -103,6 +103,15 @@ def split(name: str) -> Variant | None:
     return Variant(law, features, EYRING in parts)
 
 
+def with_inhibitors_placed(laws: Iterable[str], roles: Roles) -> Iterator[str]:
+    """The laws' names. Where there is an inhibitor, one with sites comes once for each place where that may bind."""
+    for law in laws:
+        if roles.inhibitors and CATALOGUE[law].sites:
+            yield from (Variant(law, {INHIBITION: form}).name for form in FEATURES[INHIBITION].forms(CATALOGUE[law]))
+        else:
+            yield law
+
+
 def neighbours(name: str, roles: Roles) -> list[str]:
     """The names with one feature added in its first form, dropped or changed in form, less those that say no more."""
     if (variant := split(name)) is None:
@@ -124,6 +133,11 @@ def _one_step_from(variant: Variant) -> Iterator[Variant]:
 
 def is_distinct(variant: Variant, roles: Roles) -> bool:
     """Whether such data could tell the variant from a simpler one."""
+    if not roles.timed and not all(FEATURES[name].in_rates(roles) for name in variant.features):
+        return False
+    # On a law with sites, an inhibitor acts in one of its forms. On any other, it has its factor already.
+    if (INHIBITION in variant.features) != (bool(roles.inhibitors) and variant.spec.sites):
+        return False
     setting = Setting(variant.spec, roles, [FEATURES[name] for name in variant.features])
     if not all(FEATURES[name].shows(setting, form) for name, form in variant.features.items()):
         return False

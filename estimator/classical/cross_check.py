@@ -11,13 +11,16 @@ from estimator.classical.arrhenius import SAME_TEMPERATURE, arrhenius
 from estimator.classical.decay import Decay, decay_of
 from estimator.classical.differential import differential
 from estimator.classical.fractional_life import fractional_life
+from estimator.classical.initial_rates import initial_rate_methods
 from estimator.classical.integral import integral
 from estimator.classical.lines import Method
+from estimator.classical.one_point import one_point_methods
 from estimator.classical.parallel_reactions import parallel_reactions
 from estimator.classical.time_normalisation import time_normalisation
 from estimator.data import units
 from estimator.data.interpretation import interpret
 from estimator.data.interpretation.roles import Roles
+from estimator.data.interpretation.sweeps import sweeps
 from estimator.data.interpretation.trends import charge_as_read
 from estimator.data.study import Run, Study
 from estimator.errors import EstimatorError
@@ -48,10 +51,15 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
     study = units.in_common_units(study)
     roles = interpret(study).roles
     decays = _decays(study, roles)
+    swept = max(sweeps([run for run in study.runs if not run.is_timed]), key=lambda one: len(one.runs), default=None)
+    of_rates = list(initial_rate_methods(swept, roles.reactants[0])) if swept else []
+    if not decays and (methods := of_rates or list(one_point_methods(study, roles))):
+        return Classical(tuple(methods), roles.findings[:1])
     if not decays:
         raise EstimatorError(
             "The textbook methods need a reactant, or its conversion, read at three times or more in a run, "
-            "before any dose or feed."
+            "before any dose or feed, or once in each of three runs; or else initial rates whose settings do not all "
+            "change together."
         )
     as_warm, findings = _at_one_temperature(decays)
     if handled := [run.name for run in study.runs if _as_plain_batch(run) is not run]:
@@ -73,7 +81,7 @@ def classical(study: Study, fraction: float = 0.8) -> Classical:
     methods += time_normalisation(as_warm, roles, {})
     if max(straightness) < _STRAIGHT:
         findings.append(warning("classical-none-straight"))
-    return Classical(tuple(methods), (roles.findings[0], *findings))
+    return Classical((*methods, *of_rates), (roles.findings[0], *findings))
 
 
 def overlay_at(study: Study, orders: Mapping[str, float]) -> Method | None:

@@ -38,7 +38,8 @@ class Decay:
         return f"{k:.3g} {write_unit({self.unit: 1 - order, self.run.time_unit: -1})}".strip()
 
 
-def decay_of(run: Run, roles: Roles, unit: str) -> Decay | None:
+def decay_of(run: Run, roles: Roles, unit: str, fewest: int = 3) -> Decay | None:
+    """None with fewer than the `fewest` usable points, the charge among them."""
     key = roles.reactants[0]
     start = run.initial[key].value if key in run.initial else None
     conversions = (run.column(name) for name, kind in roles.signals.items() if kind == "conversion")
@@ -52,9 +53,10 @@ def decay_of(run: Run, roles: Roles, unit: str) -> Decay | None:
         values = start * (1 - converted / whole_reading(converted.max(), series.unit))
     else:
         return None
+    times, values = times[np.isfinite(times)], values[np.isfinite(times)]
     if start and len(times) and times[0] > 0:
         times, values = np.r_[0.0, times], np.r_[start, values]
     usable = np.logical_and.accumulate(values > _LOWEST * values.max(initial=0))
-    if usable.sum() < 3 or np.ptp(values[usable]) == 0:
+    if usable.sum() < fewest or np.ptp(values[usable]) == 0:
         return None
     return Decay(run, key, unit, times[usable], values[usable])

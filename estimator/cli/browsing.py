@@ -194,7 +194,7 @@ def _run_row(stored: "StoredRun") -> tuple[object, ...]:
     return (
         run.name,
         used,
-        f"{first:g} to {last:g} {run.time_unit}".strip(),
+        f"{first:g} to {last:g} {run.time_unit}".strip() if run.is_timed else "",
         ", ".join(f"{series.name} ({series.unit})" if series.unit else series.name for series in run.series),
         ", ".join(conditions) + (" (corrected)" if stored.corrections else ""),
         stored.origin.file_name,

@@ -12,7 +12,7 @@ _CROWDING = 1.5  # the power by which bins are narrower at the start, where a re
 
 
 def binned(readings: Readings) -> Readings:
-    """The same object where no series is dense. A reading below a limit stays by itself."""
+    """The same object where no series is dense. A rate, or a reading below a limit or at infinity, stays by itself."""
     starts = np.flatnonzero(readings.begins_series)
     bins = int(np.clip(_BINS_IN_ALL // len(starts), _FEWEST_BINS, _MOST_BINS))
     begins = np.ones(len(readings), dtype=bool)
@@ -20,7 +20,8 @@ def binned(readings: Readings) -> Readings:
         if length > _DENSE * bins:
             begins[start : start + length] = False
             begins[start + (length * (np.arange(bins) / bins) ** _CROWDING).astype(int)] = True
-    begins |= readings.below_limit | np.roll(readings.below_limit, 1)
+    alone = readings.below_limit | readings.is_rate | np.isinf(readings.time)
+    begins |= alone | np.roll(alone, 1)
     stretches = readings.begins_series | _after_an_event(readings)
     begins |= stretches
     if begins.all():
@@ -37,7 +38,8 @@ def binned(readings: Readings) -> Readings:
         np.cumsum(stretches.astype(np.int64))[first],
     )
     # The mean of a curve over a bin exceeds its value at the mean time by half its curvature times the times' variance.
-    value -= 0.5 * _curvature(time, value, series) * mean((readings.time - time[member]) ** 2)
+    variance = mean((readings.finite_time - mean(readings.finite_time)[member]) ** 2)
+    value -= 0.5 * _curvature(time, value, series) * variance
     place = readings.run[first], readings.column[first]
     sd = np.sqrt(mean(readings.sd**2))
     return Readings(

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from estimator.data.study import Flags, Floats, Ints, Quantity, Run
+from estimator.data.study import Flags, Floats, Ints, Quantity, Run, is_rate
 from estimator.findings import Finding, remark
 
 
@@ -52,6 +52,16 @@ class Readings:
     @cached_property
     def begins_series(self) -> Flags:
         return np.r_[True, (np.diff(self.run) != 0) | (np.diff(self.column) != 0)]
+
+    @cached_property
+    def is_rate(self) -> Flags:
+        """Which readings are initial rates."""
+        return np.array([is_rate(name) for name in self.columns])[self.column]
+
+    @cached_property
+    def finite_time(self) -> Floats:
+        """The times, with zero for infinity."""
+        return np.where(np.isinf(self.time), 0.0, self.time)
 
     @cached_property
     def units(self) -> tuple[str, ...]:
@@ -100,6 +110,8 @@ class Readings:
 
     def named(self, index: int) -> Finding:
         run, column = self.runs[self.run[index]], self.columns[self.column[index]]
+        if not run.is_timed:
+            return remark("rate-reading", column=column, value=self.value[index], run=run.name)
         when = Quantity(self.time[index], run.time_unit)
         return remark("reading", column=column, value=self.value[index], time=str(when), run=run.name)
 

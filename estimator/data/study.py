@@ -15,6 +15,24 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+_RATE = "initial rate"
+
+
+def rate_column(species: str = "") -> str:
+    """The name of a column of initial rates, of one species or of the reaction. Its readings are at time zero."""
+    return f"{_RATE} of {species}" if species else _RATE
+
+
+def rated_species(column: str) -> str | None:
+    """For a column of initial rates, the species that it names, or "". Otherwise None."""
+    if column.startswith(f"{_RATE} of "):
+        return column.removeprefix(f"{_RATE} of ")
+    return "" if column == _RATE else None
+
+
+def is_rate(column: str) -> bool:
+    return rated_species(column) is not None
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -177,6 +195,17 @@ class Run(Protocol):
         return max(
             (float(one.times.max(initial=0.0, where=np.isfinite(one.times))) for one in self.series), default=0.0
         )
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it was followed in time, as opposed to giving only initial rates."""
+        return not self.series or not all(is_rate(series.name) for series in self.series)
+
+    @property
+    def is_read_once(self) -> bool:
+        """Whether all its readings are of one moment, beside any of the start."""
+        later = np.concatenate([series.times[series.times > 0] for series in self.series])
+        return bool((later == later[:1]).all())
 
     def column(self, name: str) -> Series | None:
         """The readings of that name, if the run has any."""

@@ -7,8 +7,10 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 from estimator.catalogue.draft import assumed
-from estimator.catalogue.laws import further_laws, suitable
+from estimator.catalogue.laws import further_laws, law_named, suitable
+from estimator.catalogue.mass_action import with_simple_orders
 from estimator.catalogue.resolve import ModelText, resolve, resolve_alone
+from estimator.catalogue.variants import with_inhibitors_placed
 from estimator.data import units
 from estimator.data.interpretation import interpret
 from estimator.data.study import Quantity, Study
@@ -80,9 +82,10 @@ def compare(
     study = _in_common_units(study)
     roles = interpret(study).roles if not models or any(model.spec for model in models) else None
     # Without the errors of real runs, a search over features would take those errors for chemistry.
-    searched = not models and variation != "none"
+    searched = not models and (variation != "none" or not interpret(study).outline.is_timed)
     if roles and not models:
-        chosen: Sequence[ModelText] = [ModelText(name) for name in suitable(roles) + further_laws(roles) * searched]
+        laws = with_inhibitors_placed(suitable(roles) + further_laws(roles) * searched, roles)
+        chosen: Sequence[ModelText] = [ModelText(name) for name in (*laws, *with_simple_orders(roles))]
     else:
         chosen = models
     built = _named_apart([resolve(model, study) for model in dict.fromkeys(chosen)])
@@ -104,7 +107,7 @@ def compare(
         rivals, failures = contest(candidates, searched)
     failures |= refused
     if roles and searched:  # a further law that these data cannot carry is no rival, and no fault
-        failures = {name: error for name, error in failures.items() if name not in further_laws(roles)}
+        failures = {name: error for name, error in failures.items() if law_named(name) not in further_laws(roles)}
     assert rivals[0].posterior is not None
     return Comparison(
         models=(*rivals, *(RankedModel(name, None, "wrong", None, error) for name, error in failures.items())),

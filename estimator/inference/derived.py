@@ -21,20 +21,20 @@ _CONVERSIONS = {"half-life": 0.5, "time to 90% conversion": 0.9}
 def derive(problem: Problem, draws: Mapping[str, Floats]) -> tuple[dict[str, Interval], dict[str, Floats]]:
     """The intervals, and the draws of the times to each conversion.
 
-    Times count from the start of the first run, without its later doses and feeds; yields, selectivities
+    Times count from the start of the first timed run, without its later doses and feeds; yields, selectivities
     and extents stand at its last reading.
     """
-    law, model, run = problem.law, problem.law.model, problem.runs[0]
+    law, model, run = problem.law, problem.law.model, next((run for run in problem.runs if run.is_timed), None)
     medians = {name: float(np.median(draws[name])) for name in problem.parameters.names}
     derived = {
         label: Interval.of(evaluate(formula, law.fixed | problem.in_run(draws, 0)), problem.unit(label, medians))
         for label, formula in problem.scales.formulas.items()
     }
     key = model.key_reactant
-    if not problem.parameters or not any(step.reactants for step in model.reactions):
+    if run is None or not problem.parameters or not any(step.reactants for step in model.reactions):
         return derived, {}
     few = {name: values[:_DRAWS] for name, values in draws.items()}
-    end = max(float(series.times.max(initial=0)) for series in run.series) or float(problem.readings.time.max())
+    end = run.duration or problem.duration
     times = np.r_[0, end * np.geomspace(1e-5, 0.01, 60, endpoint=False), end * np.geomspace(0.01, 1000, 400)]
     sums = _measured_sums(problem.law)
     converted, *totals = forecast(problem, few, _left_alone(run), times, [conversion(key), *sums], 1e-6, like=run)

@@ -26,6 +26,7 @@ from estimator.ingest.instruments.instrument import Instrument
 from estimator.ingest.instruments.registry import instrument_of
 from estimator.ingest.layout.find_tables import find_tables
 from estimator.ingest.layout.nothing_read import nothing_read
+from estimator.ingest.layout.rate_tables import RateTable, is_summary
 from estimator.ingest.layout.sheet_runs import sheet_runs
 from estimator.ingest.layout.stated import from_lines, temperature_unit
 from estimator.ingest.layout.table_body import RawTable, is_run_title
@@ -166,6 +167,7 @@ def _sheets(document: Document) -> list[tuple[Grid, list[RawTable]]]:
 
 
 def _file_runs(file: str, stem: str, sheets: list[tuple[Grid, list[RawTable]]], context: Context) -> list[Run]:
+    sheets = _without_summaries(sheets, context)
     found = [(grid, sheet_runs(tables, context) if tables else []) for grid, tables in sheets]
     filled = [(grid, runs) for grid, runs in found if runs]
     if not filled:
@@ -187,6 +189,24 @@ def _file_runs(file: str, stem: str, sheets: list[tuple[Grid, list[RawTable]]], 
             name = f"{prefix} {one.run.name}".strip() if one.needs_prefix or clashes else one.run.name
             result.append(replace(one.run, name=name, temperature=one.run.temperature or in_name))
     return result
+
+
+def _without_summaries(
+    sheets: list[tuple[Grid, list[RawTable]]], context: Context
+) -> list[tuple[Grid, list[RawTable]]]:
+    """Rates that were worked out from a workbook's own time courses would count those readings twice."""
+    if context.options.sheets or all(isinstance(table, RateTable) for _, tables in sheets for table in tables):
+        return sheets
+    kept = []
+    for grid, tables in sheets:
+        rates = [table for table in tables if isinstance(table, RateTable)]
+        if rates and rates == tables and any(map(is_summary, rates)):
+            context.note(grid.name, "not used, as its rates seem to sum up the time courses; --sheet reads it.")
+            continue
+        kept.append((grid, tables))
+        if rates:
+            context.note(grid.name, "its rates count beside the time courses. If they come from those, leave one out.")
+    return kept
 
 
 def _told_apart(found: list[tuple[Run, Source]], context: Context) -> list[Run]:
@@ -219,9 +239,9 @@ def _finished(runs: list[Run], context: Context) -> tuple[Run, ...]:
         if overridden:
             context.note("Options", f"they replace what the file states for {listed(overridden)}.")
         for name in options.initial:
-            if not run.column(name):
+            if run.is_timed and not run.column(name):
                 context.note("Options", f"'{name}' has a charge but no readings, so it is an unmeasured species.")
-        if not run.time_unit:
+        if not run.time_unit and (run.is_timed or not run.series[0].unit):
             context.note("Time", "it has no unit, so rate constants will have none; --time-unit gives one.")
         name = run.name
         if options.run_name:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from estimator.data.study import Run, Series
+from estimator.data.study import Quantity, Run, Series
 from estimator.ingest.files import Source
 from estimator.wording import counted
 
@@ -25,11 +25,39 @@ class Reading:
     def describe(self) -> list[str]:
         """Plain lines that give the runs, species, units and starting values. The notes are not among them."""
         lines = [f"Read {counted(len(self.runs), 'run')}, {counted(sum(r.readings for r in self.runs), 'reading')}."]
-        for run in self.runs[:_SHOWN_RUNS]:
+        timed, rated = [run for run in self.runs if run.is_timed], [run for run in self.runs if not run.is_timed]
+        for origin in dict.fromkeys(self.origins.get(run.name) for run in rated):
+            lines += _describe_rates([run for run in rated if self.origins.get(run.name) is origin], origin)
+        for run in timed[:_SHOWN_RUNS]:
             lines += _describe_run(run, self.origins.get(run.name))
-        if len(self.runs) > _SHOWN_RUNS:
-            lines.append(f"... and {counted(len(self.runs) - _SHOWN_RUNS, 'more run')}.")
+        if len(timed) > _SHOWN_RUNS:
+            lines.append(f"... and {counted(len(timed) - _SHOWN_RUNS, 'more run')}.")
         return lines
+
+
+def _describe_rates(runs: list[Run], origin: Source | None) -> list[str]:
+    """A line for each column of a rate table, however many rows it has."""
+    rates: dict[tuple[str, str], list[Series]] = {}
+    settings: dict[tuple[str, str], set[float]] = {}
+    for run in runs:
+        for series in run.series:
+            rates.setdefault((series.name, series.unit), []).append(series)
+        stated = {f"initial {name}": one for name, one in run.initial.items()}
+        stated |= {f"condition {name}": one for name, one in run.conditions.items()}
+        stated |= {"temperature": run.temperature} if isinstance(run.temperature, Quantity) else {}
+        for name, one in stated.items():
+            settings.setdefault((name, one.unit), set()).add(one.value)
+    source = f" from {origin.name}" if origin else ""
+    lines = [f"Initial rates{source}: {counted(len(runs), 'setting')}, each a run such as '{runs[0].name}':"]
+    for (name, unit), parts in rates.items():
+        values = [value for series in parts for value in series.values]
+        line = f"  {name} ({unit or 'no unit'}): {counted(len(values), 'reading')}"
+        line += f", from {min(values):g} to {max(values):g}"
+        lines.append(line + (", with standard deviations" if any((one.sd >= 0).any() for one in parts) else ""))
+    for (name, unit), levels in settings.items():
+        span = f"{len(levels)} levels, from {min(levels):g} to " if len(levels) > 1 else ""
+        lines.append(f"  {name}: {span}{Quantity(max(levels), unit)}")
+    return lines
 
 
 def _describe_run(run: Run, origin: Source | None) -> list[str]:

@@ -92,9 +92,15 @@ class ConstantUnits:
             return None
         powers: dict[str, float] = {}
         for base, power in sorted(dimension.powers.items(), key=lambda item: item[0] == TIME):
-            label = self._labels[base] or _PLACEHOLDERS.get(str(base), "")
-            powers[label] = powers.get(label, 0.0) + float(evaluate(power, {**self.law.fixed, **values}))
+            for label, own in self._parts(base).items():
+                powers[label] = powers.get(label, 0.0) + own * float(evaluate(power, {**self.law.fixed, **values}))
         return write_unit(powers)
+
+    def _parts(self, base: str | Expr) -> dict[str, float]:
+        """The powers of units that make a base dimension. Rates in a unit of their own define that of time."""
+        if base == TIME and self.law.rate_unit:
+            return self._parts(CONCENTRATION) | {self.law.rate_unit: -1.0}
+        return {self._labels[base] or _PLACEHOLDERS.get(str(base), ""): 1.0}
 
 
 def _molar_energy(powers: Mapping[str | Expr, Expr]) -> str | None:

@@ -28,6 +28,7 @@ from estimator.kinetics.expressions.tree import (
 )
 from estimator.kinetics.logarithms import logarithms, of_either_sign
 from estimator.kinetics.model import GAS_CONSTANT, TEMPERATURE, TIME, TOTAL_PRESSURE, Gas, Model
+from estimator.kinetics.rates import rate_of
 from estimator.kinetics.symbols import with_symbols
 
 _WOBBLE_BETWEEN_RUNS, _WOBBLE_IN_A_RUN = 1, 2  # K: what a thermostat allows, and too little to show an Ea
@@ -82,6 +83,7 @@ class Law:
     `activated` lists the constants that follow Arrhenius or Eyring about `reference_temperature`. `signals` gives each
     column that the model explains as an expression. A partial pressure is its concentration times `pressure_factor`.
     `conditions` have the runs' units, and `condition_factors` bring them from those to the law's.
+    A law of initial rates that are no concentration per time has their `rate_unit` in place of a unit of time.
     """
 
     model: Model
@@ -94,6 +96,7 @@ class Law:
     pressure_unit: str
     pressure_factor: Expr
     condition_factors: Mapping[str, Quantity]
+    rate_unit: str = ""
 
     @cached_property
     def fixed(self) -> dict[str, float]:
@@ -175,6 +178,8 @@ def bind(model: Model, study: Study | Outline) -> Law:
     sums = [unit_of[name] for name in signals if name in model.observed and sums_species(model, signals[name])]
     direct = {name: unit_of[name] for name, signal in signals.items() if signal == Name(name)}
     unit = _concentration_unit(model, runs, direct, gauges + sums)
+    rate_factors, rate_unit = _rate_factors(model, outline, [name for name in outline.rates if name in signals], unit)
+    signals |= {name: signals[name] * factor for name, factor in rate_factors.items()}
     pressure_unit, pressure_factor = _pressure(model, unit, gauges)
     spans = spans_temperatures(runs)
     known = [1 / log.mean() for run in runs if len(log := run.temperatures)]
@@ -185,7 +190,8 @@ def bind(model: Model, study: Study | Outline) -> Law:
     return Law(
         model=model,
         concentration_unit=unit,
-        time_unit=runs[0].time_unit,
+        time_unit="" if rate_unit else runs[0].time_unit,
+        rate_unit=rate_unit,
         signals=signals,
         conditions=conditions,
         reference_temperature=model.reference_temperature or reference,
@@ -194,6 +200,21 @@ def bind(model: Model, study: Study | Outline) -> Law:
         pressure_factor=pressure_factor,
         condition_factors=condition_factors(model, conditions, own_units),
     )
+
+
+def _rate_factors(model: Model, outline: Outline, columns: Sequence[str], unit: str) -> tuple[dict[str, float], str]:
+    """What the law's unit of rate reads in each column; or else the one unit of theirs that the law takes on."""
+    given = {name: outline.columns[name].unit for name in columns if name not in model.observed}
+    factors = {name: units.rate_factor(own, unit, outline.protocols[0].time_unit) for name, own in given.items()}
+    if all(factors.values()):
+        return {name: factor or 1.0 for name, factor in factors.items()}, ""
+    first = next(iter(given.values()))
+    if not all(units.convertible(first, own) for own in given.values()) or (outline.is_timed and first):
+        raise EstimatorError(
+            f"The rates ({', '.join(own or 'no unit' for own in given.values())}) are not on the scale of the other "
+            "readings: give all as a concentration per time, or describe them under [observed]."
+        )
+    return {name: units.convert(1.0, first, own) for name, own in given.items()}, first
 
 
 def sums_species(model: Model, signal: Expr) -> bool:
@@ -216,6 +237,8 @@ def _signal(model: Model, outline: Outline, column: str) -> Expr | None:
         return whole * Name(column) / Name(charge(column if charged else model.key_reactant))
     if kind in ("species", "signal") or column in model.pressures:
         return Name(column)
+    if kind == "rate" and (species in (*model.species, "") or len(outline.rates) == 1):
+        return rate_of(model, species, outline.stated_with_rates)
     if kind == "pressure":
         return Name(TOTAL_PRESSURE)
     if kind == "conversion":

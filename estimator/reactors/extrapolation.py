@@ -36,7 +36,7 @@ def extrapolations(kinetics: Kinetics, outlet: Outlet, kelvin: tuple[float, floa
         yield from _outside("reactor-beyond-values", name, case.values[name][0], in_runs, "")
 
     draws = {name: kinetics.posterior.draws[name][:_DRAWS] for name in problem.parameters.names}
-    ends = [max(float(series.times.max(initial=0)) for series in run.series) for run in problem.runs]
+    ends = [run.duration for run in problem.runs]
     rates = names(*(step.rate for step in case.law.model.reactions))
     active = [name for name in case.species if name == case.key or name in rates or f"p_{name}" in rates]
     outputs = [conversion(case.key), *map(Name, active)]
@@ -50,13 +50,13 @@ def extrapolations(kinetics: Kinetics, outlet: Outlet, kelvin: tuple[float, floa
         lowest, highest, charges = np.nanmin(seen), np.nanmax(seen), np.median(starts[name], axis=0)
         if max(start, end) > _MARGIN * highest + _TRACE * case.scale:
             yield from _outside("reactor-beyond-values", name, max(start, end), seen, unit)
-        elif name == case.key and end < lowest / _MARGIN - _USED_UP * highest:
+        elif name == case.key and max(ends) and end < lowest / _MARGIN - _USED_UP * highest:
             reached = np.nanmax(converted[np.isfinite(converted)], initial=0)
             value, least = _amount(end, unit), _amount(lowest, unit)
             yield warning("reactor-beyond-conversions", name=name, value=value, lowest=least, conversion=reached)
         elif 0 < start < charges.min() / _DILUTER and not case.feed:
             yield from _outside("reactor-beyond-charges", name, start, charges, unit)
-    if case.reactor != "cstr":
+    if case.reactor != "cstr" or not max(ends):
         yield from _too_long(kinetics, float(np.median(outlet.times)))
 
 
@@ -88,7 +88,9 @@ def longest_run(runs: Iterable[Run]) -> float:
 
 def _too_long(kinetics: Kinetics, time: float) -> Iterator[Finding]:
     longest, unit = longest_run(kinetics.runs), kinetics.measures.time_unit
-    if time > _LONGER * longest:
+    if not any(run.is_timed for run in kinetics.runs):
+        yield warning("reactor-from-rates")
+    elif time > _LONGER * longest:
         yield warning("reactor-beyond-durations", time=_amount(time, unit), longest=_amount(longest, unit))
 
 

@@ -145,7 +145,7 @@ def as_csv(rows: Iterable[Sequence[object]], safe: Callable[[str], str]) -> str:
         if isinstance(value, bool | np.bool_):
             return str(value).lower()
         if isinstance(value, float):
-            return float(value) if math.isfinite(value) else None
+            return None if math.isnan(value) else float(value)
         return safe(value) if isinstance(value, str) else value
 
     output = io.StringIO()

@@ -6,41 +6,42 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from estimator.classical.lines import Method
+from estimator.data.interpretation.sweeps import settings_of, unswept
+from estimator.data.readings import Readings
 from estimator.data.study import Floats, Ints
 from estimator.inference.results import Fit, Posterior
-from estimator.report import fitted, style
+from estimator.report import fitted, style, sweep_figures
 from estimator.report.run_figures import across, add_events, add_readings, by_unit, run_title
-from estimator.report.style import Palette, Panels, axis_title, plain
+from estimator.report.style import Palette, Panels, axis_title, model_look, plain
 
-_MOST_RESIDUALS = 2000
+_MOST_RESIDUALS, _MOST_CAUSES = 2000, 3
 _VISIBLE = 0.01  # of a curve's range: a run that is nearer than this to the typical one is drawn alone
-
-
-def model_look(place: int, species_colour: str | None, alone: bool) -> tuple[str, str]:
-    """The colour and dashes of the model in that place. Where a species is alone, rivals get their own colours."""
-    own = style.RIVAL_COLOURS[(place - 1) % len(style.RIVAL_COLOURS)]
-    return own if alone and place else species_colour or style.GREY, style.DASHES[place % len(style.DASHES)]
 
 
 def fits_caption(posterior: Posterior) -> str:
     caption = "Lines are posterior medians. Bands are 95% intervals of the curve itself, without the noise."
     if posterior.fit.run_effects.size:
         caption += " Each run is drawn with its own effects, and the typical run faintly beside it where they differ."
-    return caption
+    return f"{caption} {sweep_figures.caption(sweep_figures.views_of(posterior.runs, posterior.columns))}".strip()
 
 
 def fits_figure(
     models: Sequence[Fit | Posterior], run_names: Sequence[str], palette: Palette, height: int = 330
 ) -> Figure:
-    """The readings of the named runs, under each model's curves. The models come from one comparison."""
+    """The readings of the named runs, under each model's curves. The models come from one comparison.
+
+    Runs that were read once share panels, against what was varied between them.
+    """
     setup = models[0].setup
-    runs = [run for run in setup.problem.runs if run.name in run_names]
+    named = [run for run in setup.problem.runs if run.name in run_names]
+    runs, views = unswept(named), sweep_figures.views_of(named, setup.columns)
     groups = [(run, by_unit([one for one in run.series if one.name in setup.columns])) for run in runs]
     parts = [(run, unit, group) for run, grouped in groups for unit, group in grouped.items()]
     alone = len(setup.columns) == 1
-    curves = [fitted.curves(model, run_names) for model in models]
+    curves = [fitted.curves(model, [run.name for run in runs]) for model in models]
     labels = [plain(model.name, 200) for model in models]
-    panels = Panels(len(parts), across(parts), height=height if len(parts) <= 2 else int(0.6 * height))
+    count = len(parts) + len(views)
+    panels = Panels(count, across(parts), height=height if count <= 2 else int(0.6 * height))
     for place, label in enumerate(labels):
         look = model_look(place, palette.colour(setup.columns[0]) if alone else None, alone)
         panels.add(0, style.line([None], [None], *look), label)
@@ -62,6 +63,8 @@ def fits_figure(
                 panels.add(
                     index, style.line(curve.times, curve.median, colour, dash, 1.4 if place else 2), labels[place]
                 )
+    for index, view in enumerate(views, len(parts)):
+        sweep_figures.add_fits(panels, index, view, models, palette)
     # Lines go over a dense trace, which would hide them, and under sparse points, which they would hide.
     dense = [trace for trace in panels.traces if trace["mode"] == "markers" and len(trace["x"]) > 150]
     for trace in dense:
@@ -91,16 +94,23 @@ def _sample(at: Ints, scaled: Floats, most: int) -> Ints:
     )
 
 
+def _causes(readings: Readings) -> list[tuple[Floats, str]]:
+    """The time or, where every run was read once, what was varied instead."""
+    varied = settings_of(readings.runs)[:_MOST_CAUSES] if all(run.is_read_once for run in readings.runs) else []
+    times = readings.time, axis_title("time", readings.runs[0].time_unit)
+    return [(one.values[readings.run], axis_title(one.name, one.unit)) for one in varied] or [times]
+
+
 def residuals_figure(posterior: Fit | Posterior, palette: Palette, columns: int = 3) -> Figure:
     found = fitted.residuals(posterior)
     readings, scaled = found.readings, found.scaled
     one_unit = len(set(readings.units)) == 1
     abscissas = [
-        (readings.time, axis_title("time", readings.runs[0].time_unit)),
+        *_causes(readings),
         (found.predicted, axis_title("fitted value", readings.units[0]))
         if one_unit
         else (found.predicted / readings.scales[readings.column], "fitted value / largest reading"),
-        *([((readings.run + 1).astype(np.float64), "run")] if len(readings.runs) > 1 else []),
+        *([((readings.run + 1).astype(np.float64), "run")] if len(unswept(readings.runs)) > 1 else []),
     ]
     panels = Panels(len(abscissas), columns, height=220)
     reach = 1.08 * max(np.abs(scaled[np.isfinite(scaled)]).max(initial=0), 2.5)
@@ -109,7 +119,7 @@ def residuals_figure(posterior: Fit | Posterior, palette: Palette, columns: int 
         ticks = {"tickvals": np.arange(len(names)) + 1, "ticktext": [plain(run.name, 10) for run in readings.runs]}
         named = (
             ticks | {"tickangle": -45 * (len(names) > 3), "range": [0.5, len(names) + 0.5]}
-            if index == 2 and len(names) <= 12
+            if x_title == "run" and len(names) <= 12
             else {}
         )
         panels.panel(index, x_title, "residual / noise" * (not index), x=named, y={"range": [-reach, reach]})

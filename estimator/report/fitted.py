@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.data.readings import Readings
-from estimator.data.study import Floats, Run
+from estimator.data.study import Floats, Run, is_rate
 from estimator.inference.forecast import forecast
 from estimator.inference.results import Comparison, Fit, Posterior
 from estimator.inference.run_curves import run_curves
@@ -58,7 +58,7 @@ def curves(posterior: Fit | Posterior, run_names: Sequence[str]) -> dict[tuple[s
     problem, columns = posterior.problem, posterior.columns
     draws = {name: values[:_DRAWS] for name, values in posterior.draws.items()}
     times = {
-        index: _curve_times(run, _end(run) or float(problem.readings.time.max()))
+        index: _curve_times(run, run.duration or problem.duration)
         for index, run in enumerate(problem.runs)
         if run.name in run_names
     }
@@ -68,6 +68,8 @@ def curves(posterior: Fit | Posterior, run_names: Sequence[str]) -> dict[tuple[s
         run = problem.runs[index]
         typical = forecast(problem, draws, run, moments, columns, 1e-6)
         for column, name in enumerate(columns):
+            if is_rate(name) == run.is_timed and run.column(name) is None:
+                continue
             usual = _quantiles(problem.calibrations.curve_as_read(run, name, typical[column], draws))
             median, low, high = _quantiles(own[index][column]) if own else usual
             if isinstance(posterior, Fit):
@@ -77,10 +79,13 @@ def curves(posterior: Fit | Posterior, run_names: Sequence[str]) -> dict[tuple[s
 
 
 def _curve_times(run: Run, end: float) -> Floats:
-    """With a few more from each dose on, where the curve jumps and is steep again."""
+    """With a few more from each dose on, where the curve jumps and is steep again. A rate is of time zero alone."""
+    if not run.is_timed:
+        return np.zeros(1)
+    settled = [np.inf] if any(np.isinf(series.times).any() for series in run.series) else []
     turns = [event.time for event in run.events if event.changes_course and event.time < end]
     after = np.add.outer(turns, end * _AFTER_AN_EVENT).ravel()
-    return np.union1d(end * _SHARES_OF_A_RUN, after[after < end])
+    return np.union1d(end * _SHARES_OF_A_RUN, [*after[after < end], *settled])
 
 
 def _quantiles(values: Floats) -> Floats:
@@ -88,10 +93,6 @@ def _quantiles(values: Floats) -> Floats:
     if len(solved) <= 0.95 * len(values):
         return np.full((3, values.shape[1]), np.nan)
     return np.quantile(solved, [0.5, 0.025, 0.975], axis=0)
-
-
-def _end(run: Run) -> float:
-    return max(float(series.times.max(initial=0)) for series in run.series)
 
 
 def residuals(posterior: Fit | Posterior) -> Residuals:

@@ -10,9 +10,8 @@ from plotly.graph_objects import Figure
 from estimator.design.results import Experiment, Suggestion
 from estimator.kinetics.model import activation_energy, activation_enthalpy
 from estimator.report import style
-from estimator.report.fit_figures import model_look
 from estimator.report.posterior_figures import Scale
-from estimator.report.style import Palette, Panels, axis_title, plain
+from estimator.report.style import Palette, Panels, axis_title, model_look, plain
 
 GAIN_CAPTION = (
     "The information that a run is expected to bring, with the best sampling times for each value; the star is "

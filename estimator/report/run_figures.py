@@ -1,12 +1,14 @@
 """The readings as they are, with no model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from plotly.graph_objects import Figure
 
+from estimator.data.interpretation.sweeps import unswept
 from estimator.data.study import Flags, Run, Series, Study
-from estimator.report import style
+from estimator.report import style, sweep_figures
 from estimator.report.style import Palette, Panels, axis_title, plain
 
 MOST_PANELS = 12
@@ -32,10 +34,13 @@ def across(parts: Sequence[tuple[Run, str, list[Series]]]) -> int:
 
 
 def representative(runs: Sequence[Run], most: int) -> list[Run]:
-    """Runs that span the study's sizes of reading. Every nth by position would hit the same column of a plate."""
-    by_size = sorted(runs, key=lambda run: max(np.abs(series.values).max(initial=0) for series in run.series))
-    chosen = {run.name for run in style.spread(by_size, most)}
-    return [run for run in runs if run.name in chosen]
+    """Runs that span the study's sizes of reading. Every nth by position would hit the same column of a plate.
+
+    Runs that were read once are all kept, as they share their panels.
+    """
+    by_size = sorted(unswept(runs), key=lambda run: max(np.abs(one.values).max(initial=0) for one in run.series))
+    passed_over = {run.name for run in by_size} - {run.name for run in style.spread(by_size, most)}
+    return [run for run in runs if run.name not in passed_over]
 
 
 def run_title(run: Run) -> str:
@@ -79,9 +84,10 @@ def add_events(panels: Panels, index: int, run: Run, group: Sequence[Series]) ->
 
 def runs_figure(runs: Sequence[Run], palette: Palette, excluded: Excluded | None = None) -> Figure:
     """A panel for each run, in the units as given; further panels for other units and a logged temperature."""
+    runs, views = unswept(runs), sweep_figures.views_of(runs)
     parts = [(run, unit, group) for run in runs for unit, group in by_unit(run.series).items()]
     logged = [run for run in runs if isinstance(run.temperature, Series)] if len(runs) <= 3 else []
-    count = len(parts) + len(logged)
+    count = len(parts) + len(logged) + len(views)
     panels = Panels(count, across(parts), height=300 if count <= 2 else 190)
     for index, (run, unit, group) in enumerate(parts):
         label = style.shared_label((series.name for series in group), unit)
@@ -95,14 +101,18 @@ def runs_figure(runs: Sequence[Run], palette: Palette, excluded: Excluded | None
         at = style.thinned(log.times, log.values, MOST_POINTS)
         panels.panel(index, axis_title("time", run.time_unit), axis_title("temperature", log.unit), run_title(run))
         panels.add(index, style.line(log.times[at], log.values[at], style.GREY))
+    for index, view in enumerate(views, count - len(views)):
+        sweep_figures.add_readings(panels, index, view, palette, excluded)
     return panels.figure()
 
 
 def species_figure(study: Study, palette: Palette, columns: int = 3) -> Figure:
     """A panel for each measured column, with the runs laid over each other. The study is in common units."""
-    runs, names = style.spread(study.runs, _MOST_OVERLAID), study.columns[:MOST_PANELS]
+    timed, views = replace(study, runs=tuple(unswept(study.runs))), sweep_figures.views_of(study.runs)[:MOST_PANELS]
+    runs, names = style.spread(timed.runs, _MOST_OVERLAID), timed.columns[:MOST_PANELS]
+    count = len(names) + len(views)
     few = len(runs) <= _LEGEND_UP_TO
-    panels = Panels(len(names), columns, height=320 if len(names) <= 3 else 200, between=65)
+    panels = Panels(count, columns, height=320 if count <= 3 else 200, between=65)
     for number, run in enumerate(runs if few else ()):
         panels.add(0, style.points([None], [None], style.GREY, style.SYMBOLS[number]), run_label(run))
     for index, name in enumerate(names):
@@ -118,6 +128,8 @@ def species_figure(study: Study, palette: Palette, columns: int = 3) -> Figure:
                 size = style.marker_size(len(series.values)) if few else 4
                 trace |= {"mode": "lines+markers", "marker": {"color": colour, "symbol": symbols, "size": size}}
             panels.add(index, trace, run_label(run) if few else None)
+    for index, view in enumerate(views, len(names)):
+        sweep_figures.add_readings(panels, index, view, palette)
     return panels.figure()
 
 
@@ -126,6 +138,9 @@ def run_label(run: Run) -> str:
 
 
 def overlay_note(study: Study) -> str:
+    study = replace(study, runs=tuple(unswept(study.runs)))
+    if not study.runs:
+        return "Each point is one reading."
     parts = [
         "Each line joins the readings of one run.",
         f"{_MOST_OVERLAID} of the {len(study.runs):,} runs are drawn." * (len(study.runs) > _MOST_OVERLAID),

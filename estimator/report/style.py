@@ -28,6 +28,8 @@ NEUTRAL = "#6F84A3"  # for what is no species: constants, runs
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 RIVAL_COLOURS = ("#AA4499", "#B08A2E", "#44AA99", "#CC6677", GREY)
 
+_INFINITY = 1.15  # where it is drawn, as a multiple of the last time
+
 Item = TypeVar("Item")
 
 _POWER = re.compile(r"\^(-?\d+(?:\.\d+)?)")
@@ -90,6 +92,12 @@ class Palette:
 
     def symbol(self, name: str) -> str:
         return SYMBOLS[self._place(name) % len(SYMBOLS)]
+
+
+def model_look(place: int, species_colour: str | None, alone: bool) -> tuple[str, str]:
+    """The colour and dashes of the model in that place. Where a species is alone, rivals get their own colours."""
+    own = RIVAL_COLOURS[(place - 1) % len(RIVAL_COLOURS)]
+    return own if alone and place else species_colour or GREY, DASHES[place % len(DASHES)]
 
 
 def line(x: Any, y: Any, colour: str, dash: str = "solid", width: float = 2, **more: Any) -> dict[str, Any]:
@@ -178,7 +186,21 @@ class Panels:
         )
         self.layout["shapes"].append({"type": "line", "line": {"color": GREY, "width": 1, "dash": "dot"} | look} | ends)
 
+    def _draw_infinity(self) -> None:
+        """On an axis that has it, infinity stands a little beyond all else, behind a rule."""
+        for axis in {trace["xaxis"] for trace in self.traces if np.isposinf(_abscissas(trace)).any()}:
+            own = [trace for trace in self.traces if trace["xaxis"] == axis]
+            every = np.concatenate([_abscissas(trace) for trace in own])
+            last = float(every[np.isfinite(every)].max(initial=0.0)) or 1.0
+            for trace in own:
+                trace["x"] = np.minimum(_abscissas(trace), _INFINITY * last)
+            ticks = _ticks_up_to(last)
+            labels = {"tickvals": [*ticks, _INFINITY * last], "ticktext": [*(f"{tick:g}" for tick in ticks), "∞"]}
+            self.layout[f"xaxis{axis[1:]}"] |= labels
+            self.rule(int(axis[1:] or 1) - 1, x=(1 + _INFINITY) / 2 * last)
+
     def figure(self, **layout: Any) -> Figure:
+        self._draw_infinity()
         titled = 20 * any(note["yanchor"] == "bottom" for note in self.layout["annotations"])
         top = 12 + titled + 22 * _legend_rows(self._named)
         legend = {"orientation": "h", "x": 0, "y": 1 + (titled + 4) / self._height, "yanchor": "bottom"}
@@ -191,6 +213,18 @@ class Panels:
             "hoverlabel": {"namelength": -1},
         }
         return Figure(self.traces, self.layout | frame | layout)
+
+
+def _abscissas(trace: dict[str, Any]) -> Floats:
+    """NaN where they are gaps, and none where they are not numbers."""
+    x = np.asarray(trace.get("x", ()))
+    return np.empty(0) if x.dtype.kind not in "fiu" and any(one is not None for one in x.flat) else x.astype(float)
+
+
+def _ticks_up_to(last: float) -> list[float]:
+    power = 10.0 ** math.floor(math.log10(last / 2))
+    step = next(lead * power for lead in (0.5, 1, 2, 5, 10) if last / (lead * power) < 5)
+    return [step * number for number in range(int(last / step) + 1)]
 
 
 def _legend_rows(names: Sequence[str]) -> int:

@@ -1,7 +1,7 @@
 """Tables of runs, of the details of a posterior, and of a plan."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 
 import numpy as np
@@ -13,7 +13,7 @@ from estimator.report import text
 from estimator.report.text import UNKNOWN, Table
 from estimator.wording import counted, listing, percent
 
-_MOST_EVENTS = 4
+_MOST_EVENTS, _MOST_RATE_RUNS = 4, 12
 
 
 def stated(value: Quantity | Series | None) -> str:
@@ -54,6 +54,13 @@ def study_sentence(study: Study) -> str:
     return f"{counted(len(study.runs), 'run')} with {counted(study.readings, 'reading')} of {listing(study.columns)}."
 
 
+def time_span(run: Run) -> str:
+    """Empty for initial rates."""
+    first, last = min(one.times.min() for one in run.series), max(one.times.max() for one in run.series)
+    span = f"{first:g} to " if first < last else ""
+    return f"{span}{Quantity(last, run.time_unit)}" if run.is_timed else ""
+
+
 def runs_table(runs: Sequence[Run], **further: Sequence[str]) -> Table:
     """`further` holds more columns, by heading."""
     rows = [
@@ -64,14 +71,41 @@ def runs_table(runs: Sequence[Run], **further: Sequence[str]) -> Table:
             ", ".join(f"{name} = {value}" for name, value in run.conditions.items()),
             handling(run),
             ", ".join(f"{series.name} ({series.unit})" if series.unit else series.name for series in run.series),
-            f"{min(s.times.min() for s in run.series):g} to {max(s.times.max() for s in run.series):g} {run.time_unit}",
+            time_span(run),
             f"{run.readings:,}",
             *(column[index] for column in further.values()),
         )
         for index, run in enumerate(runs)
     ]
     headers = ("run", "initial", "temperature", "conditions", "handling", "measured", "time", "readings", *further)
-    return Table.trimmed(headers, rows)
+    return Table.trimmed(headers, _with_rates_summed_up(runs, rows, len(further)))
+
+
+def _with_rates_summed_up(runs: Sequence[Run], rows: list[tuple[str, ...]], further: int) -> list[tuple[str, ...]]:
+    """A long table of rates becomes one row, for the runs that agree in the further columns."""
+    groups: dict[object, list[int]] = {}
+    for index, (run, row) in enumerate(zip(runs, rows, strict=True)):
+        groups.setdefault(index if run.is_timed else (row[5], row[len(row) - further :]), []).append(index)
+    kept = []
+    for places in groups.values():
+        if len(places) <= _MOST_RATE_RUNS:
+            kept += [rows[index] for index in places]
+            continue
+        own, row = [runs[index] for index in places], rows[places[0]]
+        temperatures = _ranges([{"": run.temperature} for run in own if isinstance(run.temperature, Quantity)])
+        stated = _ranges([run.initial for run in own]), temperatures, _ranges([run.conditions for run in own])
+        readings = f"{sum(run.readings for run in own):,}"
+        kept.append((f"{len(own):,} settings", *stated, *row[4:7], readings, *row[8:]))
+    return kept
+
+
+def _ranges(stated: Sequence[Mapping[str, Quantity]]) -> str:
+    parts = []
+    for name, unit in dict.fromkeys((name, one.unit) for own in stated for name, one in own.items()):
+        levels = sorted(own[name].value for own in stated if name in own and own[name].unit == unit)
+        span = f"{levels[0]:g} to " if levels[0] < levels[-1] else ""
+        parts.append(f"{name} = {span}{Quantity(levels[-1], unit)}".removeprefix(" = ").replace("deg", "°"))
+    return ", ".join(parts)
 
 
 def constants_table(posterior: Posterior) -> Table:

@@ -85,14 +85,7 @@ class Simulator:
         self, constants: Mapping[str, Any], estimates: Mapping[str, Any], tolerance: float = TOLERANCE
     ) -> Floats:
         """The outputs, (outputs, sets, points). Constants and estimated starting values broadcast to (sets, runs)."""
-        starts = self.initial_conditions(constants, estimates)
-        values = {**self._exact, **self.conditions, **constants}
-        values |= {charge(name): start for name, start in starts.items()}
-        (delay,) = self._delay(values)
-        starts |= dict(zip(self._balances.hidden_starts, self._hidden_starts(values), strict=True))
-        if self._standing:
-            starts |= self._standing(starts, constants, estimates, tolerance)
-        initial = [delay if name == TIME else starts.get(name, 0.0) for name in self.system.states]
+        values, initial, delay = self._start(constants, estimates, tolerance)
         states = solve(
             self.system,
             values,
@@ -104,6 +97,29 @@ class Simulator:
             shares=self._shares(values),
             jumps=self._jumps,
         )
+        return self._read(states, values)
+
+    def at_start(self, constants: Mapping[str, Any], estimates: Mapping[str, Any], tolerance: float) -> Floats:
+        """The same where every time is zero, which needs no integration."""
+        values, initial, _ = self._start(constants, estimates, tolerance)
+        shape = np.broadcast_shapes((1, self.schedule.runs), *map(np.shape, (*initial, *constants.values())))
+        return self._read(np.array([np.broadcast_to(one, shape) for one in initial])[..., self._run], values)
+
+    def _start(
+        self, constants: Mapping[str, Any], estimates: Mapping[str, Any], tolerance: float
+    ) -> tuple[dict[str, Any], list[Any], Any]:
+        """The value of every input, of each state, and of the delay."""
+        starts = self.initial_conditions(constants, estimates)
+        values = {**self._exact, **self.conditions, **constants}
+        values |= {charge(name): start for name, start in starts.items()}
+        (delay,) = self._delay(values)
+        starts |= dict(zip(self._balances.hidden_starts, self._hidden_starts(values), strict=True))
+        if self._standing:
+            starts |= self._standing(starts, constants, estimates, tolerance)
+        initial = [delay if name == TIME else starts.get(name, 0.0) for name in self.system.states]
+        return values, initial, delay
+
+    def _read(self, states: Floats, values: Mapping[str, Any]) -> Floats:
         at_points = dict(zip(self.system.states, states, strict=True)) | self._per_point
         for name in self._per_run:
             value = np.asarray(values[name])

@@ -28,6 +28,20 @@ class TimeCourse:
         return self._calibrations.as_read(signals[:, self._column, self._point], constants)
 
 
+class InitialRates(TimeCourse):
+    """Each reading is the law's rate at its run's starting concentrations. Nothing is integrated."""
+
+    def __call__(self, constants: Mapping[str, Any], estimates: Mapping[str, Any], tolerance: float) -> Floats:
+        rates = self.simulator.at_start(constants, estimates, tolerance).transpose(1, 0, 2)
+        return rates[:, self._column, self._point]
+
+
+def observation_of(law: Law, readings: Readings, scale: float) -> TimeCourse:
+    """Beside time courses, a rate is one more signal of the same simulator."""
+    kind = InitialRates if readings.is_rate.all() else TimeCourse
+    return kind(law, readings, scale)
+
+
 class TimeCourseWithSlopes:
     """The same, with each signal's slope in time, from the solver's interpolation a moment later.
 

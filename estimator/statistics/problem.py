@@ -17,11 +17,11 @@ from estimator.kinetics.model import Model
 from estimator.solver.solve import TOLERANCE
 from estimator.statistics import calibration
 from estimator.statistics.independent_readings import independent_readings, tied_starts
-from estimator.statistics.observation import TimeCourse
+from estimator.statistics.observation import observation_of
 from estimator.statistics.parameters import ParameterSet
 from estimator.statistics.run_constants import constant_unknowns, names_by_run
 from estimator.statistics.scales import Scales
-from estimator.statistics.starting_values import concentration_scale, starting_unknowns
+from estimator.statistics.starting_values import check_rates_can_be_computed, concentration_scale, starting_unknowns
 
 MAX_READINGS = 500_000
 MAX_PARAMETERS = 100
@@ -50,7 +50,8 @@ class Problem:
         every, self.ties = independent_readings(study, self.law, columns, screened)
         self.runs = every.runs
         self.readings = every.select(~np.isin(np.arange(len(every)), uncounted))
-        if not (self.readings.time > 0).any():
+        check_rates_can_be_computed(self.law, self.readings)
+        if not ((self.readings.time > 0) | self.readings.is_rate).any():
             raise EstimatorError("There are no readings after time zero, so there is no rate to find: add later ones.")
         self.scales = Scales(self.law, self.readings, concentration_scale(self.law, self.runs))
         starts = list(starting_unknowns(self.law, self.runs, self.scales.concentration, self.ties))
@@ -72,7 +73,7 @@ class Problem:
         self.estimated: dict[str, dict[Any, str]] = {}  # for each species, the name of its start by run
         for species, unknown in starts:
             self.estimated.setdefault(species, {})[unknown.run] = unknown.name
-        self.observation = TimeCourse(self.law, self.readings, self.scales.concentration)
+        self.observation = observation_of(self.law, self.readings, self.scales.concentration)
 
     def opening(self, share: float) -> "Problem":
         """The same coordinates and prior, with only the earliest share of each run's times, and at least four."""
@@ -84,7 +85,7 @@ class Problem:
         other = copy(self)
         for cached in ("binned", "arbitrary_predictions"):
             vars(other).pop(cached, None)
-        other.readings, other.observation = readings, TimeCourse(self.law, readings, self.scales.concentration)
+        other.readings, other.observation = readings, observation_of(self.law, readings, self.scales.concentration)
         return other
 
     @cached_property
@@ -100,7 +101,13 @@ class Problem:
     @property
     def effort(self) -> float:
         """The rough cost of one prediction, relative to one small run."""
-        return len(self.runs) * (1 + len(self.law.model.reactions) / 4) + len(self.readings) / 60
+        solved = max(sum(run.is_timed for run in self.runs), 1)
+        return solved * (1 + len(self.law.model.reactions) / 4) + len(self.readings) / 60
+
+    @property
+    def duration(self) -> float:
+        """That of the longest run; where none has one, a typical time."""
+        return float(self.readings.finite_time.max()) or self.scales.time
 
     @property
     def constants(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator.data import units
 from estimator.data.readings import Readings
 from estimator.data.study import Quantity
 from estimator.kinetics.constant_units import ConstantUnits
@@ -25,7 +26,7 @@ class Scales(ConstantUnits):
         temperature = law.reference_temperature or 298.15
         pressure = evaluate(law.pressure_factor, {TEMPERATURE: temperature, FIRST_TEMPERATURE: temperature})
         self.concentration = concentration
-        self.time = float(np.median(np.unique(readings.time[readings.time > 0])))
+        self.time = _typical_time(law, readings, concentration)
         self._sizes: dict[str | Expr, float] = {
             CONCENTRATION: concentration,
             PRESSURE: concentration * float(pressure),
@@ -68,6 +69,15 @@ class Scales(ConstantUnits):
 
     def _size(self, base: str | Expr) -> float:
         return abs(base.value) if isinstance(base, Number) else self._sizes[base]
+
+
+def _typical_time(law: Law, readings: Readings, concentration: float) -> float:
+    """That of the readings; for initial rates alone, the time in which a typical one would use the concentration up."""
+    if (later := readings.finite_time > 0).any():
+        return float(np.median(np.unique(readings.time[later])))
+    factors = [units.rate_factor(unit, law.concentration_unit, law.time_unit) or 1.0 for unit in readings.units]
+    rates = np.abs(readings.value / np.array(factors)[readings.column])[readings.is_rate]
+    return concentration / float(np.median(rates[rates > 0])) if rates.any() else 1.0
 
 
 def _factors_of_exponentials(law: Law) -> set[str]:

@@ -5,11 +5,14 @@ from collections.abc import Container, Iterator, Sequence
 import numpy as np
 
 from estimator.data.interpretation.trends import profile, reads_above_zero_at_start
+from estimator.data.readings import Readings
 from estimator.data.study import Run, Series, unused_name
+from estimator.errors import EstimatorError
 from estimator.kinetics.expressions.tree import ZERO, Number, names, substitute
 from estimator.kinetics.law import Law
 from estimator.simulation.initial_conditions import stated_charge
 from estimator.statistics.priors import DECADE, Unknown
+from estimator.wording import listing
 
 _LEAST_MOVEMENT = 0.05  # of a column's size: a solvent that is measured but hardly changes must not set the scale
 
@@ -32,6 +35,8 @@ def _was_charged(series: Series | None) -> bool:
 def estimated_species(law: Law, run: Run) -> list[str]:
     """Those with no stated start that no reaction forms, or that read above zero at time zero."""
     model = law.model
+    if not run.is_timed:  # one rate cannot also tell the concentration at which it was measured
+        return []
     open_ = [name for name in model.species if name not in model.initial and name not in run.initial]
     found = [
         name
@@ -54,6 +59,28 @@ def estimated_species(law: Law, run: Run) -> list[str]:
     first = model.reactions[0]
     needed = first.reactants if not there.issuperset(first.reactants) else names(first.rate)
     return found + [name for name in needed if name in open_ and name not in found]
+
+
+def check_rates_can_be_computed(law: Law, readings: Readings) -> None:
+    """An initial rate is the law's at stated concentrations, where only what the reactions form may be left out."""
+    model = law.model
+    for index in np.unique(readings.column[readings.is_rate]):
+        column = readings.columns[index]
+        needed = [model.pressures.get(name, name) for name in names(law.signals[column])]
+        needed = [name for name in needed if name in model.species and name not in model.initial]
+        runs = [run for run in readings.runs if run.column(column)]
+        for run in runs:
+            if lacking := [name for name in needed if name not in (*run.initial, *model.formed)]:
+                raise EstimatorError(
+                    f"The rate needs the concentration of {lacking[0]}, and run '{run.name}' states "
+                    f"{listing([*run.initial]) or 'none'}: use the table's names, or state it with --initial."
+                )
+        absent = [name for name in needed if not any(name in run.initial for run in runs)]
+        if substitute(law.signals[column], dict.fromkeys(absent, 0.0)) == ZERO:
+            raise EstimatorError(
+                f"In this model '{column}' is zero, as the runs start with no {listing(absent, 'or') or 'source'}: "
+                "state that concentration, or write the rate law of the steady state as one reaction."
+            )
 
 
 def unchecked_zeros(law: Law, runs: Sequence[Run]) -> list[str]:

@@ -16,6 +16,8 @@ from estimator.store.records import Origin, StoredRun, StoredStudy
 from estimator.store.runs import add_runs
 from estimator.wording import counted, listed
 
+_MOST_COPIES = 5  # that are named: a table of rates that comes twice has hundreds
+
 
 @dataclass(frozen=True)
 class Ingested:
@@ -192,11 +194,15 @@ def _copies(in_use: Sequence[Run], plan: _Plan) -> Iterator[str]:
     incoming = {run.name for run in (*plan.new, *plan.changed)}
     groups: dict[tuple, list[str]] = {}
     for run in in_use:
-        readings = tuple((series.name, series.times.tobytes(), series.values.tobytes()) for series in run.series)
+        readings: tuple = tuple((series.name, series.times.tobytes(), series.values.tobytes()) for series in run.series)
+        if run.is_read_once:  # one reading may well equal another, if the runs differ
+            readings += (repr((run.initial, run.conditions, run.temperatures)),)
         groups.setdefault(readings, []).append(run.name)
-    for group in groups.values():
-        if len(group) > 1 and incoming.intersection(group):
-            yield (
-                f"Runs {listed(group)} have identical readings. "
-                "If they are one experiment, exclude the copies, or it will count more than once."
-            )
+    copies = [group for group in groups.values() if len(group) > 1 and incoming.intersection(group)]
+    for group in copies[:_MOST_COPIES]:
+        yield (
+            f"Runs {listed(group)} have identical readings. "
+            "If they are one experiment, exclude the copies, or it will count more than once."
+        )
+    if rest := len(copies[_MOST_COPIES:]):
+        yield f"So do {counted(rest, 'more group')} of runs."

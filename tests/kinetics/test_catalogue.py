@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import estimator
-from estimator.catalogue.features import FEATURES
+from estimator.catalogue.features import FEATURES, INHIBITION
 from estimator.catalogue.laws import CATALOGUE, law_findings, polymer_mechanism
 from estimator.catalogue.resolve import ModelText, written_for
 from estimator.catalogue.variants import split
@@ -55,9 +55,9 @@ def test_a_law_gives_back_its_constants_whatever_it_is_called(name, monkeypatch)
 
 
 def variants(law):
-    """The law with each feature in each form, and with all features at once."""
+    """The law with each feature in each form, and with all features at once. Inhibition needs a further species."""
     spec = CATALOGUE[law]
-    taken = {name: feature for name, feature in FEATURES.items() if name not in spec.refuses}
+    taken = {name: feature for name, feature in FEATURES.items() if name not in (*spec.refuses, INHIBITION)}
     for name, feature in taken.items():
         yield from (f"{law}+{name}:{form}" for form in feature.forms(spec))
     yield "+".join([law, *taken])

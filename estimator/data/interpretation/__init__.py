@@ -8,8 +8,10 @@ from estimator.data.interpretation.computed import Computed
 from estimator.data.interpretation.dependencies import find_dependencies
 from estimator.data.interpretation.modifiers import changed_within_runs
 from estimator.data.interpretation.outline import Outline
+from estimator.data.interpretation.rate_roles import rate_roles
 from estimator.data.interpretation.roles import Roles, infer_roles
-from estimator.data.study import Study
+from estimator.data.interpretation.trends import with_finite_times
+from estimator.data.study import Study, is_rate
 
 
 class Interpretation:
@@ -23,7 +25,9 @@ class Interpretation:
     def computed_among(self, columns: tuple[str, ...]) -> Computed:
         """A column whose sources are not among these is as good as measured."""
         if columns not in self._computed:
-            self._computed[columns] = Computed(self._study, find_dependencies(self._study, columns))
+            timed = tuple(name for name in columns if not is_rate(name))
+            found = find_dependencies(with_finite_times(self._study), timed) if timed else ()
+            self._computed[columns] = Computed(self._study, found)
         return self._computed[columns]
 
     @property
@@ -32,7 +36,10 @@ class Interpretation:
 
     @cached_property
     def roles(self) -> Roles:
-        roles = infer_roles(as_batch(self._study), self.outline, self.computed)
+        runs = tuple(run for run in self._study.runs if run.is_timed)
+        if len(runs) < len(self._study.runs):
+            return rate_roles(self._study, interpret(replace(self._study, runs=runs)).roles if runs else None)
+        roles = infer_roles(with_finite_times(as_batch(self._study)), self.outline, self.computed)
         within = changed_within_runs(self._study, (*roles.reactants, *roles.modifiers))
         return replace(roles, modifiers={**roles.modifiers, **within})
 

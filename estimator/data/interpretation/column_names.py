@@ -46,6 +46,18 @@ def is_catalyst(name: str) -> bool:
     return name.lower() in ("cat", "cat.") or name.lower().startswith(("catalys", "katalys"))
 
 
+def is_enzyme(name: str) -> bool:
+    return name in ("E", "Et", "E_t", "ET") or name.lower().startswith("enz")
+
+
+def is_inhibitor(name: str) -> bool:
+    return name == "I" or name.lower().startswith("inh")
+
+
+def is_product(name: str) -> bool:
+    return name in ("P", "R") or name.lower().startswith("product")
+
+
 def is_transmittance(column: str) -> bool:
     return column.lower().startswith(("transmittance", "transmission"))
 

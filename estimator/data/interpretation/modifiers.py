@@ -11,7 +11,7 @@ from estimator.data.vessel import Vessel
 
 _SAME_PH = 0.15  # a buffer made twice differs by less
 _SAME_LEVEL = 0.95  # of the highest: weighing explains the rest
-_IDLE_BLANK = 0.08  # of the other runs' progress: a blank that makes less has not reacted
+IDLE_BLANK = 0.08  # of the other runs' progress: a blank that makes less has not reacted
 
 
 def levels(runs: Sequence[Protocol], name: str) -> Floats:
@@ -19,15 +19,24 @@ def levels(runs: Sequence[Protocol], name: str) -> Floats:
     return np.array([quantity.value if quantity else np.nan for quantity in stated])
 
 
+def varies(name: str, values: Floats) -> bool:
+    """Whether the levels that are stated differ by more than making them up twice would."""
+    values = values[~np.isnan(values)]
+    if is_acidity(name):
+        return bool(np.ptp(values) > _SAME_PH)
+    return bool(0 <= values.min() < _SAME_LEVEL * values.max())
+
+
 def find_modifiers(study: Study, reactants: Collection[str]) -> dict[str, str]:
     """Each varying condition or unmeasured charge, as "acidity", "order", "catalyst", "promoter" or "inhibitor"."""
     found = {}
     for name in (name for name in study.names if name not in (*reactants, *study.columns)):
         values = levels(study.runs, name)
+        if np.isnan(values).any() or not varies(name, values):
+            continue
         if is_acidity(name):
-            if np.ptp(values) > _SAME_PH:
-                found[name] = "acidity"
-        elif 0 <= values.min() < _SAME_LEVEL * values.max():
+            found[name] = "acidity"
+        else:
             found[name] = "order" if values.min() > 0 else _judged_by_blank(study, values)
     return found
 
@@ -60,7 +69,7 @@ def _judged_by_addition(runs: Sequence[Run], name: str) -> str:
             if 0 < gap < len(speeds):
                 before += abs(values[gap] - values[max(gap - 3, 0)]) / (times[gap] - times[max(gap - 3, 0)])
                 after += speeds[gap : gap + 2].max()
-    if before <= _IDLE_BLANK * after or is_catalyst(name):
+    if before <= IDLE_BLANK * after or is_catalyst(name):
         return "catalyst"
     return "promoter" if before < after else "inhibitor"
 
@@ -69,7 +78,7 @@ def _judged_by_blank(study: Study, values: Floats) -> str:
     horizon = min(max(series.times.max(initial=0) for series in run.series) for run in study.runs)
     moved = np.array([_movement(run, horizon) for run in study.runs])
     blank, others = moved[values == 0].mean(), moved[values > 0].mean()
-    if blank < _IDLE_BLANK * others:
+    if blank < IDLE_BLANK * others:
         return "catalyst"
     return "promoter" if blank < others else "inhibitor"
 

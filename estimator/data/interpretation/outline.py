@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from estimator.data import units
 from estimator.data.interpretation.column_names import converted_species, is_acidity, is_total_pressure, yielded_species
-from estimator.data.study import Protocol, Study
+from estimator.data.study import Protocol, Run, Study, is_rate, rated_species
 
 LARGEST_FRACTION = 1.5  # noise can take a fraction past 1, but not this far
 
@@ -23,9 +23,12 @@ class Column(NamedTuple):
 
 
 class Meaning(NamedTuple):
-    """What a column is. A conversion or a yield may name the species it is `of`. `whole` is what all of it reads."""
+    """What a column is.
 
-    kind: Literal["species", "signal", "share", "conversion", "yield", "pressure", "condition", "unknown"]
+    A conversion, yield or rate may name the species it is `of`. `whole` is what all of it reads.
+    """
+
+    kind: Literal["species", "signal", "share", "conversion", "yield", "pressure", "rate", "condition", "unknown"]
     of: str = ""
     whole: float = 1
 
@@ -55,6 +58,22 @@ class Outline:
     def names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((*self.columns, *self.stated_units)))
 
+    @cached_property
+    def rates(self) -> tuple[str, ...]:
+        """The columns of initial rates."""
+        return tuple(filter(is_rate, self.columns))
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether anything but initial rates is read."""
+        return not self.rates or len(self.rates) < len(self.columns)
+
+    @cached_property
+    def stated_with_rates(self) -> frozenset[str]:
+        """The species whose concentration goes with every initial rate."""
+        runs = [run for run in self.protocols if not (isinstance(run, Run) and run.is_timed)]
+        return frozenset(name for name in self.stated_units if all(name in run.initial for run in runs))
+
     def meaning(self, column: str, species: Collection[str]) -> Meaning:
         """What the column is to a model with these species: `X_A` is a conversion only where A is one and it is not."""
         unit, largest = self.columns[column]
@@ -62,6 +81,8 @@ class Outline:
             if whole := self.shares(species).get(column):
                 return Meaning("share", whole=whole)
             return Meaning("signal" if column in self.detected(species) else "species")
+        if (named := rated_species(column)) is not None:
+            return Meaning("rate", named)
         if is_total_pressure(column):
             return Meaning("pressure")
         if not units.is_amount(unit):

@@ -1,6 +1,6 @@
 """Which columns are reactants, intermediates and products, worked out from the data."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,6 +35,8 @@ class Roles:
     "pressure", "falling" or "rising". `modifiers` are the conditions that differ between runs, and the way each acts.
     A product may be an intermediate that has yet to fall: see `trends.earliness`, and for a lone one `runs_ahead`.
     `key_charged` says that some run states its charge of the key reactant.
+    The study has initial `rates`, is `timed`, or both. `inhibitors` are the modifiers that initial rates show to be so.
+    `simple_orders` are read off a table with one rate for each order and one more, as in a textbook's exercise.
     """
 
     reactants: tuple[str, ...]
@@ -48,6 +50,10 @@ class Roles:
     runs_ahead: bool = False
     key_charged: bool = False
     findings: tuple[Finding, ...] = ()
+    rates: bool = False
+    timed: bool = True
+    inhibitors: tuple[str, ...] = ()
+    simple_orders: Mapping[str, float] = field(default_factory=dict)
 
 
 def infer_roles(study: Study, outline: Outline, computed: Computed) -> Roles:
@@ -83,7 +89,7 @@ def infer_roles(study: Study, outline: Outline, computed: Computed) -> Roles:
     key, others = reactants[0], [*reactants[1:], *middle, *rising]
     if courses:  # species say more than their total does
         signals = {name: kind for name, kind in signals.items() if kind != "pressure"}
-    findings = [_cast(study, reactants, middle, rising), *(_taken_as(*signal, key) for signal in signals.items())]
+    findings = [cast(study, reactants, middle, rising), *(_taken_as(*signal, key) for signal in signals.items())]
     if flat := [name for name in columns if name not in moving]:
         findings.append(assumption("columns-flat", columns=flat))
     if aside:
@@ -165,8 +171,9 @@ def _starts_above_zero(run: Run, name: str) -> bool:
     return series is not None and trends.reads_above_zero_at_start(series)
 
 
-def _cast(study: Study, reactants: list[str], middle: list[str], products: list[str]) -> Finding:
-    named = [name if name in study.columns else assumption("roles-unmeasured", species=name) for name in reactants]
+def cast(study: Study, reactants: Sequence[str], middle: Sequence[str], products: Sequence[str]) -> Finding:
+    known = {*study.columns, *(name for run in study.runs if not run.is_timed for name in run.initial)}
+    named = [name if name in known else assumption("roles-unmeasured", species=name) for name in reactants]
     groups = {"reactant": named, "intermediate": middle, "product": products}
     parts = [assumption("roles-group", role=role, species=group) for role, group in groups.items() if group]
     return assumption("roles-assumed", groups=parts)

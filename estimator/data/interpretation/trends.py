@@ -1,12 +1,13 @@
 """What the readings say before any model is fitted: how noisy they are, where they start and which way they go."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from estimator.data import units
-from estimator.data.study import Floats, Run, Series, Study
+from estimator.data.interpretation.column_names import converted_species
+from estimator.data.study import Floats, Quantity, Run, Series, Study
 
 _MAD_TO_SD = 1.48  # for normal noise
 # The noise of a few readings is itself rough, so a multiple of it is held between two shares of the column's size.
@@ -15,6 +16,8 @@ _HUMP = 4, 0.2, 0.35
 _DENSE, _BINS = 30, 20  # beyond this many times the extremes are noise, so a trace is averaged into bins
 _PLAIN_MOVE, _PLAIN_MOVE_OF_FEW = 0.3, 0.03  # shares of the size that need no test; four times allow hardly any
 _SIGNIFICANCE = 0.02  # how often a flat column may pass for a moving one
+_LONG_AFTER = 10  # times the length of a run
+_DOUBLING = 10  # kelvin for each doubling of a rate, by the rule of thumb: only the order of the runs rests on it
 _RECEDING = 0.05  # of the rise: lenient, as it only decides where `series` puts a lone product
 
 
@@ -22,6 +25,17 @@ def profile(series: Series) -> tuple[Floats, Floats]:
     """The distinct times and the mean reading at each. A reading below a limit counts as zero."""
     times, where = np.unique(series.times, return_inverse=True)
     return times, np.bincount(where, np.where(series.below_limit, 0.0, series.values)) / np.bincount(where)
+
+
+def with_finite_times(study: Study) -> Study:
+    """The study with each reading at infinity moved to long after its run's last, for judging shapes by eye."""
+    if all(np.isfinite(series.times).all() for run in study.runs for series in run.series):
+        return study
+    longest, runs = max(run.duration for run in study.runs) or 1.0, []
+    for run in study.runs:
+        late = _LONG_AFTER * (run.duration or longest)
+        runs.append(replace(run, series=tuple(replace(s, times=np.minimum(s.times, late)) for s in run.series)))
+    return replace(study, runs=tuple(runs))
 
 
 def charge_as_read(run: Run, series: Series) -> float | None:
@@ -35,7 +49,7 @@ def charge_as_read(run: Run, series: Series) -> float | None:
 
 def rough_noise(series: Series) -> float:
     """The scatter about a parabola through neighbouring readings; too large rather than too small, or infinite."""
-    times, values = profile(series)
+    times, values = profile(series.select(np.isfinite(series.times)))
     if len(times) < 4:
         return np.inf
     windows = np.lib.stride_tricks.sliding_window_view(times / np.ptp(times), 4)
@@ -96,8 +110,26 @@ def column_in_runs(study: Study, name: str) -> list[tuple[Run, Series]]:
     found = [(run, series) for run in study.runs if (series := run.column(name)) is not None and len(series.times)]
     if len(found) < 2 or any(course(run, series) for run, series in found):
         return found
+    return [(found[0][0], _as_one_run(found))]
+
+
+def _as_one_run(found: list[tuple[Run, Series]]) -> Series:
+    """Runs that were read once: a warmer one counts as a longer one, and what the reaction makes begins at zero."""
+    name, unit = found[0][1].name, found[0][1].unit
     times, values = np.hstack([profile(series) for _, series in found])
-    return [(found[0][0], Series.of(name, found[0][1].unit, times, values))]
+    if all(run.temperature for run, _ in found):
+        kelvin = np.array([run.temperatures.mean() for run, _ in found])
+        times = times * 2 ** ((kelvin - kelvin.max()) / _DOUBLING)
+    is_share = converted_species(name, found[0][0].initial) is not None or units.kind(unit) == "percent"
+    charges = np.array([next(iter(run.initial.values()), Quantity(0.0)).value for run, _ in found])
+    if not is_share and (charges > 0).all():
+        values = values * charges[0] / charges
+    order = np.argsort(times, kind="stable")
+    early, late = (values[half].mean() for half in np.array_split(order, 2))
+    falls = np.ptp(times) > 0 and late < early
+    if times.min() > 0 and (is_share or charges.any()) and not falls:
+        times, values = np.r_[0.0, times], np.r_[0.0, values]
+    return Series.of(name, unit, times, values)
 
 
 def summed_course(study: Study, name: str) -> Course:

@@ -38,7 +38,7 @@ def in_common_units(study: Study) -> Study:
     charges = {name: common(unit) for name, unit in stated.items()}
     charges |= {name: unit for name, unit in columns.items() if unit and name not in detected}
     conditions = _first_units((name, q.unit) for run in study.runs for name, q in run.conditions.items())
-    time_unit = study.runs[0].time_unit
+    time_unit = next((run for run in study.runs if run.is_timed), study.runs[0]).time_unit
 
     def charge(run: Run, name: str, given: Quantity) -> Quantity:
         own = run.column(name)
@@ -115,7 +115,7 @@ def _series(series: Series, run: Run, time_unit: str, unit: str) -> Series:
     values = _converted(series.values, series.unit, unit, run, series.name)
     size = convert(1.0, series.unit, unit) - convert(0.0, series.unit, unit)  # a deviation has no offset
     values = series.values * size if _DIFFERENCE.match(series.name) else values
-    times = _converted(series.times, run.time_unit, time_unit, run, "time")
+    times = _converted(series.times, run.time_unit, time_unit, run, "time") if run.is_timed else series.times
     if series.calibration:
         series = replace(series, calibration=series.calibration.scaled(size))
     return replace(series, unit=unit, times=times, values=values, sd=series.sd if size == 1 else series.sd * size)

@@ -7,10 +7,12 @@ from itertools import combinations, islice
 import numpy as np
 
 from estimator.catalogue.laws import law_findings
+from estimator.data import units
 from estimator.data.interpretation import interpret
 from estimator.data.interpretation.column_names import converted_species
 from estimator.data.interpretation.outline import LARGEST_FRACTION
 from estimator.data.interpretation.trends import charge_as_read
+from estimator.data.study import is_rate, rated_species
 from estimator.findings import Finding, assumption, remark, warning
 from estimator.inference.diagnostics.notation import about_the_notation
 from estimator.kinetics.expressions.parser import write_expression
@@ -18,6 +20,7 @@ from estimator.kinetics.expressions.tree import Number, names
 from estimator.kinetics.eyring import entropy_label
 from estimator.kinetics.law import spans_temperatures
 from estimator.kinetics.model import TEMPERATURE
+from estimator.kinetics.rates import is_formed
 from estimator.simulation.initial_conditions import stated_charge
 from estimator.statistics.setup import Setup, problem_of
 from estimator.statistics.starting_values import unchecked_zeros
@@ -43,6 +46,7 @@ def assumptions(setup: Setup) -> Iterator[Finding]:
             yield assumption("read-as-response", name=name, signal=write_expression(law.signals[name]))
     if shares := [name for name in outline.shares(law.model.species) if name not in law.model.observed]:
         yield assumption("read-as-share", key=law.model.key_reactant, names=shares)
+    yield from _about_the_rates(setup)
     if zeros := unchecked_zeros(law, problem.runs):
         yield assumption("starts-at-zero", names=zeros)
     if law.activated:
@@ -74,6 +78,30 @@ def _uncounted(setup: Setup) -> Iterator[Finding]:
         yield assumption("undefined-at-start", names=list(columns), count=len(undefined))
     if repeats := len(setup.uncounted) - len(undefined):
         yield assumption("starts-not-counted", count=repeats)
+
+
+def _about_the_rates(setup: Setup) -> Iterator[Finding]:
+    law, model = setup.problem.law, setup.model
+    rates = {
+        name: unit for name, unit in zip(setup.columns, setup.problem.readings.units, strict=True) if is_rate(name)
+    }
+    for column in (name for name in rates if name not in model.observed):
+        species = rated_species(column) or ""
+        if species not in model.species and len(model.reactions) == 1:
+            yield assumption("rate-of-reaction", column=column)
+        else:
+            species = species if species in model.species else model.key_reactant
+            code = "rate-of-formation" if is_formed(model, species) else "rate-of-loss"
+            yield assumption(code, column=column, species=species)
+        if (units.rate_factor(rates[column], law.concentration_unit, law.time_unit) or 1) != 1:
+            yield assumption(
+                "rate-converted", unit=rates[column], concentration=law.concentration_unit, time=law.time_unit
+            )
+    if law.rate_unit:
+        yield assumption("rate-in-own-unit", unit=law.rate_unit)
+    made = [name for name in model.formed if any(name in step.reactants for step in model.reactions)]
+    if rates and (unseen := sorted({*made} - interpret(setup.study).outline.stated_with_rates)):
+        yield warning("rate-at-mixing", names=unseen)
 
 
 def cautions(setup: Setup) -> Iterator[Finding]:

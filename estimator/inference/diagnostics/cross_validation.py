@@ -41,7 +41,7 @@ def leave_runs_out(components: VarianceComponents, rng: np.random.Generator) -> 
         return ()
     found = []
     for index, run in enumerate(problem.runs):
-        if (rows := readings.run == index).any():
+        if run.is_timed and (rows := readings.run == index).any():
             columns = tuple(readings.columns[column] for column in readings.column[rows])
             read = readings.time[rows], readings.value[rows], tuple(readings.below_limit[rows].tolist())
             found.append(LeftOutRun(run.name, columns, *read, *bands[:, rows]))
@@ -53,7 +53,7 @@ def stray_run(fit: Fit, left_out: Sequence[LeftOutRun]) -> Iterator[Finding]:
 
     Readings of a run stray together, so one good run in twenty does that too. The miss must also be large.
     """
-    strays = [run for run in left_out if run.inside < len(run.values) / 2]
+    strays = [run for run in left_out if run.inside < len(run.values) / 2 and len({*run.times}) > 1]
     if len(strays) != 1 or len(left_out) < 3 or any(check.name == "odd run" and check.finding for check in fit.checks):
         return
     run, ranges = strays[0], dict(zip(fit.columns, fit.readings.ranges, strict=True))

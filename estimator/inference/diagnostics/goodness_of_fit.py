@@ -7,6 +7,7 @@ import numpy as np
 
 from estimator.data.study import Floats
 from estimator.inference.diagnostics.misfit import Discrepancy, discrepancy, relative_misfit
+from estimator.inference.diagnostics.rate_pattern import systematic_size
 from estimator.inference.diagnostics.residual_tests import check_fit
 from estimator.inference.diagnostics.run_effects import odd_run, pattern_in_rates, prior_conflict, shared_offsets
 from estimator.inference.optimize.objective import Points
@@ -37,11 +38,13 @@ def under_independent_noise(setup: Setup, best: Points) -> GoodnessOfFit:
     if setup.noise == OWN_NOISE:  # its levels are the model's own constants, and are given at the maximum as all are
         unbiased = 1.0
     levels = setup.likelihood.parameters.values_by_name(best.levels)
+    checks = check_fit(problem, setup.likelihood, best.at[0], best.levels[0], lenient=setup.variation != "none")
     return GoodnessOfFit(
         log_likelihood=float(best.log_density[0]),
         levels={name: float(level[0]) * unbiased for name, level in levels.items()},
         misfit=relative_misfit(readings, readings.value - problem.predict_optimum(best.at[0])[0]),
-        checks=check_fit(problem, setup.likelihood, best.at[0], best.levels[0]),
+        checks=checks,
+        systematic_misfit=systematic_size(checks) if setup.variation != "none" else 0.0,
         influence=np.empty((len(problem.parameters.shared), 0)),
         run_effects=np.empty((len(problem.runs), 0)),
     )
@@ -58,6 +61,7 @@ def under_variation(candidate: Candidate, best: Points, tested: bool) -> Goodnes
     if not off.check.rejects:
         off = pattern_in_rates(components.linear) or off
     levels = setup.likelihood.parameters.values_by_name(sizes.levels)
+    of_residuals = check_fit(setup.problem, setup.likelihood, best.at[0], sizes.levels[0], expansion.predicted)
     return GoodnessOfFit(
         log_likelihood=float(setup.mixed.filter(expansion, replace(sizes, sd=None)).log_density.sum()),
         levels={name: float(level[0]) for name, level in levels.items()},
@@ -67,10 +71,10 @@ def under_variation(candidate: Candidate, best: Points, tested: bool) -> Goodnes
             *shared_offsets(components.linear),
             *odd_run(components.linear),
             *prior_conflict(components.linear, best.at, effects[0]),
-            *check_fit(setup.problem, setup.likelihood, best.at[0], sizes.levels[0], expansion.predicted),
+            *of_residuals,
         ),
         influence=off.influence,
         run_effects=effects[0],
         variation=effect_sizes(components.linear.mixed, components.errors),
-        systematic_misfit=off.size,
+        systematic_misfit=max(off.size, systematic_size(of_residuals)),
     )

@@ -92,9 +92,9 @@ def _confounded(problem: Problem, loose: Sequence[str]) -> Iterator[tuple[list[s
 def _telling_species(problem: Problem, members: Sequence[str], values: Mapping[str, Floats]) -> Finding | None:
     """Advice to measure the unmeasured species on which the acceptable fits disagree."""
     hidden = [name for name in problem.law.model.species if name not in problem.readings.columns]
-    times = np.linspace(0, problem.readings.time.max(), 12)
+    times = np.linspace(0, problem.duration, 12)
     telling = []
-    if hidden and len(values[members[0]]) > 2:
+    if hidden and not problem.readings.is_rate.all() and len(values[members[0]]) > 2:
         curves = np.nan_to_num(forecast(problem, values, problem.runs[0], times, hidden))
         for index, name in enumerate(hidden):
             curve: Floats = np.asarray(curves[index])

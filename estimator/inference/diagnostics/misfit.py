@@ -97,13 +97,13 @@ def _shapes(linear: LinearisedModel) -> tuple[Floats, Ints]:
     law, (times, point) = mixed.problem.law.scaled, readings.schedule
     simulator = Simulator(law, readings.runs, times, [conversion(law.model.key_reactant)])
     converted = np.abs(simulator(*mixed.inputs(expansion.at, expansion.effects), 1e-6)[0, 0, point])
-    elapsed = readings.time / np.array([own.max(initial=0) or 1.0 for own in times])[readings.run]
+    elapsed = np.minimum(readings.time / np.array([run.duration or 1.0 for run in readings.runs])[readings.run], 1.0)
     converted = np.where(np.isfinite(converted), converted, elapsed)
     progress = _BY_CONVERSION * converted / (converted.max() or 1.0) + (1 - _BY_CONVERSION) * elapsed
     starts, series = np.flatnonzero(readings.begins_series), np.cumsum(readings.begins_series) - 1
     height = (np.maximum.reduceat(readings.value, starts) - np.minimum.reduceat(readings.value, starts))[series]
     shapes, owner = [np.empty((0, len(readings)))], []
-    for column in np.unique(readings.column[~readings.below_limit]):
+    for column in np.unique(readings.column[~readings.below_limit & ~readings.is_rate]):
         rows = (readings.column == column) & ~readings.below_limit
         degree = next(degree for least, degree in _DEGREES if rows.sum() >= least)
         weight = rows * (height if height[rows].any() else 1.0)

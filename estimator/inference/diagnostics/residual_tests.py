@@ -10,6 +10,7 @@ from estimator.data.study import Floats
 from estimator.findings import warning
 from estimator.inference.diagnostics.jumps import undeclared_jumps
 from estimator.inference.diagnostics.mass_balance import mass_balance, restated_columns
+from estimator.inference.diagnostics.rate_pattern import pattern_in_settings
 from estimator.inference.diagnostics.residuals import LEVEL, Residuals, group_numbers, judged, orthonormal_basis
 from estimator.inference.results import Check
 from estimator.statistics.likelihood.independent import Likelihood
@@ -20,11 +21,17 @@ _SOLVER_ERROR = 1e-5  # of a column's size: residuals below this leave nothing t
 
 
 def check_fit(
-    problem: Problem, likelihood: Likelihood, at: Floats, levels: Floats, with_effects: Floats | None = None
+    problem: Problem,
+    likelihood: Likelihood,
+    at: Floats,
+    levels: Floats,
+    with_effects: Floats | None = None,
+    lenient: bool = True,
 ) -> tuple[Check, ...]:
     """All tests that the data allow, at the best coordinates and levels.
 
     Predictions `with_effects` of each run leave out the tests that take readings as independent, and reject nothing.
+    For `lenient`, see `pattern_in_settings`.
     """
     readings, independent = problem.readings, with_effects is None
     predicted = problem.predict_optimum(at) if with_effects is None else with_effects
@@ -37,8 +44,11 @@ def check_fit(
     residuals = Residuals(readings.select(keep), raw[keep], likelihood.distribution.normal_scores(z[keep]), slopes)
     if residuals.spare < 1:
         return ()
-    checks = [*_trends(residuals), *_replicates(residuals), *_odd_run(residuals)] if independent else []
-    checks = [*undeclared_jumps(readings, raw), *checks]
+    checks = [*undeclared_jumps(readings, raw), *pattern_in_settings(residuals, lenient)]
+    if independent and not readings.is_rate.all():
+        checks += [*_trends(residuals), *_replicates(residuals), *_odd_run(residuals)]
+    elif independent and not lenient:  # replicates that share one dilution agree better than the settings do
+        checks += _replicates(residuals)
     checks += [*_outliers(residuals), *restated_columns(residuals), *mass_balance(problem, at, residuals)]
     if likelihood.stated.all():
         squares = residuals.z @ residuals.z
@@ -91,7 +101,7 @@ def _replicates(residuals: Residuals) -> Iterator[Check]:
 def _odd_run(residuals: Residuals) -> Iterator[Check]:
     """Whether one run would rather have constants of its own."""
     readings = residuals.readings
-    runs = np.unique(readings.run)
+    runs = np.array([run for run in np.unique(readings.run) if not readings.runs[run].is_read_once])
     if len(runs) < 2:
         return
     chances = []

@@ -51,7 +51,7 @@ def posterior_of(
 
 def cross_validated(posterior: Posterior, candidate: Candidate) -> Posterior:
     """With each run predicted from the others, where that can be computed."""
-    if len(posterior.runs) < 2:
+    if sum(run.is_timed for run in posterior.runs) < 2:
         return posterior
     try:
         left_out = leave_runs_out(candidate.components, generator(candidate.seed, "left out"))

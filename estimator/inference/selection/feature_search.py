@@ -12,6 +12,8 @@ import numpy as np
 from scipy import special
 
 from estimator import progress
+from estimator.catalogue.features import INHIBITION
+from estimator.catalogue.laws import law_named
 from estimator.catalogue.variants import Variant, is_distinct, neighbours, split
 from estimator.data.interpretation.roles import Roles
 from estimator.errors import EstimatorError
@@ -40,9 +42,9 @@ _WORSE_RESIDUALS = 0.25  # in log likelihood for each reading: no variation betw
 
 
 def log_prior(name: str) -> float:
-    """The log of a model's odds in the search, before the data."""
+    """The log of a model's odds in the search, before the data. That there is an inhibitor is known by then."""
     variant = split(name)
-    return math.log(_ODDS) * (len(variant.features) + variant.spec.further) if variant else 0.0
+    return math.log(_ODDS) * (len(variant.features.keys() - {INHIBITION}) + variant.spec.further) if variant else 0.0
 
 
 def with_features(candidates: Candidates, roles: Roles, build: Callable[[str], Model]) -> Candidates:
@@ -63,7 +65,7 @@ def with_features(candidates: Candidates, roles: Roles, build: Callable[[str], M
         moved = set[str]()
         for parent in search.promising():
             if parent.name not in moved:
-                variants = [Variant(one.name, _variant(parent.name).features) for one in plain]
+                variants = [Variant(_variant(one.name).law, _variant(parent.name).features) for one in plain]
                 names = [one.name for one in variants if one.is_possible and is_distinct(one, roles)]
                 search.add(names, parent)
                 moved.update(names)
@@ -119,6 +121,11 @@ class _Search:
     def ranked(self) -> list[Candidate]:
         return sorted(self.fitted.values(), key=_score, reverse=True)
 
+    def _plainest(self, name: str) -> Candidate:
+        """The best form of a variant's law among those that the search began with."""
+        own = (one for one in self.ranked() if one.name not in self.tried and law_named(one.name) == law_named(name))
+        return next(own)
+
     def features(self) -> dict[str, float]:
         """The probability of each feature that could be fitted, by the rough evidence."""
         shares = dict(zip(self.fitted, special.softmax([_score(one) for one in self.fitted.values()]), strict=True))
@@ -133,7 +140,7 @@ class _Search:
         ranked = self.ranked()
         variants = [one for one in ranked if one.name in self.tried]
         near = [one for one in variants if _score(one) > _score(ranked[0]) - _NEAR]
-        gaining = [one for one in variants if _score(one) > _score(self.fitted[_variant(one.name).law]) + _NEAR]
+        gaining = [one for one in variants if _score(one) > _score(self._plainest(one.name)) + _NEAR]
         close = [one for one in gaining if _score(one) > _score(ranked[0]) - 2 * _WINDOW]
         return list(dict.fromkeys([*near, *close]))[:2]
 
@@ -148,7 +155,7 @@ class _Search:
         def fitted(name: str) -> Candidate | None:
             try:
                 with progress.about(name):
-                    return self._near(self._build(name), parent, self.fitted[_variant(name).law], leader)
+                    return self._near(self._build(name), parent, self._plainest(name), leader)
             except (EstimatorError, np.linalg.LinAlgError):
                 return None  # a variant that these data cannot carry is no rival
 
@@ -183,7 +190,7 @@ class _Search:
         problem, parameters = setup.binned.problem, setup.problem.parameters
         if problem.degrees_of_freedom < _LEAST_SPARE:
             raise EstimatorError("Too few readings for this variant.")
-        known = parent.values if _variant(parent.name).law == law.name else parent.values | law.values
+        known = parent.values if _variant(parent.name).law == _variant(law.name).law else parent.values | law.values
         rng = generator(parent.seed, model.name)
         offsets = np.column_stack([rng.permutation(_OFFSETS) for _ in parameters.names])
         guesses = parameters.values_by_name(parameters.prior.centre + offsets * parameters.prior.spread)

@@ -58,7 +58,7 @@ class Networks:
 
 def worth_searching(roles: Roles) -> bool:
     count = len(roles.reactants) + len(roles.intermediates) + len(roles.products)
-    return (count >= 3 or bool(roles.intermediates)) and count <= MOST_SPECIES and not roles.signals
+    return (count >= 3 or bool(roles.intermediates)) and count <= MOST_SPECIES and not (roles.signals or roles.rates)
 
 
 def search_networks(roles: Roles, like: Setup, noise: str, seed: int) -> Networks:

@@ -1,6 +1,7 @@
 """Columns that are named after another and say how well that one is known, such as `yerr`, `dA` and `A_var`."""
 
 import re
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +17,13 @@ _DOUBTFUL = re.compile(r"[dDΔ∆δuse]|(?i:delta|dev|noise|se|tol|pm)")
 _SMALL = 0.25  # of the largest reading: an error bar is smaller
 
 
-def with_error_bars(numbers: list[Numbers], time: str, context: Context) -> list[Numbers]:
-    """Make deviations of the error bars and variances, and leave the weights out. `time` is that column's name."""
+def with_error_bars(numbers: list[Numbers], time: str, context: Context, spared: Container[int] = ()) -> list[Numbers]:
+    """Make deviations of the error bars and variances, and leave the weights out.
+
+    `time` is that column's name. The columns in the `spared` places are known to hold readings.
+    """
     measured, weights = measured_among(numbers), []
-    for one in (one for one in measured if not one.column.declared):
+    for one in (one for one in measured if not one.column.declared and one.column.index not in spared):
         others = [other for other in measured_among(numbers) if other is not one and other not in weights]
         if not others or (one.values < 0).any():
             continue

@@ -32,7 +32,7 @@ def read_columns(table: RawTable, context: Context) -> list[Column]:
     """Every column that has a header or content."""
     kinds = table.grid.kinds[table.rows, table.span]
     counts = {at: np.bincount(kinds[:, at - table.columns.start], minlength=CLOCK + 1) for at in table.columns}
-    columns = [_with_options(column, table, context) for column in headed_columns(table)]
+    columns = [with_options(column, table, context) for column in headed_columns(table)]
     columns = with_event_roles(columns, table.is_export)
     checked, detached = [], False
     for column in columns:
@@ -44,10 +44,13 @@ def read_columns(table: RawTable, context: Context) -> list[Column]:
     if table.is_export:
         return checked
     checked = without_lookalikes(_time_parts(checked), table, context)
-    return _runs_in_headers(_without_derived(_charges(_replicates(with_transforms(checked)))), table, context)
+    checked = _charges(_replicates(with_transforms(checked)))
+    if len(table.rows) > 1 and len({table.grid.text(row, table.time) for row in table.rows[:1000]} - {""}) == 1:
+        checked = _settings_of_one_moment(checked)
+    return _runs_in_headers(_without_derived(checked), table, context)
 
 
-def _with_options(column: Column, table: RawTable, context: Context) -> Column:
+def with_options(column: Column, table: RawTable, context: Context) -> Column:
     options, place = context.options, table.grid.column_name(column.index)
     if column.role == "measured" and not column.run and names_a_run(column.text):
         column = replace(column, name="", unit="", run=column.text)
@@ -188,6 +191,19 @@ def _charges(columns: list[Column]) -> list[Column]:
         elif column.role == "initial" and column.text[:2] in ("C₀", "c₀") and column.name not in names:
             column = replace(column, name="")
         result.append(column)
+    return result
+
+
+def _settings_of_one_moment(columns: list[Column]) -> list[Column]:
+    """Where all rows have one time, nothing can prove constant within a run, and only a name tells a setting."""
+    result = list(columns)
+    for at, column in enumerate(columns):
+        if column.role != "measured" or column.declared or sum(c.role == "measured" for c in result) < 2:
+            continue
+        if charged := re.fullmatch(r"(.*[^\d_ ])[_ ]?0", column.name):
+            result[at] = replace(column, name=charged[1], role="initial")
+        elif words.CONDITION.search(column.word) and not words.ALWAYS_MEASURED.search(column.word):
+            result[at] = replace(column, role="condition")
     return result
 
 

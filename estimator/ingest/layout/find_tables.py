@@ -12,6 +12,7 @@ from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import CLOCK, EMPTY, GAP, NUMBER, TEXT, TIMED
 from estimator.ingest.formats.grid import Grid
 from estimator.ingest.layout.named_tables import run_names
+from estimator.ingest.layout.rate_tables import find_rate_tables, is_summary, without
 from estimator.ingest.layout.stated import from_lines
 from estimator.ingest.layout.table_body import COMMENT, RawTable, is_run_title, read_body
 
@@ -30,6 +31,20 @@ class _Start:
 
 
 def find_tables(grid: Grid, context: Context) -> list[RawTable]:
+    """The tables of readings against time, and then those of initial rates."""
+    if rates := find_rate_tables(grid, context):
+        timed = _timed_tables(without(grid, rates), context)
+        if not timed or not any(map(is_summary, rates)):
+            return [*timed, *rates]
+    tables = _timed_tables(grid, context)
+    if any(parse_header(one.grid.text(one.header[0], one.time)).role != "measured" for one in tables):
+        return tables
+    if across := find_rate_tables(grid.turned(), context):
+        context.note(grid.name, "read with the rates running across the columns.")
+    return [*across] or tables
+
+
+def _timed_tables(grid: Grid, context: Context) -> list[RawTable]:
     """The tables with time running down or, failing that, with time running across."""
     if not grid.cells.size:
         return []

@@ -189,7 +189,9 @@ def _levels(one: Numbers, runs: Labels, times: Floats, species: Ints, named: boo
         return None
     if column.role in ("temperature", "measured") and not _separates(codes, runs, times, species):
         clashes = _distinct(runs.codes, species, codes, times) > _distinct(runs.codes, species, times)
-        if column.role == "measured" or not clashes:
+        # A log runs forward from the start. Rows that do not were each held at their temperature, and read once.
+        screened = not named and times.min() > 0 and (np.diff(times)[np.diff(codes) != 0] < 0).any()
+        if column.role == "measured" or not (clashes or screened):
             return None
     prefix = {"temperature": "", "initial": f"{column.name}0="}.get(column.role, f"{column.name}=")
     return Labels(codes, [f"{prefix}{level:.10g} {column.unit}".strip() for level in levels])

@@ -6,6 +6,7 @@ from estimator.errors import EstimatorError
 from estimator.ingest.columns.header_cell import parse_header
 from estimator.ingest.formats.cells import CLOCK, NUMBER, TEXT
 from estimator.ingest.formats.grid import Grid, shortened
+from estimator.ingest.layout.rate_tables import RateTable
 from estimator.ingest.layout.table_body import RawTable
 from estimator.ingest.remedies import Refusal, Remedy
 from estimator.wording import listed
@@ -17,6 +18,8 @@ _RISING = 0.7  # the share of its steps in which a time goes on or stands; it fa
 
 def nothing_read(file: str, sheets: list[tuple[Grid, list[RawTable]]]) -> EstimatorError:
     """The error for a file in whose sheets no readings against time were found."""
+    if any(isinstance(table, RateTable) for _, tables in sheets for table in tables):
+        return EstimatorError(f"{file} has concentrations but no rates. Fill those in, then ingest it.")
     if any(tables for _, tables in sheets):
         return EstimatorError(f"{file} has times but no readings. Fill in the measured columns, then ingest it.")
     grids = [grid for grid, _ in sheets if grid.kinds.any()]
@@ -38,7 +41,8 @@ def nothing_read(file: str, sheets: list[tuple[Grid, list[RawTable]]]) -> Estima
         f"{grid.name} has no time column among {listed(shortened(parse_header(text).text) for text in texts)}.",
         [Remedy(f"--time-column '{name}'", time_column=name) for name in names[:_OFFERED_COLUMNS]],
         "If one of these is the time, name it with",
-        "Add a column of the times since the reaction began, headed like 'time (min)'.",
+        "Add a column of the times since the reaction began, headed like 'time (min)'; or, if each row is an "
+        "initial rate, head that column 'rate'.",
     )
 
 

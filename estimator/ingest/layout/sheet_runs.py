@@ -16,6 +16,8 @@ from estimator.ingest.columns.roles import UNNAMED, are_wells, read_columns
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import EMPTY
 from estimator.ingest.formats.grid import shortened
+from estimator.ingest.layout.rate_runs import rate_runs
+from estimator.ingest.layout.rate_tables import RateTable
 from estimator.ingest.layout.stated import Stated, from_lines
 from estimator.ingest.layout.table_body import RawTable
 from estimator.ingest.layout.table_runs import table_runs, with_default_unit
@@ -49,6 +51,25 @@ class Found:
 
 def sheet_runs(tables: list[RawTable], context: Context) -> list[Found]:
     """The runs in the tables of one grid."""
+    timed = [table for table in tables if not isinstance(table, RateTable)]
+    rates = [table for table in tables if isinstance(table, RateTable)]
+    if wanted := context.options.tables:
+        _check_numbers(tables, wanted)
+        rates = [table for number, table in enumerate(rates, len(timed) + 1) if number in wanted]
+        timed = timed if min(wanted) <= len(timed) else []
+    if not timed:
+        _note_unused([*rates], context)
+    found = _timed_runs(timed, context) if timed else []
+    return found + [Found(run, not named) for run, named in rate_runs(rates, context)]
+
+
+def _check_numbers(tables: list[RawTable], wanted: tuple[int, ...]) -> None:
+    if missing := [number for number in wanted if not 1 <= number <= len(tables)]:
+        where = tables[0].grid.name
+        raise EstimatorError(f"{where} has no table {missing[0]}. Give --table a number from 1 to {len(tables)}.")
+
+
+def _timed_runs(tables: list[RawTable], context: Context) -> list[Found]:
     blocks = _chosen(tables, context)
     if not blocks:
         return []
@@ -148,8 +169,6 @@ def _with_heading(blocks: list[_Block], runs: list[list[Run]], context: Context)
 def _chosen(tables: list[RawTable], context: Context) -> list[_Block]:
     """Pass over an instrument's own tables, and refuse to guess between tables that have nothing in common."""
     wanted, where = context.options.tables, tables[0].grid.name
-    if missing := [number for number in wanted if not 1 <= number <= len(tables)]:
-        raise EstimatorError(f"{where} has no table {missing[0]}. Give --table a number from 1 to {len(tables)}.")
     numbered = [(number, table) for number, table in enumerate(tables, 1) if not wanted or number in wanted]
     if not wanted:
         numbered = _likely(numbered)

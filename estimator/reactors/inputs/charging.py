@@ -102,9 +102,12 @@ def charges(
 
 
 def _in_first_run(kinetics: Kinetics, name: str, values: Mapping[str, Any]) -> Any:
-    if kinetics.posterior:
-        return kinetics.posterior.problem.initial_conditions(values)[name][:, 0]
-    for run in kinetics.runs[:1]:
+    """In the first that was followed in time. A table of rates has no usual charge of the key reactant."""
+    timed = [index for index, run in enumerate(kinetics.runs) if run.is_timed]
+    first = timed[:1] if timed or name == kinetics.law.model.key_reactant else [0]
+    if kinetics.posterior and first:
+        return kinetics.posterior.problem.initial_conditions(values)[name][:, first[0]]
+    for run in (kinetics.runs[index] for index in first if kinetics.runs):
         if (stated := stated_charge(kinetics.law, run, name)) is not None:
             return stated
         if name in kinetics.law.model.formed:

@@ -109,6 +109,11 @@ def _temperature_unit(study: Study | None) -> str:
 
 def _measures(law: Law, settings: Settings, degrees: str) -> Measures:
     """The settings may name a unit that the runs leave open, but not change one."""
+    if law.rate_unit:
+        raise EstimatorError(
+            f"The rates are in {law.rate_unit}, which does not say how fast a concentration changes: ingest them as a "
+            "concentration per time, in the kind of unit that the concentrations have, or add a time course."
+        )
     chosen = []
     for name, own in (("time_unit", law.time_unit), ("concentration_unit", law.concentration_unit)):
         stated = _named_unit(settings, name)

@@ -55,7 +55,7 @@ class MixedModel:
     def __init__(self, problem: Problem, likelihood: Likelihood, variation: str) -> None:
         self.problem, self.likelihood, readings = problem, likelihood, problem.readings
         self.terms = list(terms_of(problem, variation, lone=len(problem.runs) == 1))
-        self.drifts = variation == "auto" or kinds.DRIFT.name in variation.split(",")
+        self.drifts = (variation == "auto" or kinds.DRIFT.name in variation.split(",")) and not readings.is_rate.all()
         sized = [term.effect for term in self.terms if np.any(term.weight)]
         self.effects = [*dict.fromkeys(sized), *([kinds.DRIFT, kinds.DRIFT_TIME] if self.drifts else [])]
         self.limits: dict[Effect, float] = {}  # on sizes, in place of the effects' own
@@ -67,8 +67,9 @@ class MixedModel:
         self._nonlinear = np.array([bool(term.input) or term.effect is kinds.RESPONSE for term in self.terms], bool)
         begins = readings.begins_series
         series = np.cumsum(begins) - 1
-        lengths = np.maximum.reduceat(readings.time, np.flatnonzero(begins))[series]
-        gaps = np.diff(readings.time, prepend=0.0) / np.where(lengths > 0, lengths, 1.0)
+        lengths = np.maximum.reduceat(readings.finite_time, np.flatnonzero(begins))[series]
+        gaps = np.diff(readings.finite_time, prepend=0.0) / np.where(lengths > 0, lengths, 1.0)
+        begins = begins | np.isinf(readings.time) | readings.is_rate  # these owe nothing to the drift before them
         edges = np.searchsorted(readings.run, np.arange(len(problem.runs) + 1))
         count = np.ones(len(readings)) if readings.count is None else readings.count
         mixture = likelihood.distribution.scale_mixture
@@ -222,7 +223,7 @@ class MixedModel:
             if index in self._by_solving:
                 slopes[:, index] = (copies[1 + self._by_solving.index(index)] - predicted) / _STEP
             elif term.column is None:
-                slopes[:, index] = speed if term.effect is kinds.START else speed * readings.time
+                slopes[:, index] = speed if term.effect is kinds.START else speed * readings.finite_time
             else:
                 slopes[:, index] = (readings.column == term.column) * (
                     predicted if term.effect is kinds.RESPONSE else 1

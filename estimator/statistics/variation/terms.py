@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.data import units
 from estimator.data.interpretation.column_names import is_instrument_signal, is_peak
-from estimator.data.study import Floats
+from estimator.data.study import Floats, is_rate
 from estimator.kinetics.expressions.tree import names
 from estimator.kinetics.law import RATE_FACTOR, charge_factor, dose_factor
 from estimator.statistics.problem import Problem
@@ -33,10 +33,13 @@ def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
     """For a `lone` run, a rate, a baseline or a response of its own is no different from the typical one."""
     law, readings, runs = problem.law, problem.readings, problem.runs
     asked = set(kinds.EFFECTS) if variation == "auto" else set(variation.split(","))
+    timed = np.array([run.is_timed for run in runs])  # how an initial rate differs from the next is its noise
+    if not timed.any():
+        return
     if lone:
         asked -= {kinds.RATE.name, kinds.BASELINE.name, kinds.RESPONSE.name}
     if kinds.RATE.name in asked:
-        yield Term(kinds.RATE, input=RATE_FACTOR)
+        yield Term(kinds.RATE, 1.0 if timed.all() else timed.astype(float), input=RATE_FACTOR)
     for name in problem.parameters.shared.names:
         if law.model.parameter(name).varies and not lone:
             yield Term(kinds.of_constant(name), input=name)
@@ -44,7 +47,7 @@ def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
     for species, (starts,) in problem.initial_conditions(typical).items():
         charges = [run.initial.get(species) for run in runs]
         stated = np.array([charge.sd / charge.value if charge and charge.value else 0.0 for charge in charges])
-        weighed = (starts > 0) & (stated == 0) & (kinds.CHARGE.name in asked)
+        weighed = (starts > 0) & (stated == 0) & timed & (kinds.CHARGE.name in asked)
         weighed[list(problem.estimated.get(species, ()))] = False
         if weighed.any() or stated.any():
             yield Term(kinds.CHARGE, weighed.astype(float), stated, charge_factor(species))
@@ -54,10 +57,11 @@ def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
     if kinds.START.name in asked:
         # A short run is timed more closely, and a shift that suits a long one would not be slight in it.
         own = [np.median(times[times > 0]) if times.any() else np.inf for times in readings.schedule[0]]
-        yield Term(kinds.START, np.minimum(own, problem.scales.time))
-    signals = [index for index in range(len(readings.columns)) if _is_signal(problem, index)]
+        yield Term(kinds.START, np.minimum(own, problem.scales.time) * timed)
+    followed = [index for index, name in enumerate(readings.columns) if not is_rate(name)]
+    signals = [index for index in followed if _is_signal(problem, index)]
     if not signals and variation != "auto":
-        signals = list(range(len(readings.columns)))
+        signals = followed
     if kinds.RESPONSE.name in asked:
         yield from (Term(kinds.RESPONSE, column=index) for index in signals)
     if kinds.BASELINE.name in asked:
