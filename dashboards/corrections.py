@@ -9,7 +9,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from estimator.data.units import parse_quantity
 from estimator.errors import EstimatorError
-from estimator.ingest import ReadOptions
+from estimator.ingest import ReadOptions, parse_wavelengths
 
 from .entries import charges, pairs, quantities, several, whole_numbers
 from .wording import FIELDS
@@ -32,6 +32,10 @@ _USUAL = (
     Field("--condition", "conditions", "pH = 7", quantities),
 )
 _FURTHER = (
+    Field("--peak", "peaks", "A = 4.06; P = 2.82", charges),
+    Field("--internal-standard", "internal_standard", "a peak's name"),
+    Field("--channel", "channel", "FID1, or 254"),
+    Field("--wavelength", "wavelengths", "420; NADH = 340", lambda text: parse_wavelengths(several(text))),
     Field("--time-column", "time_column", "a header, or column 2"),
     Field("--time-unit", "time_unit", "min"),
     Field("--start", "start", "09:25, 90 s, or first"),
@@ -69,7 +73,7 @@ def ask(key: str) -> tuple[Callable[[], ReadOptions], DeltaGenerator]:
     draw(_USUAL, st.columns(4))
     outcome = st.container()
     with st.expander("Correct how the file is read"):
-        cells = [cell for _ in range(5) for cell in st.columns(4)]
+        cells = [cell for _ in range(6) for cell in st.columns(4)]
         draw(_FURTHER, cells)
         for (target, (label, choices)), cell in zip(_CHOICES.items(), cells[len(_FURTHER) :], strict=False):
             choice = cell.selectbox(label, list(choices), None, placeholder="as guessed", key=f"{key}-{target}")

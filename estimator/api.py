@@ -19,7 +19,7 @@ from estimator.errors import EstimatorError
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Fit, Posterior
-from estimator.ingest import ReadOptions, Source, one_source, read_sources, tables_in
+from estimator.ingest import ReadOptions, Source, one_source, parse_wavelengths, read_sources, tables_in
 from estimator.keywords import checked_keywords
 from estimator.kinetics.model import Model
 from estimator.notebook.progress_bar import with_progress_bar
@@ -66,6 +66,12 @@ def _decimal_mark(given: str | None) -> str | None:
     return _DECIMAL_MARKS.get(given or "")
 
 
+def _wavelengths(given: float | Iterable[float] | Mapping[str, float] | None) -> dict[str, float]:
+    if isinstance(given, Mapping):
+        return parse_wavelengths(f"{name}={value}" for name, value in given.items())
+    return parse_wavelengths(_several(given))  # type: ignore[type-var]
+
+
 def _map_source(given: "PathLike | DataFrame | None") -> Source | None:
     if given is None:
         return None
@@ -86,6 +92,10 @@ def read(
     conditions: Mapping[str, Amount] | None = None,
     limit: Amount | Mapping[str, Amount] | None = None,
     map: "PathLike | DataFrame | None" = None,
+    peaks: Mapping[str, Amount] | None = None,
+    internal_standard: str | None = None,
+    channel: str | None = None,
+    wavelengths: float | Iterable[float] | Mapping[str, float] | None = None,
     run_name: str | None = None,
     run_column: str | None = None,
     runs_of: str | None = None,
@@ -130,6 +140,14 @@ def read(
         The limit that `n.d.` or `<LOQ` means, for all columns or by column.
     map
         Each well's or sample's run, time, charges and conditions, and which are blanks and standards.
+    peaks
+        Names for chromatographic peaks, by their retention times in minutes: `{"A": 4.06, "P": "2.8±0.2"}`.
+    internal_standard
+        The peak or column by which the other readings are divided.
+    channel
+        The chromatograph's signal to read, or a part of its name.
+    wavelengths
+        What to read of whole spectra: `[340, 420]`, or `{"NADH": 340}`.
     run_name
         The run's name, or a prefix for several.
     run_column
@@ -199,6 +217,10 @@ def read(
         separator=separator,
         encoding=encoding,
         map=_map_source(map),
+        peaks=quantities(peaks, "the peaks", parse_charge),
+        internal_standard=internal_standard,
+        channel=channel,
+        wavelengths=_wavelengths(wavelengths),
         plain=plain,
     )
     if reading := problem_among((source, *more), options):

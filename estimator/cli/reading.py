@@ -25,6 +25,12 @@ def ingest(
     map_file: Annotated[
         str | None, option("--map", "FILE", "Each well's or sample's run, time, charges and conditions.")
     ] = None,
+    peak: Annotated[Several, option("--peak", "A=4.06", "Name the peak near this retention time, in min.")] = None,
+    internal_standard: Annotated[
+        str | None, option("--internal-standard", "NAME", "Divide the readings by this peak or column.")
+    ] = None,
+    channel: Annotated[str | None, option("--channel", "NAME", "The chromatograph's signal to read.")] = None,
+    wavelength: Annotated[Several, option("--wavelength", "[A=]420", "What to read of whole spectra.")] = None,
     run: Annotated[str | None, option("--run", "NAME", "The run's name, or a prefix for several.")] = None,
     run_column: Annotated[str | None, option("--run-column", "COLUMN", "The column that names the runs.")] = None,
     runs_of: Annotated[str | None, option("--runs-of", "SPECIES", "Each column is a run of this species.")] = None,
@@ -54,7 +60,7 @@ def ingest(
     A COLUMN is its header, its name without the unit, or 'column 3'. Options that name one can be repeated.
     """
     from estimator.data.units import parse_charge, parse_quantity
-    from estimator.ingest import ReadOptions, one_source, read_sources, sources
+    from estimator.ingest import ReadOptions, one_source, parse_wavelengths, read_sources, sources
     from estimator.workflows.exchange import problem_among
     from estimator.workflows.runs import ingest_runs
 
@@ -89,6 +95,10 @@ def ingest(
         separator=separator,
         encoding=encoding,
         map=one_source(map_file) if map_file else None,
+        peaks={name: parse_charge(value) for name, value in pairs("--peak", peak).items()},
+        internal_standard=internal_standard,
+        channel=channel,
+        wavelengths=parse_wavelengths(wavelength or ()),
         plain=plain,
     )
     with showing_progress():

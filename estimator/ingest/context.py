@@ -43,6 +43,9 @@ class Context:
             "--unit": options.units,
             "--limit": options.limit,
             "--measured": options.measured,
+            "--peak": options.peaks,
+            "--channel": [options.channel],
+            "--wavelength": options.wavelengths,
             "--condition-column": options.condition_columns,
         }
         for option, names in named.items():

@@ -1,6 +1,7 @@
 """The bytes of the files that a user names, within a size limit."""
 
 import glob
+import re
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -11,16 +12,21 @@ from estimator.errors import EstimatorError
 
 MAX_BYTES = 200_000_000
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_TEXTS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".asc", ".prn")
+_TEXTS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".asc", ".prn", ".ars", ".tx0")
+_REPORTS = (r"report\.txt", r".*report\.txt", r"rteres\.txt", r"results\.csv", r".*report\d\d\.csv")  # the best first
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file's name, without its folder, and its bytes. `passed_over` names what else its folder held."""
+    """A file's name, without its folder, and its bytes. `passed_over` names what else its `folder` held.
+
+    A report in one of Agilent's data folders is named with that, as `001.D/Report.TXT`.
+    """
 
     name: str
     content: bytes = field(repr=False)
     passed_over: tuple[str, ...] = field(default=(), compare=False)
+    folder: str = field(default="", compare=False)
 
 
 def check_size(name: str, size: int, state: str = "") -> None:
@@ -65,14 +71,54 @@ def _content(name: str, stream: BinaryIO) -> bytes:
 
 def _file(path: Path, passed_over: tuple[str, ...] = ()) -> Source:
     check_size(path.name, path.stat().st_size)
-    name = path.name.encode(errors="replace").decode()  # a name in no encoding could not be stored
+    name, folder = path.name, path.absolute().parent
+    if _is_data_folder(folder):
+        name, folder = f"{folder.name}/{name}", folder.parent
+    name = _storable(name)
     with path.open("rb") as stream:
-        return Source(name, _content(name, stream), passed_over)
+        return Source(name, _content(name, stream), passed_over, _storable(folder.name))
+
+
+def _storable(name: str) -> str:
+    """A name in no encoding could not be stored."""
+    return name.encode(errors="replace").decode()
+
+
+def _is_data_folder(path: Path) -> bool:
+    return path.suffix in (".D", ".d") and path.is_dir()
+
+
+def _reports(data_folder: Path) -> list[Path]:
+    """One report of an injection, among its methods, logs and raw signals. One in CSV is several files."""
+    files = sorted(path for path in data_folder.iterdir() if path.is_file())
+    found = ([path for path in files if re.fullmatch(pattern, path.name, re.IGNORECASE)] for pattern in _REPORTS)
+    return next(filter(None, found), [])
+
+
+def _sequence(folder: Path, data_folders: list[Path], entries: list[Path]) -> list[Source]:
+    """The reports of a sequence. What lies beside its data folders is its own logs."""
+    reports = {one: _reports(one) for one in data_folders}
+    files = [path for own in reports.values() for path in own]
+    if not files:
+        raise EstimatorError(
+            f"{folder} holds raw chromatograms and no reports. Integrate them, and have the data system write a "
+            "Report.TXT for each, or export a summary of the sequence as CSV."
+        )
+    used = {part for path in files for part in (path, *path.parents)}
+    others = tuple(dict.fromkeys(path.name for path in (*data_folders, *entries) if path not in used))
+    return [_file(path, others if path is files[0] else ()) for path in files]
 
 
 def _folder(folder: Path) -> list[Source]:
     entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
     files = [path for path in entries if path.is_file() and path.suffix.lower() in WORKBOOKS + _TEXTS]
+    if _is_data_folder(folder) and (_reports(folder) or not files):
+        return _sequence(folder, [folder], [])
+    data_folders = list(filter(_is_data_folder, entries))
+    if not files and not data_folders:  # a sequence in each subfolder
+        data_folders = sorted(filter(_is_data_folder, folder.glob("*/*")))
+    if data_folders and (not files or any(map(_reports, data_folders))):
+        return _sequence(folder, data_folders, entries)
     if not files:
         raise EstimatorError(f"{folder} holds no run files ({', '.join(_TEXTS + WORKBOOKS)}). Name the files.")
     others = tuple(sorted({path.name for path in entries} - {path.name for path in files}))

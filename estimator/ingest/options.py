@@ -1,9 +1,11 @@
 """What a user can say about a file, to settle or override each guess."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from estimator.data.study import Quantity
+from estimator.errors import EstimatorError
 from estimator.ingest.files import Source
 
 
@@ -39,4 +41,19 @@ class ReadOptions:
     encoding: str | None = None
     map: Source | None = None  # says what each well or sample is
     interval: str | None = None  # from one read of a plate to the next, where the file gives no times
+    peaks: Mapping[str, Quantity] = field(default_factory=dict)  # retention times, with a tolerance as their sd
+    internal_standard: str | None = None
+    channel: str | None = None  # a chromatograph's signal, or a part of its name
+    wavelengths: Mapping[str, float] = field(default_factory=dict)  # what to read of whole spectra, by name
     plain: bool = False  # read every file as a plain table, whichever instrument it looks like
+
+
+def parse_wavelengths(given: Iterable[object]) -> dict[str, float]:
+    """From such as `420`, `420 nm` and `NADH=340`. One with no name is called as it was written."""
+    wavelengths = {}
+    for text in map(str, given):
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not (found := re.fullmatch(r"(-?\d+(?:\.\d+)?) ?(?:nm|ppm|cm-1|1/cm)?", value)):
+            raise EstimatorError(f"'{text}' is no wavelength. Write one such as 420, or NADH=340.")
+        wavelengths[name or found[1]] = float(found[1])
+    return wavelengths

@@ -92,7 +92,7 @@ def _read(given: list[Source | Frame], options: ReadOptions, is_whole: bool = Tr
     for instrument, documents in claimed.items():
         more, runs_found = _instrument_tables(instrument, documents, context)
         samples, found = samples + more, found + runs_found
-    if context.options.map:
+    if context.options.map or context.options.internal_standard:
         samples, found = samples + [_as_sample(run, source) for run, source in found], []
     if samples:
         found += assembled(samples, context)

@@ -8,7 +8,7 @@ _CONVERSION = re.compile(rf"(?:fractional )?(?:{_CONVERTED})(?:[ _](?:of )?(?P<o
 _YIELD = re.compile(r"(?:(?P<before>.+)[ _])?(?:yield|ausbeute)(?:[ _](?:of )?(?P<after>.+))?", re.I)
 _SIGNAL = re.compile(
     r"(abs|absorbance|absorption|signal|od|transmittance|transmission|a[ _]?\d{3}|intensity|fluorescence|"
-    r"conduct(ivity|ance)|(optical )?rotation)"
+    r"conduct(ivity|ance)|(optical )?rotation|circular dichroism)"
     r"(?![a-z])",
     re.I,
 )

@@ -23,6 +23,7 @@ def without_bookkeeping(numbers: list[Numbers], runs: Ints, context: Context) ->
     numbers = _without_counters(numbers, runs, context)
     measured = measured_among(numbers)
     suspects = [one for one in measured if not one.column.declared and _is_bookkeeping(one)]
+    suspects = [one for one in suspects if one.column.name != context.options.internal_standard]
     for one in measured:
         if _is_bare_t(one) and 0 < _widest_range(one, runs) < _STEADY * np.nanmin(one.values):
             remedy = "if it is the temperature, use --unit T=degC or --unit T=K"

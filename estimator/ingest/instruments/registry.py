@@ -1,11 +1,22 @@
 """Deciding what kind of table each file is, before any header is given a meaning."""
 
 from estimator.ingest.formats.document import Document
+from estimator.ingest.instruments import binary, calorimeter, nmr, oxygen_logger, spectra, stopped_flow
+from estimator.ingest.instruments.chromatography import reader as chromatography
 from estimator.ingest.instruments.instrument import Instrument
 from estimator.ingest.instruments.plates import reader as plates
 
 # The first to claim a file has it, so those that go by a signature stand before those that go by shape.
-INSTRUMENTS: tuple[Instrument, ...] = (plates.INSTRUMENT,)
+INSTRUMENTS: tuple[Instrument, ...] = (
+    binary.INSTRUMENT,
+    stopped_flow.INSTRUMENT,
+    nmr.INSTRUMENT,
+    calorimeter.INSTRUMENT,
+    oxygen_logger.INSTRUMENT,
+    chromatography.INSTRUMENT,
+    plates.INSTRUMENT,
+    spectra.INSTRUMENT,
+)
 
 
 def instrument_of(document: Document) -> Instrument | None:

@@ -13,7 +13,9 @@ from estimator.ingest.context import Context
 from estimator.ingest.files import Source
 from estimator.ingest.layout.table_runs import appended
 from estimator.ingest.samples.blanks import without_blanks
+from estimator.ingest.samples.internal_standard import over_internal_standard
 from estimator.ingest.samples.mapping import mapped
+from estimator.ingest.samples.missing_peaks import with_missing_peaks_judged
 from estimator.ingest.samples.sample import Sample
 from estimator.ingest.samples.standards import calibrated
 from estimator.wording import listed
@@ -21,7 +23,7 @@ from estimator.wording import listed
 
 def with_options(sample: Sample, context: Context) -> Sample:
     """What `--ignore`, `--rename`, `--unit` and `--runs-of` say of an instrument's sample and its readings."""
-    options, kept = context.options, []
+    options, kept, absent = context.options, [], []
     if context.find("--ignore", options.ignore, [sample.name, sample.well, *sample.aliases]):
         return replace(sample, mark="unused")
     for series in sample.run.series:
@@ -35,21 +37,24 @@ def with_options(sample: Sample, context: Context) -> Sample:
         if with_unit := context.find("--unit", options.units, names):
             series = replace(series, unit=options.units[with_unit])
         kept.append(replace(series, unit=series.unit or options.units.get("", "")))
+        absent += [series.name] if names[0] in sample.absent else []
     if options.runs_of and len(kept) == 1:
         kept = [replace(kept[0], name=options.runs_of)]
     run = replace(sample.run, series=tuple(kept))
     if run.temperature and context.find("--ignore", options.ignore, ["temperature"]):
         run = replace(run, temperature=None)
-    return replace(sample, run=run)
+    return replace(sample, run=run, absent=tuple(absent))
 
 
 def assembled(samples: list[Sample], context: Context) -> list[tuple[Run, Source]]:
     """The runs that the samples make, each with the file of its first sample."""
     if context.options.map:
         samples = mapped(samples, context.options.map, context)
+    samples = _without_untimed(samples, context)
     if unused := [sample.name for sample in samples if sample.mark == "unused"]:
-        context.note("Samples", f"empty, ignored or not in the map, so not used: {listed(unused)}.")
-    samples = without_blanks([sample for sample in samples if sample.mark != "unused"], context)
+        context.note("Samples", f"empty, ignored, a control or not in the map, so not used: {listed(unused)}.")
+    samples = with_missing_peaks_judged([sample for sample in samples if sample.mark != "unused"], context)
+    samples = without_blanks(over_internal_standard(samples, context), context)
     samples = [sample for sample in calibrated(samples, context) if sample.run.series]
     if not samples:
         raise EstimatorError("Only blanks, standards and unused samples are left. Check the map and --ignore.")
@@ -61,8 +66,17 @@ def assembled(samples: list[Sample], context: Context) -> list[tuple[Run, Source
     return [(_joined(group, context), group[0].source) for group in groups.values()]
 
 
+def _without_untimed(samples: list[Sample], context: Context) -> list[Sample]:
+    """A sequence holds more than a reaction's samples. Those of no run and no time go, if others have a time."""
+    others = [one for one in samples if not one.mark and one.untimed and not (one.named_run or one.well)]
+    if not others or all(one.mark or one.untimed or not one.run.series for one in samples):
+        return samples
+    context.note("Samples", f"not used, as no name or map gives their times: {listed(one.name for one in others)}.")
+    return [sample for sample in samples if sample not in others]
+
+
 def _check_times(sample: Sample) -> None:
-    if any(np.isnan(series.times).any() for series in sample.run.series):
+    if sample.untimed:
         raise EstimatorError(
             f"{sample.source.name} does not say how long the reaction had run in '{sample.name}'. Give --map a table "
             f"with the columns '{'well' if sample.well else 'sample'}', 'run' and 'time (min)'."

@@ -35,7 +35,9 @@ def mapped(samples: list[Sample], source: Source, context: Context) -> list[Samp
         for entry in own:
             sample = _described(sample, entry, source)
         result.append(replace(sample, mark="unused") if sample.well and lists_all and not own else sample)
-    if kept := [sample.name for sample, own in found.items() if not own and not sample.well]:
+    if kept := [
+        sample.name for sample, own in found.items() if not (own or sample.well or sample.mark or sample.untimed)
+    ]:
         context.note(source.name, f"not in the map, so read as the file has them: {listed(kept)}.")
     return result
 
@@ -80,7 +82,8 @@ def _described(sample: Sample, entry: Entry, source: Source) -> Sample:
         conditions={**run.conditions, **entry.conditions},
         temperature=entry.temperature or run.temperature,
     )
-    return replace(sample, run=run, mark=entry.mark or sample.mark, named_run=bool(entry.run) or sample.named_run)
+    mark = entry.mark or ("" if entry.time else sample.mark)  # whatever the file calls it, it is a sample
+    return replace(sample, run=run, mark=mark, named_run=bool(entry.run) or sample.named_run)
 
 
 def _note_labels(entries: list[Entry], source: Source, context: Context) -> None:

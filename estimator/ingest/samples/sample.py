@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from estimator.data.study import Run
 from estimator.ingest.files import Source
 
@@ -28,3 +30,8 @@ class Sample:
     label: str = ""  # what the file calls its contents
     named_run: bool = False  # the map has named its run
     whole: bool = False  # it is a run by itself: one of the same name in another file is another run
+    absent: tuple[str, ...] = ()  # the peaks that its report lacks, whose readings are limits
+
+    @property
+    def untimed(self) -> bool:
+        return any(np.isnan(series.times).any() for series in self.run.series)
