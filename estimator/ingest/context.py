@@ -13,6 +13,7 @@ class Context:
     options: ReadOptions
     notes: dict[str, None] = field(default_factory=dict)
     is_partial: bool = False  # only some of the files are read, so an option may be about another
+    obstacles: dict[str, str] = field(default_factory=dict)  # by file: a note that may also explain its refusal
     _found: set[tuple[str, str]] = field(default_factory=set)
     _seen: dict[str, dict[str, None]] = field(default_factory=dict)
 

@@ -81,7 +81,7 @@ def _read(given: list[Source | Frame], options: ReadOptions, is_whole: bool = Tr
         if len(source.content) > _WORTH_A_WORD:
             progress.say(f"Reading {source.name}")
         document = Document(source, context)
-        with _about(source):
+        with _about(source, context):
             if instrument := instrument_of(document):
                 claimed.setdefault(instrument, []).append(document)
             else:
@@ -102,14 +102,16 @@ def _read(given: list[Source | Frame], options: ReadOptions, is_whole: bool = Tr
 
 
 @contextmanager
-def _about(source: Source) -> Iterator[None]:
+def _about(source: Source, context: Context) -> Iterator[None]:
     """Whatever goes wrong in reading a file, the error says which file."""
     try:
         yield
-    except Refusal as refusal:
-        refusal.source = source
-        raise
     except EstimatorError as error:
+        if obstacle := context.obstacles.get(source.name):
+            raise EstimatorError(f"{error} {obstacle}") from None
+        if isinstance(error, Refusal):
+            error.source = source
+            raise
         if source.name in str(error):
             raise
         raise EstimatorError(f"{source.name}: {error}") from None

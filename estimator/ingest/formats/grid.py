@@ -14,6 +14,8 @@ from estimator.ingest.options import ReadOptions
 from estimator.ingest.remedies import Refusal, Remedy
 
 MAX_CELLS = 30_000_000
+# An empty cell takes 100 bytes like any other, but no room in the file. This many pass, or two for each filled one.
+_MOST_EMPTY, _EMPTY_PER_FILLED = 5_000_000, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,18 +97,33 @@ def shortened(text: str) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def check_cells(name: str, rows: int, columns: int) -> None:
-    """Refuse a table that would not fit in memory."""
-    if rows * columns > MAX_CELLS:
-        raise EstimatorError(
-            f"{name} spans {rows:,} rows and {columns:,} columns, more than the limit of {MAX_CELLS:,} cells. Split it."
-        )
+def is_too_large(cells: int, filled: int) -> bool:
+    return cells > MAX_CELLS or _is_sparse(cells, filled)
+
+
+def _is_sparse(cells: int, filled: int) -> bool:
+    return cells - filled > max(_MOST_EMPTY, _EMPTY_PER_FILLED * filled)
+
+
+def check_cells(name: str, rows: int, columns: int, filled: int | None = None, furthest: str = "") -> None:
+    """Refuse a table that would not fit in memory. `furthest` says where its outermost cells are."""
+    cells = rows * columns
+    filled = cells if filled is None else filled
+    if not is_too_large(cells, filled):
+        return
+    problem = f"{name} spans {rows:,} rows and {columns:,} columns"
+    if cells > MAX_CELLS:
+        problem += f", more than the limit of {MAX_CELLS:,} cells"
+    if not _is_sparse(cells, filled):
+        raise EstimatorError(f"{problem}. Split it.")
+    where = f": look at {furthest}" if furthest else ""
+    raise EstimatorError(f"{problem}, too many for its {filled:,} entries. Delete what lies far from the table{where}.")
 
 
 def rectangle(name: str, rows: Sequence[Sequence[Cell]]) -> NDArray[Any]:
     """Rows of any lengths, filled up with empty cells."""
     width = max(map(len, rows), default=0)
-    check_cells(name, len(rows), width)
+    check_cells(name, len(rows), width, sum(map(len, rows)))
     cells = np.full((len(rows), width), "", dtype=object)
     for at, row in enumerate(rows):
         cells[at, : len(row)] = row
