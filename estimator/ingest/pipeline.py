@@ -76,8 +76,8 @@ def _read(given: list[Source | Frame], options: ReadOptions, is_whole: bool = Tr
         check_size(source.name, len(source.content))
         if source == context.options.map:  # it may lie in the folder that it describes
             continue
-        if source.passed_over:
-            context.note("In the folder", f"not run files, so not read: {listed(source.passed_over)}.")
+        if unread := [name for name in source.passed_over if not context.options.map or name != context.options.map.name]:
+            context.note("In the folder", f"not run files, so not read: {listed(unread)}.")
         if len(source.content) > _WORTH_A_WORD:
             progress.say(f"Reading {source.name}")
         document = Document(source, context)

@@ -25,7 +25,7 @@ _PHYSICAL = "L dL mL µL m dm cm mm µm nm J kJ MJ cal kcal W kW mW V mV µV mA 
 OPAQUE = (*_PERCENTS, *_PARTS, "a.u.", "counts", "cps", "RFU", "RLU", "OD", "equiv", "Bq", "NTU", "°", "mdeg")
 RELATIVE = "relative"  # the unit of C/C0
 _RESPONSE = re.compile(
-    r"(?i:(?:peak |hplc |gc )?(?:(?:area|height|integral)(?: ratio)?|intensity|signal|abs\.?|absorbance)|a\.? ?u\.?"
+    r"(?i:(?:peak |hplc |gc )?(?:(?:area|height|integral|signal)(?: ratio)?|intensity|abs\.?|absorbance)|a\.? ?u\.?"
     r"|counts|cps)|(?:[mµμu]?AU|[mµμu]V|pA)(?:[ *·.×x]{0,3}(?:s|sec|min))?|R[FL]U|OD\d*"
 )
 _SYMBOLS = (*SECONDS, *_MOLAR, *_MOLES, *_GRAMS, *_PRESSURES, *_TEMPERATURES, *_PHYSICAL.split(), *OPAQUE)

@@ -17,9 +17,10 @@ _KINDS = (
     ("a stopped-flow instrument's own file", "Export the traces as CSV.", "dsx dsa ksd"),
     ("NMR raw data", "Integrate the series, and export the integrals against time as CSV.", "fid ser 1r 2rr mnova jdf"),
     ("a calorimeter's own file", "Export the heat flow against time as CSV or xlsx.", "rslt tri ngb"),
+    ("a JSON document", "Export the readings as CSV or xlsx; of a chromatograph, the peak tables.", "json"),
     ("a printed report", "Export it as text, CSV or xlsx.", "pdf"),
 )
-_NO_TABLE = (b"%PDF", b"<?xml", b"\xef\xbb\xbf<?xml", b"##TITLE", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NO_TABLE = (b"%PDF", b"{", b"<?xml", b"\xef\xbb\xbf<?xml", b"##TITLE", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UTF_16 = (b"\xff\xfe", b"\xfe\xff")
 
 

@@ -39,8 +39,9 @@ def over_internal_standard(samples: list[Sample], context: Context) -> list[Samp
     factors = _factors(list(standards), name, context)
     divided = []
     for sample, standard in standards.items():
-        series = [_ratio(one, standard, factors[sample]) for one in sample.run.series if one.name != name]
-        if any(len(one.values) < len(sample.run.column(one.name).values) for one in series):  # type: ignore[union-attr]
+        others = [one for one in sample.run.series if one.name != name]
+        series = [_ratio(one, standard, factors[sample]) for one in others]
+        if sum(len(one.values) for one in series) < sum(len(one.values) for one in others):
             context.note("Internal standard", f"readings of '{sample.name}' with no {name} beside them are not used.")
         initial = {species: given for species, given in sample.run.initial.items() if species != name}
         run = replace(sample.run, series=tuple(one for one in series if len(one.values)), initial=initial)
@@ -73,7 +74,7 @@ def _factors(samples: list[Sample], name: str, context: Context) -> dict[Sample,
 
 def _ratio(series: Series, standard: Series, factor: float) -> Series:
     divisors = _beside(series, standard) / factor
-    unit = f"{series.unit} ratio" if series.unit in ("height", "integral") else "area ratio"
+    unit = f"{series.unit} ratio" if series.unit in ("area", "height", "integral") else "signal ratio"
     return replace(series, unit=unit, values=series.values / divisors, sd=series.sd / divisors).select(divisors > 0)
 
 

@@ -89,6 +89,7 @@ def told_by(names: Sequence[str], unit: str = "") -> list[Told | None]:
     """
     found = [_times(name, unit) for name in names]
     chosen = _changing(found)
+    chosen = _with_decimals(names, chosen)
     times = [one.time for one in chosen if one]
     finest = min((time.unit for time in times if time.unit), key=lambda one: convert(1.0, one, "s"), default=unit)
     runs = _without_counters([_rest(name, one) for name, one in zip(names, chosen, strict=True) if one])
@@ -156,6 +157,23 @@ def _changing(found: Sequence[list[_Found]]) -> list[_Found | None]:
     chosen = [own[0] if len(own) == 1 else None for own in found]
     times = [one.time for one in chosen if one]
     return chosen if len(times) == 1 or len({time.value and time for time in times}) > 1 else [None] * len(found)
+
+
+def _with_decimals(names: Sequence[str], chosen: list[_Found | None]) -> list[_Found | None]:
+    """Among `r_1h` and `r_2h`, `r_1_5h` is at an hour and a half, unless `r_1` has other times too."""
+    times: dict[str, set[Quantity]] = {}
+    for name, one in zip(names, chosen, strict=True):
+        if one:
+            times.setdefault(_rest(name, one), set()).add(one.time)
+    found = []
+    for name, one in zip(names, chosen, strict=True):
+        split = re.search(r"(?<![^\W_])(\d+)[_-]$", name[: one.start]) if one else None
+        digits = re.match(r"\d+(?![.,\d])", name[one.start :]) if one else None
+        if one and split and digits and len(times[_rest(name, one)]) == 1:
+            whole = one._replace(start=split.start(), time=Quantity(float(f"{split[1]}.{digits[0]}"), one.time.unit))
+            one = whole if _rest(name, whole) in times else one
+        found.append(one)
+    return found
 
 
 def _rest(name: str, found: _Found) -> str:

@@ -55,7 +55,7 @@ def _is_mine(table: PeakTable, context: Context) -> bool:
     if table.plain:
         names = table.cells("sample") if "sample" in table.columns else table.cells("file")
         told = {one.time for one in told_by(names, options.time_unit or "") if one}
-        injected = "acquired" in table.columns and "inj" in table.header.cell(table.columns["acquired"]).lower()
+        injected = any(re.search(r"(?i)inj|date acquired|acq\b", table.header.cell(at)) for at in table.dates)
         mapped = {entry.key for entry in read_map(options.map, context)} if options.map else set()
         of_wells = any(re.match(r"(?i)well", cell) for cell in table.header.cells)
         return not (table.timed or of_wells) and (len(told) > 1 or injected or len(mapped & {*names}) > 1)

@@ -133,8 +133,10 @@ def _boxed(lines: Sequence[str]) -> Iterator[Row]:
 def _aligned(name: str, lines: Sequence[str]) -> list[Row]:
     """Text that was lined up with spaces. Lines with a label are left whole."""
     plain = ["" if ": " in line else line[:_LONGEST_LINE] for line in lines]
-    split = split_aligned(name, plain)
-    return [
-        Row(number, _labels(line) if ": " in line else list(map(text_of, cells)))
-        for number, (line, cells) in enumerate(zip(lines, split, strict=True), 1)
-    ]
+    rows, width = [], 0
+    for number, (line, cells) in enumerate(zip(lines, split_aligned(name, plain), strict=True), 1):
+        apart = re.split(r"\s{2,}", line.strip())  # a single space may be part of a name
+        if any(heading(cell).field in OF_A_PEAK for cell in apart):
+            width = len(apart)
+        rows.append(Row(number, _labels(line) if ": " in line else apart if len(apart) == width > 1 else cells))
+    return rows

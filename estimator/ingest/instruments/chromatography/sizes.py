@@ -69,6 +69,8 @@ def readings(
         if not math.isnan(value):
             series = Series.of(species.name, unit, [math.nan], [value * scales.get(injection, 1.0)])
             found[injection] = replace(series, below_limit=np.array([below])), injection not in sized
+    if blank := [one.name for one in species.peaks if one not in found]:
+        context.note("Peaks", f"{species.name} has no {size} in {listed(blank)}, so it is taken as not measured.")
     elsewhere = [one.name for one in injections if one not in found and _has_elsewhere(one, species)]
     if elsewhere:
         context.note("Peaks", f"{species.name} is on another signal in {listed(elsewhere)}, so taken as not measured.")

@@ -99,6 +99,8 @@ def _rows(page: Page, table: PeakTable) -> Iterator[tuple[dict[str, str], dict[s
             problem = "has more cells than its header. If commas are the decimal mark too, export it with tabs."
             raise page.refusal(row, ",".join(row.cells), problem)
         said = {name: row.cell(at) for name, at in table.columns.items() if name in OF_AN_INJECTION and row.cell(at)}
+        if acquired := " ".join(map(row.cell, table.dates)).strip():
+            said["acquired"] = acquired
         if "type" in said and not said.keys() & {*_IDENTITY}:  # how a peak's baseline was drawn
             del said["type"]
         cells = {header: row.cell(at) for header, at in table.stated.items() if row.cell(at)}
@@ -116,13 +118,16 @@ def _peaks(row: Row, table: PeakTable, numbers: Numbers) -> Iterator[Peak]:
         channel = group.channel or row.cell(table.columns.get("channel")) or table.facts.get("channel", "")
         peak = Peak("" if _NO_NAME.fullmatch(name) else name, _retention(row, group, numbers), _channel(channel), {})
         for size in _SIZES:
-            if size in group.columns and (read := numbers.read(row, row.cell(group.columns[size]))):
+            text = row.cell(group.columns.get(size))
+            if size == "amount" and "area" in peak.sizes and not parse_written(text):
+                continue  # data systems have many words for an amount that their calibration cannot give
+            if read := numbers.read(row, text):
                 unit = read[0].unit or group.units[size]
                 if size == "amount":
                     unit = unit or row.cell(table.columns.get("unit"))
                 peak.sizes[size] = Quantity(read[0].value, unit)
                 peak.below |= {size} if read[1] else set()
-            elif size in group.columns and table.plain and not row.cell(group.columns[size]):
+            elif table.plain and not text and group.units.get(size, "area") != "area":
                 peak.sizes[size] = Quantity(math.nan, group.units[size])  # as in any run file
         if not table.plain and not any(one.value for one in peak.sizes.values()):
             peak.sizes = {}

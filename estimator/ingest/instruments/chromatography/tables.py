@@ -6,6 +6,7 @@ A table has a row for each peak, or a row for each injection and a group of colu
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns.header_cell import parse_header
@@ -21,10 +22,12 @@ from estimator.ingest.instruments.chromatography.headers import (
 )
 from estimator.ingest.instruments.chromatography.rows import Page, Row
 from estimator.ingest.samples.sample_names import time_in_name
+from estimator.ingest.time.clocks import parse_moment
 
 _MOST_HEADER_ROWS = 4  # Chromeleon's quantity, unit, channel and compound
 _JUDGED_ROWS = 30  # of a plain table, to tell its columns of numbers
 _NAMING = frozenset(("sample", "id", "file", "name"))
+_DATE = re.compile(r"date|time|date ?[-/&]? ?time|time ?stamp")
 _CHANNEL = re.compile(r"(?:UV_VIS|[A-Z]{2,3}_\d|DAD|VWD|FID|TCD|RID|ECD|(?:Front|Back)_?Det).*")
 _NO_COMPOUND = re.compile(r"(?i)qualifier\b.*|.* method")
 _STATISTIC = re.compile(
@@ -54,6 +57,7 @@ class PeakTable:
     stated: dict[str, int]
     rows: list[Row] = field(default_factory=list)
     facts: dict[str, str] = field(default_factory=dict)
+    dates: list[int] = field(default_factory=list)  # the columns that together say when a sample was injected
     plain: bool = False  # nothing but its samples' names speaks of a chromatograph
 
     @property
@@ -70,10 +74,24 @@ _Finder = Callable[[Sequence[Row], int], tuple[PeakTable, int] | None]
 def peak_tables(page: Page) -> tuple[list[PeakTable], dict[str, str]]:
     """The tables, and what the labels said last. Plain ones count only where there is no other."""
     tables, facts = _scan(page.rows, _table_at)
-    tables = tables or _scan(page.rows, _plain_table)[0]
+    tables = tables or _scan(_turned(page.rows) or page.rows, _plain_table)[0]
     for table in tables:
         _settle_name(table)
+        _settle_dates(table)
     return tables, facts
+
+
+def _turned(rows: Sequence[Row]) -> list[Row]:
+    """A table with a row for each compound and a column for each sample, turned to have a row for each sample."""
+    for at, header in enumerate(rows):
+        names = {column: cell for column, cell in enumerate(header.cells) if column and not heading(cell).field}
+        if heading(header.cell(0)).field not in ("compound", "name") or any(map(_is_number, names.values())):
+            continue
+        if sum(time_in_name(name) is not None for name in names.values()) > max(len(names) / 2, 1):
+            body = list(takewhile(lambda row: row.cell(0), rows[at + 1 :]))
+            turned = [[name, *(row.cell(column) for row in body)] for column, name in names.items() if name]
+            return [Row(header.line, cells) for cells in (["Sample", *(row.cell(0) for row in body)], *turned)]
+    return []
 
 
 def _scan(rows: Sequence[Row], table_at: _Finder) -> tuple[list[PeakTable], dict[str, str]]:
@@ -114,6 +132,8 @@ def _labels(row: Row) -> Iterator[tuple[str, str]]:
         name = heading(re.sub(r"(?i)^(compound|component) \d+$", r"\1", label.strip())).field
         if name == "number" and words.folded(label) == "injection":  # Chromeleon's word for its name
             name = "sample"
+        if name == "name" and len(cells) == 2 and not colon:  # over each table of LabSolutions' Quant Browser
+            name = "compound"
         if name in (*OF_AN_INJECTION, "channel", "compound") and (colon or at == 0):
             yield name, value.strip(" ,")
 
@@ -167,6 +187,7 @@ def _table_at(rows: Sequence[Row], at: int) -> tuple[PeakTable, int] | None:
     table = PeakTable(header, columns, groups, _stated_columns(header, headings))
     known = {name for group in groups for name in group.columns}
     labelled = {*_NAMING, "compound"} & columns.keys()
+    labelled = labelled or {"acquired"} & columns.keys()
     if not groups or not ("retention" in known or (labelled and known - {"amount"}) or len(labelled) > 1):
         return None
     return table, at + 1 + len(below)
@@ -180,7 +201,7 @@ def _is_gap(text: str) -> bool:
 def _completed(own: Heading, column: int, header: Row, below: Sequence[Row]) -> Heading:
     """With the unit in a row below. TotalChrom heads the retention time `Time`, beside `Peak`."""
     texts = [row.cell(column).strip("[]() ") for row in below]
-    if re.fullmatch(r"(?i)time(?: [(\[]min[)\]])?", header.cells[column]) and _numbers_peaks(header):
+    if re.fullmatch(r"(?i)time(?: [(\[]min[)\]])?", header.cells[column]) and _lists_peaks(header):
         own = Heading("retention")
     unit = own.unit or next((text for text in texts[:1] if is_size_unit(text)), "")
     if own.field == "area" and unit == "%":
@@ -188,9 +209,12 @@ def _completed(own: Heading, column: int, header: Row, below: Sequence[Row]) -> 
     return own._replace(unit=unit)
 
 
-def _numbers_peaks(header: Row) -> bool:
-    has_retention = any(heading(cell).field == "retention" for cell in header.cells)
-    return not has_retention and bool(re.fullmatch(r"(?i)(?:peak)? ?(?:#|no\.?)|peak", header.cells[0]))
+def _lists_peaks(header: Row) -> bool:
+    """Whether a header is that of one injection's peaks, with no other column for their retention times."""
+    fields = {heading(cell).field for cell in header.cells}
+    shapes = sum(bool(re.match(r"(?i)width|symmetry|tailing", cell)) for cell in header.cells)
+    numbered = re.fullmatch(r"(?i)peak ?(?:#|no\.?)?|#(?=$)", header.cells[0]) and fields & {"height", "share"}
+    return fields.isdisjoint(("retention", "sample")) and bool(numbered or len(fields & {"height", "share"}) + shapes > 1)
 
 
 def _groups(headings: Sequence[Heading], above: Row, below: Sequence[Row]) -> list[Group]:
@@ -247,8 +271,10 @@ def _plain_table(rows: Sequence[Row], at: int) -> tuple[PeakTable, int] | None:
     header, body = rows[at], rows[at + 1 : at + _JUDGED_ROWS]
     headings = [heading(cell) for cell in header.cells]
     columns = _own_columns([headings])
-    if columns.keys().isdisjoint(_NAMING) or "compound" in columns or any(map(_is_number, header.cells)):
+    if columns.keys().isdisjoint(_NAMING) or "compound" in columns:
         return None
+    if any(_is_number(cell) and not re.fullmatch(r"\d+[.,]\d\d+", cell) for cell in header.cells):
+        return None  # a peak may go by its retention time, but other numbers are no names
     stated = _stated_columns(header, headings)
     title = " ".join(cell for row in rows[max(at - 3, 0) : at] for cell in row.cells)
     groups = []
@@ -277,3 +303,20 @@ def _settle_name(table: PeakTable) -> None:
         table.columns.setdefault("compound", column)
     else:
         table.columns["sample"] = column
+
+
+def _settle_dates(table: PeakTable) -> None:
+    """Plain numbers are times that someone worked out. A bare date is an injection's, beside what only that has."""
+    cells = table.header.cells
+    table.dates = [at for at, cell in enumerate(cells) if heading(cell).field == "acquired"]
+    if table.rows and table.dates and all(_is_number(row.cell(table.dates[0])) for row in table.rows):
+        table.stated[f"time ({parse_header(cells[table.dates[0]]).unit})"] = table.dates[0]
+        table.dates = []
+    bare = {text: at for text, at in table.stated.items() if _DATE.fullmatch(words.folded(text))}
+    moments = (parse_moment(row.cell(at)) for row in table.rows[:1] for at in bare.values())
+    if not table.dates and any(moment and moment.days for moment in moments):
+        named = {time_in_name(name) for name in table.cells("sample")} - {None}
+        if len(named) > 1 or any("retention" in group.columns for group in table.groups):
+            table.dates = list(bare.values())
+            table.stated = {text: at for text, at in table.stated.items() if text not in bare}
+    table.columns.pop("acquired", None)
