@@ -13,6 +13,7 @@ from estimator.errors import EstimatorError
 MAX_BYTES = 200_000_000
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _TEXTS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".asc", ".prn", ".ars", ".tx0")
+RUN_FILES = _TEXTS + WORKBOOKS
 _REPORTS = (r"report\.txt", r".*report\.txt", r"rteres\.txt", r"results\.csv", r".*report\d\d\.csv")  # the best first
 
 
@@ -111,7 +112,7 @@ def _sequence(folder: Path, data_folders: list[Path], entries: list[Path]) -> li
 
 def _folder(folder: Path) -> list[Source]:
     entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-    files = [path for path in entries if path.is_file() and path.suffix.lower() in WORKBOOKS + _TEXTS]
+    files = [path for path in entries if path.is_file() and path.suffix.lower() in RUN_FILES]
     if _is_data_folder(folder) and (_reports(folder) or not files):
         return _sequence(folder, [folder], [])
     data_folders = list(filter(_is_data_folder, entries))
@@ -120,6 +121,6 @@ def _folder(folder: Path) -> list[Source]:
     if data_folders and (not files or any(map(_reports, data_folders))):
         return _sequence(folder, data_folders, entries)
     if not files:
-        raise EstimatorError(f"{folder} holds no run files ({', '.join(_TEXTS + WORKBOOKS)}). Name the files.")
+        raise EstimatorError(f"{folder} holds no run files ({', '.join(RUN_FILES)}). Name the files.")
     others = tuple(sorted({path.name for path in entries} - {path.name for path in files}))
     return [_file(path, others if path is files[0] else ()) for path in files]

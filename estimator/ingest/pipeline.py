@@ -16,6 +16,7 @@ from estimator.data.study import Run, Study
 from estimator.data.units import in_common_units
 from estimator.data.units.volumes import starts_empty
 from estimator.errors import EstimatorError
+from estimator.ingest.archives import unzipped
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source, check_size
 from estimator.ingest.formats.document import Document
@@ -45,7 +46,7 @@ _WORTH_A_WORD = 2_000_000  # bytes
 
 def read_sources(sources: Iterable[Source | Frame], options: ReadOptions | None = None) -> Reading:
     """The runs in some files and frames. Raises EstimatorError if any of them cannot be read beyond doubt."""
-    given, options = list(dict.fromkeys(sources)), options or ReadOptions()
+    given, options = list(dict.fromkeys(unzipped(sources))), options or ReadOptions()
     try:
         return _read(given, options)
     except Refusal as refusal:
@@ -76,7 +77,7 @@ def _read(given: list[Source | Frame], options: ReadOptions, is_whole: bool = Tr
         check_size(source.name, len(source.content))
         if source == context.options.map:  # it may lie in the folder that it describes
             continue
-        if unread := [name for name in source.passed_over if not context.options.map or name != context.options.map.name]:
+        if unread := [name for name in source.passed_over if not options.map or name != options.map.name]:
             context.note("In the folder", f"not run files, so not read: {listed(unread)}.")
         if len(source.content) > _WORTH_A_WORD:
             progress.say(f"Reading {source.name}")

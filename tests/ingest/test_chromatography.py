@@ -2,6 +2,7 @@
 
 import ast
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -129,6 +130,9 @@ def test_data_folders_give_one_report_each_and_folders_stay_apart(tmp_path):
                 (folder / "Report.TXT").write_text(report, encoding="utf-16")
     reading = read_sources(sources([tmp_path]), ReadOptions(peaks={"A": parse_charge("4.06")}))
     assert summary(reading) == "warm[min] A[pA*s] 0:900 10:880\ncold[min] A[pA*s] 0:900 10:890"
+    archive = Path(shutil.make_archive(str(tmp_path / "all"), "zip", tmp_path / "cold"))
+    zipped = read_sources(sources([archive]), ReadOptions(peaks={"A": parse_charge("4.06")}))
+    assert summary(zipped) == "all[min] A[pA*s] 0:900 10:890"
 
 
 def trace(header, signal):

@@ -11,9 +11,9 @@ from estimator.ingest.formats.cells import NUMBER
 from estimator.ingest.formats.document import Document
 from estimator.ingest.formats.grid import Grid
 from estimator.ingest.instruments.instrument import Instrument
-from estimator.ingest.instruments.tidy import plain_grid, row_with
+from estimator.ingest.instruments.tidy import plain_grid, row_with, uniform
 
-_SIGNATURE = re.compile(r"(?i)heat flow\"?([\t,;]).*time markers")
+_SIGNATURE = re.compile(r"(?i)heat\sflow[\" ]*([\t,;]).*time\smarkers")
 # The units that its CSV leaves out.
 _UNITS = {"temperature": "°C", "heat flow": "W", "heat": "J", "normalized heat flow": "W/g", "normalized heat": "J/g"}
 
@@ -29,16 +29,18 @@ def _tables(document: Document, context: Context) -> Iterator[Grid]:
         if (top := row_with(grid, "Heat flow", "Time markers")) is None:
             context.note(grid.name, "not used, as it has no heat flow.")
             continue
-        names, headers = grid.row(top), {0: f"time ({_unit(grid, top, 0) or 's'})"}
-        ampoules = [name.casefold() for name in names].count("heat flow")
+        names = [" ".join(name.split()) for name in grid.row(top)]
+        time = int(np.argmax((grid.kinds[top + 1 :] >= NUMBER).any(axis=0)))
+        headers = {time: f"time ({_unit(grid, top, time) or 's'})"}
+        ampoules = list(map(uniform, names)).count("heat flow")
         for column, name in enumerate(names):
-            if usual := _UNITS.get(name.casefold()):
+            if usual := _UNITS.get(uniform(name)):
                 run = f" run {names[: column + 1].count(name)}" if names.count(name) == ampoules > 1 else ""
                 headers[column] = f"{name}{run} ({_unit(grid, top, column) or usual})"
         columns = list(headers)
         rows = top + 1 + np.flatnonzero((grid.kinds[top + 1 :, columns[1:]] >= NUMBER).any(axis=1))
-        rows = rows[grid.kinds[rows, 0] >= NUMBER]
-        if (early := grid.plain[rows, 0] < 0).any() and not context.options.start:
+        rows = rows[grid.kinds[rows, time] >= NUMBER]
+        if (early := grid.plain[rows, time] < 0).any() and not context.options.start:
             context.note(grid.name, "the baseline before time zero is not used.")
             rows = rows[~early]
         _advise(grid, names, context)
@@ -62,4 +64,10 @@ def _advise(grid: Grid, names: list[str], context: Context) -> None:
         )
 
 
-INSTRUMENT = Instrument("a calorimeter's export", lambda document: bool(_SIGNATURE.search(document.head)), _read)
+def _claims(document: Document) -> bool:
+    signature = _SIGNATURE.search(document.head)
+    grids = document.split(signature[1]) if signature else []
+    return any(row_with(grid, "Heat flow", "Time markers") is not None for grid in grids)
+
+
+INSTRUMENT = Instrument("a calorimeter's export", _claims, _read)

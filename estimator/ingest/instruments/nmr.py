@@ -13,8 +13,8 @@ from estimator.ingest.formats.grid import Grid
 from estimator.ingest.instruments.instrument import Instrument
 from estimator.ingest.instruments.tidy import plain_grid, row_with
 
-_SIGNATURE = re.compile(r"X\(I\)\"?([\t,;])\"?Y\d*\(X\)")
-_MEASURED = re.compile(r"Y\d*\(X\)")  # Y'(X) is Mnova's own fit
+_SIGNATURE = re.compile(r"(?i)X\(I\)[\" ]*([\t,;])[\" ]*Y\d*\(X\)")
+_MEASURED = re.compile(r"(?i)Y\d*\(X\)")  # Y'(X) is Mnova's own fit
 _FUNCTION = re.compile(r"[A-Za-z]\w*\([^()]*\d[^()]*\)")
 
 
@@ -33,10 +33,16 @@ def _tables(document: Document, context: Context) -> Iterator[Grid]:
         columns = [at for at, cell in enumerate(header) if _MEASURED.fullmatch(cell)]
         rows = [row for row in range(top + 1, len(grid.cells)) if grid.kinds[row, time] >= NUMBER]
         # The comma in Integral(8.1,7.9) is not always quoted.
-        names = _FUNCTION.findall(",".join(grid.row(top + 1))) if top + 1 < len(grid.cells) else []
+        names = _FUNCTION.findall(
+            ",".join(cell for row in range(top + 1, min(rows, default=0)) for cell in grid.row(row))
+        )
         if len(names) != len(columns):
             names = [header[at].removesuffix("(X)") for at in columns]
-        if np.array_equal(grid.plain[rows, time], np.arange(1, len(rows) + 1)) and not context.options.time_unit:
+        if (
+            rows
+            and np.array_equal(grid.plain[rows, time], np.arange(1, len(rows) + 1))
+            and not context.options.time_unit
+        ):
             raise EstimatorError(
                 f"{grid.name}: X(I) only numbers the spectra. Enter their times in that column, and export it again."
             )

@@ -15,15 +15,15 @@ from estimator.ingest.formats.cells import NUMBER
 from estimator.ingest.formats.document import Document
 from estimator.ingest.formats.grid import Grid
 from estimator.ingest.instruments.instrument import Instrument
-from estimator.ingest.instruments.tidy import plain_grid, row_with
+from estimator.ingest.instruments.tidy import plain_grid, row_with, uniform
 
 _SIGNATURE = re.compile(
-    r"(?i)Time \(s\)\"?(?P<logger>[\t,;])\"?Comment\W+Ch ?1|(?P<workbench>[\t,;]) ?dt \(s\) \[\w+ Ch\.\d Main\]"
+    r"(?i)Time\s\(s\)\"?(?P<logger>[\t,;])\"?Comment\W+Ch\s?1|(?P<workbench>[\t,;]) ?dt \(s\) \[\w+ Ch\.\d Main\]"
     r"|(?P<optode>[\t,;]) ?\"?(?:CH ?\d )?(?:Phase ?(?:/°|\[°\]|\[rU\]|\(°\)))"
 )
 _OXYGEN = re.compile(r"(?i)(CH ?\d)? ?(?:oxy(?:gen)?|O2)\b ?(?:input )?[/\[(]?(.*?)[\])]?")
 _PREAMBLE = 200  # rows
-_CHANNEL = re.compile(r"Ch ?(\d)")
+_CHANNEL = re.compile(r"Ch\s?(\d)")
 _WORKBENCH = re.compile(r"(.+?)(?: \((.*)\))? \[(\w+ Ch\.\d) (Main|CompT)\]")
 _UNITS = re.compile(r"(?i)% ?air ?sat|% ?O2|[uµμ]mol/l|m[gl]/l|hPa|Torr")
 
@@ -77,7 +77,7 @@ def _logger(grid: Grid) -> tuple[int, list[_Channel]]:
     for column, cell in enumerate(header):
         if found := _CHANNEL.fullmatch(cell):
             columns.setdefault(found[1], []).append(column)
-    time = [cell.casefold() for cell in header].index("time (s)")
+    time = list(map(uniform, header)).index("time (s)")
     has_temperature = top > 0 and "temp" in " ".join(grid.row(top - 1)).casefold()
     channels = []
     for number, (reading, *others) in columns.items():

@@ -9,7 +9,7 @@ import numpy as np
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.context import Context
-from estimator.ingest.formats.cells import NUMBER, Cell
+from estimator.ingest.formats.cells import GAP, NUMBER, TEXT, Cell
 from estimator.ingest.formats.document import Document
 from estimator.ingest.formats.grid import Grid
 from estimator.ingest.instruments.instrument import Instrument
@@ -28,7 +28,7 @@ class _Block(NamedTuple):
     down: str
     across: str
     top: int
-    rows: range
+    rows: list[int]
 
 
 class _Trace(NamedTuple):
@@ -42,7 +42,8 @@ def _read(documents: Sequence[Document], context: Context) -> list[Grid]:
 
 
 def _table(document: Document, context: Context) -> Grid:
-    grid = document.split(max("\t;,", key=document.head.count) if "Data:," not in document.head else ",")[0]
+    separator = re.search(r"(?m)^\"?(?:Time|Wavelength)\"?([\t;,])", document.head)
+    grid = document.split(separator[1] if separator else ",")[0]
     traces = [trace for block in _blocks(grid) for trace in _traces(grid, block)]
     if not traces:
         raise EstimatorError(f"{grid.name} has no readings against time: it may be a spectrum. Export a kinetic trace.")
@@ -58,7 +59,7 @@ def _table(document: Document, context: Context) -> Grid:
     rows = []
     for name, trace in named:
         run = f"{document.stem} {repeats.index(_repeat(trace)) + 1}" if len(repeats) > 1 else document.stem
-        temperature = trace.settings.get("Temperature", stated[1] if stated else "")
+        temperature = trace.settings.get("Temperature", float(stated[1]) if stated else "")
         for row, time, value in trace.points:
             if str(time).startswith("-") and not context.options.start:
                 context.note(grid.name, "the readings before the flow stopped are not used.")
@@ -76,6 +77,7 @@ def _named(traces: list[_Trace], where: str, context: Context) -> list[tuple[str
     written = list(dict.fromkeys(trace.settings.get("Wavelength", "") for trace in traces))
     names = {text: text for text in written}
     if len(written) >= MANY_WAVELENGTHS or (context.options.wavelengths and all(written)):
+        written = [text for text in written if re.fullmatch(r"\d+(?:[.,]\d+)?", text)] or ["0"]
         chosen = picked(np.array([float(text.replace(",", ".")) for text in written]), where, context)
         names = {written[at]: name for name, at in chosen.items()}
     found = []
@@ -98,12 +100,19 @@ def _blocks(grid: Grid) -> Iterator[_Block]:
             if not second:  # one dimension, with the quantity below it
                 quantity = grid.text(row, 0)
             end = row + 1
-            while end < len(grid.cells) and grid.kinds[end, 0] == NUMBER:
+            while end < len(grid.cells) and not _is_title(grid, end):
                 end += 1
-            yield _Block(quantity, fixed, first, second, row, range(row + 1, end))
+            rows = [at for at in range(row + 1, end) if grid.kinds[at].any()]
+            yield _Block(quantity, fixed, first, second, row, rows)
             row = end
         elif first and not second:
             quantity, fixed = first, {}
+
+
+def _is_title(grid: Grid, row: int) -> bool:
+    """Whether a row ends a block. A word before readings is only a faulty time."""
+    is_worded = grid.kinds[row, 0] in (GAP, TEXT)
+    return is_worded and (grid.text(row, 0).endswith(":") or not (grid.kinds[row] == NUMBER).any())
 
 
 def _is_word(grid: Grid, row: int) -> bool:
@@ -111,7 +120,9 @@ def _is_word(grid: Grid, row: int) -> bool:
 
 
 def _traces(grid: Grid, block: _Block) -> Iterator[_Trace]:
-    columns = np.flatnonzero(grid.kinds[block.top] == NUMBER).tolist() if block.across else [1]
+    columns = [1]
+    if block.across:
+        columns = (1 + np.flatnonzero((grid.kinds[block.rows, 1:] == NUMBER).any(axis=0))).tolist()
     if block.down == "Time":
         for column in columns:
             points = [(row, grid.cells[row, 0], grid.cells[row, column]) for row in block.rows]
@@ -122,6 +133,4 @@ def _traces(grid: Grid, block: _Block) -> Iterator[_Trace]:
             yield _Trace(block.quantity, block.fixed | {block.down: grid.text(row, 0)}, points)
 
 
-INSTRUMENT = Instrument(
-    "a stopped-flow export", lambda document: document.head.lstrip('"').startswith("ProDataCSV"), _read
-)
+INSTRUMENT = Instrument("a stopped-flow export", lambda document: "ProDataCSV" in document.head[:100], _read)

@@ -1,5 +1,6 @@
 """Handing an instrument's table over as a plain one, so that every option of a run file applies to it."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -21,8 +22,13 @@ def plain_grid(
     return Grid.of(rectangle(grid.name, cells), lines, options, grid.file, grid.sheet, grid.separator)
 
 
+def uniform(text: str) -> str:
+    """Without the differences of case, spacing and width that a spreadsheet brings."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
 def row_with(grid: Grid, *texts: str, within: int = 200) -> int | None:
-    """The first row that has all these cells, in any letter case."""
-    wanted = {text.casefold() for text in texts}
+    """The first row that has all these cells."""
+    wanted = set(map(uniform, texts))
     rows = range(min(len(grid.cells), within))
-    return next((row for row in rows if wanted <= {cell.casefold() for cell in grid.row(row)}), None)
+    return next((row for row in rows if wanted <= set(map(uniform, grid.row(row)))), None)

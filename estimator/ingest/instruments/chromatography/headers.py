@@ -14,8 +14,9 @@ OF_AN_INJECTION = ("sample", "id", "file", "acquired", "vial", "number", "type",
 
 _AREA = r"(?:(?:peak|analyte peak|corr|corrected|component) ?)?(?:area|flache|aire)|resp(?:onse)?|峰?面[积積]"
 _FIELDS = {
-    "retention": r"(?:(?:peak|apex|component|analyte|meas|measured|actual) ?)?(?:r ?t|t ?r|ret(?:n|en|ention)?|r(?= time))"
-    r"(?: ?time)?(?: min)?|retentionszeit|ret zeit|temps de retention|保留时间|保持時間",
+    "retention": r"(?:(?:peak|apex|component|analyte|meas|measured|actual) ?)?"
+    r"(?:r ?t|t ?r|ret(?:n|en|ention)?|r(?= time))(?: ?time)?(?: min)?|"
+    r"retentionszeit|ret zeit|temps de retention|保留时间|保持時間",
     "area": _AREA,
     "share": rf"(?:{_AREA}) ?(?:%|pct|percent)|(?:%|rel|relative|percent) ?(?:{_AREA})|pct total|% of total",
     "amount": r"amount|menge|(?:final |calc |calculated )?conc(?:entration)?|浓度|濃度",

@@ -1,8 +1,11 @@
 """Which peak of each injection is which species: by the report's names, and by `--peak`."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import permutations
 from string import ascii_uppercase
 
 import numpy as np
@@ -49,6 +52,7 @@ def identified(injections: Sequence[Injection], context: Context, besides: str =
             raise EstimatorError(f"--peak gives '{rival.name}' and '{name}' the same peak. Correct one of the times.")
         context.find("--peak", [name], [name])
         found.append(species)
+    _unify_spellings(injections, context)
     found += _named(injections, channels, found, context)
     if not found:
         raise EstimatorError(_nameless(injections, tracks_in(channels[0]) if channels else []) + besides)
@@ -60,6 +64,9 @@ def identified(injections: Sequence[Injection], context: Context, besides: str =
             for species in own:
                 species.doubtful = _strays(species, others, taken)
             _note_unused([track for track in others if taken.isdisjoint(track.peaks.values())], own, context)
+    for one, other in permutations(found, 2):
+        if _is_renamed(one, other):
+            one.doubtful |= other.peaks
     if len(channels) > 1:
         used = "; ".join(f"{species.name} on '{species.channel}'" for species in found[:8])
         context.note(
@@ -144,6 +151,31 @@ def _named(
         context.note("Peaks", f"never found, so not used: {listed(never)}.")
     first = {name: min(own, key=channels.index) for name, own in listing.items() if own}
     return [Species(name, channel, listing[name][channel]) for name, channel in first.items()]
+
+
+def _unify_spellings(injections: Sequence[Injection], context: Context) -> None:
+    """Names that differ only in case or a full stop are one, unless an injection has both, as it may CO and Co."""
+
+    def plain(name: str) -> str:
+        return " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+
+    counts = Counter(peak.name for injection in injections for peak in injection.peaks)
+    usual = {plain(name): name for name, _ in reversed(counts.most_common())}
+    others = {name for name in counts if usual[plain(name)] != name}
+    for injection in injections:
+        own = {peak.name for peak in injection.peaks}
+        others -= {name for name in others & own if usual[plain(name)] in own}
+    for peak in (peak for injection in injections for peak in injection.peaks if peak.name in others):
+        context.note("Peaks", f"'{peak.name}' is taken to be '{usual[plain(peak.name)]}'.")
+        peak.name = usual[plain(peak.name)]
+
+
+def _is_renamed(one: Species, other: Species) -> bool:
+    """Whether two names may be one compound's: they have the same retention time, and are never seen together."""
+    if one.channel != other.channel or not (one.times and other.times) or not one.peaks.keys().isdisjoint(other.peaks):
+        return False
+    usual = float(np.median(one.times))
+    return bool(abs(np.median(other.times) - usual) < _AS_NEAR * window(usual))
 
 
 def _strays(species: Species, others: Sequence[Track], taken: set[Peak]) -> dict[Injection, Peak]:

@@ -42,7 +42,8 @@ class Injection:
 
     @property
     def name(self) -> str:
-        return next(filter(None, self.names), self.facts.get("number", self.source.name))
+        others = (self.facts.get(fact) for fact in ("vial", "number", "acquired"))
+        return next(filter(None, (*self.names, *others)), self.source.name)
 
 
 def stem(path: str) -> str:

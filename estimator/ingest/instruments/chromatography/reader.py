@@ -28,7 +28,7 @@ from estimator.ingest.samples.sample import Mark, Sample
 from estimator.ingest.samples.sample_names import Told, mark_in, time_in_name, told_by
 from estimator.wording import listed
 
-_WORDS = re.compile(r"(?i)area|aire|fl.che|resp|height|amount|conc|sample|name|file|面[积積]")
+_WORDS = re.compile(r"(?i)area|aire|fl.che|resp|height|amount|conc|sample|name|file|compo|analyte|面[积積]")
 _NO_PEAKS = re.compile(r"(?s)Sample Name:.*\n\s*No peaks found")
 _APART = 1.2  # the ratio of retention times from which nameless peaks are not of one compound
 

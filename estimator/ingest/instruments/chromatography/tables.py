@@ -214,7 +214,9 @@ def _lists_peaks(header: Row) -> bool:
     fields = {heading(cell).field for cell in header.cells}
     shapes = sum(bool(re.match(r"(?i)width|symmetry|tailing", cell)) for cell in header.cells)
     numbered = re.fullmatch(r"(?i)peak ?(?:#|no\.?)?|#(?=$)", header.cells[0]) and fields & {"height", "share"}
-    return fields.isdisjoint(("retention", "sample")) and bool(numbered or len(fields & {"height", "share"}) + shapes > 1)
+    return fields.isdisjoint(("retention", "sample")) and bool(
+        numbered or len(fields & {"height", "share"}) + shapes > 1
+    )
 
 
 def _groups(headings: Sequence[Heading], above: Row, below: Sequence[Row]) -> list[Group]:
