@@ -1,5 +1,6 @@
 """From what a user calls a model to the model itself."""
 
+import re
 from dataclasses import dataclass, replace
 
 from estimator.catalogue.draft import Draft, with_responses
@@ -13,11 +14,15 @@ from estimator.data.study import Study
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption
 from estimator.kinetics.defaults import yielding_to
+from estimator.kinetics.expressions.parser import write_name
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import is_model_file, parse_model
 from estimator.kinetics.statements import is_notation
 from estimator.kinetics.symbols import with_species_of_the_data
 from estimator.wording import did_you_mean
+
+# For initial rates alone, the rate is all of a model: `v0 = k*A^n*B^m`, or only its right side.
+_RATE_LAW = re.compile(r"(?:[-\w₀ ]+=)?\s*((?=.*[*/^\[])[^=;<>→⇌⇄↔\n]+)")
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class ModelText:
 def resolve(model: ModelText, study: Study) -> Model:
     """The model that a text stands for, in a study whose runs are in common units."""
     found = interpret(study)
-    return written_for(model, found.outline, found.roles if model.spec else None)[0]
+    return written_for(_as_reaction(model, study), found.outline, found.roles if model.spec else None)[0]
 
 
 def resolve_alone(model: ModelText | Model, study: Study) -> tuple[Model, list[Finding]]:
@@ -44,11 +49,19 @@ def resolve_alone(model: ModelText | Model, study: Study) -> tuple[Model, list[F
     if isinstance(model, Model):
         return model, []
     if model.spec is None:
-        return written_for(model, interpret(study).outline, None)
+        return written_for(_as_reaction(model, study), interpret(study).outline, None)
     roles = interpret(study).roles
     if roles.intermediates and roles.reactants[0] in study.columns and model.spec.reactant_alone:
         roles = replace(roles, intermediates=(), products=())  # one step cannot explain them, but can the reactant
     return written_for(model, interpret(study).outline, roles)
+
+
+def _as_reaction(model: ModelText, study: Study) -> ModelText:
+    rate, found = _RATE_LAW.fullmatch(model.text.strip()), interpret(study)
+    if not rate or model.spec or found.outline.is_timed:
+        return model
+    reactants = " + ".join(map(write_name, found.roles.reactants))
+    return ModelText(f"{reactants} -> ; {rate[1]}", model.name or model.text.strip())
 
 
 def written_for(model: ModelText, outline: Outline, roles: Roles | None) -> tuple[Model, list[Finding]]:

@@ -49,7 +49,7 @@ class View:
         low, high = self.axis.levels[[0, -1]]
         if self.is_logarithmic:
             return np.geomspace(low, high, _POINTS)
-        if self.axis.kind == "initial" and low > 0.01 * high and len(self.axis.levels) > 1:
+        if self.axis.kind == "initial" and low > 0.01 * high:
             return np.linspace(low, high, _POINTS)
         return low + (high - low) * np.linspace(0, 1, _POINTS) ** (1 + (self.axis.kind == "initial"))
 
@@ -58,7 +58,9 @@ def views_of(runs: Sequence[Run], columns: Sequence[str] | None = None) -> list[
     found = []
     for sweep in (sweep for sweep in sweeps(runs) if columns is None or sweep.column in columns):
         first, *further = sweep.settings[:_MOST_AXES]
-        found += [View(sweep, axis) for axis in (first, *(one for one in further if len(one.levels) >= _FEWEST_LEVELS))]
+        found.append(View(sweep, first))
+        if not found[-1].series:  # or else its colours show the other settings
+            found += [View(sweep, axis) for axis in further if len(axis.levels) >= _FEWEST_LEVELS]
     return found
 
 
@@ -157,7 +159,7 @@ def _add_points(
         (out > 0, style.GREY, "x", "excluded"),
     )
     for chosen, colour, symbol, legend in (kind for kind in kinds if kind[0].any()):
-        trace = style.points(x[chosen], values[chosen], colour, symbol, style.marker_size(chosen.sum()))
+        trace = style.points(x[chosen], values[chosen], colour, symbol, max(style.marker_size(chosen.sum()), 5))
         if np.isfinite(sd[chosen]).any() and chosen.sum() <= 100:
             trace["error_y"] = {"array": sd[chosen], "color": colour, "thickness": 1, "width": 2}
         own = plain(view.label(int(places[0])), 40) if len(view.series) > 1 else None

@@ -13,10 +13,11 @@ from estimator.ingest import vocabulary as words
 from estimator.ingest.columns import measured as measurements
 from estimator.ingest.columns.bookkeeping import check_not_temperature
 from estimator.ingest.columns.error_bars import with_error_bars
-from estimator.ingest.columns.header_cell import parse_header, value_rank
+from estimator.ingest.columns.header_cell import parse_header, split_unit, value_rank
 from estimator.ingest.columns.header_rows import Column, headed_columns
 from estimator.ingest.columns.rate_header import RateHeader, parse_rate_header, settings_in
 from estimator.ingest.columns.roles import with_options
+from estimator.ingest.columns.symbols import header_symbols
 from estimator.ingest.columns.values import Labels, NumberReader, Numbers, filled_down, measured_among
 from estimator.ingest.context import Context
 from estimator.ingest.formats.cells import EMPTY, NOT_DETECTED, TEXT
@@ -51,11 +52,14 @@ def rate_runs(tables: list[RateTable], context: Context) -> list[tuple[Run, bool
             _, series = found.setdefault((label, repr(stated)), (stated, {}))
             series[new.name] = appended(series[new.name], new) if new.name in series else new
     names = _names([(label, stated) for (label, _), (stated, _) in found.items()]) if found else []
+    columns = rate_columns(tables[0], context)[0] if tables else []
+    # A header such as [S] is the species itself, which in a time course is not its start.
+    symbolic = [c for c in columns if c.role == "temperature" or re.search(r"[0₀]$", split_unit(c.text)[0])]
     runs = []
     for name, ((label, _), (stated, series)) in zip(names, found.items(), strict=True):
         unit = time_unit_of(next(iter(series.values())).unit, context)
         run = Run(name, unit, tuple(series.values()), initial=stated.initial, conditions=stated.conditions)
-        runs.append((replace(run, temperature=stated.temperature), bool(label)))
+        runs.append((replace(run, temperature=stated.temperature, symbols=header_symbols(symbolic, run)), bool(label)))
     return runs
 
 
