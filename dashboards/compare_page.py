@@ -5,14 +5,14 @@ import streamlit as st
 from estimator.classical.cross_check import classical
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison
-from estimator.report import fit_figures, fitted, orders, prose, tables, text, variation
+from estimator.report import answer, fit_figures, fitted, orders, prose, tables, text, variation
 from estimator.report.run_figures import thinning_note
 from estimator.store.results import StoredResult
 from estimator.workflows.analysis import Request
 from estimator.workflows.descriptions import utc
 from estimator.workflows.reuse import Kept
 
-from . import comparisons, model_choice, ui, views, work
+from . import comparisons, findings, model_choice, ui, views, work
 from .place import Place, link, pin
 
 _LEADERS = 7
@@ -27,9 +27,9 @@ def show(place: Place) -> None:
     with st.container():
         kept = comparisons.current(place)
         if kept:
-            ui.say(kept.result.verdict, "answer")
+            ui.say(answer.of_comparison(kept.result), "answer")
+            findings.show(place, kept)
             ui.bullets(prose.what_was_found(kept.result))
-            ui.warn(kept.result.warnings)
         elif work.running(place, "compare"):
             ui.say("The comparison is under way. It carries on if you leave or reload this page.", "answer")
         elif place.record("compare") is None:
@@ -51,6 +51,7 @@ def _results(place: Place, kept: Kept[Comparison]) -> None:
         ui.table(text.Table(ranking.headers, ranking.rows[:_LEADERS]).without("log evidence", "AICc", "BIC"))
         if rest := len(ranking.rows[_LEADERS:]):
             ui.say(f"And {rest} more, under Full ranking below.", "small")
+        ui.table(text.differences_table(comparison, _LEADERS))
     with left if one_panel else right:
         ui.say(f"Best: {comparison.best.name}", "heading")
         views.show_model(place, comparison.best.model, brief=True)
@@ -131,7 +132,7 @@ def _laws(place: Place, comparison: Comparison) -> None:
         with st.container(border=True, gap="xsmall"):
             ui.say(rival.name, "heading")
             if rival.posterior:
-                views.show_model(place, rival.posterior.model)
+                views.show_model(place, rival.posterior.model, beside=comparison.best.model)
                 ui.say(prose.constants_sentence(rival.posterior) + " " + prose.temperature_sentence(rival.posterior))
                 ui.say(" ".join(prose.caveats(comparison, rival.posterior)), "small")
             else:

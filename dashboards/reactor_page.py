@@ -13,15 +13,13 @@ from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison
 from estimator.reactors.results import Prediction
 from estimator.report import reactor_figures, reactor_text
-from estimator.workflows.prediction import predict_compared, predict_study
+from estimator.workflows.prediction import KIND, predict_compared, predict_study
 from estimator.workflows.reuse import Kept, request_key
 
 from . import comparisons, reactor_form, ui, views, work
 from .place import DB, Place, pin
 
-KIND = "predict"
 _OWN = "Another model, or constants that I state"
-_CAUTION = "These are ideal-reactor estimates, and no substitute for a safety study."
 
 
 def show(place: Place) -> None:
@@ -41,7 +39,7 @@ def show(place: Place) -> None:
                 ui.warn(["The fields have changed since this answer: press Predict to bring it up to date."])
     if result:
         _details(place, result)
-    ui.say(_CAUTION, "small")
+    ui.say(reactor_text.CAUTION, "small")
 
 
 def _job_key(compared: Kept[Comparison] | None) -> tuple[str | None, int | None]:
@@ -94,7 +92,7 @@ def _headline(result: Prediction) -> None:
 
 def _details(place: Place, result: Prediction) -> None:
     tables = {section.title: section.table for section in reactor_text.sections(result)}
-    bands = "Lines are medians; bands and brackets hold 95% of the draws." if result.draws > 1 else ""
+    bands = reactor_figures.bands_caption(result)
 
     def outlet() -> None:
         if result.course:

@@ -51,11 +51,11 @@ def choose_runs(place: Place, name: str, every: Sequence[Run]) -> list[str]:
     return (st.multiselect(label, runs, first, key=key, max_selections=MOST_PANELS, select_all=False) or first) + swept
 
 
-def show_model(place: Place, model: Model, brief: bool = False) -> None:
+def show_model(place: Place, model: Model, brief: bool = False, beside: Model | None = None) -> None:
     """The rate laws, and for several steps their scheme. With `brief`, a large model shows its scheme alone."""
     steps = len(model.reactions)
     with st.container(horizontal=True, vertical_alignment="center"):
         if not brief or steps <= 3:
             st.html(str(rate_laws(model)), width="content")
         if steps > (3 if brief else 1):
-            st.html(str(scheme(model, place.palette)), width="content")
+            st.html(str(scheme(model, place.palette, beside)), width="content")

@@ -1,10 +1,11 @@
 """The commands `fit`, `sample`, `compare`, `classical` and `catalogue`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
-from estimator.cli.common import AsJson, Db, StudyName, show_result, show_table, showing_progress
+from estimator.cli.common import AsJson, Db, Details, StudyName, show_result, show_table, showing_progress
 from estimator.cli.options import Constants, Model, Models, Noise, Seed, Variation, new_request
 
 
@@ -15,6 +16,7 @@ def fit(
     variation: Variation = None,
     constants: Constants = None,
     seed: Seed = 0,
+    details: Details = False,
     as_json: AsJson = False,
     db: Db = None,
 ) -> None:
@@ -25,7 +27,7 @@ def fit(
 
     with showing_progress():
         kept = fit_study(db, study, request)
-    show_result(kept.result, as_json, show_fit)
+    show_result(kept.result, as_json, partial(show_fit, details=details))
 
 
 def sample(
@@ -35,6 +37,7 @@ def sample(
     variation: Variation = None,
     constants: Constants = None,
     seed: Seed = 0,
+    details: Details = False,
     as_json: AsJson = False,
     db: Db = None,
 ) -> None:
@@ -45,7 +48,7 @@ def sample(
 
     with showing_progress():
         kept = sample_study(db, study, request)
-    show_result(kept.result, as_json, show_posterior)
+    show_result(kept.result, as_json, partial(show_posterior, details=details))
 
 
 def compare(
@@ -55,6 +58,7 @@ def compare(
     variation: Variation = None,
     constants: Constants = None,
     seed: Seed = 0,
+    details: Details = False,
     as_json: AsJson = False,
     db: Db = None,
 ) -> None:
@@ -70,7 +74,7 @@ def compare(
     with showing_progress():
         kept = compare_study(db, study, request)
     make_latest(db, kept)
-    show_result(kept.result, as_json, show_comparison)
+    show_result(kept.result, as_json, partial(show_comparison, details=details))
 
 
 def classical(

@@ -5,13 +5,14 @@ error through `tell`, `warn` and `showing_progress`.
 """
 
 import json
+import os
 import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -42,12 +43,24 @@ Db = Annotated[
 ]
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="The name of the study.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Details = Annotated[bool, typer.Option("--details", help="Also show every table and assumption.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask.")]
 
 
 def show(text: object = "") -> None:
     """Print a result."""
     _put(f"{printable(text)}\n")
+
+
+def _styled(text: str, stream: TextIO, **style: Any) -> str:
+    """In colour on a terminal, unless NO_COLOR is set."""
+    wanted = stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    return typer.style(text, **style) if wanted else text
+
+
+def show_answer(text: str, sound: bool = True) -> None:
+    """Print what was asked for, so that it stands out."""
+    print(_styled(printable(text), sys.stdout, bold=True, fg="green" if sound else "red"))
 
 
 def tell(text: object) -> None:
@@ -58,7 +71,8 @@ def tell(text: object) -> None:
 def warn(*warnings: str) -> None:
     """Print each warning."""
     for warning in warnings:
-        tell(f"Warning: {warning}")
+        label = _styled("Warning:", sys.stderr, bold=True, fg="yellow")
+        print(label, printable(warning), file=sys.stderr, flush=True)
 
 
 def confirm(question: str, yes: bool) -> None:

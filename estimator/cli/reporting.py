@@ -50,7 +50,7 @@ def report(
     if as_json:
         show_json({"output": str(output), "verdict": made.verdict, "warnings": list(made.warnings)})
     else:
-        show(f"{made.verdict}\nWrote {output}.")
+        show(f"{made.answer}\nWrote {output}.")
     warn(*made.warnings)
 
 

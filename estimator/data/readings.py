@@ -113,7 +113,7 @@ class Readings:
         if not run.is_timed:
             return remark("rate-reading", column=column, value=self.value[index], run=run.name)
         when = Quantity(self.time[index], run.time_unit)
-        return remark("reading", column=column, value=self.value[index], time=str(when), run=run.name)
+        return remark("reading", column=column, value=self.value[index], time=str(when), at=when.value, run=run.name)
 
     def moment(self, index: int) -> Finding:
         run = self.runs[self.run[index]]

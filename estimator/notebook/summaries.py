@@ -14,7 +14,7 @@ from estimator.kinetics.model import Model
 from estimator.notebook.tables import TABLES
 from estimator.reactors.batch_curves import PredictedCurves
 from estimator.reactors.results import Prediction
-from estimator.report import markup, prose, reactor_text, tables, text
+from estimator.report import answer, markup, prose, reactor_text, tables, text
 from estimator.report.figures import FIGURES
 from estimator.report.style import shortened, spread
 from estimator.report.terminal import aligned, printable
@@ -85,7 +85,7 @@ def _posterior(posterior: Posterior) -> Iterator[Part]:
 
 def _comparison(comparison: Comparison) -> Iterator[Part]:
     yield Note(f"Comparison of {counted(len(comparison.models), 'model')}", "heading")
-    yield Note(comparison.verdict, "answer")
+    yield Note(answer.of_comparison(comparison), "answer")
     yield text.ranking_table(comparison).without("AICc", "BIC").first(_MOST_MODELS)
     yield _heading("Best:", comparison.best)
     yield from _constants(comparison.best)

@@ -5,9 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from estimator.data.study import Flags, Floats
+from estimator.data.study import Floats
 from estimator.findings import Finding, HasFindings, texts
 from estimator.inference.results import Interval, finite
+from estimator.statistics.serialisation import StoredArray, StoredFlags
 from estimator.viewable import Viewable
 
 
@@ -15,9 +16,9 @@ from estimator.viewable import Viewable
 class Band:
     """The median and the central 95% along a curve; NaN where more than a few draws are missing."""
 
-    median: Floats
-    low: Floats
-    high: Floats
+    median: StoredArray
+    low: StoredArray
+    high: StoredArray
     unit: str
 
     @classmethod
@@ -35,7 +36,7 @@ class Band:
 class Curves:
     """The reactor's contents against time, or its outlet against space time."""
 
-    time: Floats
+    time: StoredArray
     conversion: Band
     outlet: dict[str, Band]
     temperature: Band | None
@@ -121,12 +122,12 @@ class Turning:
 class HeatCurves:
     """Against the tank's temperature: the heats, and the feed or coolant temperature that makes it steady."""
 
-    temperature: Floats
+    temperature: StoredArray
     generated: Band
     removed: Band
     feed_temperature: Band
     coolant_temperature: Band | None
-    stable: Flags
+    stable: StoredFlags
     feed: float
     coolant: float | None
 
@@ -135,7 +136,7 @@ class HeatCurves:
 class Distribution:
     """The weight fraction of chains of each length."""
 
-    length: Floats
+    length: StoredArray
     weight_fraction: Band
 
 

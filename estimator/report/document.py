@@ -13,7 +13,9 @@ from plotly.offline import get_plotlyjs
 from estimator.design.results import Suggestion
 from estimator.inference.results import Comparison
 from estimator.kinetics.model_file import write_model
+from estimator.reactors.results import Prediction
 from estimator.report import (
+    answer,
     fit_figures,
     fitted,
     markup,
@@ -21,6 +23,8 @@ from estimator.report import (
     plan_figures,
     posterior_figures,
     prose,
+    reactor_figures,
+    reactor_text,
     run_figures,
     style,
     tables,
@@ -53,6 +57,7 @@ class Contents:
     provenance: text.Table
     commands: Sequence[str]
     attachments: Mapping[str, str]
+    prediction: Prediction | None = None
 
 
 def _figure(figure: Figure, caption: str) -> Markup:
@@ -103,6 +108,9 @@ def render(contents: Contents) -> str:
         scheme=scheme,
         write_model=write_model,
         most_runs=_MOST_FITS,
+        answer=answer,
+        reactor_text=reactor_text,
+        reactor_figures=reactor_figures,
         orders=orders,
         variation=variation,
         prose=prose,

@@ -1,5 +1,7 @@
 """A reactor's course, the reactors side by side, a stirred tank's heat curves, and chain lengths."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from plotly.graph_objects import Figure
 
@@ -59,6 +61,21 @@ def course_figure(result: Prediction, curves: Curves, palette: Palette) -> Figur
         for index in range(2):
             panels.rule(index, x=result.time.median)
     return panels.figure()
+
+
+def bands_caption(result: Prediction) -> str:
+    return "Lines are medians; bands and brackets hold 95% of the draws." if result.draws > 1 else ""
+
+
+def main_figures(result: Prediction, palette: Palette) -> Iterator[tuple[Figure, str]]:
+    """Those that a report shows, with their captions."""
+    for curves, title in ((result.course, "The course of the reaction."), (result.startup, "The start-up.")):
+        if curves:
+            yield course_figure(result, curves, palette), f"{title} {bands_caption(result)}"
+    if result.heat_curves:
+        yield heat_figure(result, result.heat_curves), HEAT_CAPTION
+    if chains := distribution_figure(result):
+        yield chains, DISTRIBUTION_CAPTION
 
 
 def side_by_side_figure(result: Prediction) -> Figure:

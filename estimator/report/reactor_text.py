@@ -11,6 +11,7 @@ from estimator.report.text import UNKNOWN, Table, interval_parts
 from estimator.wording import percent
 
 REACTORS = {"batch": "Batch", "semibatch": "Semibatch", "cstr": "CSTR", "pfr": "Plug flow"}
+CAUTION = "These are ideal-reactor estimates, and no substitute for a safety study."
 _EXACT = 2e-6  # the relative width of an interval that is only the solver's error
 _MOST_TANKS, _MOST_PRODUCTS, _MOST_MODES, _MOMENTS = 12, 3, 4, 11  # what a table has room for
 

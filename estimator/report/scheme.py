@@ -3,7 +3,7 @@
 import base64
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from markupsafe import Markup
@@ -11,13 +11,22 @@ from markupsafe import Markup
 from estimator.kinetics.expressions.parser import write_expression
 from estimator.kinetics.expressions.tree import ONE, Expr, names
 from estimator.kinetics.model import Model, Reaction
+from estimator.report import markup
 from estimator.report.style import GREY, Palette, shortened
+from estimator.report.text import differences
 from estimator.report.typeset import split_symbol
 
 _HEIGHT, _ROW, _LETTER, _MARGIN = 28, 64, 7.8, 8
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
-_HEAD = f'<path d="M0 0L10 5L0 10z" fill="{GREY}"/>'
-_MARKER = f'<marker id="h" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="6" markerHeight="6" orient="auto-start-reverse">{_HEAD}</marker>'  # noqa: E501
+_MARKER = Markup(
+    '<marker id="{0}" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="6" markerHeight="6" '
+    'orient="auto-start-reverse"><path d="M0 0L10 5L0 10z" fill="{1}"/></marker>'
+)
+# The colour and dashes of a step that another model shares, of one that it lacks, and of one that only it has.
+_LOOKS = {"shared": (GREY, "none"), "own": ("#d55e00", "none"), "absent": ("#b5b5b5", "4 3")}
+_KEY = "Orange steps are not in the leading model. Dashed ones are only in that."
+_BEND_STEP, _MOST_BEND_STEPS, _AIR = 22, 24, 3
+_ALONG = [at / 40 for at in range(41)]  # where an arrow is checked against the boxes
 
 Point = complex  # x + iy, which makes offsets and normals short to write
 
@@ -31,6 +40,10 @@ class _Box:
     @property
     def width(self) -> float:
         return _width(self.label)
+
+    def covers(self, point: Point) -> bool:
+        offset = point - self.centre
+        return abs(offset.real) < self.width / 2 + _AIR and abs(offset.imag) < _HEIGHT / 2 + _AIR
 
     def edge(self, towards: Point) -> Point:
         """Where a line from the centre leaves the box, with a little air."""
@@ -84,13 +97,27 @@ def _constants(step: Reaction, model: Model) -> list[str]:
     return [name for name in names(step.rate) if name in model.constants][:3]
 
 
-def _arrow(start: _Box, end: _Box, bend: float, step: Reaction, constants: list[str]) -> tuple[Markup, Point]:
+def _curve(start: _Box, end: _Box, bend: float) -> tuple[Point, Point, Point]:
+    """The ends and the control point of a quadratic Bézier curve."""
+    way = end.centre - start.centre
+    control = (start.centre + end.centre) / 2 - 1j * bend * way / abs(way)
+    return start.edge(control), control, end.edge(control)
+
+
+def _is_clear(curve: tuple[Point, Point, Point], boxes: Iterable[_Box]) -> bool:
+    first, control, last = curve
+    points = [(1 - s) ** 2 * first + 2 * s * (1 - s) * control + s**2 * last for s in _ALONG]
+    return not any(box.covers(point) for box in boxes for point in points)
+
+
+def _arrow(
+    start: _Box, end: _Box, bend: float, step: Reaction, constants: list[str], look: str
+) -> tuple[Markup, Point]:
     """The arrow, and where its label is."""
     way = end.centre - start.centre
     normal = -1j * way / abs(way)
-    control = (start.centre + end.centre) / 2 + bend * normal
-    first, last = start.edge(control), end.edge(control)
-    side = normal if bend or normal.imag < 0 else -normal
+    first, control, last = _curve(start, end, bend)
+    side = normal if bend > 0 or (not bend and normal.imag < 0) else -normal
     side = -side if not bend and way.real > 0 and way.imag > 0 else side
     spot = (first + 2 * control + last) / 4 + side * (11 + 4 * abs(side.real) * len(",".join(constants)))
     parts = (split_symbol(_shown(name)) for name in constants)
@@ -104,28 +131,42 @@ def _arrow(start: _Box, end: _Box, bend: float, step: Reaction, constants: list[
         *(v for p in (first, control, last) for v in (p.real, p.imag))
     )
     arrow = Markup(
-        '<path d="{}" fill="none" stroke="{grey}" stroke-width="1.5" marker-end="url(#h)" marker-start="{}"/>'
-        '<text x="{:.1f}" y="{:.1f}" fill="{grey}">{}</text>'
+        '<path d="{}" fill="none" stroke="{colour}" stroke-width="1.5" stroke-dasharray="{dashes}" '
+        'marker-end="{head}" marker-start="{}"/><text x="{:.1f}" y="{:.1f}" fill="{colour}">{}</text>'
     )
-    return arrow.format(path, "url(#h)" if step.reversible else "none", spot.real, spot.imag + 4, text, grey=GREY), spot
+    (colour, dashes), head = _LOOKS[look], f"url(#{look})"
+    tail = head if step.reversible else "none"
+    return arrow.format(path, tail, spot.real, spot.imag + 4, text, colour=colour, dashes=dashes, head=head), spot
 
 
 def _bends(edges: list[tuple[str, str]], boxes: dict[str, _Box]) -> Iterator[float]:
-    """Arrows bow to pass other boxes, and to keep clear of another arrow between the same two."""
-    for index, (start, end) in enumerate(edges):
-        way = boxes[end].centre - boxes[start].centre
-        apart = abs(boxes[start].depth - boxes[end].depth)
-        blocked = apart > 1 or (apart == 0 and abs(way) > 1.9 * _ROW)
-        yield 70 * blocked + 16 * ((end, start) in edges) + 44 * edges[:index].count((start, end))
+    """Each arrow bows as little as lets it pass every other box, and keep apart from others between the same two."""
+    taken: dict[tuple[str, str], list[float]] = {}
+    for start, end in edges:
+        others = [box for label, box in boxes.items() if label not in (start, end)]
+        used = [*taken.get((start, end), []), *(-bend for bend in taken.get((end, start), []))]
+        least = 16.0 if (end, start) in edges else 0.0
+        bends = [least + sign * count * _BEND_STEP for count in range(_MOST_BEND_STEPS) for sign in (1, -1)]
+        free = [bend for bend in bends if all(abs(bend - other) > 1.4 * _BEND_STEP for other in used)] or bends
+        bend = next((one for one in free if _is_clear(_curve(boxes[start], boxes[end], one), others)), free[0])
+        taken.setdefault((start, end), []).append(bend)
+        yield bend
 
 
-def scheme_svg(model: Model, palette: Palette) -> str:
-    steps = [step for step in model.reactions if _label(step.sources) != _label(step.products)]
+def scheme_svg(model: Model, palette: Palette, beside: Model | None = None) -> str:
+    """Steps that the model `beside` it lacks stand out, and those that only that one has are faint and dashed."""
+    own, absent = differences(model, beside) if beside else ([], [])
+    looks = [(step, "own" if step in own else "shared") for step in model.reactions] + [
+        (step, "absent") for step in absent
+    ]
+    looks = [(step, look) for step, look in looks if _label(step.sources) != _label(step.products)]
+    steps = [step for step, _ in looks]
+    labels = [[] if look == "absent" else _constants(step, model) for step, look in looks]
     edges = [(_label(step.sources), _label(step.products)) for step in steps]
-    boxes = _place(edges, max(70, 20 + 7 * max(len(", ".join(_constants(step, model))) for step in steps)))
+    boxes = _place(edges, max(70, 20 + 7 * max(len(", ".join(label)) for label in labels)))
     drawn = [
-        _arrow(boxes[start], boxes[end], bend, step, _constants(step, model))
-        for (start, end), bend, step in zip(edges, _bends(edges, boxes), steps, strict=True)
+        _arrow(boxes[start], boxes[end], bend, step, label, look)
+        for (start, end), bend, (step, look), label in zip(edges, _bends(edges, boxes), looks, labels, strict=True)
     ]
     sides = {_label(step.sources): list(step.reactants) for step in steps}
     sides |= {_label(step.products): list(step.products) for step in steps}
@@ -142,17 +183,19 @@ def scheme_svg(model: Model, palette: Palette) -> str:
     left, top = min(p.real for p in extent) - _MARGIN, min(p.imag for p in extent) - _MARGIN
     width = math.ceil(max(p.real for p in extent) + _MARGIN - left)
     height = math.ceil(max(p.imag for p in extent) + _MARGIN - top)
+    markers = "".join(_MARKER.format(look, colour) for look, (colour, _) in _LOOKS.items())
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{left:.1f} {top:.1f} {width} {height}" width="{width}" '
         f'height="{height}" font-family="Helvetica, Arial, sans-serif" font-size="14" text-anchor="middle">'
-        f"<defs>{_MARKER}</defs>{''.join(shapes)}</svg>"
+        f"<defs>{markers}</defs>{''.join(shapes)}</svg>"
     )
 
 
-def scheme(model: Model, palette: Palette) -> Markup:
+def scheme(model: Model, palette: Palette, beside: Model | None = None) -> Markup:
     """The drawing as an image, in which nothing can run."""
-    source = base64.b64encode(scheme_svg(model, palette).encode()).decode()
+    source = base64.b64encode(scheme_svg(model, palette, beside).encode()).decode()
     words = "; ".join(step.equation for step in model.reactions)
-    return Markup('<img class="e-scheme" alt="Reaction scheme: {}" src="data:image/svg+xml;base64,{}">').format(
-        words, source
+    key = markup.note(_KEY, "small") if beside and any(differences(model, beside)) else ""
+    return Markup('<img class="e-scheme" alt="Reaction scheme: {}" src="data:image/svg+xml;base64,{}">{}').format(
+        words, source, key
     )

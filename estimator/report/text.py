@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimator.inference.results import Comparison, Estimate, Fit, Grade, Interval, Posterior
+from estimator.inference.selection.network_steps import describe_step
+from estimator.kinetics.model import Model, Reaction
 from estimator.wording import percent, proportion
 
 UNKNOWN = "-"
+_WORTH_TELLING = 0.001  # a rival's probability
 
 
 @dataclass(frozen=True)
@@ -151,3 +154,21 @@ def averaged_table(comparison: Comparison) -> Table:
 
 def steps_table(comparison: Comparison) -> Table:
     return Table(("step", "probability"), [(step, percent(share)) for step, share in comparison.steps.items()])
+
+
+def differences(model: Model, beside: Model) -> tuple[list[Reaction], list[Reaction]]:
+    """The steps that only the one has, and those that only the other has. Unrelated models have neither."""
+    own, other = ({describe_step(replace(step, pools={})): step for step in one.reactions} for one in (model, beside))
+    if min(len(own), len(other)) < 2 or own.keys().isdisjoint(other):
+        return [], []
+    return [own[step] for step in own if step not in other], [other[step] for step in other if step not in own]
+
+
+def differences_table(comparison: Comparison, most: int | None = None) -> Table:
+    """How the schemes among the first `most` models differ from the leader's."""
+    best, rows = comparison.best.model, []
+    rivals = (rival.posterior for rival in comparison.models[1:most] if (rival.probability or 0) >= _WORTH_TELLING)
+    for posterior in filter(None, rivals):
+        changes = ["; ".join(map(describe_step, steps)) for steps in differences(posterior.model, best)]
+        rows += [(posterior.name, *changes)] if any(changes) else []
+    return Table.trimmed(("beside the leader", "has", "lacks"), rows)

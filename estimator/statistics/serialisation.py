@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
-from estimator.data.study import Floats, Study
+from estimator.data.study import Flags, Floats, Study
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import parse_model, write_model
 
@@ -25,6 +25,7 @@ def _read_study(_: object, info: ValidationInfo) -> Study:
 
 
 StoredArray = Annotated[Floats, PlainValidator(_read_array), PlainSerializer(_write_array)]
+StoredFlags = Annotated[Flags, PlainValidator(lambda stored: _read_array(stored) > 0), PlainSerializer(_write_array)]
 StoredModel = Annotated[Model, PlainValidator(lambda text: parse_model(text)), PlainSerializer(write_model)]
 # The database already holds the data, so whoever reads a result back supplies them, as the context's "study".
 StoredStudy = Annotated[Study, PlainValidator(_read_study), PlainSerializer(lambda _: None)]

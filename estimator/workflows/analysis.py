@@ -1,5 +1,6 @@
 """Fit, sample and compare the models of a stored study. Models come as text here, and are never taken for paths."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -74,7 +75,7 @@ def request_for(
 def _found_network(db: str | None, study: str, model: ModelText) -> ModelText:
     """The network of that name in the newest comparison that has one; otherwise the model as it is."""
     name = model.text.strip()
-    if not model.name and name.split()[:1] == ["network"]:
+    if not model.name and re.match(r"network\b", name):
         for record in reversed(list_results(db, study)):
             for rival in record.summary["models"] if record.kind == "compare" else ():
                 if rival["model"] == name and rival.get("model_file"):

@@ -1,8 +1,14 @@
 """Predict a reactor from a stored study, or from stated constants. Models and settings come as text, never as paths."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
+
+from pydantic import BaseModel
 
 from estimator.catalogue.resolve import ModelText
+from estimator.data.study import Quantity
+from estimator.errors import EstimatorError
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Posterior
@@ -13,10 +19,13 @@ from estimator.reactors.inputs.settings import Settings
 from estimator.reactors.prediction import predict
 from estimator.reactors.results import Prediction
 from estimator.statistics.variation.options import parse_variation
+from estimator.store.records import StoredStudy
 from estimator.store.results import StoredResult
 from estimator.workflows.analysis import Request, request_for, sample_study
-from estimator.workflows.reuse import reopen
+from estimator.workflows.reuse import compute_or_reuse, latest_record, make_latest, reopen
 from estimator.workflows.studies import load_study
+
+KIND = "predict"
 
 
 def predict_study(
@@ -28,8 +37,8 @@ def predict_study(
     seed: int = DEFAULT_SEED,
     variation: str | None = None,
 ) -> Prediction:
-    """The posterior is computed and kept unless it is stored already. With no study, the database is left alone."""
-    data = None if study is None else load_study(db, study).study
+    """The prediction is kept, and so is the posterior that it needs. With no study, the database is left alone."""
+    data = None if study is None else load_study(db, study)
     request = Request((model,), noise, seed, parse_variation(variation, noise))
     if study is not None:
         request = request_for(db, study, [model], noise, seed, variation)
@@ -39,7 +48,8 @@ def predict_study(
         text = ModelText(write_model(one), one.name) if isinstance(one, Model) else one  # a request is stored as text
         return sample_study(db, study, replace(request, models=(text,))).result
 
-    return predict(kinetics_for(data, request.models[0], settings, sample), settings)
+    prediction = predict(kinetics_for(data.study if data else None, request.models[0], settings, sample), settings)
+    return _kept(db, data, request.to_dict(), settings, prediction) if data else prediction
 
 
 def predict_compared(db: str | None, record: StoredResult, name: str, settings: Settings) -> Prediction:
@@ -53,4 +63,37 @@ def predict_compared(db: str | None, record: StoredResult, name: str, settings: 
     def sample(model: ModelText | Model) -> Posterior:
         return analysis.sample(study, model, comparison.noise, comparison.seed, variation)
 
-    return predict(kinetics_for(study, posterior, settings, sample), settings)
+    prediction = predict(kinetics_for(study, posterior, settings, sample), settings)
+    return _kept(db, kept.data, {**record.request, "compared": name}, settings, prediction)
+
+
+def _kept(
+    db: str | None, data: StoredStudy, asked: Mapping[str, Any], settings: Settings, made: Prediction
+) -> Prediction:
+    """Stored as the study's latest prediction, unless it is that already."""
+    request = {**asked, "settings": _plain(settings)}
+    make_latest(db, compute_or_reuse(db, data, KIND, request, Prediction, lambda: made))
+    return made
+
+
+def _plain(value: Any) -> Any:
+    """Settings as a file would state them."""
+    if isinstance(value, BaseModel):
+        value = {name: getattr(value, name) for name in sorted(value.model_fields_set)}
+    if isinstance(value, Mapping):
+        return {name: _plain(one) for name, one in value.items()}
+    if isinstance(value, list):
+        return [_plain(one) for one in value]
+    return value.written("") if isinstance(value, Quantity) else value
+
+
+def stored_prediction(db: str | None, study: str) -> Prediction | str | None:
+    """The study's latest, if it has one; or why that cannot be shown."""
+    if (record := latest_record(db, study, KIND)) is None:
+        return None
+    if record.out_of_date:
+        return "The reactor prediction is out of date, so it is left out: predict again."
+    try:
+        return reopen(db, record, Prediction).result
+    except EstimatorError as error:
+        return str(error)

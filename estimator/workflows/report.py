@@ -14,7 +14,7 @@ from estimator.examples import EXAMPLES
 from estimator.inference.results import Comparison, Posterior
 from estimator.inference.selection.ranking import rank, verdict
 from estimator.kinetics.model_file import write_model
-from estimator.report import document, tables
+from estimator.report import answer, document, tables
 from estimator.report.style import Palette
 from estimator.report.text import Table
 from estimator.store import history
@@ -23,6 +23,7 @@ from estimator.workflows import descriptions, run_sheets
 from estimator.workflows.analysis import Request, compare_study
 from estimator.workflows.learning import stored_stages
 from estimator.workflows.planning import KIND, stored_options, suggest_study
+from estimator.workflows.prediction import stored_prediction
 from estimator.workflows.recipe import recipe
 from estimator.workflows.reuse import Kept
 from estimator.workflows.studies import list_results
@@ -35,6 +36,7 @@ class Report:
     html: str
     verdict: str
     warnings: tuple[str, ...]
+    answer: str
 
 
 def make_report(db: str | None, study: str, request: Request, options: Options | None = None) -> Report:
@@ -54,7 +56,7 @@ def make_report(db: str | None, study: str, request: Request, options: Options |
         if planned.data.fingerprint != kept.data.fingerprint:
             raise EstimatorError("The runs changed while the report was being made. Make it again.")
     progress.say("drawing the report")
-    data, comparison = kept.data, kept.result
+    data, comparison, prediction = kept.data, kept.result, stored_prediction(db, study)
     commands, attachments = recipe(
         replace(data.study, name=data.name), request, None if isinstance(plan, str) else options
     )
@@ -74,8 +76,10 @@ def make_report(db: str | None, study: str, request: Request, options: Options |
         provenance=_provenance(kept),
         commands=commands,
         attachments=attachments,
+        prediction=None if isinstance(prediction, str) else prediction,
     )
-    return _rendered(contents)
+    made = _rendered(contents)
+    return replace(made, warnings=(*made.warnings, prediction)) if isinstance(prediction, str) else made
 
 
 def report_of(result: Comparison | Posterior) -> Report:
@@ -124,7 +128,12 @@ def _alone(posterior: Posterior) -> Comparison:
 def _rendered(contents: document.Contents) -> Report:
     plan, comparison = contents.plan, contents.comparison
     unplanned = [f"No run could be suggested. {plan}"] if isinstance(plan, str) else plan.warnings
-    return Report(document.render(contents), comparison.verdict, (*comparison.warnings, *unplanned))
+    return Report(
+        document.render(contents),
+        comparison.verdict,
+        (*comparison.warnings, *unplanned),
+        answer.of_comparison(comparison),
+    )
 
 
 def _made() -> str:

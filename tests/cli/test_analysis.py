@@ -55,11 +55,11 @@ def test_a_saved_model_goes_by_its_name(stored):
     assert "catalogue" in stored("model", "save", "s", "series", "A -> B", status=1).err
 
 
-def test_a_comparison_says_what_it_assumed_and_ends_with_the_verdict(stored):
-    lines = stored("compare", "s").out.splitlines()
-    assert lines[0] == "Assumed from the data: reactant A."
+def test_a_comparison_begins_with_the_verdict_and_says_what_it_assumed(stored):
+    lines = stored("compare", "s", "--details").out.splitlines()
+    assert "nth-order" in lines[0]
     assert any("AICc" in line and "BIC" in line for line in lines)
-    assert "nth-order" in lines[-1]
+    assert "Assumed from the data: reactant A." in lines
 
 
 def test_the_textbook_methods_and_the_catalogue(stored):

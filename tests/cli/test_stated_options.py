@@ -44,7 +44,7 @@ def test_a_request_is_reused_inherited_and_written_as_a_recipe(stored):
     assert len(list_results(None, "s")) == 1
     request = comparison_request(None, "s", noise="constant")
     assert (request.variation, request.constants) == ("rate,drift", (("n", Quantity(1.5)),))
-    commands, _ = recipe(load_study(None, "s"), last_request(None, "s"), None)
+    commands, _ = recipe(load_study(None, "s").study, last_request(None, "s"), None)
     stored(*shlex.split(commands[-1])[1:])
     assert [record.kind for record in list_results(None, "s")].count("compare") == 1
     assert (

@@ -4,6 +4,7 @@ import html
 import re
 from importlib.resources import files
 
+import numpy as np
 import pytest
 from estimator.dashboards import entries, shell, ui, work
 from estimator.dashboards.wording import FIELDS, for_the_page
@@ -11,6 +12,7 @@ from streamlit.testing.v1 import AppTest
 
 from estimator.data.study import Quantity
 from estimator.ingest import ReadOptions
+from estimator.report import answer
 from estimator.workflows import editing
 from estimator.workflows.analysis import ModelText, Request, compare_study
 from estimator.workflows.examples import store_example
@@ -197,7 +199,7 @@ def test_typed_models_are_saved_and_compared_as_the_command_line_would(visit, sq
     asked.pop()()
     printed = cli("compare", "s", "--model", "mine", "--model", "A -> R ; k*A")
     assert "reusing result 1" in printed.err
-    assert notes(app.run(), "answer") == printed.out.splitlines()[-1:]
+    assert notes(app.run(), "answer") == printed.out.splitlines()[:1]
 
 
 def test_results_that_are_out_of_date_say_so_and_one_button_updates_them(visit, compared, sqlite_db, asked):
@@ -215,7 +217,7 @@ def test_results_of_another_version_show_their_verdict_and_can_be_updated(visit,
     for path in ("uncertainty", "next", "reactor", "report", "compare"):
         app = visit(path, study="s")
         assert "Estimator has changed" in notes(app, "warning")[0]
-        assert notes(app, "answer")[0] == compared.result.verdict
+        assert notes(app, "answer")[0].startswith(compared.result.verdict)
     labelled(app.button, "Update").click().run()
     assert not asked.pop()().record.out_of_date
     assert "another version" in notes(visit("next", study="s"), "warning")[0]
@@ -230,9 +232,9 @@ def test_a_changed_saved_model_makes_its_results_out_of_date(visit, sqlite_db):
 
 def test_two_people_each_keep_the_comparison_that_they_asked_for(visit, compared, sqlite_db):
     other = compare_study(sqlite_db, "s", Request((ModelText("zero-order"),), "constant"))
-    assert notes(visit("compare", study="s"), "answer") == [other.result.verdict]
+    assert notes(visit("compare", study="s"), "answer") == [answer.of_comparison(other.result)]
     pinned = visit("compare", study="s", compare=compared.record.key[:8])
-    assert notes(pinned, "answer") == [compared.result.verdict]
+    assert notes(pinned, "answer") == [answer.of_comparison(compared.result)]
 
 
 def test_the_variation_and_stated_constants_reach_the_comparison(visit, compared, asked):
@@ -333,3 +335,27 @@ def test_a_bare_number_does_not_outlive_its_unit(visit, sqlite_db):
     assert labelled(labelled(app.text_input, "Initial").set_value("A=500").run().text_input, "Initial").value == "A=500"
     editing.exclude(sqlite_db, "s", "low", "spilt")
     assert not labelled(app.run().text_input, "Initial").value
+
+
+def test_a_spike_is_excluded_by_its_button_and_the_laws_are_compared_again(visit, sqlite_db, asked, cli):
+    times = np.arange(0, 60, 3.0)
+    values = np.exp(-0.05 * times) + np.random.default_rng(0).normal(0, 0.005, 20) + 0.3 * (times == 30)
+    rows = [f"{60 * time},{1000 * value}" for time, value in zip(times, values, strict=True)]
+    cli("ingest", "-", "--study", "s", "--run", "first", stdin="time (min),A (M)\n0,1\n10,0.607\n20,0.368\n40,0.135")
+    cli("ingest", "-", "--study", "s", "--run", "spiked", stdin="\n".join(["time (s),A (mM)", *rows]))
+    compare_study(sqlite_db, "s", Request((ModelText("first-order"),), "constant"))
+    app = visit("compare", study="s")
+    assert labelled(app.button, "Use robust noise")
+    app = labelled(app.button, "Exclude 1 reading").click().run()
+    assert "Excluded" in notes(app, "good")[0]
+    (exclusion,) = load_study(sqlite_db, "s").runs[1].exclusions
+    assert (exclusion.column, exclusion.indices) == ("A", (10,))
+    (job,) = asked
+    assert job().result.best.fit.values["k"] == pytest.approx(0.05, rel=0.01)
+
+
+def test_a_wrong_law_has_a_button_that_tries_the_catalogue(visit, sqlite_db, asked):
+    store(sqlite_db, "s", decay({"low": 1, "high": 3}))
+    compare_study(sqlite_db, "s", Request((ModelText("zero-order"),), "constant"))
+    labelled(visit("compare", study="s").button, "Try the catalogue").click().run()
+    assert [job.args[-1] for job in asked] == [Request((), "constant")]

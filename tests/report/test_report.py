@@ -38,7 +38,7 @@ def test_the_report_tells_the_whole_story_with_the_numbers_of_the_command_line(c
     made = json.loads(cli("report", "s", "--output", "out.html", "--json").out)
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
 
-    assert made["verdict"] == printed.splitlines()[-1]
+    assert printed.startswith(made["verdict"])
     assert made["verdict"] in section(page, "conclusion")
     k = next(line for line in printed.splitlines() if line.startswith("k "))
     assert " ".join(k.split()[:5]) in section(page, "constants")

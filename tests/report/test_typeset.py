@@ -1,6 +1,7 @@
 import re
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from estimator.kinetics.model_file import parse_model
@@ -76,3 +77,25 @@ def test_a_scheme_has_an_arrow_for_each_step_and_no_boxes_that_overlap(reactions
     for index, (x, y, w, h) in enumerate(boxes):
         assert left <= x and x + w <= left + width and top <= y and y + h <= top + height
         assert all(x + w < u or u + p < x or y + h < v or v + q < y for u, v, p, q in boxes[:index])
+
+
+def test_no_arrow_passes_behind_a_box_in_random_networks():
+    rng, along = np.random.default_rng(0), np.linspace(0, 1, 200)[:, None]
+    pairs = [(one, other) for one in "ABCDEF" for other in "ABCDEF" if one != other]
+    for _ in range(60):
+        steps = [" -> ".join(pairs[at]) for at in rng.choice(len(pairs), rng.integers(3, 9), replace=False)]
+        drawn = ElementTree.fromstring(scheme_svg(parse_model("\n".join(steps)), Palette(())))
+        boxes = np.array(
+            [[float(box.get(key)) for key in ("x", "y", "width", "height")] for box in drawn.iter(f"{SVG}rect")]
+        )
+        for path in drawn.findall(f"{SVG}path"):
+            first, control, last = np.array(re.findall(r"-?[\d.]+", path.get("d")), float).reshape(3, 2)
+            points = ((1 - along) ** 2 * first + 2 * along * (1 - along) * control + along**2 * last)[:, None]
+            assert not ((points > boxes[:, :2]) & (points < boxes[:, :2] + boxes[:, 2:])).all(axis=2).any(), steps
+
+
+def test_a_rival_scheme_shows_what_it_adds_and_what_it_lacks():
+    leader, rival = parse_model("A -> B\nB -> C\nA -> D"), parse_model("A -> B\nB -> C\nB -> D")
+    drawn = ElementTree.fromstring(scheme_svg(rival, Palette(()), leader))
+    heads = [path.get("marker-end") for path in drawn.findall(f"{SVG}path")]
+    assert heads == ["url(#shared)", "url(#shared)", "url(#own)", "url(#absent)"]

@@ -25,7 +25,7 @@ def with_networks(candidates: Candidates, roles: Roles, noise: str, seed: int) -
     starts = {one.setup.model: one.setup.problem.parameters.values_by_name(one.optima.at) for one in candidates.ready}
     laws, structures = set(starts), {_structure(model, like.study) for model in starts}
     new = [one for one in search.finalists if _structure(one.model, like.study) not in structures]
-    starts |= {_named_after(one.model, new[0].model): one.values for one in new}
+    starts |= {_numbered(one.model, place): one.values for place, one in enumerate(new)}
     joined = replace(
         prepare(like.study, list(starts), noise, seed, like.variation, starts), failures=candidates.failures
     )
@@ -39,24 +39,17 @@ def with_networks(candidates: Candidates, roles: Roles, noise: str, seed: int) -
         best = networks[0].setup.model
         scheme = ", ".join(map(describe_step, best.reactions))
         notes = [assumption("networks-screened", count=search.tried, name=scheme)]
-        if best.name != _BEST:  # the evidence has overturned the search's order
-            networks = [
-                replace(one, setup=replace(one.setup, model=_named_after(one.setup.model, best))) for one in networks
-            ]
+        for place, one in enumerate(networks):
+            if (model := _numbered(one.setup.model, place)).name != one.name:  # the evidence has changed their order
+                networks[place] = replace(one, setup=replace(one.setup, model=model))
     if not search.finished:
         notes.append(warning("network-search-capped", count=search.tried))
     return replace(joined, ready=[*ready, *networks], findings=[*notes, *joined.findings]), search.tried
 
 
-def _named_after(model: Model, best: Model) -> Model:
-    """Whole schemes are too long to tell apart in a table, so each is named for how it differs from the best."""
-    own, base = ([describe_step(step) for step in one.reactions] for one in (model, best))
-    changes = {
-        "with": [step for step in own if step not in base],
-        "without": [step for step in base if step not in own],
-    }
-    name = " ".join([_BEST, *(f"{word} {', '.join(steps)}" for word, steps in changes.items() if steps)])
-    return replace(model, name=name)
+def _numbered(model: Model, place: int) -> Model:
+    """Whole schemes are too long for a table, which says beneath how each differs from the leader."""
+    return replace(model, name=f"{_BEST}-{place + 1}" if place else _BEST)
 
 
 def _structure(model: Model, study: Study) -> frozenset[str]:

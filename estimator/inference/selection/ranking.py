@@ -13,6 +13,7 @@ DECISIVE = 0.95
 LEADING = 0.8
 
 _IN_CONTENTION = 0.9  # the models named as tied hold this much together
+_MOST_NAMED = 3  # of those
 _OUTDONE_LEVEL = 0.001
 _DISPROVED = 7  # in log evidence, the like of that level
 _WITHIN_REACH = 10  # in log evidence: a rough one that close to the best could change the ranking
@@ -80,7 +81,8 @@ def _standing(ranked: Sequence[RankedModel]) -> Finding:
     if shares[0] >= LEADING:
         return remark("leading", best=named[0], other=named[1])
     close = max(int(np.searchsorted(np.cumsum(shares), _IN_CONTENTION)) + 1, 2)
-    return remark("tied", models=named[:close])
+    more = [remark("more-models", count=close - _MOST_NAMED)] if close > _MOST_NAMED + 1 else []
+    return remark("tied", models=named[: _MOST_NAMED if more else close] + more)
 
 
 def ranking_doubts(ranked: Sequence[RankedModel]) -> Iterator[Finding]:

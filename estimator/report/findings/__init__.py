@@ -16,6 +16,8 @@ from typing import Any
 from estimator.findings import Finding
 from estimator.wording import listing, percent, proportion
 
+_PLAIN_UP_TO = 1e6
+
 
 @cache
 def templates() -> dict[str, str]:
@@ -44,6 +46,8 @@ class _Formatter(Formatter):
         if format_spec == "s":
             count = len(value) if isinstance(value, list) else value
             return "" if count == 1 else "s"
+        if isinstance(value, float) and format_spec.endswith("g") and 1 <= abs(value) < _PLAIN_UP_TO:
+            return f"{float(format(value, format_spec)):.10g}"  # 120, not 1.2e+02
         if not isinstance(value, list):
             return format(value, format_spec)
         items = [self.format_field(item, "") for item in value]
