@@ -3,6 +3,7 @@
 Screening before local search follows Rinnooy Kan and Timmer, Mathematical Programming 39 (1987) 27.
 """
 
+import contextlib
 import itertools
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,7 +14,7 @@ from estimator import progress
 from estimator.data.study import Floats
 from estimator.errors import EstimatorError
 from estimator.inference.optimize.levenberg_marquardt import levenberg_marquardt
-from estimator.inference.optimize.objective import Objective, Points
+from estimator.inference.optimize.objective import Objective, Points, sufficient_tolerance
 from estimator.statistics.likelihood.independent import Likelihood
 from estimator.statistics.likelihood.noise_models import SCALED
 from estimator.statistics.priors import DECADE
@@ -51,12 +52,12 @@ def find_optima(problem: Problem, likelihood: Likelihood, rng: np.random.Generat
     """
     objective = Objective(problem, likelihood, with_prior=True, tolerance=_FINE_TOLERANCE)
     # Separate noise levels reward giving up on a column, so the first steps weigh all columns alike.
-    alike = likelihood if likelihood.model.absolute == "shared" else Likelihood(SCALED, problem.readings)
+    alike = likelihood if likelihood.weighs_columns else Likelihood(SCALED, problem.readings)
     rough = Objective(problem, alike, with_prior=True, tolerance=_ROUGH_TOLERANCE)
     dimensions = problem.parameters.directions
     affordable = _WORK / (problem.effort * (dimensions + 4))
     count = int(np.clip(min(_POINTS_PER_DIMENSION * dimensions, affordable), *_POINT_LIMITS))
-    found = objective.evaluate(np.empty((0, len(problem.parameters))))
+    found = _from_stated_starts(objective)
     hits, record = 0, -np.inf
     for attempt, hits_needed in enumerate(_HITS_NEEDED):
         progress.say(f"searching for the best fit, round {attempt + 1}")
@@ -135,7 +136,20 @@ def _optimize_in_stages(rough: Objective, objective: Objective, initial: Floats)
         points = levenberg_marquardt(rough, initial, *stage).ranked()
         close = int((points.log_density > points.log_density.max(initial=-np.inf) - _CONTENDING).sum())
         initial = points.at[: max(int(share * len(points)), close, _FEWEST_SURVIVORS)]
+    if len(best := objective.evaluate(initial[:1]).ranked()):
+        with contextlib.suppress(EstimatorError):  # where the equations are too hard to tell, the fine one holds
+            sufficient = sufficient_tolerance(objective.problem, objective.likelihood, best)
+            objective = replace(objective, tolerance=max(objective.tolerance, sufficient))
     return levenberg_marquardt(objective, initial, *_LAST_STAGE).ranked()
+
+
+def _from_stated_starts(objective: Objective) -> Points:
+    """The optimum next to the stated starts, if every constant has one: a published fit is not lost on the way."""
+    parameters = objective.problem.parameters
+    starts = np.array([[unknown.start for unknown in parameters.unknowns]], dtype=float)
+    if np.isnan(starts).any() or not parameters.is_constant.any():
+        return objective.evaluate(np.empty((0, len(parameters))))
+    return levenberg_marquardt(objective, parameters.coordinates(starts), *_LAST_STAGE).ranked()
 
 
 def _random_points(problem: Problem, count: int, rng: np.random.Generator, farthest: float) -> Floats:

@@ -5,7 +5,7 @@ formulas may also use what the predictions depend on, and the likelihood must th
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 
@@ -91,6 +91,8 @@ class FormulaLikelihood(Likelihood):
         if self._simulated:
             outputs = [Name(name) for name in self._simulated]
             self._simulator = Simulator(law, readings.runs, readings.schedule[0], outputs, problem.scales.concentration)
+        self._factors = self._plain_factors(formulas)
+        self._has_curved_prior = any(one.of_value or one.width < np.inf for one in self.parameters.unknowns)
         self.is_coupled = bool(self._constants or self._simulated)
         self.is_additive = not (self.is_coupled or len(self._logged) or len(self._laplace))
 
@@ -118,6 +120,20 @@ class FormulaLikelihood(Likelihood):
             found.setdefault(formula, []).append(rows)
         return {formula: np.concatenate(parts) for formula, parts in found.items()}
 
+    def _plain_factors(self, formulas: Mapping[Expr, Ints]) -> Floats | None:
+        """Which readings (rows) each level multiplies the normal noise of, if that is all that the levels do."""
+        members = np.zeros((len(self.readings), len(self.parameters)))
+        for formula, group in zip(formulas, self._groups, strict=True):
+            for level in group.levels:
+                name = self.parameters.names[level]
+                if len(group.levels) > 1 or substitute(formula, {name: 0.0}) != ZERO:
+                    return None
+                if name in names(derivative(formula, name)):
+                    return None
+                members[group.rows, level] = 1.0
+        is_plain = not len(self._laplace) and not len(self._censored) and members.any(axis=0).all()
+        return members if is_plain else None
+
     def _level(self, index: int, name: str) -> Unknown:
         readings, size = self.readings, 1.0
         for group in self._groups:
@@ -125,6 +141,10 @@ class FormulaLikelihood(Likelihood):
                 size = float(readings.scales[readings.column[group.rows[0]]])
         default = Unknown(name, True, size, math.log(TYPICAL_LEVEL), PRIOR_WIDTH, DECADE)
         return constrain_logarithm(default, self._problem.law.model.parameter(name))
+
+    @property
+    def weighs_columns(self) -> bool:
+        return bool(len(self._logged) or not self.parameters)
 
     def given(self, at: Floats) -> "FormulaLikelihood":
         if not self.is_coupled:
@@ -293,6 +313,9 @@ class FormulaLikelihood(Likelihood):
             return levels
         low, high = np.maximum(prior.low, _LEAST_LEVEL), np.minimum(prior.high, _MOST_LEVEL)
         with np.errstate(all="ignore"):
+            if self._factors is not None and not (with_prior and self._has_curved_prior):
+                z = self._standardised(np.zeros_like(levels), predicted)[0]
+                return np.clip(0.5 * np.log(z**2 @ self._factors / self._factors.sum(axis=0)), low, high)
             here, length = self._about_levels(levels, predicted, with_prior), np.ones((len(levels), 1))
             for _ in range(rounds):
                 step = length * here.step(levels <= low, levels >= high)

@@ -63,6 +63,11 @@ class Likelihood:
         self._censored = np.flatnonzero(readings.below_limit)
         self._members = np.eye(max(self._absolute, 1))[self._level_of[readings.column]] * ~self.stated[:, None]
 
+    @property
+    def weighs_columns(self) -> bool:
+        """Whether a search far from the optimum should weigh the columns as this does."""
+        return self.model.absolute == "shared"
+
     def given(self, at: Floats) -> "Likelihood":
         """The likelihood for predictions that were made at these coordinates."""
         return self
