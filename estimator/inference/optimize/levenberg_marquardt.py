@@ -31,6 +31,7 @@ def levenberg_marquardt(
     points = objective.evaluate(np.clip(at, low, high))
     free = np.ones(at.shape, dtype=bool) if free is None else free
     damping, stalled = np.ones(len(at)), np.zeros(len(at), dtype=int)
+    earlier = np.array([points.at, points.at])  # two iterations ago, and one
     for _ in range(iterations if at.size else 0):
         active = np.flatnonzero(np.isfinite(points.log_density) & (stalled < _PATIENCE))
         if not len(active):
@@ -46,14 +47,18 @@ def levenberg_marquardt(
         steps = np.clip(here.at[:, None] + steps, low, high) - here.at[:, None]
         if ties is not None:
             steps = steps @ ties[active].mT
+        # Along a narrow valley the damping keeps every step short, so one trial also goes on as the last two went.
+        steps = np.hstack([steps, steps[:, 1:2] + (here.at - earlier[0, active])[:, None]])
+        tried = np.hstack([tried, tried[:, 1:2]])
+        earlier[:, active] = earlier[1, active], here.at
         trials = np.clip(here.at[:, None] + steps, low, high).reshape(-1, at.shape[1])
-        reached = objective.evaluate(trials, np.repeat(here.levels, len(_DAMPINGS), axis=0))
+        reached = objective.evaluate(trials, np.repeat(here.levels, tried.shape[1], axis=0))
         choice = reached.log_density.reshape(tried.shape).argmax(axis=1)
-        best = reached[rows * len(_DAMPINGS) + choice]
+        best = reached[rows * tried.shape[1] + choice]
         gain = best.log_density - here.log_density
         better = gain > 0
         points[active[better]] = best[better]
-        damping[active] = np.where(better, tried[rows, choice].clip(min=_LEAST_DAMPING), tried[:, -1] * _AFTER_FAILURE)
+        damping[active] = np.where(better, tried[rows, choice].clip(min=_LEAST_DAMPING), tried.max(axis=1) * _AFTER_FAILURE)
         promised = (steps[:, 0] * gradient).sum(axis=1)
         stuck = np.where(better, gain < enough, (np.abs(promised) < enough) | (damping[active] > _MOST_DAMPING))
         stalled[active] = np.where(stuck, stalled[active] + 1, 0)

@@ -196,9 +196,10 @@ class Evaluator:
         slots: list[Any] = list(self._start)
         for index, name in self._names:
             slots[index] = values[name]
-        with np.errstate(all="ignore"):
-            for index, function, args in self._steps:
-                slots[index] = function(*[slots[arg] for arg in args])
+        if self._steps:  # setting the error state costs more than all the rest
+            with np.errstate(all="ignore"):
+                for index, function, args in self._steps:
+                    slots[index] = function(*[slots[arg] for arg in args])
         return [slots[index] for index in self._results]
 
 
