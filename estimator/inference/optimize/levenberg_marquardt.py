@@ -58,7 +58,9 @@ def levenberg_marquardt(
         gain = best.log_density - here.log_density
         better = gain > 0
         points[active[better]] = best[better]
-        damping[active] = np.where(better, tried[rows, choice].clip(min=_LEAST_DAMPING), tried.max(axis=1) * _AFTER_FAILURE)
+        damping[active] = np.where(
+            better, tried[rows, choice].clip(min=_LEAST_DAMPING), tried.max(axis=1) * _AFTER_FAILURE
+        )
         promised = (steps[:, 0] * gradient).sum(axis=1)
         stuck = np.where(better, gain < enough, (np.abs(promised) < enough) | (damping[active] > _MOST_DAMPING))
         stalled[active] = np.where(stuck, stalled[active] + 1, 0)
