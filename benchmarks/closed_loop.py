@@ -1,28 +1,35 @@
 """How many runs it takes to find the law and its constants: by `suggest`, at random, and by a doubling series.
 
-python -m benchmarks.closed_loop [--trials 100] [--minutes M]
+python -m benchmarks.closed_loop [--trials 20] [--file trials.jsonl] [--strategy NAME]
 
 All start from the same pilot run and have the same range, duration and number of samples. They stop when one
-model has 95% and each of its constants is known to the scenario's precision. "Aimed" is `suggest` with the
-least precise constant as its target, once one model has 95%. The data are ideal: identical runs with independent
-noise, analysed with no variation.
+model has 95% and each of its constants is known to the scenario's precision. Every run has the errors of
+`simulate --variation auto`: its own rate, charge and start, and drift. The analysis is not told their sizes.
 """
 
 import argparse
 import time
 from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
 
 import numpy as np
+from scipy import special
 
 import estimator
-from benchmarks.rehearsal import mean_text, quick_comparison, rate_text
+from benchmarks.rehearsal import Trials, candidates, mean_text, posterior, rate_text, screened_comparison
 from estimator.catalogue.resolve import ModelText, resolve
 from estimator.data.study import Study
-from estimator.inference.results import Comparison
+from estimator.inference.analysis import one_thread
+from estimator.inference.results import Posterior
+from estimator.inference.selection.candidate import Candidate
+from estimator.statistics.variation.effects import CHARGE, DRIFT, DRIFT_TIME, RATE, START
 
 SAMPLES, MOST, DECIDED = 6, 20, 0.95
 YARDSTICK = 6  # runs of the doubling series, after the pilot, that set each scenario's precision
-STRATEGIES = ("suggest", "suggest, aimed", "random", "doubling")
+STRATEGIES = ("suggest", "random", "doubling")
+_NEARLY, _NEARLY_DECIDED = 1.2, 0.8  # a baseline gets its chains once rough posteriors come this near to the stop
+_STEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -50,25 +57,37 @@ class Scenario:
 
     def run(self, study: Study | None, charge: float, times: object, seed: int) -> Study:
         stated = {"initial": {"A": charge}, "times": times, "measure": [self.measured], "sd": self.sd}
-        return estimator.simulate(self.models[0], self.constants, add_to=study, seed=seed, **stated)
+        return estimator.simulate(self.models[0], self.constants, add_to=study, seed=seed, variation="auto", **stated)
 
+    def information(self, charge: float, times: np.ndarray) -> np.ndarray:
+        """Of one run on the logarithms of the constants, linearised at the truth and with the errors' true sizes."""
+
+        def exact(constants: dict = self.constants, charge: float = charge, times: np.ndarray = times) -> np.ndarray:
+            stated = {"initial": {"A": charge}, "times": times, "measure": [self.measured], "sd": 0}
+            return estimator.simulate(self.models[0], constants, **stated).runs[0].series[0].values
+
+        def slope(moved: object) -> np.ndarray:
+            return (moved(np.exp(_STEP)) - moved(np.exp(-_STEP))) / (2 * _STEP)
+
+        def with_constant(name: str, factor: float) -> np.ndarray:
+            return exact(self.constants | {name: self.constants[name] * factor})
+
+        slopes = np.array([slope(partial(with_constant, name)) for name in self.constants])
+        faster, fuller = slope(lambda f: exact(times=times * f)), slope(lambda f: exact(charge=charge * f))
+        later = np.median(times) * faster / times
+        effects = np.array([RATE.median * faster, CHARGE.median * fuller, START.median * later])
+        drift = DRIFT.median**2 * np.exp(-np.abs(times[:, None] - times) / (DRIFT_TIME.median * times.max()))
+        covariance = self.sd**2 * (np.eye(len(times)) + drift) + effects.T @ effects
+        return slopes @ np.linalg.solve(covariance, slopes.T)
+
+    @cached_property
     def precision(self) -> float:
-        """The widest relative 95% half-interval after the yardstick, by linearising at the truth.
+        """The widest relative 95% half-interval after the yardstick.
 
         It is set by a baseline, so that it cannot be tuned in favour of `suggest`.
         """
-
-        def readings(name: str, step: float) -> np.ndarray:
-            constants = self.constants | {name: self.constants[name] * np.exp(step)}
-            stated = {"times": self.even, "measure": [self.measured], "sd": 0}
-            runs = [
-                estimator.simulate(self.models[0], constants, initial={"A": self.doubling(number)}, **stated).runs[0]
-                for number in range(YARDSTICK + 1)
-            ]
-            return np.concatenate([run.series[0].values for run in runs])
-
-        slopes = np.array([readings(name, 1e-3) - readings(name, -1e-3) for name in self.constants]) / 2e-3 / self.sd
-        return float(f"{1.96 * np.sqrt(np.diag(np.linalg.inv(slopes @ slopes.T))).max():.2g}")
+        information = sum(self.information(self.doubling(number), self.even) for number in range(YARDSTICK + 1))
+        return float(f"{1.96 * np.sqrt(np.diag(np.linalg.inv(information))).max():.2g}")
 
 
 SERIES = ["A -> B ; k1*A\nB -> C ; k2*B", "A -> B ; k1*A\nB -> C ; k2*B^2", "A -> B ; k1*A^2\nB -> C ; k2*B"]
@@ -86,71 +105,90 @@ SCENARIOS = [
 ]
 
 
-def half_widths(comparison: Comparison) -> dict[str, float]:
-    """Half of each 95% interval of the leading model, over its median."""
-    best = comparison.best
-    ends = {name: np.quantile(best.draws[name], [0.025, 0.5, 0.975]) for name in best.law.fitted}
-    return {name: (high - low) / 2 / abs(median) for name, (low, median, high) in ends.items()}
+def widest(best: Posterior) -> float:
+    """The largest of the constants' 95% half-intervals, over its median."""
+    ends = (np.quantile(best.draws[name], [0.025, 0.5, 0.975]) for name in best.law.fitted)
+    return max((high - low) / 2 / abs(median) for low, median, high in ends)
 
 
-def trial(
-    scenario: Scenario, strategy: str, precision: float, seed: int, known: dict, most: int = MOST
-) -> tuple[int, bool | None]:
-    """The runs after the pilot, and whether the model chosen is the true one; None if none was.
+def _may_stop(ranked: list[Candidate], precision: float) -> bool:
+    """By rough posteriors, which spare the baselines most of their chains."""
+    decided = special.softmax([one.evidence for one in ranked])[0] >= _NEARLY_DECIDED
+    return decided and widest(posterior(ranked[0], chain=False)) <= _NEARLY * precision
 
-    `known` keeps the comparisons of one seed, which the strategies share until their runs differ.
-    """
+
+def trial(scenario: Scenario, strategy: str, seed: int, most: int = MOST) -> dict:
+    """The runs after the pilot; whether the model chosen is the true one, None if none was; the intervals that hold."""
     rng, gap = np.random.default_rng([3, seed]), scenario.duration / 60
-    study = scenario.run(None, scenario.pilot, scenario.even, seed)
+    study, foreseen = scenario.run(None, scenario.pilot, scenario.even, seed), []
     for added in range(most + 1):
-        if (key := (study.fingerprint(), *scenario.models)) not in known:
-            known[key] = quick_comparison(study, scenario.models, "constant", seed)
-        comparison = known[key]
-        decided, widths = comparison.models[0].probability >= DECIDED, half_widths(comparison)
-        if decided and max(widths.values()) <= precision:
-            return added, comparison.models[0].name == resolve(ModelText(scenario.models[0]), study).name
-        if strategy.startswith("suggest"):
-            limits = {"samples": SAMPLES, "duration": scenario.duration, "gap": gap}
-            limits["target"] = max(widths, key=widths.get) if decided and "aimed" in strategy else None
-            (planned,) = estimator.suggest(comparison, vary={"A": scenario.charges}, seed=seed, **limits).experiments
-            charge, times = planned.initial["A"], planned.times
+        ranked, comparison = candidates(study, scenario.models, seed), None
+        if strategy == "suggest" or _may_stop(ranked, scenario.precision):
+            comparison = screened_comparison(ranked)
+        decided = comparison is not None and comparison.models[0].probability >= DECIDED
+        if added and decided and widest(comparison.best) <= scenario.precision:  # a lone run's intervals are its own
+            best = comparison.best
+            right = best.name == resolve(ModelText(scenario.models[0]), study).name
+            ends = best.parameters
+            held = [right and ends[name].low <= true <= ends[name].high for name, true in scenario.constants.items()]
+            return {"added": added, "right": right, "held": held, "foreseen": foreseen}
+        if strategy == "suggest":
+            limits = {"samples": SAMPLES, "duration": scenario.duration, "gap": gap, "precision": scenario.precision}
+            plan = estimator.suggest(comparison, vary={"A": scenario.charges}, seed=seed, **limits)
+            charge, times = plan.experiments[0].initial["A"], plan.experiments[0].times
+            foreseen.append(plan.runs_needed)
         elif strategy == "random":
             charge = float(np.exp(rng.uniform(*np.log(scenario.charges))))
             times = gap * np.sort(rng.choice(np.arange(1, 61), SAMPLES, replace=False))
         else:
             charge, times = scenario.doubling(added + 1), scenario.even
         study = scenario.run(study, charge, times, seed)
-    return most, None
+    return {"added": most, "right": None, "held": [], "foreseen": foreseen}
+
+
+def _ratio_text(ours: list[int], theirs: list[int]) -> str:
+    """The ratio of two means, with its standard error."""
+    ratio = np.mean(ours) / np.mean(theirs)
+    shares = [np.std(one, ddof=1) / np.sqrt(len(one)) / np.mean(one) for one in (ours, theirs)]
+    return f"{ratio:.2f} ± {ratio * np.hypot(*shares):.2f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=20)
     parser.add_argument("--first", type=int, default=0, help="the seed of the first trial")
-    parser.add_argument("--minutes", type=float, default=np.inf, help="start no round after this many minutes")
+    parser.add_argument("--strategy", action="append", choices=STRATEGIES)
+    parser.add_argument("--file", type=Path, help="keep the trials here, and go on from those that it holds")
     options = parser.parse_args()
-    precisions = {scenario.name: scenario.precision() for scenario in SCENARIOS}
-    results = {(scenario.name, strategy): [] for scenario in SCENARIOS for strategy in STRATEGIES}
-    deadline = time.monotonic() + 60 * options.minutes
+    trials, strategies = Trials(options.file), options.strategy or STRATEGIES
+    results = {(scenario.name, strategy): [] for scenario in SCENARIOS for strategy in strategies}
     for seed in range(options.first, options.first + options.trials):
-        if time.monotonic() > deadline:
-            break
         for scenario in SCENARIOS:
-            known = {}
-            found = {
-                strategy: trial(scenario, strategy, precisions[scenario.name], seed, known) for strategy in STRATEGIES
-            }
-            print(f"trial {seed}, {scenario.name}: {found}", flush=True)
-            for strategy, one in found.items():
-                results[scenario.name, strategy].append(one)
-    for (name, strategy), trials in results.items():
-        wrong, unfinished = (sum(right is flag for _, right in trials) for flag in (False, None))
-        print(
-            f"{name} (±{precisions[name]:.1%}), {strategy}: {mean_text([added for added, _ in trials])} runs; "
-            f"wrong model {rate_text(wrong, len(trials))}; unfinished {unfinished}"
-        )
+            for strategy in strategies:
+                found = trials.result((scenario.name, strategy, seed), partial(trial, scenario, strategy, seed))
+                results[scenario.name, strategy].append(found)
+    for scenario in SCENARIOS:
+        added = {strategy: [one["added"] for one in results[scenario.name, strategy]] for strategy in strategies}
+        for strategy in strategies:
+            own = results[scenario.name, strategy]
+            wrong, unfinished = (sum(one["right"] is flag for one in own) for flag in (False, None))
+            held = [flag for one in own for flag in one["held"]]
+            print(
+                f"{scenario.name} (±{scenario.precision:.0%}), {strategy}: {mean_text(added[strategy])} runs; "
+                f"wrong model {wrong}; unfinished {unfinished}; intervals hold {rate_text(sum(held), len(held) or 1)}"
+            )
+        if "suggest" in strategies:
+            own = (one for one in results[scenario.name, "suggest"] if one["right"] and len(one["foreseen"]) > 1)
+            foreseen, taken = np.median(
+                [(one["foreseen"][1] or np.inf, one["added"] - 1) for one in own] or [[0, 0]], axis=0
+            )
+            print(f"{scenario.name}: after two runs, a median of {foreseen:g} more were foreseen and {taken:g} taken")
+        if set(strategies) == set(STRATEGIES):
+            better = min(added["random"], added["doubling"], key=np.mean)
+            print(f"{scenario.name}: suggest over the better baseline, {_ratio_text(added['suggest'], better)}")
     print(f"{time.process_time() / 60:.1f} minutes of CPU")
 
 
 if __name__ == "__main__":
-    main()
+    with one_thread():
+        main()

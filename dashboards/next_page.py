@@ -95,6 +95,8 @@ def _headline(plan: Suggestion) -> None:
     gain = format(plan.information_gain, ".2f" if plan.information_gain < 1 else ".1f")
     ui.tiles([*(varied or held), ("expected gain", gain, "bits")])
     ui.say(plan.sentence, "answer")
+    for line in plan.kept:
+        ui.say(line)
     ui.warn(plan.warnings)
 
 
@@ -110,9 +112,13 @@ def _details(place: Place, plan: Suggestion, number: int) -> None:
         ui.say("Fill in the readings, and add the file under Runs.")
     left, right = st.columns(2, gap="large")
     with left:
-        ui.bullets((*plan.remarks, *plan.assumptions))
+        ui.bullets(plan.remarks)
     with right:
         ui.table(tables.shrinkage_table(plan))
+    with st.expander("Other runs weighed, and what was assumed"):
+        if plan.alternatives:
+            ui.table(tables.alternatives_table(plan))
+        ui.bullets([line for line in plan.assumptions if line not in plan.kept])
 
 
 def _figures(place: Place, plan: Suggestion, experiment: Experiment, number: int) -> None:

@@ -7,7 +7,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from estimator.data import units
 from estimator.data.study import Quantity
-from estimator.design.options import GOALS, MOST_RUNS, MOST_SAMPLES, Options
+from estimator.design.options import GOALS, MECHANISTIC, MOST_RUNS, MOST_SAMPLES, Options
 from estimator.design.space import design_space
 from estimator.errors import EstimatorError
 from estimator.inference.results import Posterior
@@ -18,6 +18,13 @@ from . import entries, ui
 from .place import Place
 
 _GOALS = dict(zip(GOALS, ("Both", "Tell models apart", "Tighten constants"), strict=True))
+_KINDS = dict(
+    zip(
+        MECHANISTIC,
+        ("product at the start", "same excess", "another loading", "a longer run", "a second dose"),
+        strict=True,
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -41,9 +48,13 @@ def _offered(place: Place, best: Posterior) -> tuple[dict[str, _Range], list[str
         unit = next((run.temperature.unit for run in place.data.study.runs if run.temperature), "") or "K"
         means = [units.convert(float(log.mean()), "K", unit) for run in runs if len(log := run.temperatures)]
         ranges[TEMPERATURE] = _Range(TEMPERATURE, unit, float(round(min(means))), float(round(max(means))))
-    unasked = design_space([best], Options(), "")[0].factors
-    ranges |= {one.name: _Range(one.label, one.unit, one.low, one.high) for one in unasked}
-    return ranges, [one.name for one in unasked] or [name for name in ranges if name == TEMPERATURE]
+    unasked = _by_default(best)
+    ranges |= {name: _Range(f"initial {name}", unit, low, high) for name, (low, high, unit) in unasked.items()}
+    return ranges, list(unasked) or [name for name in ranges if name == TEMPERATURE]
+
+
+def _by_default(best: Posterior) -> dict[str, tuple[float, float, str]]:
+    return {one.name: (one.low, one.high, one.unit) for one in design_space([best], Options(), "")[0].factors}
 
 
 def _number(end: Quantity, unit: str) -> float:
@@ -95,11 +106,24 @@ def ask(place: Place, best: Posterior, last: Options, seed: int) -> Options | No
     hold = field(three, "Hold", _pairs_text(last.hold), "e.g. B = 2")
     limit = field(four, "Detection limits", _pairs_text(last.limit), "e.g. 0.05")
     runs = five.number_input("Runs to plan", 1, MOST_RUNS, last.runs, key=f"runs-{key}")
+    one, two, three = st.columns([12, 4, 4], vertical_alignment="bottom")
+    allow = one.multiselect(
+        "Also allow",
+        MECHANISTIC,
+        last.allow,
+        _KINDS.__getitem__,
+        placeholder="runs that separate mechanisms",
+        key=f"allow-{key}",
+    )
+    precision = field(two, "Precision wanted", f"{100 * last.precision:g}%" if last.precision else "", "5%")
+    spread = three.checkbox("Cover the whole course", last.spread, key=f"spread-{key}")
     if not st.button("Suggest", type="primary"):
         return None
     for name, (low, high, _) in ranges.items():
         if low is None or high is None or low >= high:
             raise EstimatorError(f"Give {name} a lowest value, and a highest value above it.")
+    if ranges == _by_default(best) and not hold:  # as with no --vary, which leaves the choice of a mechanistic run open
+        ranges = {}
     return Options.of(
         vary={name: (f"{low!r} {unit}", f"{high!r} {unit}") for name, (low, high, unit) in ranges.items()},
         hold=entries.pairs(hold or ""),
@@ -112,4 +136,7 @@ def ask(place: Place, best: Posterior, last: Options, seed: int) -> Options | No
         target=target,
         runs=runs,
         seed=seed,
+        allow=allow or None,
+        spread=spread,
+        precision=precision,
     )

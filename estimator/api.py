@@ -406,7 +406,7 @@ def compare(
 @checked_keywords
 @with_progress_bar
 def suggest(
-    result: Comparison | Posterior,
+    result: Comparison | Posterior | None,
     *,
     vary: Mapping[str, Span] | None = None,
     hold: Mapping[str, Amount] | None = None,
@@ -418,6 +418,10 @@ def suggest(
     goal: str | None = None,
     target: str | None = None,
     runs: int = 1,
+    allow: Names = None,
+    spread: bool = True,
+    precision: Amount | None = None,
+    half_life: Amount | None = None,
     seed: int = DEFAULT_SEED,
 ) -> Suggestion:
     """Find the run that would teach the most.
@@ -425,7 +429,7 @@ def suggest(
     Parameters
     ----------
     result
-        What `compare` or `sample` returned.
+        What `compare` or `sample` returned. For a first plan it is None: give `half_life` and `vary`.
     vary
         The range of each charge, condition or `temperature` to choose: `{"A": (0.5, 20)}`. Without it, the reactant's
         charge is varied around the runs so far.
@@ -447,13 +451,28 @@ def suggest(
         One constant to aim at, or one formula in them: `"k1/k2"`.
     runs
         Plan this many runs that complement each other.
+    allow
+        The runs that separate mechanisms which may be planned: `"all"`, `"none"`, or some of `product`, `same-excess`,
+        `loading`, `longer` and `dose`. By default those that the rivals call for, unless `vary` or `times` is given.
+    spread
+        Whether the times cover the whole course of the reaction, so that a wrong law can show.
+    precision
+        How closely each constant is wanted, for the runs that this will take: `0.02` or `"2%"`. The default is 5%.
+    half_life
+        A rough guess, such as `"30 min"`, for a first plan with no data.
     seed
         The same seed gives the same answer.
     """
     limits: dict[str, Any] = {"times": times, "samples": samples, "duration": duration, "gap": gap, "limit": limit}
-    return run_sheets.plan(
-        result, Options.of(vary=vary, hold=hold, goal=goal, target=target, runs=runs, seed=seed, **limits)
-    )
+    limits |= {"allow": allow, "spread": spread, "precision": precision}
+    options = Options.of(vary=vary, hold=hold, goal=goal, target=target, runs=runs, seed=seed, **limits)
+    if (result is None) == (half_life is None):
+        raise EstimatorError(
+            "Give the result of compare or sample or else, with no data yet, None and a rough half_life."
+        )
+    if result is not None:
+        return run_sheets.plan(result, options)
+    return run_sheets.first_plan(half_life or 0.0, options)
 
 
 @checked_keywords

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from estimator.data import units
-from estimator.data.interpretation.column_names import is_catalyst, is_instrument_signal, is_peak, is_transmittance
+from estimator.data.interpretation.column_names import (
+    is_catalyst,
+    is_instrument_signal,
+    is_peak,
+    is_product,
+    is_transmittance,
+)
 from estimator.data.interpretation.modifiers import levels
 from estimator.data.interpretation.outline import Outline, whole_reading
 from estimator.data.interpretation.roles import Roles
@@ -59,6 +65,27 @@ class Draft:
         self.on_occupied: list[str] = []  # and those of the site that holds the key reactant
         self.eyring: list[str] | None = None  # the constants that may follow Eyring, if that is asked for
         self.driving_force: str | None = None  # of a path with no catalyst, unless it is the reactants' product
+
+    def take_charged_product(self, recast: bool = True) -> None:
+        """With no product measured, a charge that is named as one is the product.
+
+        Only with `recast` is it so where the data have given it another part, as a reactant or an additive.
+        """
+        key, *partners = self.roles.reactants
+        spoken_for = {key, *self.outline.columns} | (set() if recast else {*partners, *self.roles.modifiers})
+        charged = (name for run in self.outline.protocols for name in run.initial if name not in spoken_for)
+        product = next(filter(is_product, charged), None)
+        if self.formed or product is None:
+            return
+        self.formed = (product,)
+        self.roles = replace(
+            self.roles,
+            reactants=(key, *(name for name in partners if name != product)),
+            products=self.formed,
+            ratios={**self.roles.ratios, product: 1.0},
+            modifiers={name: kind for name, kind in self.roles.modifiers.items() if name != product},
+        )
+        self.findings = [*assumed(self.outline, self.roles), assumption("charge-is-product", species=product)]
 
     def unused(self, wanted: str) -> str:
         """A name that the data do not use, as a key of the tables."""

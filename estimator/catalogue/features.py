@@ -11,10 +11,9 @@ from typing import NamedTuple
 from estimator.catalogue.draft import Draft, assumed
 from estimator.catalogue.heterogeneous import FOCUS
 from estimator.catalogue.spec import LawSpec, key_charged, never
-from estimator.data.interpretation.column_names import is_inhibitor, is_product
+from estimator.data.interpretation.column_names import is_inhibitor
 from estimator.data.interpretation.roles import Roles
 from estimator.errors import EstimatorError
-from estimator.findings import assumption
 from estimator.kinetics.expressions.parser import write_name
 from estimator.kinetics.scheme import read_scheme
 
@@ -74,24 +73,6 @@ class Feature:
         return [form for form in self.sizes if spec.sites or form not in self.at_sites]
 
 
-def _find_charged_product(law: Draft) -> None:
-    """With no product measured, a charge that is named as one is the product, and not an additive."""
-    key, *partners = law.roles.reactants
-    charged = (name for run in law.outline.protocols for name in run.initial if name not in law.outline.columns)
-    product = next((name for name in charged if name != key and is_product(name)), None)
-    if law.formed or product is None:
-        return
-    law.formed = (product,)
-    law.roles = replace(
-        law.roles,
-        reactants=(key, *(name for name in partners if name != product)),
-        products=law.formed,
-        ratios={**law.roles.ratios, product: 1.0},
-        modifiers={name: kind for name, kind in law.roles.modifiers.items() if name != product},
-    )
-    law.findings = [*assumed(law.outline, law.roles), assumption("charge-is-product", species=product)]
-
-
 def _product(law: Draft, form: str = "") -> str:
     """The one that acts on the rate: one that a run starts with, else the first, else the law's own end product."""
     charged = {name for run in law.outline.protocols for name, charge in run.initial.items() if charge.value > 0}
@@ -114,7 +95,7 @@ def _induction(law: Draft, form: str) -> None:
 
 def _before_deactivation(law: Draft, form: str) -> None:
     if form == "product":
-        _find_charged_product(law)
+        law.take_charged_product()
 
 
 def _deactivation(law: Draft, form: str) -> None:
@@ -140,7 +121,7 @@ def _delay(law: Draft, form: str) -> None:
 
 
 def _product_at_sites(law: Draft, form: str) -> None:
-    _find_charged_product(law)
+    law.take_charged_product()
     if not law.has_sites:
         return
     term = f"{_product(law, form)}/{law.name('Ki', _INHIBITION)}"

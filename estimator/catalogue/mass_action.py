@@ -18,6 +18,7 @@ def _autocatalytic(law: Draft) -> None:
 
 
 def _reversible(law: Draft) -> None:
+    law.take_charged_product()
     k, equilibrium = law.constant("k"), law.constant("K")
     # Mass action, so that K is the reaction's equilibrium constant. A coefficient of ½ is that of 2 A <-> R.
     coefficients = {name: law.roles.ratios.get(name) or 1.0 for name in (*law.roles.reactants, *law.formed)}

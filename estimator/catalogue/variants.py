@@ -53,6 +53,7 @@ class Variant:
         draft.has_sites = self.spec.sites
         if self.eyring:
             draft.eyring = []
+        draft.take_charged_product(recast=False)
         for feature, form in chosen:
             feature.before(draft, form)
         self.spec.write(draft)

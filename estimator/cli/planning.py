@@ -1,8 +1,12 @@
 """The command `suggest`, and how a new run compares with its prediction."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from estimator.cli.common import AsJson, Db, StudyName, show, show_result, showing_progress, tell, warn
 from estimator.cli.options import (
@@ -38,6 +42,18 @@ def suggest(
     goal: Annotated[Text, option("--goal", "both|model|parameters", "What to learn. Default: both.")] = None,
     target: Annotated[Text, option("--target", "k1/k2", "Aim at one constant, or one formula in them.")] = None,
     runs: Annotated[int, option("--runs", "N", "Plan this many runs that complement each other.")] = 1,
+    allow: Annotated[
+        Several,
+        option("--allow", "KIND", "Runs that may be planned: product, same-excess, loading, longer, dose, all, none."),
+    ] = None,
+    spread: Annotated[
+        bool, typer.Option("--spread/--no-spread", help="Cover the whole course of the reaction.")
+    ] = True,
+    precision: Annotated[Text, option("--precision", "5%", "How closely each constant is wanted. Default: 5%.")] = None,
+    half_life: Annotated[Text, option("--half-life", "TIME", "A rough guess, for a first plan with no data.")] = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Also show the gains, predictions and assumptions.")
+    ] = False,
     sheet: Annotated[Path | None, option("--run-sheet", "FILE", "Write the run sheet, a CSV to fill in.")] = None,
     noise: InheritedNoise = None,
     variation: InheritedVariation = None,
@@ -49,25 +65,40 @@ def suggest(
     """Find the run that would teach the most.
 
     Without --model, the models of the study's latest comparison are used. Without --vary, the reactant's initial
-    concentration is varied around the runs so far.
+    concentration is varied around the runs so far, and the runs that separate mechanisms are weighed too. With no data
+    yet, name the study to be, and give --half-life and --vary.
     """
     from estimator.design.options import Options
 
     asked: dict[str, Any] = {"vary": pairs("--vary", vary), "hold": pairs("--hold", hold), "times": times}
     asked |= {"samples": samples, "duration": duration, "gap": gap, "limit": pairs("--limit", limit, bare=True)}
+    asked |= {"allow": allow or None, "spread": spread, "precision": precision}
     options = Options.of(**asked, goal=goal, target=target, runs=runs)
-    request = inherited_request(db, study, models, noise, seed, variation, constants)
-    from estimator.workflows.planning import suggest_study
-    from estimator.workflows.reuse import make_latest
+    if half_life is not None:
+        from estimator.workflows.planning import plan_first
 
-    with showing_progress():
-        kept = suggest_study(db, study, options, request)
-    make_latest(db, kept)
-    show_result(kept.result, as_json, show_suggestion)
+        if models or noise or variation or constants:
+            raise EstimatorError(
+                "A first plan has no data to fit: leave out the models, noise, variation and constants."
+            )
+        planned = plan_first(db, study, half_life, replace(options, seed=seed or 0))
+    else:
+        request = inherited_request(db, study, models, noise, seed, variation, constants)
+        from estimator.workflows.planning import suggest_study
+        from estimator.workflows.reuse import make_latest
+
+        with showing_progress():
+            kept = suggest_study(db, study, options, request)
+        make_latest(db, kept)
+        planned = kept.result
+    show_result(planned, as_json, partial(show_suggestion, details=details))
     if sheet:
-        _write_sheet(sheet, kept.result.run_sheet)
+        _write_sheet(sheet, planned.run_sheet)
     elif not as_json:
-        tell("Add --run-sheet FILE to write a run sheet.")
+        tell(
+            "Add --run-sheet FILE to write a run sheet"
+            + ("." if details else ", or --details for the figures behind it.")
+        )
 
 
 def _write_sheet(path: Path, text: str) -> None:
@@ -82,21 +113,24 @@ def _write_sheet(path: Path, text: str) -> None:
     tell(f"Wrote the run sheet to {path}: fill in the readings, and ingest it.")
 
 
-def show_suggestion(planned: "Suggestion") -> None:
-    """Print a suggestion for a person to read."""
+def show_suggestion(planned: "Suggestion", details: bool = False) -> None:
+    """Print a suggestion for a person to read: the recipe first."""
     from estimator.cli.summaries import show_lines, show_section
-    from estimator.report.tables import shrinkage_table
+    from estimator.report.tables import alternatives_table, shrinkage_table
 
-    show("\n".join(planned.assumptions))
+    show("\n".join([planned.sentence, *planned.kept]))
+    show_lines(planned.remarks)
+    if not details:
+        return
+    show_lines([line for line in planned.assumptions if line not in planned.kept])
     for experiment in planned.experiments:
         if len(planned.experiments) > 1:
             show_lines([f"{experiment.name}: {experiment.description}; adds {experiment.information_gain:.2f} bits."])
         else:
             _show_curves(experiment)
         _show_predictions(experiment, planned.units.time)
+    show_section(alternatives_table(planned))
     show_section(shrinkage_table(planned))
-    show_lines(planned.remarks)
-    show_lines([planned.sentence])
 
 
 def _show_curves(experiment: "Experiment") -> None:

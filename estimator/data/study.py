@@ -103,6 +103,14 @@ class Event:
     feed: Mapping[str, Quantity] = field(default_factory=dict)
 
     @property
+    def named(self) -> dict[str, Quantity]:
+        """All that it states, by the name of its column in a run file."""
+        volumes = {"withdrawn volume": self.withdrawn_volume, "added volume": self.added_volume}
+        named = {name: one for name, one in (volumes | {"feed rate": self.feed_rate}).items() if one}
+        named |= {f"added {name}": dose for name, dose in self.added.items()}
+        return named | {f"feed {name}": level for name, level in self.feed.items()}
+
+    @property
     def changes_course(self) -> bool:
         """Whether it is more than a sample, which leaves the concentrations as they were."""
         return bool(self.added or self.added_volume or self.feed_rate or self.feed)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimator.data.study import Floats, Ints
+from estimator.design.course import Course
 from estimator.design.expected_information_gain import standard_scores
 from estimator.design.posterior_predictive import Predictive, whitening
 from estimator.design.schedule import SamplingLimits
@@ -16,6 +17,7 @@ from estimator.design.schedule import SamplingLimits
 _MOST_MODELS = 4  # the cost grows with the pairs of them
 _PASSES = 4  # over the times, which seldom move after the second
 _SPARE_RANK, _MOST_RANK = 4, 24  # directions beyond one for each constant, for curvature; and in all
+_AS_EVEN = 0.02  # of the even spacing: a smaller difference in coverage is left to the gain
 _TIE_BREAK = 1e-6  # the weight of the constants when only the model is asked for
 
 
@@ -120,24 +122,41 @@ class GaussianGain:
         return constants - left if self._goal == "both" else _TIE_BREAK * constants - np.log(left + 1e-300)
 
 
-def best_times(approximation: GaussianGain, grid: Floats, sampling: SamplingLimits) -> Floats:
-    """Add the best time until there are enough, then move each to its best place given the others."""
+def best_times(approximation: GaussianGain, grid: Floats, sampling: SamplingLimits, course: Course | None) -> Ints:
+    """Places in the grid. Each time moves in turn to its best place given the others, of those that cover `course`."""
 
     def best(others: list[int]) -> int | None:
         if not (free := sampling.free(grid, grid[others])).any():
             return None
+        if course:
+            unevenness = np.where(free, course.unevenness(np.array(others, dtype=int)), np.inf)
+            free = unevenness <= unevenness.min() + _AS_EVEN
+        if free.sum() == 1:
+            return int(free.argmax())
         return int(np.where(free, approximation.adding(np.array(others, dtype=int)), -np.inf).argmax())
 
-    chosen: list[int] = []
+    required = np.searchsorted(grid, sampling.required).tolist()
+    chosen = evenly_along(course, grid, sampling, required) if course else list(required)
     while len(chosen) < sampling.samples and (index := best(chosen)) is not None:
         chosen.append(index)
     if len(chosen) < sampling.samples:  # the first choices left no room for the rest
-        chosen = np.abs(grid[:, None] - sampling.even()).argmin(axis=0).tolist()
+        chosen, required = np.abs(grid[:, None] - sampling.even()).argmin(axis=0).tolist(), []
     for _ in range(_PASSES):
         before = list(chosen)
-        for place in range(len(chosen)):
+        for place in range(len(required), len(chosen)):
             index = best(chosen[:place] + chosen[place + 1 :])
             chosen[place] = chosen[place] if index is None else index
         if chosen == before:
             break
-    return np.sort(grid[chosen])
+    return np.sort(chosen)
+
+
+def evenly_along(course: Course, grid: Floats, sampling: SamplingLimits, required: list[int]) -> list[int]:
+    """The required places, and others as evenly along the course as the gap allows."""
+    chosen, wanted = list(required), np.linspace(0, 1, sampling.samples + 1)[1:]
+    for index in required:
+        wanted = np.delete(wanted, np.abs(wanted - course.position[index]).argmin())
+    for position in wanted:
+        if (free := sampling.free(grid, grid[chosen])).any():
+            chosen.append(int(np.where(free, np.abs(course.position - position), np.inf).argmin()))
+    return chosen

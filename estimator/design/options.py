@@ -9,8 +9,10 @@ from typing import Any
 from estimator.data.study import Quantity
 from estimator.data.units import parse_quantity
 from estimator.errors import EstimatorError
+from estimator.wording import listing
 
 GOALS = ("both", "model", "parameters")
+MECHANISTIC = ("product", "same-excess", "loading", "longer", "dose")  # from the simplest to carry out
 MOST_RUNS = 12
 MOST_SAMPLES = 10_000
 
@@ -20,7 +22,10 @@ Span = str | tuple[Amount, Amount]
 
 @dataclass(frozen=True)
 class Options:
-    """Make one with `Options.of`. `limit` holds detection limits by column; the empty name stands for every column."""
+    """Make one with `Options.of`. `limit` holds detection limits by column; the empty name stands for every column.
+
+    `allow` lists the kinds of mechanistic run that may be planned, and is None where the user did not say.
+    """
 
     vary: dict[str, tuple[Quantity, Quantity]] = field(default_factory=dict)
     hold: dict[str, Quantity] = field(default_factory=dict)
@@ -33,6 +38,9 @@ class Options:
     target: str | None = None
     runs: int = 1
     seed: int = 0
+    allow: tuple[str, ...] | None = None
+    spread: bool = True
+    precision: float | None = None
 
     @classmethod
     def of(
@@ -49,6 +57,9 @@ class Options:
         target: str | None = None,
         runs: int = 1,
         seed: int = 0,
+        allow: str | Iterable[str] | None = None,
+        spread: bool = True,
+        precision: Amount | None = None,
     ) -> "Options":
         """From numbers, or from text as it is typed: "0.5:20 mM", "5,10,20 min", "2 h"."""
         if goal is not None and goal not in GOALS:
@@ -64,13 +75,16 @@ class Options:
             hold=quantities(hold, "what to hold"),
             times=() if times is None else time_list(times),
             samples=None if samples is None else _count(samples, "samples", MOST_SAMPLES),
-            duration=None if duration is None else _positive(duration, "The duration"),
-            gap=None if gap is None else _positive(gap, "The gap between samples"),
-            limit={name: _positive(one, "A detection limit") for name, one in by_column(limit).items()},
+            duration=None if duration is None else positive(duration, "The duration"),
+            gap=None if gap is None else positive(gap, "The gap between samples"),
+            limit={name: positive(one, "A detection limit") for name, one in by_column(limit).items()},
             goal=goal or ("parameters" if target else "both"),
             target=target or None,
             runs=_count(runs, "runs", MOST_RUNS),
             seed=seed,
+            allow=None if allow is None else _kinds(allow),
+            spread=bool(spread),
+            precision=None if precision is None else _precision(precision),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -127,10 +141,30 @@ def _span(name: str, given: Span) -> tuple[Quantity, Quantity]:
     return low, high
 
 
-def _positive(given: Amount, what: str) -> Quantity:
+def positive(given: Amount, what: str) -> Quantity:
     if (read := quantity(given)).value <= 0:
         raise EstimatorError(f"{what} must be above zero, not {read}.")
     return read
+
+
+def _kinds(given: str | Iterable[str]) -> tuple[str, ...]:
+    parts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    named = {name.strip().lower() for part in parts for name in str(part).split(",")}
+    if named == {"all"}:
+        return MECHANISTIC
+    if named != {"none"} and (unknown := named - set(MECHANISTIC)):
+        raise EstimatorError(
+            f"'{min(unknown)}' is no kind of run to allow: give all, none, or some of {listing(MECHANISTIC)}."
+        )
+    return tuple(kind for kind in MECHANISTIC if kind in named)
+
+
+def _precision(given: Amount) -> float:
+    read = quantity(given)
+    share = read.value / 100 if read.unit == "%" else read.value
+    if read.unit not in ("", "%") or not 0 < share < 1:
+        raise EstimatorError(f"The precision must be a share between 0 and 100%, like 5% or 0.05, not '{given}'.")
+    return share
 
 
 def _count(given: int, what: str, most: int) -> int:

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from estimator.data.study import Floats, Protocol
+from estimator.data.study import Floats, Ints, Protocol
+from estimator.design.course import Course
 from estimator.design.schedule import condensed
 from estimator.design.variance_stabilisation import Stabiliser, noise_ratios
 from estimator.errors import EstimatorError
@@ -16,7 +17,7 @@ from estimator.inference.selection.candidate import generator
 from estimator.kinetics.expressions.parser import parse_expression
 from estimator.kinetics.expressions.tree import evaluate, names
 from estimator.simulation.initial_conditions import stated_charge
-from estimator.statistics.variation.new_run import Effects, NewRun
+from estimator.statistics.variation.new_run import Effects, NewRun, Place
 from estimator.wording import did_you_mean
 
 _MOST_MODELS = 8  # each is solved for every run tried
@@ -85,9 +86,8 @@ class Predictive:
 
     @cached_property
     def scattered(self) -> Effects:
-        """Those of a few new runs at typical sizes, from which their covariance is found."""
-        places, rng = self.new_run.deviations, generator(self.seed, "design scatter")
-        return self.to_typical.first(_SCATTERED) + self.new_run.draw_typical(places, _SCATTERED, rng)
+        """How a few new runs at typical sizes differ from the typical run. Their covariance is found from these."""
+        return self.new_run.draw_typical(self.new_run.deviations, _SCATTERED, generator(self.seed, "design scatter"))
 
     def _first(self, count: int) -> dict[str, Floats]:
         return {name: values[:count] for name, values in self.draws.items()}
@@ -110,6 +110,17 @@ class Predictive:
             noisy += error.sd(flat) * drift.paths(times, (count, columns), rng).reshape(count, -1)
         return noisy.reshape(predicted.shape)
 
+    def smooth_readings(self, predicted: Floats, columns: Sequence[str], rng: np.random.Generator) -> Floats:
+        """As `readings`, but each draw and column has one error for all times, so that their quantiles are smooth."""
+        count, points, _ = predicted.shape
+        draws, read = self._first(count), np.array([self.posterior.columns.index(name) for name in columns])
+        error, first = self.posterior.future_error(draws, read), np.nan_to_num(predicted[:, 0])
+        scores = (error.sample(first, rng) - first) / error.sd(first)
+        if drift := self.new_run.drift:
+            scores += drift.paths(np.zeros(1), first.shape, rng)[:, 0]
+        sd = self.posterior.future_error(draws, np.tile(read, points)).sd(predicted.reshape(count, -1))
+        return predicted + scores[:, None] * np.broadcast_to(sd, (count, points * len(read))).reshape(predicted.shape)
+
     def errors(self, size: int) -> Floats:
         """Unit noise for half of the draws, (draws, size): the same for every design, to compare them fairly."""
         if size not in self._errors:
@@ -118,6 +129,40 @@ class Predictive:
                 errors = np.linalg.solve(np.linalg.cholesky(errors @ errors.T / errors.shape[1]), errors)
             self._errors[size] = errors.T
         return self._errors[size]
+
+
+@dataclass(frozen=True, eq=False)
+class Predicted:
+    """A run at some rising `times`, on the stabilised scale. Readings are in order of time and then of column.
+
+    `curves` holds each model's typical run, (draws, times, columns), less a `centre` that all share. `shared` is the
+    covariance that the run's effects and drift add to its unit noise, if they add any. Of that, `drift` is a part, and
+    `slopes` says how far each effect moves the readings. All three are the leading model's, to keep one scale.
+    """
+
+    times: Floats
+    curves: list[Floats]
+    centre: Floats
+    shared: Floats | None
+    drift: Floats | None
+    slopes: dict[Place, Floats]
+
+    def course(self, probabilities: Floats, run: Protocol) -> Course:
+        paths = np.array([one[:_CENTRING_DRAWS].mean(axis=0) + self.centre for one in self.curves])
+        return Course.of(self.times, paths, probabilities, [event.time for event in run.events if event.added])
+
+    def whitener(self, at: Ints, counts: Floats) -> Floats:
+        """The matrix that takes the means of `counts` readings at some of the times to errors of one."""
+        columns = self.centre.shape[1]
+        weights, read = np.repeat(np.sqrt(counts), columns), (at[:, None] * columns + np.arange(columns)).ravel()
+        if self.shared is None:
+            return np.diag(weights)
+        return weights[:, None] * whitening(self.shared[np.ix_(read, read)] * np.outer(weights, weights))
+
+    def signals(self, at: Ints, counts: Floats) -> list[Floats]:
+        """Each model's error-free readings at some of the times, (draws, readings), whitened by all errors."""
+        matrix = self.whitener(at, counts)
+        return [one[:, at].reshape(len(one), -1) @ matrix for one in self.curves]
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,60 +207,62 @@ class Ensemble:
     def probabilities(self) -> Floats:
         return np.array([one.probability for one in self.members])
 
+    def reading(self, columns: Sequence[str]) -> "Ensemble":
+        """With only some of the columns read."""
+        stabiliser = self.stabiliser.select([self.columns.index(name) for name in columns])
+        return replace(self, columns=tuple(columns), stabiliser=stabiliser)
+
     def measuring(self, extra: str, like: str) -> "Ensemble":
         """With one more species read, as precisely as the column `like`."""
         stabiliser = self.stabiliser.select([*range(len(self.columns)), self.columns.index(like)])
         return replace(self, columns=(*self.columns, extra), stabiliser=stabiliser)
 
-    def curves(self, run: Protocol, times: Floats, count: int | None = None) -> list[Floats] | None:
-        """Each model's typical run, (draws, times, columns) on the stabilised scale; None if too many draws fail."""
-        found, failed = [], 0.0
+    def predicted(self, run: Protocol, times: Floats, count: int | None = None) -> Predicted | None:
+        """From the first `count` draws of each model. None if too many of them cannot be solved."""
+        found, failed = list[Floats](), 0.0
         for one in self.members:
             scaled = self._standardised(one, run, times, one.to_typical, count)
-            if (broken := np.isnan(scaled).any(axis=(1, 2))).all():
+            if (broken := np.isnan(scaled.sum(axis=(1, 2)))).all():
                 return None
+            if not found:
+                shifts = self._shifts(run, times, scaled)
             # A draw that fails stands in for no outcome of its own, so it must not add to the gain.
             scaled[broken] = scaled[np.resize(np.flatnonzero(~broken), broken.sum())]
             failed += one.probability * broken.mean()
             found.append(scaled)
-        centre = np.median(found[0][:_CENTRING_DRAWS], axis=0)
-        return [np.clip(one - centre, -_FARTHEST, _FARTHEST) for one in found] if failed <= _MOST_FAILURES else None
+        if failed > _MOST_FAILURES:
+            return None
+        leader, centre = self.members[0], np.median(found[0][:_CENTRING_DRAWS], axis=0)
+        curves = [np.clip(one - centre, -_FARTHEST, _FARTHEST) for one in found]
+        shared, drifting = shifts.T @ shifts / len(shifts), None
+        if drift := leader.new_run.drift:
+            in_time = replace(drift, size=drift.size * leader.noise).covariance(times)
+            drifting = np.kron(in_time, np.eye(len(self.columns))).astype(float)
+            shared += drifting
+        slopes = {place: own @ shifts / (len(own) * own.std()) for place, own in leader.scattered.values.items()}
+        return Predicted(times, curves, centre, shared if leader.new_run.varies else None, drifting, slopes)
 
     def _standardised(
         self, one: Predictive, run: Protocol, times: Floats, effects: Effects, count: int | None
     ) -> Floats:
         return self.stabiliser.standardise(one.predict(run, times, self.columns, self.imposed, effects, count))
 
-    def shared_errors(self, run: Protocol, times: Floats) -> Floats | None:
-        """The covariance that a run's effects and drift add to its unit noise, by time and then by column.
-
-        It is the leading model's, so that all models' readings stay on one scale. None if there is neither.
-        """
-        leader, columns = self.members[0], len(self.columns)
-        if not leader.new_run.varies:
-            return None
-        covariance = np.zeros((len(times) * columns,) * 2)
-        if leader.new_run.deviations:
-            pair = leader.scattered, leader.to_typical
-            moved, typical = (self._standardised(leader, run, times, effects, _SCATTERED) for effects in pair)
-            shifts = np.clip(moved - typical, -_FARTHEST, _FARTHEST).reshape(_SCATTERED, -1)
-            shifts = shifts[np.isfinite(shifts).all(axis=1)]
-            covariance += shifts.T @ shifts / max(len(shifts), 1)
-        if drift := leader.new_run.drift:
-            covariance += np.kron(replace(drift, size=drift.size * leader.noise).covariance(times), np.eye(columns))
-        return covariance
+    def _shifts(self, run: Protocol, times: Floats, typical: Floats) -> Floats:
+        """How far the readings of the leader's `scattered` runs lie from its `typical` ones; zero if either fails."""
+        leader = self.members[0]
+        if not leader.new_run.deviations:
+            return np.zeros((1, typical[0].size))
+        moved = self._standardised(
+            leader, run, times, leader.to_typical.first(_SCATTERED) + leader.scattered, _SCATTERED
+        )
+        shifts = np.clip(moved - typical[:_SCATTERED], -_FARTHEST, _FARTHEST).reshape(_SCATTERED, -1)
+        return np.where(np.isfinite(shifts).all(axis=1, keepdims=True), shifts, 0.0)
 
     def signals(self, run: Protocol, times: Floats) -> list[Floats] | None:
-        """Each model's error-free readings, (draws, readings), whitened by all errors. Repeated times are pooled."""
+        """Each model's whitened readings at any times. Repeated times are pooled."""
         distinct, counts = condensed(times)
-        if not (curves := self.curves(run, distinct)):
-            return None
-        weights = np.repeat(np.sqrt(counts), len(self.columns))
-        signals = [one.reshape(len(one), -1) * weights for one in curves]
-        if (shared := self.shared_errors(run, distinct)) is None:
-            return signals
-        matrix = whitening(shared * np.outer(weights, weights))
-        return [one @ matrix for one in signals]
+        predicted = self.predicted(run, distinct)
+        return predicted.signals(np.arange(len(distinct)), counts) if predicted else None
 
 
 def whitening(shared: Floats) -> Floats:

@@ -6,12 +6,16 @@ from typing import Any
 from estimator.findings import Finding, HasFindings, texts
 from estimator.viewable import Viewable
 
+ENOUGH = 0.9  # of the best gain: what a smaller step from the runs so far must bring
+
 
 @dataclass(frozen=True)
 class GainCurve:
     """The gain against one factor, the others being as suggested and the times the best for each value.
 
     `gain` is what the goal counts of `model_gain` and `parameter_gain`. `tried` holds the values in the runs so far.
+    `last` is the last run's value. If the best is at an edge beyond those tried, `enough` is the value nearest to them
+    that brings `ENOUGH` of its gain.
     """
 
     name: str
@@ -24,6 +28,9 @@ class GainCurve:
     gain: tuple[float, ...]
     model_gain: tuple[float, ...]
     parameter_gain: tuple[float, ...]
+    last: float | None = None
+    gain_at_last: float | None = None
+    enough: float | None = None
 
 
 @dataclass(frozen=True)
@@ -41,8 +48,21 @@ class Band:
 
 
 @dataclass(frozen=True)
+class Addition:
+    """What is done just after the readings at `time`, by the `name` of its column in a run file, such as `added A`."""
+
+    time: float
+    name: str
+    value: float
+    unit: str
+
+
+@dataclass(frozen=True)
 class Experiment:
-    """One run to do. Its gains are what it adds to the runs before it in the plan."""
+    """One run to do. Its gains are what it adds to the runs before it in the plan.
+
+    Its `kind` is "plain", "repeat" (the conditions of the last run), or one of the mechanistic kinds.
+    """
 
     name: str
     initial: dict[str, float]
@@ -55,6 +75,23 @@ class Experiment:
     recipe: Finding
     curves: tuple[GainCurve, ...]
     predictions: tuple[Band, ...]
+    kind: str = "plain"
+    additions: tuple[Addition, ...] = ()
+
+    @property
+    def description(self) -> str:
+        return self.recipe.text
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """The best run of a kind that was weighed in place of the first planned one."""
+
+    kind: str
+    recipe: Finding
+    information_gain: float
+    model_gain: float
+    parameter_gain: float
 
     @property
     def description(self) -> str:
@@ -65,7 +102,8 @@ class Experiment:
 class Shrinkage:
     """A quantity's 95% interval now, and the share of its width expected to remain after the whole plan.
 
-    That share can exceed one after a lone run, whose interval leaves out how runs differ.
+    That share can exceed one after a lone run, whose interval leaves out how runs differ. New runs also revise how far
+    runs differ, and nine times in ten no more than `remaining_high` remains.
     """
 
     model: str
@@ -75,6 +113,7 @@ class Shrinkage:
     low: float
     high: float
     remaining: float
+    remaining_high: float | None = None
 
 
 @dataclass(frozen=True)
@@ -95,6 +134,9 @@ class Suggestion(HasFindings, Viewable):
     `sentence` is the answer, `remarks` qualify it, and `warnings` say why it might not be trusted. `decisive_chance` is
     the chance that one model has 95% after the plan. `repeat_gain` is the gain of doing the last run once more.
     `measure_gains` is the gain of doing so with one more species measured. `settled` says that one can stop.
+    `spread_cost` is the gain that the first run gives up to cover the course of the reaction. `runs_needed` is the
+    number of further runs, the planned ones included, that should bring each constant within ± `precision`,
+    and the `least_precise` one takes longest.
     """
 
     experiments: tuple[Experiment, ...]
@@ -112,6 +154,11 @@ class Suggestion(HasFindings, Viewable):
     units: Units
     findings: tuple[Finding, ...]
     run_sheet: str = ""
+    alternatives: tuple[Alternative, ...] = ()
+    spread_cost: float | None = None
+    precision: float | None = None
+    runs_needed: int | None = None
+    least_precise: str | None = None
 
     @property
     def sentence(self) -> str:
@@ -120,6 +167,11 @@ class Suggestion(HasFindings, Viewable):
     @property
     def remarks(self) -> tuple[str, ...]:
         return texts(self.findings, "remark")
+
+    @property
+    def kept(self) -> tuple[str, ...]:
+        """Those of the assumptions that complete the recipe: what is to be as in the last run."""
+        return tuple(one.text for one in self.findings if one.code == "settings-kept")
 
     def to_dict(self) -> dict[str, Any]:
         return _in_words(self)

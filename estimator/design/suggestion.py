@@ -1,38 +1,34 @@
 """From a comparison to the runs to do next."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
-from typing import Any
 
 import numpy as np
 
 from estimator import progress
-from estimator.data import units
-from estimator.data.study import Floats, Protocol, Run
+from estimator.data.study import Protocol
 from estimator.design import advice
-from estimator.design.coordinate_search import CoordinateSearch, Design
-from estimator.design.expected_information_gain import Gain, remaining_widths
+from estimator.design.choice import Choice, Option, choose
+from estimator.design.coordinate_search import CoordinateSearch
+from estimator.design.experiment import added, experiment, recipe_of
 from estimator.design.options import Options
-from estimator.design.posterior_predictive import Ensemble, plausible_models, target_draws
-from estimator.design.results import Band, Experiment, GainCurve, Shrinkage, Suggestion, Units
-from estimator.design.rounding import significant, written
-from estimator.design.schedule import condensed, sampled_at, sampling_limits
-from estimator.design.space import DesignSpace, design_space
+from estimator.design.posterior_predictive import Ensemble, plausible_models
+from estimator.design.results import Alternative, Experiment, Suggestion, Units
+from estimator.design.rounding import written
+from estimator.design.runs_needed import PRECISE, RunsNeeded, least_precise, runs_needed
+from estimator.design.schedule import sampling_limits
+from estimator.design.shrinkage import shrinkage
+from estimator.design.space import RunsSoFar, design_space
 from estimator.design.variance_stabilisation import detection_limits
 from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption
 from estimator.inference.analysis import one_thread
 from estimator.inference.results import Comparison, Posterior
-from estimator.inference.selection.candidate import generator
-from estimator.kinetics.expressions.parser import parse_expression
-from estimator.kinetics.expressions.tree import evaluate
-from estimator.statistics.problem import Problem
-from estimator.statistics.scales import Scales
+from estimator.inference.selection.ranking import DECISIVE
 
 _MOST_EXTRA_SPECIES = 8  # each costs a solve of every model
 _NEWS_RATIO, _NEWS_BITS = 1.1, 0.05  # by which a further species must beat a second reading: beyond Monte Carlo error
-_BAND_TIMES, _BAND_DRAWS = 41, 1024  # enough for a smooth plot
 
 
 def suggest(
@@ -45,54 +41,77 @@ def suggest(
     if not isinstance(result, Comparison | Posterior):
         raise EstimatorError(f"Expected the result of compare or sample, not {type(result).__name__}.")
     ranked = plausible_models(result, options.goal)
-    leader = ranked[0][0]
+    leader, posteriors = ranked[0][0], [one for one, _ in ranked]
     if options.goal == "model" and len(ranked) == 1:
         raise EstimatorError("Telling models apart takes two or more: name a rival, or make the goal 'parameters'.")
     if len(ranked) == 1 and not leader.law.fitted:
         raise EstimatorError(f"'{leader.name}' has no rival and no constant to fit, so no run can teach anything.")
-    space, assumed = design_space([one for one, _ in ranked], options, temperature_unit)
+    past = RunsSoFar(posteriors, temperature_unit)
+    if not past.timed_columns:
+        raise EstimatorError("No run has readings at a finite time after zero, so there is no time course to plan.")
+    space, assumed = design_space(posteriors, options, temperature_unit)
     sampling, assumed_of_times = sampling_limits(options, leader.runs, leader.columns)
     limits = detection_limits(leader, options.limit)
     names = _free_names({*taken, *(run.name for run in leader.study.runs)}, len(leader.study.runs))
     with one_thread():
         ensemble = Ensemble.of(ranked, limits, space.imposed, options.seed, options.target)
-        earlier = [np.empty((len(one.noise), 0)) for one in ensemble.members]
-        searches, experiments, gain = [], [], None
+        if aim := _aim(ensemble, options):
+            ensemble = Ensemble.of(ranked, limits, space.imposed, options.seed, aim)
+            assumed.append(assumption("aimed-for-precision", name=aim))
+        ensemble, precision = ensemble.reading(past.timed_columns), options.precision or PRECISE
+        search, choices = CoordinateSearch(ensemble, space, sampling, options.goal), list[Choice]()
         for number in range(options.runs):
             with progress.about(f"run {number + 1} of {options.runs}" if options.runs > 1 else "next run"):
-                searches.append(search := CoordinateSearch(ensemble, space, sampling, options.goal, earlier))
-                best = search.best()
-            experiments.append(_experiment(next(names), search, best, gain, options.seed))
-            signals = ensemble.signals(space.protocol(best.setting), best.times) or []
-            earlier, gain = [np.hstack(pair) for pair in zip(earlier, signals, strict=True)], best.gain
-        assert gain is not None
-        repeat, measuring = _repeating(searches[0], leader.runs)
-        shrinkage = tuple(_shrinkage(ensemble, earlier, options.target))
-    planned_units = _units(space, leader)
+                choices.append(choose(search, past, options, offering=number == 0))
+            search = search.after(choices[-1].chosen.design)
+        first, designs = choices[0], [one.chosen.design for one in choices]
+        experiments = [experiment(next(names), one.chosen, options.seed) for one in choices]
+        narrowing, needed = tuple(shrinkage(ensemble, designs, search.earlier, options.target)), RunsNeeded(None, None)
+        if options.goal != "model":
+            tried = [design for design in first.plain.search.tried.values() if design]
+            needed = runs_needed(ensemble, designs, narrowing, tried, options.target, precision)
+        measure_gains, spread_cost = _measuring_more(first), _spread_cost(first.chosen)
+    runs = [design.run for design in designs]
+    planned_units = _units(runs, space.temperature_unit, leader, ensemble.columns)
+    assumed = [one for one in assumed if one.code != "settings-kept"] + past.unchanged(space, runs)
     bare = Suggestion(
-        experiments=tuple(experiments),
+        experiments=tuple(_with_every_charge(one, planned_units) for one in experiments),
         answer=None,
         goal=options.goal,
         target=options.target,
         seed=options.seed,
         models={one.name: one.probability for one in ensemble.members},
-        information_gain=gain.total,
-        repeat_gain=repeat,
-        decisive_chance=min(gain.decisive, 1.0) if len(ranked) > 1 else None,
-        shrinkage=shrinkage,
-        measure_gains=measuring,
+        information_gain=designs[-1].gain.total,
+        repeat_gain=first.repeat.gain.total if first.repeat else None,
+        decisive_chance=min(designs[-1].gain.decisive, 1.0) if len(ranked) > 1 else None,
+        shrinkage=narrowing,
+        measure_gains=measure_gains,
         settled=False,
         units=planned_units,
         findings=(*assumed, *assumed_of_times, *_limits_assumed(limits, planned_units), *_variation_assumed(ensemble)),
+        alternatives=tuple(
+            Alternative(one.kind, recipe_of(one), *added(one.design.gain, None)) for one in first.others
+        ),
+        spread_cost=spread_cost,
+        precision=precision,
+        runs_needed=needed.runs,
+        least_precise=needed.slowest,
     )
-    return advice.explained(bare, result, searches[0])
+    return advice.explained(bare, result, choices)
+
+
+def _aim(ensemble: Ensemble, options: Options) -> str | None:
+    """A stated precision waits on the least precise constant, which is the one to aim at once the model is known."""
+    if options.precision is None or options.target or options.goal == "model":
+        return None
+    return least_precise(ensemble) if ensemble.members[0].probability >= DECISIVE else None
 
 
 def _limits_assumed(limits: dict[str, float], of: Units) -> Iterator[Finding]:
-    if limits:
-        each = [
-            assumption("column-below", column=name, limit=written(limits[name], of.columns[name])) for name in limits
-        ]
+    read = [name for name in limits if name in of.columns]
+    if each := [
+        assumption("column-below", column=name, limit=written(limits[name], of.columns[name])) for name in read
+    ]:
         yield assumption("limits-planned-for", limits=each)
 
 
@@ -106,129 +125,48 @@ def _free_names(taken: Collection[str], done: int) -> Iterator[str]:
     return (name for number in count(done + 1) if (name := f"planned-{number}") not in taken)
 
 
-def _units(space: DesignSpace, leader: Posterior) -> Units:
-    run = space.protocol([factor.low for factor in space.factors])
+def _units(runs: Sequence[Protocol], temperature_unit: str, leader: Posterior, columns: Sequence[str]) -> Units:
+    unit_of = dict(zip(leader.columns, leader.readings.units, strict=True))
     return Units(
-        time=run.time_unit,
-        temperature=space.temperature_unit,
-        initial={name: one.unit for name, one in run.initial.items()},
-        conditions={name: one.unit for name, one in run.conditions.items()},
-        columns=dict(zip(leader.columns, leader.readings.units, strict=True)),
+        time=runs[0].time_unit,
+        temperature=temperature_unit,
+        initial={name: one.unit for run in runs for name, one in run.initial.items()},
+        conditions={name: one.unit for name, one in runs[0].conditions.items()},
+        columns={name: unit_of[name] for name in columns},
     )
 
 
-def _added(gain: Gain, before: Gain | None) -> tuple[float, float, float]:
-    """The total, the models' part and the constants' part of what a run adds."""
-    total, model, parameters = (before.total, before.model, before.parameters) if before else (0.0, 0.0, 0.0)
-    return max(gain.total - total, 0.0), max(gain.model - model, 0.0), max(gain.parameters - parameters, 0.0)
+def _with_every_charge(one: Experiment, of: Units) -> Experiment:
+    """A product that is added to one run of a plan is stated as zero in the others."""
+    return replace(one, initial=dict.fromkeys(of.initial, 0.0) | one.initial)
 
 
-def _experiment(name: str, search: CoordinateSearch, best: Design, before: Gain | None, seed: int) -> Experiment:
-    space = search.space
-    run, curves = space.protocol(best.setting), []
-    for axis, (factor, value) in enumerate(zip(space.factors, best.setting, strict=True)):
-        along = search.along(best.setting, axis)
-        gains = zip(*(_added(one.gain, before) for one in along), strict=True)
-        values, by_ratio = tuple(one.setting[axis] for one in along), factor.logarithmic and factor.low > 0
-        curves.append(GainCurve(factor.name, factor.label, factor.unit, by_ratio, value, factor.tried, values, *gains))
-    kelvin = getattr(run.temperature, "value", None)
-    settings = [f"{curve.label} = {written(curve.best, curve.unit)}" for curve in curves]
-    settings += [f"{one.label} = {written(one.low, one.unit)}" for one in space.held]
-    total, model, parameters = _added(best.gain, before)
-    return Experiment(
-        name=name,
-        initial={name: one.value for name, one in run.initial.items()},
-        conditions={name: one.value for name, one in run.conditions.items()},
-        temperature=None if kelvin is None else round(units.convert(kelvin, "K", space.temperature_unit), 8) + 0.0,
-        times=tuple(significant(time, 12) for time in best.times),
-        information_gain=total,
-        model_gain=model,
-        parameter_gain=parameters,
-        recipe=advice.recipe(settings, best.times, run.time_unit),
-        curves=tuple(curves),
-        predictions=tuple(_bands(search.ensemble, run, best.times, seed)),
-    )
+def _spread_cost(chosen: Option) -> float | None:
+    """What the run would gain beyond its own with times that need not cover the course."""
+    search = chosen.search
+    if not search.sampling.spread:
+        return None
+    free = search.within(search.space, replace(search.sampling, spread=False))
+    best = free.timed(chosen.design.setting, chosen.design.run)
+    return max(best.gain.total - chosen.design.gain.total, 0.0) if best else None
 
 
-def _bands(ensemble: Ensemble, run: Protocol, sampled: Floats, seed: int) -> Iterator[Band]:
-    times = np.union1d(sampled[-1] * np.linspace(0, 1, _BAND_TIMES) ** 2, condensed(sampled)[0])
-    for one in ensemble.members:
-        predicted = one.predict(run, times, ensemble.columns, ensemble.imposed, one.effects(run), _BAND_DRAWS)
-        # One error per draw and column, shared by all times, keeps the band smooth.
-        each = (one.readings(predicted[:, [at]], times[[at]], generator(seed, "band")) for at in range(len(times)))
-        readings = np.stack([at[:, 0] for at in each])
-        solved = np.isfinite(readings).all(axis=(0, 2))
-        if not solved.any():
-            continue
-        low, high = np.quantile(readings[:, solved], [0.025, 0.975], axis=1)
-        median = np.median(predicted[solved], axis=0)
-        for index, unit in enumerate(one.posterior.readings.units):
-            rows = (tuple(row.tolist()) for row in (times, median[:, index], low[:, index], high[:, index]))
-            yield Band(one.name, one.probability, ensemble.columns[index], unit, *rows)
-
-
-def _repeating(search: CoordinateSearch, runs: tuple[Run, ...]) -> tuple[float | None, dict[str, float]]:
-    """The gain of the last run done again: as it was, and with each unmeasured species that tells something new."""
-    ensemble, last = replace(search.ensemble, imposed=frozenset()), search.space.last
-    times = sampled_at(runs[-1], ensemble.columns)
-    if not len(times) or not (signals := ensemble.signals(last, times)):
-        return None, {}
+def _measuring_more(choice: Choice) -> dict[str, float]:
+    """The gain of the last run done again with each unmeasured species that tells something new."""
+    if choice.repeat is None:
+        return {}
+    search, last, times = choice.plain.search, choice.repeat.run, choice.repeat.times
+    ensemble, gains = replace(search.ensemble, imposed=frozenset()), {}
     models = [one.posterior.model for one in ensemble.members]
     direct = [name for name in ensemble.columns if ensemble.members[0].posterior.law.reads(name)]
     hidden = [
         name for name in models[0].species if name not in ensemble.columns and all(name in m.species for m in models)
     ]
-    gains = {}
-    if direct and hidden:
-        # A species that follows from the others by a balance is no better than reading those twice.
-        twice = search.score(ensemble.signals(last, np.repeat(times, 2)) or signals).total
+    # A species that follows from the others by a balance is no better than reading those twice.
+    if direct and hidden and (doubled := ensemble.signals(last, np.repeat(times, 2))):
+        twice = search.score(doubled).total
         for name in hidden[:_MOST_EXTRA_SPECIES]:
             more = ensemble.measuring(name, direct[0]).signals(last, times)
             if more and (gain := search.score(more).total) > _NEWS_RATIO * twice + _NEWS_BITS:
                 gains[name] = gain
-    return search.score(signals).total, gains
-
-
-def _shrinkage(ensemble: Ensemble, signals: list[Floats], target: str | None) -> Iterator[Shrinkage]:
-    """For the likeliest model, or the likeliest that has the target."""
-    index = next(index for index, one in enumerate(ensemble.members) if not target or one.target is not None)
-    one = ensemble.members[index]
-    posterior, problem = one.posterior, one.posterior.problem
-    values = _quantities(problem, one.to_typical.constants(problem, one.draws))
-    now = _quantities(problem, one.draws)
-    if target and one.target is not None:
-        others = {name: draws for name, draws in values.items() if not np.array_equal(draws, one.target)}
-        values = {target: one.target} | others
-        now[target] = target_draws(posterior, one.draws, target)
-    values = {name: draws for name, draws in values.items() if np.isfinite(draws).all() and np.ptp(draws) > 0}
-    known = dict(posterior.parameters)
-    if not problem.own_constants:  # otherwise the derived quantities are another run's
-        known |= posterior.derived
-    for name, remaining in zip(values, remaining_widths(one, signals[index], list(values.values())), strict=True):
-        median, low, high = np.quantile(now[name], [0.5, 0.025, 0.975]).tolist()
-        if high > low:  # the interval now may be a lone run's, while the next will be the typical run's
-            remaining *= float(np.ptp(np.quantile(values[name], [0.025, 0.975]))) / (high - low)
-        interval = known.get(name)
-        if interval and interval.median is not None and interval.low is not None and interval.high is not None:
-            median, low, high = interval.median, interval.low, interval.high  # the very figures that compare prints
-        unit = interval.unit if interval else _unit_of(posterior, name)
-        yield Shrinkage(one.name, name, unit, median, low, high, remaining)
-
-
-def _quantities(problem: Problem, draws: Mapping[str, Floats]) -> dict[str, Any]:
-    """The constants of the last run, and the formulas in them."""
-    last = problem.in_run(draws, -1)
-    values = {name: draws[name] for name in (problem.name_in_run(each, -1) for each in problem.law.fitted)}
-    for label, formula in problem.scales.formulas.items():
-        if not label.startswith("pre-exponential"):
-            values[label] = evaluate(formula, problem.law.fixed | last)
-    return values
-
-
-def _unit_of(posterior: Posterior, formula: str) -> str | None:
-    """The unit of a formula in the constants that the user wrote."""
-    problem, law = posterior.problem, posterior.law
-    expression = problem.scales.formulas.get(formula) or parse_expression(formula, law.fitted)
-    with_formula = replace(law, model=replace(law.model, derived={formula: expression}))
-    medians = {name: float(np.median(posterior.draws[problem.name_in_run(name, -1)])) for name in law.fitted}
-    return Scales(with_formula, problem.readings, 1.0).unit(formula, medians)
+    return gains

@@ -20,14 +20,19 @@ from estimator.ingest.layout.grouping import rows_by_code
 from estimator.ingest.options import ReadOptions
 from estimator.ingest.time.elapsed import read_times
 
+NOT_READ = "n/a"  # in place of the readings, in a row that only says what is added
 _STATED = ("initial", "condition", "temperature", "event")
 _NO_SHEET = "This is no run sheet with readings left blank: write one with `suggest --run-sheet FILE`."
+
+
+def _cells(text: str) -> list[list[str]]:
+    return [row for row in csv.reader(io.StringIO(text.removeprefix("\ufeff"))) if row]
 
 
 def is_blank_sheet(text: str) -> bool:
     """Whether the text is a run sheet in which no reading has been filled in. In doubt it is not."""
     try:
-        header, *rows = [row for row in csv.reader(io.StringIO(text.removeprefix("\ufeff"))) if row] or [[]]
+        header, *rows = _cells(text) or [[]]
     except csv.Error:
         return False
     settings = (
@@ -37,7 +42,7 @@ def is_blank_sheet(text: str) -> bool:
     )
     readings = range(2, next(settings, len(header)))
     shaped = header[:1] == ["run"] and bool(readings and rows) and all(len(row) == len(header) for row in rows)
-    return shaped and not any(row[at].strip() for row in rows for at in readings)
+    return shaped and all(row[at].strip() in ("", NOT_READ) for row in rows for at in readings)
 
 
 def read_blank_sheet(text: str) -> list[BlankRun]:
@@ -56,6 +61,7 @@ def read_blank_sheet(text: str) -> list[BlankRun]:
     measured = {column.name: column.unit for column in columns if column.role == "measured"}
     if not measured:
         raise EstimatorError(_NO_SHEET)
+    is_read = np.array([row[2].strip() != NOT_READ for row in _cells(text)[1:]])
     names, runs = Labels.read(table, columns[0].index).filled_down(), []
     for rows in rows_by_code(names.codes):
         times, unit = clock.elapsed(rows, np.zeros_like(rows), context)
@@ -72,5 +78,5 @@ def read_blank_sheet(text: str) -> list[BlankRun]:
         name = names.names[names.codes[rows[0]]]
         protocol = Protocol(name, unit, initial=own.initial, conditions=own.conditions, temperature=own.temperature)
         protocol = replace(protocol, events=events_of(settings, rows, times, context))
-        runs.append(BlankRun(protocol, times, measured))
+        runs.append(BlankRun(protocol, times[is_read[rows]], measured))
     return runs

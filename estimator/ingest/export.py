@@ -90,13 +90,7 @@ def _headed(named: Mapping[str, Quantity | None]) -> dict[str, Quantity]:
 
 def event_cells(event: Event) -> dict[str, Quantity]:
     """By the header of a run file's column."""
-    named = {
-        "withdrawn volume": event.withdrawn_volume,
-        "added volume": event.added_volume,
-        "feed rate": event.feed_rate,
-    }
-    named |= {f"added {name}": dose for name, dose in event.added.items()}
-    return _headed(named | {f"feed {name}": level for name, level in event.feed.items()})
+    return _headed(event.named)
 
 
 def _done(run: Run) -> dict[float, dict[str, Quantity]]:

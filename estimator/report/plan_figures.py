@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from plotly.graph_objects import Figure
 
-from estimator.design.results import Experiment, Suggestion
+from estimator.design.results import ENOUGH, Experiment, Suggestion
 from estimator.kinetics.model import activation_energy, activation_enthalpy
 from estimator.report import style
 from estimator.report.posterior_figures import Scale
@@ -49,6 +49,9 @@ def gain_figure(plan: Suggestion, experiment: Experiment, columns: int = 3) -> F
         best = np.interp(curve.best, curve.values, curve.gain)
         star = style.points([curve.best], [best], "#D55E00", "star", 16, cliponaxis=False, name="suggested")
         panels.add(index, star | {"mode": "markers+text", "text": [f"{curve.best:g}"], "textposition": "top center"})
+        if curve.enough is not None and curve.enough != curve.best:
+            enough = style.points([curve.enough], [ENOUGH * best], "#D55E00", "circle-open", 10)
+            panels.add(index, enough, f"{ENOUGH:.0%} of the gain")
         done = style.points(tried, [0] * len(tried), style.GREY, "triangle-up", 10, cliponaxis=False)
         panels.add(index, done, "runs so far")
     return panels.figure()

@@ -224,10 +224,19 @@ def experiments_table(plan: Suggestion) -> Table:
     return Table(("run", "what to do", "gain (bits)"), list(rows))
 
 
+def alternatives_table(plan: Suggestion) -> Table:
+    rows = [
+        (one.kind, one.description, f"{one.information_gain:.2f}", f"{one.model_gain:.2f}") for one in plan.alternatives
+    ]
+    return Table(("also weighed", "what to do", "gain (bits)", "on models"), list(rows))
+
+
 def shrinkage_table(plan: Suggestion) -> Table:
     rows: list[tuple[str, ...]] = []
     for one in plan.shrinkage:
-        left = f"{100 * one.remaining:.{2 + (one.remaining > 0.99)}g}%"
-        rows.append((one.name, text.span(one.low, one.high), one.unit or "", left))
+        left = [
+            f"{100 * share:.{2 + (share > 0.99)}g}%" for share in (one.remaining, one.remaining_high or one.remaining)
+        ]
+        rows.append((one.name, text.span(one.low, one.high), one.unit or "", *left))
     model = plan.shrinkage[0].model if rows else ""
-    return Table((f"in {model}", "95% interval now", "unit", "width left after"), rows)
+    return Table((f"in {model}", "95% interval now", "unit", "width left after", "or, 1 time in 10"), rows)

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 from estimator.catalogue.resolve import ModelText
 from estimator.data import units
 from estimator.data.study import Quantity, Study
-from estimator.design.options import Options
+from estimator.design.options import Amount, Options
 from estimator.design.predictive_check import PredictiveCheck, check_run
 from estimator.design.results import Suggestion, Units
 from estimator.errors import EstimatorError
@@ -17,8 +17,8 @@ from estimator.kinetics.model import TEMPERATURE
 from estimator.store.results import StoredResult
 from estimator.workflows.analysis import Request, compare_study, last_request, request_for
 from estimator.workflows.reuse import Kept, compute_or_reuse, find, reopen
-from estimator.workflows.run_sheets import plan
-from estimator.workflows.studies import list_results, load_study
+from estimator.workflows.run_sheets import first_plan, plan
+from estimator.workflows.studies import list_results, list_studies, load_study
 
 KIND = "suggest"
 
@@ -57,6 +57,13 @@ def suggest_study(db: str | None, study: str, options: Options, request: Request
     return compute_or_reuse(
         db, compared.data, KIND, asked, Suggestion, lambda: plan(compared.result, options, unit, taken)
     )
+
+
+def plan_first(db: str | None, study: str, half_life: Amount, options: Options) -> Suggestion:
+    """A plan with no data, which is not stored. The study need not exist, and must have no runs."""
+    if any(one.name == study and one.runs for one in list_studies(db)):
+        raise EstimatorError(f"The study '{study}' has runs, which say more than a guess: leave the half-life out.")
+    return first_plan(half_life, options)
 
 
 def stored_options(record: StoredResult) -> Options:

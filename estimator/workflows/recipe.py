@@ -56,5 +56,9 @@ def _flags(options: Options) -> Iterator[str]:
         ("--goal", options.goal),
         ("--target", options.target),
         ("--runs", options.runs > 1 and options.runs),
+        ("--allow", options.allow is not None and (",".join(options.allow) or "none")),
+        ("--precision", options.precision),
     ]
-    return (str(part) for flag, value in given if value for part in (flag, value))
+    yield from (str(part) for flag, value in given if value for part in (flag, value))
+    if not options.spread:
+        yield "--no-spread"

@@ -1,6 +1,7 @@
 """Run sheets: writing a plan as a CSV to fill in, and filling one in by simulation. No database is involved."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +9,14 @@ import numpy as np
 from estimator.catalogue.resolve import ModelText
 from estimator.data import units
 from estimator.data.study import Protocol, Study
-from estimator.design import simulation, suggestion
-from estimator.design.options import Amount, Options, by_column, quantities, quantity, time_list
-from estimator.design.results import Suggestion
+from estimator.design import first_run, simulation, suggestion
+from estimator.design.options import Amount, Options, by_column, positive, quantities, quantity, time_list
+from estimator.design.results import Experiment, Suggestion
 from estimator.design.schedule import in_unit
 from estimator.design.simulated_variation import Asked
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison, Posterior
-from estimator.ingest.blank_sheet import read_blank_sheet
+from estimator.ingest.blank_sheet import NOT_READ, read_blank_sheet
 from estimator.ingest.export import csv_field, csv_header
 from estimator.wording import listing
 
@@ -29,6 +30,12 @@ def plan(
     return replace(planned, run_sheet=_run_sheet(planned, given))
 
 
+def first_plan(half_life: Amount, options: Options) -> Suggestion:
+    """The same before there are any runs."""
+    planned = first_run.first_plan(positive(half_life, "The half-life"), options)
+    return replace(planned, run_sheet=_run_sheet(planned, {}))
+
+
 def _run_sheet(planned: Suggestion, given_units: Mapping[str, str]) -> str:
     """A clean run file with a row for each sample. Only the readings are blank, in the units that the runs used."""
     of, heated = planned.units, planned.experiments[0].temperature is not None
@@ -40,12 +47,24 @@ def _run_sheet(planned: Suggestion, given_units: Mapping[str, str]) -> str:
     headers += [csv_header(f"condition {name}", unit) for name, unit in of.conditions.items()]
     if heated:
         headers.append(csv_header("temperature", of.temperature))
-    lines = [",".join(map(csv_field, headers))]
+    added = list(dict.fromkeys((one.name, one.unit) for run in planned.experiments for one in run.additions))
+    lines = [",".join(map(csv_field, [*headers, *(csv_header(*column) for column in added)]))]
     for run in planned.experiments:
         stated = [*(run.initial[name] for name in of.initial), *(run.conditions[name] for name in of.conditions)]
-        tail = [""] * len(of.columns) + [f"{value:.12g}" for value in (*stated, run.temperature) if value is not None]
-        lines += [",".join([csv_field(run.name), f"{time:.12g}", *tail]) for time in run.times]
+        settings = [f"{value:.12g}" for value in (*stated, run.temperature) if value is not None]
+        for time, reading, done in _rows(run):
+            cells = [*[reading] * len(of.columns), *settings, *(done.get(column, "") for column in added)]
+            lines.append(",".join([csv_field(run.name), f"{time:.12g}", *cells]))
     return "\n".join(lines) + "\n"
+
+
+def _rows(run: Experiment) -> Iterator[tuple[float, str, dict[tuple[str, str], str]]]:
+    """The time, what stands in place of a reading, and what is added after the last reading of that time."""
+    counts = Counter(run.times)
+    for time in sorted({*counts, *(one.time for one in run.additions)}):
+        yield from [(time, "", {})] * (counts[time] - 1)
+        done = {(one.name, one.unit): f"{one.value:.12g}" for one in run.additions if one.time == time}
+        yield time, "" if counts[time] else NOT_READ, done
 
 
 def simulate(

@@ -130,3 +130,19 @@ def test_a_sheet_asks_for_each_column_in_its_own_unit():
     data = estimator.read(pd.DataFrame({"time (min)": times, "A (mM)": left[0], "R (µM)": 1000 * (1 - left[1])}))
     plan = estimator.suggest(estimator.sample(data, "first-order"), times=[2, 5])
     assert plan.run_sheet.startswith("run,time (min),A (mM),R (µM),initial A (mM)")
+
+
+def test_the_recipe_comes_first_and_the_tables_on_request(cli, study):
+    short = cli("suggest", study, *MODELS, *ASKED).out
+    assert short.startswith("Next run: initial A = 20 mol/L")
+    assert len(short.splitlines()) < 12
+    assert "gain (bits)" not in short
+    assert "gain (bits)" in cli("suggest", study, *MODELS, *ASKED, "--details").out
+
+
+def test_a_first_plan_needs_no_study_and_its_sheet_starts_one(cli):
+    asked = ("suggest", "new", "--half-life", "2 min", "--vary", "A=2:50 mol/L")
+    assert cli(*asked, "--run-sheet", "first.csv").out.startswith("First run: initial A = 10 mol/L")
+    Path("done.csv").write_text(cli("simulate", *TRUTH, "--run-sheet", "first.csv").out)
+    cli("ingest", "done.csv", "--study", "new")
+    assert "leave the half-life out" in cli(*asked, status=1).err

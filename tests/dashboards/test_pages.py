@@ -267,7 +267,7 @@ def test_the_ranges_reach_suggest_as_its_options_would(visit, compared, asked, c
     labelled(app.button, "Suggest").click().run()
     asked.pop()()
     printed = cli("suggest", "s", "--vary", "A=0.5:5", "--times", "5,10,20").out
-    assert notes(app.run(), "answer") == printed.splitlines()[-1:]
+    assert notes(app.run(), "answer") == printed.splitlines()[:1]
 
 
 @pytest.mark.parametrize(

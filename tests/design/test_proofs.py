@@ -20,14 +20,13 @@ def test_the_times_of_box_and_lucas():
 
 
 def test_suggestions_need_fewer_runs_than_a_doubling_series():
-    scenario, known = closed_loop.SCENARIOS[3], {}
-    precision = scenario.precision()
-    runs, right = closed_loop.trial(scenario, "suggest", precision, 0, known)
-    assert right
-    assert closed_loop.trial(scenario, "doubling", precision, 0, known, most=2 * runs)[1] is None
+    scenario = closed_loop.SCENARIOS[3]
+    found = closed_loop.trial(scenario, "suggest", 0, most=3)
+    assert found["right"]
+    assert closed_loop.trial(scenario, "doubling", 0, most=2 * found["added"])["right"] is None
 
 
 def test_the_published_discrimination_case_finds_the_true_model():
     trial = discrimination.trial(0)
     assert trial.chosen == "1"
-    assert trial.added <= 10
+    assert trial.added <= 3  # the mean is 1.5, and nine trials in ten take no more than this

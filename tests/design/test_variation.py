@@ -146,9 +146,8 @@ def test_times_are_exchanged_under_the_same_covariance(known):
     ensemble = Ensemble.of([(known(0.01, 3), 1.0)], {}, frozenset(), 0)
     run, grid = Protocol("next", ""), np.array([0.5, 1, 2, 3.9, 4])
     earlier = [np.empty((len(ensemble.members[0].noise), 0))]
-    gain = GaussianGain(
-        ensemble.members, ensemble.curves(run, grid), earlier, "both", ensemble.shared_errors(run, grid)
-    )
+    predicted = ensemble.predicted(run, grid)
+    gain = GaussianGain(ensemble.members, predicted.curves, earlier, "both", predicted.shared)
     expected = [bits([1, 4, time], 0.01, 3) for time in (0.5, 2, 3.9)]
     assert gain.adding(np.array([1, 4]))[[0, 2, 3]] / np.log(2) == approx(expected, abs=0.03)
 
@@ -159,7 +158,7 @@ def test_drift_spreads_the_samples():
     spans = []
     for drift in (0.0, 5.0):
         sizes = {DRIFT.label: np.full(4000, drift), DRIFT_TIME.label: np.full(4000, 0.25)}
-        asked = {"hold": {"A": 1}, "samples": 4, "duration": 8, "gap": 0.05}
+        asked = {"hold": {"A": 1}, "samples": 4, "duration": 8, "gap": 0.05, "spread": False}
         plan = estimator.suggest(replace(posterior, draws=posterior.draws | sizes), **asked)
         spans.append(np.ptp(plan.experiments[0].times))
     assert spans[0] < 0.5
