@@ -34,10 +34,11 @@ class Note:
 
 @dataclass(frozen=True)
 class Details:
-    """Sentences that HTML folds away, and that plain text leaves out."""
+    """Sentences that, unless they are `open`, HTML folds away and plain text leaves out."""
 
     title: str
     sentences: tuple[str, ...]
+    open: bool
 
 
 Part = Note | Table | Model | Details
@@ -159,7 +160,8 @@ def _parts(result: Any) -> Iterator[Part]:
         if len(result.warnings) > _MOST_SENTENCES:
             yield Note(f"{len(result.warnings) - _MOST_SENTENCES} more are in .warnings.", "warning")
         if sentences := (*result.assumptions, *result.remarks):
-            yield Details("Assumptions and remarks", sentences)
+            # What a prediction assumes is part of the question that it answers.
+            yield Details("Assumptions and remarks", sentences, isinstance(result, PredictedCurves | Prediction))
     yield Note(f".table(): {', '.join(TABLES[type(result)])}", "small")
     yield Note(f".plot(): {', '.join(FIGURES[type(result)])}", "small")
 
@@ -171,7 +173,7 @@ def _lines(part: Part) -> list[str]:
         reactions = [f"  {reaction}" for reaction in part.reactions[:_MOST_ROWS]]
         return reactions + ["  ..."] * (len(part.reactions) > _MOST_ROWS)
     if isinstance(part, Details):
-        return []
+        return list(part.sentences) if part.open else []
     return [f"Warning: {part.text}" if part.tone == "warning" else part.text.strip()]
 
 
@@ -186,8 +188,8 @@ def _markup(part: Part) -> Markup:
     if isinstance(part, Model):
         return rate_laws(part)
     if isinstance(part, Details):
-        frame = Markup("<details><summary>{} ({})</summary>{}</details>")
-        return frame.format(part.title, len(part.sentences), markup.bullets(part.sentences))
+        frame = Markup("<details{}><summary>{} ({})</summary>{}</details>")
+        return frame.format(" open" if part.open else "", part.title, len(part.sentences), markup.bullets(part.sentences))
     return markup.note(part.text, part.tone)
 
 
