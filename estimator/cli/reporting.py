@@ -60,7 +60,7 @@ def table(
         str,
         typer.Argument(
             metavar="TABLE",
-            help="ranking, constants, averaged, draws, residuals, curves, correlations, variation or left-out.",
+            help="ranking, constants, averaged, draws, residuals, curves, sweeps, correlations, variation or left-out.",
         ),
     ],
     rank: Annotated[

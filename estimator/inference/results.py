@@ -317,6 +317,7 @@ class Posterior(_OfSetup, Reportable):
             says; else at zero if a reaction forms it; else as in the first run. The default is the first run's charges.
         times
             The times: `[0, 5, 10]`, an array, or `"0,5,10 min"`. The default is 101, as far as the longest run.
+            After a table of rates, the default is the initial rate alone.
         temperature
             The temperature, such as `"40 degC"`. A bare number is in kelvin. The default is the first run's.
         conditions

@@ -1,19 +1,18 @@
 """The short summary of each kind of result, once for both plain text and HTML."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from markupsafe import Markup
 
-from estimator.data.study import Study
+from estimator.data.study import Study, is_rate
 from estimator.design.results import Suggestion
 from estimator.inference.results import Comparison, Fit, Interval, Posterior, finite
 from estimator.kinetics.model import Model
 from estimator.notebook.tables import TABLES
 from estimator.reactors.batch_curves import PredictedCurves
-from estimator.reactors.results import Prediction
+from estimator.reactors.results import Band, Prediction
 from estimator.report import answer, markup, prose, reactor_text, tables, text
 from estimator.report.figures import FIGURES
 from estimator.report.style import shortened, spread
@@ -50,7 +49,7 @@ def _study(study: Study) -> Iterator[Part]:
         yield Note("It has no readings.")
         return
     yield Note(tables.study_sentence(study))
-    yield tables.runs_table(study.runs[:_MOST_ROWS]).first(_MOST_ROWS, len(study.runs))
+    yield tables.runs_table(study.runs).first(_MOST_ROWS)
 
 
 def _heading(kind: str, result: Fit | Posterior) -> Note:
@@ -119,21 +118,25 @@ def _curves(result: PredictedCurves) -> Iterator[Part]:
     stated += [f"{name} = {value}" for name, value in run.conditions.items()]
     stated += filter(None, [tables.stated(run.temperature)])
     yield Note(f"Curves by {result.model}, for a new run{' at ' if stated else ''}{', '.join(stated)}", "heading")
-    bands = dict(list(result.curves.items())[:_MOST_COLUMNS])
+    for name in filter(is_rate, result.curves):
+        yield Note(f"The {name} is {_level(result.curves[name], 0, with_unit=True)}.", "answer")
+    timed = [name for name in result.curves if not is_rate(name)]
+    if not timed:
+        return
+    bands = {name: result.curves[name] for name in timed[:_MOST_COLUMNS]}
     places = spread(result.asked.tolist(), _MOST_ROWS + 1)
-
-    def cell(levels: Iterable[float]) -> str:
-        median, low, high = map(finite, levels)
-        return reactor_text.phrase(Interval(median, low, high, ""))
-
-    rows = [
-        (f"{result.times[at]:.6g}", *(cell(np.array([b.median, b.low, b.high])[:, at]) for b in bands.values()))
-        for at in places
-    ]
+    rows = [(f"{result.times[at]:.6g}", *(_level(band, at) for band in bands.values())) for at in places]
     units = {"time": result.time_unit} | {name: band.unit for name, band in bands.items()}
     yield Table(tuple(f"{name} ({unit})" if unit else name for name, unit in units.items()), rows)
-    shown = f"{len(places)} of {len(result.asked):,} times and {len(bands)} of {len(result.curves)} curves"
-    yield Note(f"Medians with 95% intervals, without the noise, for {shown}.", "small")
+    yield Note("These are medians with 95% intervals, without the noise.", "small")
+    if len(places) < len(result.asked) or len(bands) < len(timed):
+        size = f"{counted(len(result.asked), 'time')} and {counted(len(timed), 'curve')}"
+        yield Note(f"Its table has all {size}.", "small")
+
+
+def _level(band: Band, at: int, with_unit: bool = False) -> str:
+    median, low, high = (finite(levels[at]) for levels in (band.median, band.low, band.high))
+    return reactor_text.phrase(Interval(median, low, high, band.unit), with_unit)
 
 
 _SUMMARIES: dict[type, Callable[[Any], Iterator[Part]]] = {
@@ -189,7 +192,9 @@ def _markup(part: Part) -> Markup:
         return rate_laws(part)
     if isinstance(part, Details):
         frame = Markup("<details{}><summary>{} ({})</summary>{}</details>")
-        return frame.format(" open" if part.open else "", part.title, len(part.sentences), markup.bullets(part.sentences))
+        return frame.format(
+            " open" if part.open else "", part.title, len(part.sentences), markup.bullets(part.sentences)
+        )
     return markup.note(part.text, part.tone)
 
 

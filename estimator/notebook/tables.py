@@ -189,13 +189,13 @@ def _curves(result: PredictedCurves) -> Rows:
     yield "time", "time_unit", "species", *_INTERVAL, "reading_low", "reading_high"
     for name, band in result.curves.items():
         read = result.readings.get(name)
-        for at in result.asked:
+        for at in result.places(name):
             beside = (read.low[at], read.high[at]) if read else (None, None)
             levels = band.median[at], band.low[at], band.high[at]
             yield result.times[at], result.time_unit, name, *levels, band.unit, *beside
 
 
-_OF_A_FIT = ("residuals", "curves", "correlations", "variation")
+_OF_A_FIT = ("residuals", "curves", "sweeps", "correlations", "variation")
 
 # Each function's docstring is its line in docs/api.md.
 TABLES: dict[type, dict[str, Callable[[Any], Rows]]] = {

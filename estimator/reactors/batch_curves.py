@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimator.data.study import Floats, Ints, Protocol, Quantity
-from estimator.errors import EstimatorError
+from estimator.data.study import Floats, Ints, Protocol, Quantity, is_rate
 from estimator.findings import Finding, HasFindings, assumption, warning
 from estimator.inference.analysis import one_thread
 from estimator.inference.forecast import inputs_for
@@ -38,7 +37,8 @@ class PredictedCurves(HasFindings, Viewable):
     """The median and the central 95% of each measured column and species in a new run, against time.
 
     `curves` are free of noise. `readings` has the measured columns with every error of measurement too. Both stand at
-    `times`, which are enough to draw them; `asked` picks the times that the user gave.
+    `times`, which are enough to draw them; `asked` picks the times that the user gave. `species` are the model's
+    own, as opposed to signals.
     """
 
     model: str
@@ -46,34 +46,42 @@ class PredictedCurves(HasFindings, Viewable):
     times: Floats
     asked: Ints
     stated: Protocol
+    species: tuple[str, ...]
     curves: dict[str, Band]
     readings: dict[str, Band]
     findings: tuple[Finding, ...]
 
+    def places(self, name: str) -> Ints:
+        """Where a curve was asked for. An initial rate is of time zero alone."""
+        return np.zeros(1, int) if is_rate(name) else self.asked
+
     def to_dict(self) -> dict[str, Any]:
-        def at_asked(band: Band) -> dict[str, Any]:
-            levels = {"median": band.median, "low": band.low, "high": band.high}
-            return {key: list(map(finite, one[self.asked])) for key, one in levels.items()} | {"unit": band.unit}
+        def as_asked(name: str, band: Band) -> dict[str, Any]:
+            levels = {"time": self.times, "median": band.median, "low": band.low, "high": band.high}
+            return {key: list(map(finite, one[self.places(name)])) for key, one in levels.items()} | {"unit": band.unit}
 
         return {
             "model": self.model,
-            "time": self.times[self.asked].tolist(),
             "time_unit": self.time_unit,
-            "curves": {name: at_asked(band) for name, band in self.curves.items()},
-            "readings": {name: at_asked(band) for name, band in self.readings.items()},
+            "curves": {name: as_asked(name, band) for name, band in self.curves.items()},
+            "readings": {name: as_asked(name, band) for name, band in self.readings.items()},
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
         }
 
 
 def predict_curves(posterior: Posterior, settings: Settings, times: Sequence[Quantity]) -> PredictedCurves:
-    """Of the settings, the charges, conditions and temperature count. With no times, as long as the longest run."""
-    kinetics = fitted_kinetics(posterior, settings).in_degrees_of(settings.temperature)
+    """Of the settings, the charges, conditions and temperature count.
+
+    With no times it lasts as long as the longest run, and after a table of rates it is the initial rate alone.
+    """
+    in_time = bool(times) or any(run.is_timed for run in posterior.runs)
+    kinetics = fitted_kinetics(posterior, settings, in_time=in_time).in_degrees_of(settings.temperature)
     findings = doubts_of_constants(posterior, settings)
     count = min([_DRAWS, *map(len, posterior.draws.values())])
     draws = {name: values[:count] for name, values in posterior.draws.items()}
     run, starts = _new_run(kinetics, settings, draws, findings)
-    grid, asked = _grid(kinetics, times)
+    grid, asked = _grid(kinetics, times) if in_time else (np.zeros(1), np.zeros(1, int))
     effects = new_run_effects(kinetics, settings, count, findings)
     with one_thread():
         curves, readings = _bands(kinetics, run, grid, draws, starts, effects)
@@ -83,7 +91,11 @@ def predict_curves(posterior: Posterior, settings: Settings, times: Sequence[Qua
     stated = Protocol(
         "", "", initial=settings.initial, conditions=settings.conditions, temperature=settings.temperature
     )
-    return PredictedCurves(posterior.name, run.time_unit, grid, asked, stated, curves, readings, tuple(findings))
+    law = kinetics.law
+    species = tuple(name for name in law.model.species if name not in law.signals or law.reads(name))
+    return PredictedCurves(
+        posterior.name, run.time_unit, grid, asked, stated, species, curves, readings, tuple(findings)
+    )
 
 
 def _new_run(
@@ -111,11 +123,10 @@ def _new_run(
 
 def _grid(kinetics: Kinetics, times: Sequence[Quantity]) -> tuple[Floats, Ints]:
     """Rising times to solve at, and the place among them of each that was asked for."""
+    assert kinetics.posterior
     wanted = np.array([kinetics.measures.time(time, "times") for time in times])
     if not len(wanted):
-        if not (longest := extrapolation.longest_run(kinetics.runs)):
-            raise EstimatorError("The runs have no duration to go by: give the times, such as times=[0, 10, 20].")
-        wanted = np.linspace(0, longest, _POINTS)
+        wanted = np.linspace(0, kinetics.posterior.problem.duration, _POINTS)
     grid = np.union1d(wanted, np.linspace(0, wanted.max(), _POINTS))
     return grid, np.searchsorted(grid, wanted)
 
@@ -133,7 +144,8 @@ def _bands(
     assert posterior
     problem, columns = posterior.problem, posterior.columns
     unit_of = dict(zip(columns, posterior.readings.units, strict=True))
-    unit_of |= {name: kinetics.measures.unit_of(name) for name in law.model.species if name not in unit_of}
+    if times.any():
+        unit_of |= {name: kinetics.measures.unit_of(name) for name in law.model.species if name not in unit_of}
     inputs = inputs_for(problem, draws, problem.runs[0])[0], starts
     count, rng = max(map(len, draws.values()), default=_DRAWS), generator(posterior.fit.seed, "curves")
     errors = NewRun.after(posterior.setup, draws, count, None)
@@ -154,12 +166,20 @@ def _bands(
         if of_measuring:
             exact = solved(columns, effects + Effects(of_measuring), moments)
         for index, name in enumerate(columns):
-            noise = posterior.future_error(draws, np.full(len(moments), index))
-            values = noise.sample(exact[index], rng)
-            if errors.drift:
-                values += noise.sd(exact[index]) * errors.drift.paths(moments, (count, 1), rng)[..., 0]
+            values = _as_read(posterior, draws, errors, index, exact[index])
             readings[name].append(Band.of(values, unit_of[name]))
     return _joined(curves), _joined(readings)
+
+
+def _as_read(posterior: Posterior, draws: Mapping[str, Floats], errors: NewRun, column: int, exact: Floats) -> Floats:
+    """A column's curves (draws, times) with noise and drift. All times share random numbers, for a smooth band."""
+    noise, read = posterior.future_error(draws, np.array([column])), []
+    for values in np.hsplit(exact, exact.shape[1]):
+        rng = generator(posterior.fit.seed, "curves' noise")
+        read.append(noise.sample(values, rng))
+        if errors.drift:
+            read[-1] += noise.sd(values) * errors.drift.paths(np.zeros(1), (len(values), 1), rng)[..., 0]
+    return np.hstack(read)
 
 
 def _joined(pieces: Mapping[str, Sequence[Band]]) -> dict[str, Band]:

@@ -1,10 +1,10 @@
 """Where a reactor goes beyond the temperatures, conditions, concentrations and times of the fitted runs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from estimator.data.study import Floats, Protocol, Quantity, Run
+from estimator.data.study import Floats, Protocol, Quantity
 from estimator.findings import Finding, warning
 from estimator.inference.forecast import forecast
 from estimator.kinetics.expressions.tree import Name, names
@@ -78,16 +78,12 @@ def of_batch_run(kinetics: Kinetics, run: Protocol, duration: float) -> Iterator
             yield warning("reactor-relative-charge", key=name, scale=stated.value)
         if stated.value > charges.max() or 0 < stated.value < charges.min() / _DILUTER:
             yield from _outside("reactor-beyond-charges", name, stated.value, charges, measures.unit_of(name))
-    yield from _too_long(kinetics, duration)
-
-
-def longest_run(runs: Iterable[Run]) -> float:
-    """The time of the latest reading that has one."""
-    return max(float(one.times[np.isfinite(one.times)].max(initial=0)) for run in runs for one in run.series)
+    if duration:
+        yield from _too_long(kinetics, duration)
 
 
 def _too_long(kinetics: Kinetics, time: float) -> Iterator[Finding]:
-    longest, unit = longest_run(kinetics.runs), kinetics.measures.time_unit
+    longest, unit = max(run.duration for run in kinetics.runs), kinetics.measures.time_unit
     if not any(run.is_timed for run in kinetics.runs):
         yield warning("reactor-from-rates")
     elif time > _LONGER * longest:

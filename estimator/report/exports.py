@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 from estimator.errors import EstimatorError
 from estimator.inference.results import Comparison, Fit, Posterior, correlated
-from estimator.report import fitted, variation
+from estimator.report import fitted, sweep_figures, variation
 
 Rows = Iterator[Sequence[object]]
 
@@ -122,6 +122,18 @@ def curves_rows(posterior: Fit | Posterior) -> Rows:
             yield run, time, problem.law.time_unit, name, *values, units[name], typical
 
 
+def sweeps_rows(result: Fit | Posterior) -> Rows:
+    """For initial rates and runs that were read once: the curves against each setting, with the others as `held`."""
+    yield "setting", "level", "level_unit", "held", "species", "median", "low", "high", "unit"
+    for view in sweep_figures.views_of(result.runs, result.columns):
+        for like in view.likes:
+            band, axis, held = view.band(result, like), view.axis, view.label(like)
+            if isinstance(result, Fit):
+                band[1:] = np.nan
+            for level, *levels in zip(view.grid(), *band, strict=True):
+                yield axis.name, level, axis.unit, held, view.sweep.column, *levels, view.sweep.unit
+
+
 # Each function's docstring is its line in docs/api.md.
 OF_ALL_MODELS: dict[str, Callable[[Comparison], Rows]] = {
     "ranking": ranking_rows,
@@ -132,6 +144,7 @@ OF_ONE_MODEL: dict[str, Callable[[Posterior], Rows]] = {
     "draws": draws_rows,
     "residuals": residuals_rows,
     "curves": curves_rows,
+    "sweeps": sweeps_rows,
     "correlations": correlations_rows,
     "variation": variation_rows,
     "left-out": left_out_rows,

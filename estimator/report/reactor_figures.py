@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from plotly.graph_objects import Figure
 
-from estimator.data.study import Floats
+from estimator.data.study import Floats, is_rate
 from estimator.reactors.batch_curves import PredictedCurves
 from estimator.reactors.results import Band, Curves, HeatCurves, Prediction
 from estimator.report import style
@@ -161,13 +161,23 @@ def distribution_figure(result: Prediction) -> Figure | None:
 
 
 def curves_figure(result: PredictedCurves) -> Figure:
-    """A panel for each unit."""
-    by_unit: dict[str, list[str]] = {}
+    """Species of one unit share a panel, and a signal has its own. An initial rate alone is a point with its bar."""
+    groups: dict[tuple[str, str], list[str]] = {}
     for name, band in result.curves.items():
-        by_unit.setdefault(band.unit, []).append(name)
-    panels, palette = Panels(len(by_unit), height=300), Palette(tuple(result.curves))
-    for index, (unit, names) in enumerate(by_unit.items()):
-        panels.panel(index, axis_title("time", result.time_unit), style.shared_label(names, unit))
+        if not (is_rate(name) and result.times.any()):
+            groups.setdefault((band.unit, "" if name in result.species else name), []).append(name)
+    panels, palette = Panels(len(groups), height=300), Palette(tuple(result.curves))
+    for index, ((unit, signal), names) in enumerate(groups.items()):
+        if is_rate(signal):
+            band = result.curves[signal]
+            panels.panel(index, "", axis_title(signal, unit), x={"tickvals": []}, y={"rangemode": "tozero"})
+            bars = {"array": (band.high - band.median)[:1], "arrayminus": (band.median - band.low)[:1]}
+            panels.add(
+                index, style.points([0], band.median[:1], style.NEUTRAL, error_y=bars | {"color": style.NEUTRAL})
+            )
+            continue
+        title = style.shared_label(names, unit) if unit or len(names) == 1 else "amount"
+        panels.panel(index, axis_title("time", result.time_unit), title)
         for name in names:
             colour, label = palette.colour(name), plain(name, 40)
             _draw(panels, index, result.times, result.curves[name], (colour, "solid"), label)

@@ -37,6 +37,19 @@ class View:
         return found if len(found) <= min(_MOST_SERIES, max(len(self.sweep.runs) / 2, 1)) else []
 
     @property
+    def likes(self) -> list[int]:
+        """For each curve, a run that has its other settings: the first of each series, or else one middling run."""
+        if series := self.series:
+            return [int(places[0]) for places in series]
+        ranks = [np.searchsorted(one.levels, one.values) / (len(one.levels) - 1) for one in self.others]
+        return [int(np.argmin(np.sum((np.array(ranks) - 0.6) ** 2, axis=0)))]
+
+    def band(self, model: Fit | Posterior, like: int) -> Floats:
+        """The median and the central 95% along the grid, with the other settings as in run `like`."""
+        drawn = along(model.problem, _draws(model), self.sweep, self.axis, like, self.grid())
+        return np.quantile(drawn, [0.5, 0.025, 0.975], axis=0)
+
+    @property
     def is_logarithmic(self) -> bool:
         low, high = self.axis.levels[[0, -1]]
         return bool(0 < _LOGARITHMIC * low < high)
@@ -84,11 +97,8 @@ def add_readings(
 
 def add_fits(panels: Panels, index: int, view: View, models: Sequence[Fit | Posterior], palette: Palette) -> None:
     """The first model has the bands. Models differ by their dashes, as colour is taken by the other settings."""
-    series, scaling, title = view.series, None, ""
-    likes = [int(places[0]) for places in series]
+    series, likes, scaling, title = view.series, view.likes, None, ""
     if not series:
-        ranks = [np.searchsorted(one.levels, one.values) / (len(one.levels) - 1) for one in view.others]
-        likes = [int(np.argmin(np.sum((np.array(ranks) - 0.6) ** 2, axis=0)))]
         series, scaling = [np.arange(len(view.sweep.runs))], _scaling(view, models[0], likes[0])
         title = plain(f"at {view.label(likes[0])}", 44)
     _lay_out(panels, index, view, title)
@@ -97,8 +107,7 @@ def add_fits(panels: Panels, index: int, view: View, models: Sequence[Fit | Post
         look = _look(view, number, palette)
         for place in reversed(range(len(models))):
             model, name = models[place], plain(models[place].name, 200)
-            drawn = along(model.problem, _draws(model), view.sweep, view.axis, like, grid)
-            median, low, high = np.quantile(drawn, [0.5, 0.025, 0.975], axis=0)
+            median, low, high = view.band(model, like)
             colour, dash = style.model_look(place, look[0], alone=len(series) == 1)
             if isinstance(model, Posterior) and (not place or len(series) == 1):
                 panels.add(index, style.band(grid, low, high, colour, 0.09 if place else 0.22), name)

@@ -104,7 +104,7 @@ def report_of(result: Comparison | Posterior) -> Report:
         palette=Palette.of(study),
         data_sentence=tables.study_sentence(study),
         credit="",
-        runs=tables.runs_table(study.runs[: descriptions.MOST_RUNS]).first(descriptions.MOST_RUNS, len(study.runs)),
+        runs=tables.runs_table(study.runs).first(descriptions.MOST_RUNS),
         files=nothing,
         exclusions=nothing,
         corrections=nothing,

@@ -142,6 +142,7 @@ def test_from_an_empty_database_to_the_report(page, serve, db, tmp_path):
     (record,) = list_results(db, ODD_STUDY)
     assert page.locator(".e-answer").text_content() == record.summary["verdict"]
     chemist.see("nth-order", ".legendtext")
+    assert ">nth-order</text>" in chemist.download("SVG", tmp_path / "fits.svg")
 
     chemist.go("Next experiment")
     page.get_by_text(f"Highest initial {ODD_SPECIES} (mM)").wait_for()

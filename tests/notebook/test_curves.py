@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import estimator
@@ -23,7 +24,7 @@ def test_bands_are_the_quantiles_of_the_draws_at_the_charge_and_times_given(comp
     half = 1.96 * np.sqrt(np.mean(noise**2))
     assert (at_start["reading_high"] - at_start["reading_low"]) / 2 == pytest.approx(half, rel=0.1)
     assert curves.warnings == ()
-    assert json.loads(json.dumps(curves.to_dict(), allow_nan=False))["time"] == [30, 0, 15, 30]
+    assert json.loads(json.dumps(curves.to_dict(), allow_nan=False))["curves"][ODD_SPECIES]["time"] == [30, 0, 15, 30]
 
 
 def test_a_tolerance_widens_the_band_and_many_times_join_up(comparison):
@@ -50,6 +51,33 @@ def test_a_new_run_scatters_follows_its_conditions_and_agrees_with_the_batch_rea
     assert curves.loc["A", "high"] - curves.loc["A", "low"] > 1.5 * (typical[2] - typical[1])
     assert np.isnan(curves.loc["B", "reading_low"])
     assert "cat is 9" in posterior.predict(conditions={"cat": 9}).warnings[-1]
+
+
+@pytest.mark.parametrize("unit", ["mM/min", "AU/min"])
+def test_a_table_of_rates_predicts_the_rate_at_any_concentration(unit):
+    levels = np.array([0.25, 0.5, 1, 2, 4, 8, 16])
+    rates = 5 * levels / (1.5 + levels) + 0.02 * np.random.default_rng(0).normal(size=7)
+    study = estimator.read(pd.DataFrame({"S (mM)": levels, f"rate ({unit})": rates}))
+    posterior = estimator.sample(study, "S -> ; V*S/(K + S)", noise="constant")
+
+    def expected(level, count):
+        return np.quantile((posterior.draws["V"] * level / (posterior.draws["K"] + level))[:count], LEVELS)
+
+    predicted = posterior.predict(initial={"S": 3})
+    (row,) = predicted.table()[["median", "low", "high"]].to_numpy()
+    np.testing.assert_allclose(row, expected(3, 2000), rtol=1e-6)
+    assert "The initial rate is 3.3" in str(predicted)
+    assert predicted.plot().data
+    middle = posterior.table("sweeps").iloc[30]
+    np.testing.assert_allclose(middle[["median", "low", "high"]].astype(float), expected(middle["level"], 400), 1e-6)
+    if unit == "AU/min":
+        with pytest.raises(estimator.EstimatorError, match="does not say how fast a concentration changes"):
+            posterior.predict(initial={"S": 3}, times=[1])
+    else:
+        course = posterior.predict(initial={"S": 3}, times=[0.5]).table().set_index("species")
+        assert course["time"].to_dict() == {"initial rate": 0, "S": 0.5}
+        left = course.loc["S", "median"]
+        assert 3 - left + 1.5 * np.log(3 / left) == pytest.approx(5 * 0.5, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -70,15 +70,15 @@ def kinetics_for(study: Study | None, source: ModelText | Posterior, settings: S
     return fitted_kinetics(sample(model), settings, degrees)
 
 
-def fitted_kinetics(posterior: Posterior, settings: Settings, degrees: str = "K") -> Kinetics:
-    """`degrees` is the unit of a bare temperature."""
+def fitted_kinetics(posterior: Posterior, settings: Settings, degrees: str = "K", in_time: bool = True) -> Kinetics:
+    """`degrees` is the unit of a bare temperature. Initial rates alone are not `in_time`, and may have any unit."""
     _check_relative_scale(posterior, settings)
     problem = posterior.problem
     model = problem.law.model
     read = (series for run in problem.runs for series in run.series if problem.law.reads(series.name))
     own = {series.name: series.unit for series in read if series.unit and series.name in model.species}
     measures = replace(
-        _measures(problem.law, settings, degrees), own_units=own, given_units=posterior.study.given_units
+        _measures(problem.law, settings, degrees, in_time), own_units=own, given_units=posterior.study.given_units
     )
     return Kinetics(problem.law, measures, problem.runs, posterior)
 
@@ -107,9 +107,9 @@ def _temperature_unit(study: Study | None) -> str:
     return units.canonical(next(stated, "") or "K")
 
 
-def _measures(law: Law, settings: Settings, degrees: str) -> Measures:
+def _measures(law: Law, settings: Settings, degrees: str, in_time: bool = True) -> Measures:
     """The settings may name a unit that the runs leave open, but not change one."""
-    if law.rate_unit:
+    if law.rate_unit and in_time:
         raise EstimatorError(
             f"The rates are in {law.rate_unit}, which does not say how fast a concentration changes: ingest them as a "
             "concentration per time, in the kind of unit that the concentrations have, or add a time course."

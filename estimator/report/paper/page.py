@@ -26,6 +26,7 @@ _PIXEL = 0.25  # of a panel's height on the screen
 _ASPECT = 0.64  # a panel's height is at most this share of its width with labels
 _LABELS, _TITLE, _LEGEND_ROW = 11, 4.5, 3.8  # the height of an axis' labels, and of a line of text
 _LETTER, _KEY = 1.4, 10  # the width of a letter in the legend, and of an entry's key
+_LONGEST_ENTRY = 0.65  # of the width, which leaves room for a second column
 _FONTS = ("Arial", "Helvetica", "Liberation Sans", "DejaVu Sans", "Noto Sans CJK SC", "Microsoft YaHei", "PingFang SC")
 
 
@@ -197,7 +198,8 @@ def _legend(page: Page, keys: dict[str, Artist], width: float, below: bool) -> f
     """Lay it out in as few rows as fit, and return its height."""
     if not keys:
         return 0.0
-    labels = [textwrap.fill(label, int((width - _KEY) / _LETTER), break_long_words=False) for label in keys]
+    longest = int((_LONGEST_ENTRY * width - _KEY) / _LETTER)
+    labels = [textwrap.fill(label, longest, break_long_words="$" not in label) for label in keys]
     widths = [_KEY + _LETTER * max(map(len, label.splitlines() or [""])) for label in labels]
     for rows in range(1, len(labels) + 1):
         if sum(max(widths[at : at + rows]) for at in range(0, len(labels), rows)) <= width:
