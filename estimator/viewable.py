@@ -11,6 +11,7 @@ from estimator.keywords import checked_keywords
 
 if TYPE_CHECKING:
     from estimator.notebook.views import DataFrame, Figure
+    from estimator.notebook.views import PredictedCurves as PredictedCurves
 
 
 def notebook() -> Any:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from estimator.statistics.serialisation import StoredArray
 from estimator.statistics.setup import Setup
 from estimator.viewable import Reportable, Viewable, notebook
 from estimator.wording import did_you_mean
+
+if TYPE_CHECKING:
+    from estimator.viewable import PredictedCurves
 
 USEFUL = 0.03  # of the range of the readings: a law that is systematically off by more is wrong, not an approximation
 MOST_CORRELATED = 50  # unknowns; of more, only the constants are correlated, as the table grows with the square
@@ -307,7 +310,7 @@ class Posterior(_OfSetup, Reportable):
         times: str | Iterable[float | str] | None = None,
         temperature: float | str | None = None,
         conditions: Mapping[str, float | str] | None = None,
-    ) -> Any:
+    ) -> "PredictedCurves":
         """The curves of a new batch run, with 95% bands that include how runs differ from each other.
 
         Parameters

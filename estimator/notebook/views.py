@@ -16,12 +16,24 @@ from estimator.notebook.progress_bar import with_progress_bar
 from estimator.notebook.summaries import as_html, as_text
 from estimator.notebook.tables import table
 from estimator.reactors import batch_curves
+from estimator.reactors.batch_curves import PredictedCurves
 from estimator.reactors.inputs.settings import parse_settings
 from estimator.report import figures, style
 from estimator.workflows.outputs import check_report_path
 from estimator.writing import write_file
 
-__all__ = ["DataFrame", "Figure", "as_html", "as_text", "plot", "predict_curves", "table", "to_arviz", "write_report"]
+__all__ = [
+    "DataFrame",
+    "Figure",
+    "PredictedCurves",
+    "as_html",
+    "as_text",
+    "plot",
+    "predict_curves",
+    "table",
+    "to_arviz",
+    "write_report",
+]
 
 _WIDTH = 760  # pixels: a cell is often twice as wide, which would flatten a curve
 _CALLER = 4  # frames up from here, through the method and its check of keywords
@@ -40,7 +52,7 @@ def predict_curves(
     times: str | Iterable[Amount] | None,
     temperature: Amount | None,
     conditions: Mapping[str, Amount] | None,
-) -> batch_curves.PredictedCurves:
+) -> PredictedCurves:
     stated = {
         "initial": quantities(initial, "the charges", parse_charge),
         "conditions": quantities(conditions, "the conditions"),

@@ -5,6 +5,7 @@ layout are read here and drawn again by Matplotlib, and each figure is still def
 """
 
 import io
+import re
 import threading
 import warnings
 
@@ -15,6 +16,9 @@ from estimator.errors import EstimatorError
 _DOTS_AN_INCH = 600  # of a PNG, as journals ask for line art
 # No date, so that one figure always gives the same bytes.
 _METADATA: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+# Where an SVG's font is missing, a viewer would fall back on Times. These three have the same widths.
+_FONT_OF_THIS_MACHINE = re.compile(rb'(<(?:text|tspan) [^<>]*font-family: )[^;"]*')
+_FONTS_OF_ANY = rb"\1Arial, Helvetica, 'Liberation Sans', sans-serif"
 
 _settings_in_use = threading.Lock()  # Matplotlib's settings are global, and the dashboard has many threads
 
@@ -32,4 +36,6 @@ def figure_file(figure: Figure, kind: str, width: float | None = None) -> bytes:
         if kind == "svg":  # whose text is set by the viewer, in the viewer's fonts
             warnings.filterwarnings("ignore", "Glyph .* missing")
         drawn_page(figure, width).savefig(content, format=kind, dpi=_DOTS_AN_INCH, metadata=_METADATA[kind])
+    if kind == "svg":
+        return _FONT_OF_THIS_MACHINE.sub(_FONTS_OF_ANY, content.getvalue())
     return content.getvalue()

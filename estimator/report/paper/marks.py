@@ -141,6 +141,7 @@ def draw_note(axes: Axes, note: Any) -> None:
     for index, (reference, scale) in enumerate(((note.xref, axes.get_xscale()), (note.yref, axes.get_yscale()))):
         if scale == "log" and reference != "paper" and "domain" not in (reference or ""):
             place[index] = 10.0 ** place[index]  # Plotly places a note by its logarithm
-    axes.text(
+    text = axes.text(
         place[0], place[1], lettered(note.text), transform=_frame(axes, note), ha=across, va=up, size="small", zorder=5
     )
+    text.set_in_layout(False)  # one far outside its panel must not squeeze the page

@@ -14,6 +14,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from plotly.graph_objects import Figure
 
 from estimator.errors import EstimatorError
+from estimator.report import style
 from estimator.report.paper import marks
 from estimator.report.paper.lettering import is_bold, lettered
 
@@ -171,7 +172,9 @@ def _set_axis(axes: Axes, axis: Axis, settings: Any) -> None:
     if settings.tickvals is not None:
         labels = None if settings.ticktext is None else [_signed(lettered(text)) for text in settings.ticktext]
         axis.set_ticks(settings.tickvals, labels)
-    elif not logarithmic or max(limits) < 10 * min(limits):
+    elif logarithmic and "tickvals" in (chosen := style.log_axis(limits)):
+        axis.set_ticks(chosen["tickvals"], list(map(lettered, chosen["ticktext"])))
+    else:
         axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
         axis.set_major_formatter(ticker.ScalarFormatter())
     axis.set_minor_locator(ticker.NullLocator())
