@@ -39,6 +39,7 @@ _FURTHER = (
     Field("--time-column", "time_column", "a header, or column 2"),
     Field("--time-unit", "time_unit", "min"),
     Field("--start", "start", "09:25, 90 s, or first"),
+    Field("--interval", "interval", "30 s"),
     Field("--unit", "units", "mM, or A = mM", lambda text: pairs(text, bare=True)),
     Field("--run-column", "run_column", "a header"),
     Field("--runs-of", "runs_of", "a species, such as A"),
@@ -56,6 +57,7 @@ _FURTHER = (
 )
 _CHOICES: dict[str, tuple[str, dict[str, Any]]] = {
     "decimal": (FIELDS["--decimal"], {"point": ".", "comma": ","}),
+    "plain": (FIELDS["--plain"], {"a plain table": True}),
     "day_first": ("Dates", {"day first": True, "month first": False}),
 }
 
@@ -73,11 +75,12 @@ def ask(key: str) -> tuple[Callable[[], ReadOptions], DeltaGenerator]:
     draw(_USUAL, st.columns(4))
     outcome = st.container()
     with st.expander("Correct how the file is read"):
-        cells = [cell for _ in range(6) for cell in st.columns(4)]
+        cells = [cell for _ in range(7) for cell in st.columns(4)]
         draw(_FURTHER, cells)
         for (target, (label, choices)), cell in zip(_CHOICES.items(), cells[len(_FURTHER) :], strict=False):
             choice = cell.selectbox(label, list(choices), None, placeholder="as guessed", key=f"{key}-{target}")
-            chosen[target] = choices.get(choice or "")
+            if choice:
+                chosen[target] = choices[choice]
 
     def options() -> ReadOptions:
         return ReadOptions(**chosen, **{field.target: _read(field, text) for field, text in typed.items() if text})

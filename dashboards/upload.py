@@ -1,11 +1,14 @@
 """Adding runs: take a file or pasted cells, show how they were understood, and store them once that is confirmed."""
 
+import dataclasses
 from pathlib import PurePath
 
 import streamlit as st
 
 from estimator.data.study import Study
-from estimator.ingest import Reading, ReadOptions, Source, read_sources
+from estimator.ingest import Reading, ReadOptions, Source, read_samples, read_sources
+from estimator.errors import EstimatorError
+from estimator.ingest.samples.sample import Sample
 from estimator.report import tables
 from estimator.report.run_figures import representative, runs_figure, thinning_note
 from estimator.report.style import Palette
@@ -14,7 +17,7 @@ from estimator.workflows.planning import check_runs
 from estimator.workflows.runs import ingest_runs
 from estimator.workflows.studies import list_studies, unchecked_runs
 
-from . import corrections, ui
+from . import corrections, sample_map, ui
 from .place import DB, Place
 from .wording import FIELDS, for_the_page
 
@@ -30,12 +33,23 @@ def show(place: Place | None) -> None:
         return
     study = place.study if place else _new_name(key, sources)
     options, outcome = corrections.ask(key)
-    reading = None
+    reading, chosen = None, None
     with outcome, ui.mistakes_shown():
-        reading = _read(sources, options())
+        chosen = options()
+        reading = _read(sources, dataclasses.replace(chosen, map=sample_map.chosen(key)))
         _confirm(key, study, reading, place)
+    with outcome, ui.mistakes_shown():
+        sample_map.show(key, reading.samples if reading else _samples(sources, chosen))
     if reading:
         _preview(reading, place)
+
+
+def _samples(sources: list[Source], options: ReadOptions | None) -> list[Sample]:
+    """Files that make no runs may lack only their map."""
+    try:
+        return read_samples(sources, options)
+    except EstimatorError:
+        return []
 
 
 def _sources(key: str, place: Place | None) -> list[Source]:

@@ -35,7 +35,10 @@ from estimator.ingest.options import ReadOptions
 from estimator.ingest.remedies import Refusal, Remedy, Trials
 from estimator.ingest.result import Reading
 from estimator.ingest.samples.assembly import assembled, with_options
+from estimator.ingest.columns.roles import UNNAMED
+from estimator.ingest.samples.mapping import mapped
 from estimator.ingest.samples.sample import Sample
+from estimator.ingest.samples.wells import well
 from estimator.ingest.vocabulary import spelling
 from estimator.wording import listed
 
@@ -65,9 +68,30 @@ def _check_sense(reading: Reading) -> None:
         raise EstimatorError("Most runs would have one time.")
 
 
+def read_samples(sources: Iterable[Source], options: ReadOptions | None = None) -> list[Sample]:
+    """The wells or samples in some files, for a map to describe. They need not make runs yet."""
+    samples, found = _gathered(list(dict.fromkeys(sources)), _context(options))
+    return samples + _as_samples(found)
+
+
 def _read(given: list[Source | Frame], options: ReadOptions, is_whole: bool = True) -> Reading:
     context = _context(options)
     context.is_partial = not is_whole
+    samples, found = _gathered(given, context)
+    every = samples + _as_samples(found)
+    if options.map:
+        every = mapped(every, options.map, context)
+    if options.map or options.internal_standard:
+        found = assembled(every, context)
+    elif samples:
+        found += assembled(samples, context)
+    runs = _finished(_told_apart(found, context), context)
+    origins = {run.name: source for run, (_, source) in zip(runs, found, strict=True)}
+    return Reading(runs, origins, tuple(context.notes), samples=tuple(every))
+
+
+def _gathered(given: list[Source | Frame], context: Context) -> tuple[list[Sample], list[tuple[Run, Source]]]:
+    """The samples of the instruments' files, and the runs of the plain tables."""
     found: list[tuple[Run, Source]] = []
     claimed: dict[Instrument, list[Document]] = {}
     for number, source in enumerate(given, 1):
@@ -93,13 +117,7 @@ def _read(given: list[Source | Frame], options: ReadOptions, is_whole: bool = Tr
     for instrument, documents in claimed.items():
         more, runs_found = _instrument_tables(instrument, documents, context)
         samples, found = samples + more, found + runs_found
-    if context.options.map or context.options.internal_standard:
-        samples, found = samples + [_as_sample(run, source) for run, source in found], []
-    if samples:
-        found += assembled(samples, context)
-    runs = _finished(_told_apart(found, context), context)
-    origins = {run.name: source for run, (_, source) in zip(runs, found, strict=True)}
-    return Reading(runs, origins, tuple(context.notes))
+    return samples, found
 
 
 @contextmanager
@@ -155,9 +173,22 @@ def _instrument_tables(
     return [with_options(sample, context) for sample in tables if isinstance(sample, Sample)], runs
 
 
-def _as_sample(run: Run, source: Source) -> Sample:
+def _as_samples(found: list[tuple[Run, Source]]) -> list[Sample]:
     """A map knows the run of a plain table by its name, with or without that of its file."""
-    return Sample(run.name, run, source, (run.name.removeprefix(f"{PurePath(source.name).stem} "),), whole=True)
+    names = [well(run.name) for run, _ in found]
+    is_spread = len({name[:1] for name in names}) > 1 or all(run.column(UNNAMED) for run, _ in found)
+    is_plate = len(names) > 1 and all(names) and is_spread
+    return [
+        Sample(
+            run.name,
+            run,
+            source,
+            aliases=(run.name.removeprefix(f"{PurePath(source.name).stem} "),),
+            well=name if is_plate else "",
+            whole=True,
+        )
+        for name, (run, source) in zip(names, found, strict=True)
+    ]
 
 
 def _sheets(document: Document) -> list[tuple[Grid, list[RawTable]]]:

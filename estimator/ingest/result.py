@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from estimator.data.study import Quantity, Run, Series
 from estimator.ingest.files import Source
+from estimator.ingest.samples.sample import Sample
 from estimator.wording import counted
 
 _SHOWN_RUNS = 50
@@ -14,13 +15,15 @@ _SHOWN_RUNS = 50
 class Reading:
     """The runs, the file that each came from, and a note for every assumption and all that was not used.
 
-    `models` holds the text of any model that came with the runs, by name.
+    `models` holds the text of any model that came with the runs, by name. `samples` are the wells or samples as the
+    files have them and the map describes them.
     """
 
     runs: tuple[Run, ...]
     origins: Mapping[str, Source]
     notes: tuple[str, ...]
     models: Mapping[str, str] = field(default_factory=dict)
+    samples: tuple[Sample, ...] = ()
 
     def describe(self) -> list[str]:
         """Plain lines that give the runs, species, units and starting values. The notes are not among them."""

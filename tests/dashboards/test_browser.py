@@ -12,6 +12,7 @@ import pytest
 
 from estimator.store.database import transaction
 from estimator.workflows.studies import list_results
+from tests.ingest import enzyme_plate
 from tests.report.simulated_runs import ODD_RUN, ODD_SPECIES, ODD_STUDY, K, decay
 
 FLAGS = [
@@ -179,3 +180,43 @@ def test_from_an_empty_database_to_the_report(page, serve, db, tmp_path):
         os.killpg(server.process.pid, signal.SIGINT)  # as Ctrl-C does: to the server and its workers
         server.process.communicate(timeout=60)  # which returns once no worker holds the pipe either
         assert server.process.returncode == 0
+
+
+def test_a_plate_is_mapped_on_the_page_and_gives_its_law(page, serve, sqlite_db, tmp_path):
+    server, chemist = serve("--db", sqlite_db), Chemist(page)
+    page.goto(server.url)
+    chemist.see("try an example")
+    upload = {"name": "assay.txt", "mimeType": "text/plain", "buffer": enzyme_plate.export()}
+    page.locator("input[type=file]").set_input_files(upload)
+    chemist.see("Read 96 runs")
+    page.get_by_label("Or fill in").fill("initial S (µM); initial P (µM)")
+    page.keyboard.press("Enter")
+    chemist.see("initial P (µM)")
+
+    def fill(wells, values):
+        page.get_by_label("In the wells").fill(wells)
+        page.get_by_label("The value").fill("; ".join(map(str, values)))
+        chemist.press("Fill in")
+
+    fill("A1:A10", enzyme_plate.CHARGES)
+    chemist.see("Read 10 runs")
+    fill("A12:H12", ["blank"])
+    chemist.see("blank", ".legendtext")
+    page.get_by_role("combobox", name="Give").click()
+    page.get_by_role("option", name="initial P").click()
+    fill("A11:H11", [f"standard {amount}" for amount in enzyme_plate.STANDARDS])
+    chemist.see("P is calibrated on 8 standards", "li")
+    chemist.press("Store 10 runs")
+    chemist.see("10 runs with 150 readings of P")
+
+    chemist.go("Compare models")
+    for name in ("first-order", "saturation"):
+        page.get_by_role("combobox", name="Models").fill(name)
+        page.get_by_role("option", name=name, exact=True).click()
+        chemist.see(name, "[data-testid=stMultiSelect]")
+    page.keyboard.press("Escape")
+    page.get_by_role("button", name="Compare", exact=True).click()
+    chemist.see("Best: saturation")
+    chemist.go("Report")
+    chemist.press("Make the report")
+    assert "saturation" in chemist.download("Download the report", tmp_path / "report.html")

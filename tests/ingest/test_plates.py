@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from estimator.data.units import convert
 from estimator.errors import EstimatorError
 from estimator.ingest import ReadOptions, Source, read_sources
 from estimator.ingest.instruments.plates.reads import headed_well
+from tests.ingest import enzyme_plate
 from tests.ingest import plate_exports as plate
 from tests.ingest.plate_exports import TIMES, WAVES, WELLS, lettered, text, workbook
 from tests.ingest.summaries import read, summary
@@ -177,3 +180,16 @@ def test_a_file_for_each_time_makes_a_run_of_each_well():
 def test_a_faulty_map_is_refused(described, message):
     with pytest.raises(EstimatorError, match=message):
         mapped(SMALL, described)
+
+
+def test_from_a_plate_and_its_map_to_the_law_and_a_report(cli, tmp_path):
+    (tmp_path / "assay.txt").write_bytes(enzyme_plate.export())
+    (tmp_path / "map.csv").write_bytes(enzyme_plate.plate_map())
+    assert "Read 80 runs" in cli("ingest", "assay.txt", "--map", "map.csv", "--study", "s").out
+    rivals = ("--model", "first-order", "--model", "saturation")
+    best = json.loads(cli("compare", "s", *rivals, "--noise", "constant", "--json").out)["models"][0]
+    assert best["model"] == "saturation"
+    for name, truth in (("vmax", enzyme_plate.VMAX), ("Km", enzyme_plate.KM)):
+        assert best["parameters"][name]["median"] == pytest.approx(truth, rel=0.01)
+    cli("report", "s")
+    assert "saturation" in (tmp_path / "report.html").read_text(encoding="utf-8")

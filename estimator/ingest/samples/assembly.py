@@ -1,4 +1,4 @@
-"""From samples to runs: the options, the map, blanks and standards, and then the samples of each run together."""
+"""From samples to runs: the options, blanks and standards, and then the samples of each run together."""
 
 from dataclasses import replace
 from pathlib import PurePath
@@ -48,8 +48,6 @@ def with_options(sample: Sample, context: Context) -> Sample:
 
 def assembled(samples: list[Sample], context: Context) -> list[tuple[Run, Source]]:
     """The runs that the samples make, each with the file of its first sample."""
-    if context.options.map:
-        samples = mapped(samples, context.options.map, context)
     samples = _without_untimed(samples, context)
     if unused := [sample.name for sample in samples if sample.mark == "unused"]:
         context.note("Samples", f"empty, ignored, a control or not in the map, so not used: {listed(unused)}.")
@@ -76,11 +74,18 @@ def _without_untimed(samples: list[Sample], context: Context) -> list[Sample]:
 
 
 def _check_times(sample: Sample) -> None:
-    if sample.untimed:
+    if not sample.untimed:
+        return
+    if sample.well:
         raise EstimatorError(
-            f"{sample.source.name} does not say how long the reaction had run in '{sample.name}'. Give --map a table "
-            f"with the columns '{'well' if sample.well else 'sample'}', 'run' and 'time (min)'."
+            f"{sample.source.name} has one value for each well, and no time for '{sample.name}'. Export the readings "
+            "of a kinetic read. Or, if the wells were stopped at different times, give --map a table with the columns "
+            "'well', 'run' and 'time (min)'."
         )
+    raise EstimatorError(
+        f"{sample.source.name} does not say how long the reaction had run in '{sample.name}'. Give --map a table "
+        "with the columns 'sample', 'run' and 'time (min)'."
+    )
 
 
 def _joined(samples: list[Sample], context: Context) -> Run:

@@ -171,7 +171,8 @@ def _enter(entry: Entry, cell: _Cell, context: Context) -> None:
         rest = text[marked.end() :]
         if not rest or rest.isdecimal() or parse_written(rest) or "=" in rest:
             entry.mark = next(mark for mark in _MARKS if marked[mark])
-            text = "" if is_label and rest.isdecimal() else rest
+            is_numbered = rest.isdecimal() and (is_label or marked[0][-1].isalpha())  # STD3 is the third
+            text = "" if is_numbered else rest
     if not text:
         return
     if re.fullmatch(r"[^=;]+=[^=;]+(?:;[^=;]+=[^=;]+)*;?", text) and header.role != "run":

@@ -1,6 +1,7 @@
 """The names of wells, and blocks of cells that are shaped like a plate."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from string import ascii_uppercase
@@ -47,6 +48,12 @@ def wells_in(text: str) -> list[str]:
         (top, bottom), (left, right) = (sorted(pair) for pair in zip(corners[0], corners[-1], strict=True))
         found += [well_name(row, column) for row in range(top, bottom + 1) for column in range(left, right + 1)]
     return found
+
+
+def plate_shape(wells: Iterable[str]) -> tuple[int, int]:
+    """The rows and columns of the smallest usual plate that has these wells, and of 96 wells at least."""
+    rows, columns = zip(*filter(None, map(position, wells)), strict=True)
+    return next(shape for shape in SHAPES[4:] if shape[0] > max(rows) and shape[1] > max(columns))
 
 
 @dataclass(frozen=True)

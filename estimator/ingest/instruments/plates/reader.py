@@ -179,12 +179,6 @@ def _wanted(reads: list[Read], document: Document, context: Context) -> list[Rea
             f"{kept[0].grid.name} holds a spectrum of each well, and spectra are not analysed. "
             "Export a kinetic read at one or a few wavelengths."
         )
-    if len(kept[0].rows) == 1 and not context.options.map:
-        raise EstimatorError(
-            f"{kept[0].grid.name} has one value for each well, and none against time. Export the readings of a kinetic "
-            "read. Or, if the wells were stopped at different times, give --map a table of 'well', 'run' and "
-            "'time (min)'."
-        )
     if best[1]:
         context.note(document.name, f"it has no raw readings, so '{kept[0].channel}' is read as the software left it.")
     used = {read.channel for read in kept}
