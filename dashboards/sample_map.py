@@ -34,7 +34,9 @@ class _Typed:
     mistake: str = ""
 
     def source(self) -> Source | None:
-        columns = {heading: self.cells[heading] for heading in self.headings if any(self.cells.get(heading, {}).values())}
+        columns = {
+            heading: self.cells[heading] for heading in self.headings if any(self.cells.get(heading, {}).values())
+        }
         if not columns:
             return None
         names = dict.fromkeys(name for column in columns.values() for name, text in column.items() if text)

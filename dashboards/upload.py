@@ -6,8 +6,8 @@ from pathlib import PurePath
 import streamlit as st
 
 from estimator.data.study import Study
-from estimator.ingest import Reading, ReadOptions, Source, read_samples, read_sources
 from estimator.errors import EstimatorError
+from estimator.ingest import Reading, ReadOptions, Source, read_samples, read_sources
 from estimator.ingest.samples.sample import Sample
 from estimator.report import tables
 from estimator.report.run_figures import representative, runs_figure, thinning_note

@@ -17,6 +17,7 @@ from estimator.data.units import in_common_units
 from estimator.data.units.volumes import starts_empty
 from estimator.errors import EstimatorError
 from estimator.ingest.archives import unzipped
+from estimator.ingest.columns.roles import UNNAMED
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source, check_size
 from estimator.ingest.formats.document import Document
@@ -35,7 +36,6 @@ from estimator.ingest.options import ReadOptions
 from estimator.ingest.remedies import Refusal, Remedy, Trials
 from estimator.ingest.result import Reading
 from estimator.ingest.samples.assembly import assembled, with_options
-from estimator.ingest.columns.roles import UNNAMED
 from estimator.ingest.samples.mapping import mapped
 from estimator.ingest.samples.sample import Sample
 from estimator.ingest.samples.wells import well

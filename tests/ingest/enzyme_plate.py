@@ -24,7 +24,9 @@ def export(seed=0):
         wells |= {f"{row}{column}": level for column, level in enumerate(levels, 1)}
     exact = BACKGROUND + RESPONSE * np.array(list(wells.values())).T
     read = np.round(exact + np.random.default_rng(seed).normal(0, NOISE, exact.shape), 3)
-    rows = [[clock(time), 30.0 + at % 2 / 10, *row] for at, (time, row) in enumerate(zip(TIMES, read.tolist(), strict=True))]
+    rows = [
+        [clock(time), 30.0 + at % 2 / 10, *row] for at, (time, row) in enumerate(zip(TIMES, read.tolist(), strict=True))
+    ]
     return text([["Software Version", "3.11"], [], [405], [], ["Time", "T° 405", *wells], *rows])
 
 

@@ -12,7 +12,7 @@ from tests.ingest import plate_exports as plate
 from tests.ingest.plate_exports import TIMES, WAVES, WELLS, lettered, text, workbook
 from tests.ingest.summaries import read, summary
 
-TITLE = "Software Version\t3.0\n"
+TITLE = "Reader Type:\tSynergy H1\n"
 
 
 def check(content, waves, **options):
@@ -193,3 +193,11 @@ def test_from_a_plate_and_its_map_to_the_law_and_a_report(cli, tmp_path):
         assert best["parameters"][name]["median"] == pytest.approx(truth, rel=0.01)
     cli("report", "s")
     assert "saturation" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_table_made_by_hand_keeps_its_titles_units_and_clock():
+    table = "time,A1,A2\n,mM,mM\n09:00:00,1,2\n09:05:00,OVER,3\n09:10:00,3,4\n"
+    assert summary(read(f"298 K\n{table}\n308 K\n{table}")).splitlines()[::2] == [
+        "298 K A1[s] signal[mM] 0:1 600:3; T=298 K",
+        "308 K A1[s] signal[mM] 0:1 600:3; T=308 K",
+    ]

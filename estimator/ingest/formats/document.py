@@ -22,6 +22,7 @@ class Document:
     source: Source
     context: Context
     _split: dict[str, Grid] = field(default_factory=dict)
+    _splittings: Iterator[Grid] = field(init=False)
 
     @property
     def name(self) -> str:
@@ -58,11 +59,8 @@ class Document:
         """The sheets that are wanted, or the text split at its likeliest separator."""
         if self.is_workbook:
             return workbook_grids(self.source, self.context)
+        self._splittings = text_grids(self.name, self.text, self.context.options)
         return [next(self._splittings)]
-
-    @cached_property
-    def _splittings(self) -> Iterator[Grid]:
-        return text_grids(self.name, self.text, self.context.options)
 
     def splittings(self) -> Iterator[Grid]:
         """The text split at each plausible separator, the likeliest first. They can be gone through once."""

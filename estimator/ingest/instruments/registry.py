@@ -1,5 +1,8 @@
 """Deciding what kind of table each file is, before any header is given a meaning."""
 
+from contextlib import suppress
+
+from estimator.errors import EstimatorError
 from estimator.ingest.formats.document import Document
 from estimator.ingest.instruments import binary, calorimeter, nmr, oxygen_logger, spectra, stopped_flow
 from estimator.ingest.instruments.chromatography import reader as chromatography
@@ -23,4 +26,10 @@ def instrument_of(document: Document) -> Instrument | None:
     """The instrument that wrote a file, or None for a plain table."""
     if document.context.options.plain:
         return None
-    return next((instrument for instrument in INSTRUMENTS if instrument.claims(document)), None)
+    for instrument in INSTRUMENTS:
+        # A file that cannot be split as one instrument would have it may yet be another's. If it is nobody's, the
+        # reader of plain tables meets the same fault.
+        with suppress(EstimatorError):
+            if instrument.claims(document):
+                return instrument
+    return None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from estimator.data.units import is_unit, kind
 from estimator.errors import EstimatorError
 from estimator.ingest.columns.header_cell import parse_header
 from estimator.ingest.formats.cells import CLOCK, NUMBER, TEXT
@@ -36,7 +37,12 @@ def nothing_read(file: str, sheets: list[tuple[Grid, list[RawTable]]]) -> Estima
     if len(texts) < 2:
         remedies = [_without_header(grid, numeric, column) for column in likely[:1]]
         return Refusal(f"{grid.name} has no header that names a time column.", [Remedy("add one"), *remedies])
-    names = [parse_header(grid.text(above[-1], column)).text or grid.column_name(column) for column in likely]
+    headers = {column: parse_header(grid.text(above[-1], column)) for column in likely}
+    names = [
+        header.text or grid.column_name(column)
+        for column, header in headers.items()
+        if kind(header.unit) == "time" or not is_unit(header.unit)
+    ]
     return Refusal(
         f"{grid.name} has no time column among {listed(shortened(parse_header(text).text) for text in texts)}.",
         [Remedy(f"--time-column '{name}'", time_column=name) for name in names[:_OFFERED_COLUMNS]],

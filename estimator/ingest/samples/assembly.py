@@ -14,7 +14,6 @@ from estimator.ingest.files import Source
 from estimator.ingest.layout.table_runs import appended
 from estimator.ingest.samples.blanks import without_blanks
 from estimator.ingest.samples.internal_standard import over_internal_standard
-from estimator.ingest.samples.mapping import mapped
 from estimator.ingest.samples.missing_peaks import with_missing_peaks_judged
 from estimator.ingest.samples.sample import Sample
 from estimator.ingest.samples.standards import calibrated

@@ -11,7 +11,7 @@ from estimator.data.units import convert
 from estimator.errors import EstimatorError
 from estimator.ingest.columns.roles import UNNAMED, are_wells
 from estimator.ingest.context import Context
-from estimator.ingest.formats.cells import NUMBER, TEXT, text_of
+from estimator.ingest.formats.cells import CLOCK, NUMBER, TEXT, text_of
 from estimator.ingest.formats.document import Document
 from estimator.ingest.instruments.instrument import Instrument
 from estimator.ingest.instruments.plates.readings import Readings, readings
@@ -28,23 +28,35 @@ from estimator.wording import counted, listed
 
 # What the software writes by itself, and a user would not.
 _SIGNATURES = {
-    "SoftMax Pro": r"##BLOCKS=|^\W*Plate:.*(?:Plate|Time)Format",
-    "Gen5": r"^\W*(?:Software Version\W+\d|Reader Type:|Procedure Details)|Time\W+T[°∞º]|Time +\d+ \(\d+:\d\d:\d\d\)",
-    "Tecan": r"Tecan i-control|SparkControl|Cycle Nr\.|Zyklus Nr\.|Cycles / Well|^<>"
-    r"|Date of measurement:|Well positions",
-    "MARS": r"^\W*Test ?name:|Raw Data \(|Well Row\W+Well Col",
-    "SkanIt": r"^\W*(?:Measurement results|Results of \w+metric|Iteration: ?1\b)|SkanIt"
-    r"|avg\. time|Meas(?:\.|urement) time ?[(\[]",
+    "SoftMax Pro": (r"##BLOCKS=", r"^\W*Plate:.*(?:Plate|Time)Format"),
+    "Gen5": (r"^\W*(?:Reader Type:|Procedure Details)", r"Time\W+T[°∞º] ", r"Time +\d+ \(\d+:\d\d:\d\d\)"),
+    "Tecan": (
+        r"Tecan i-control|SparkControl",
+        r"(?:Cycle|Zyklus) Nr\.|(?:Cycles|Zyklen) / Well",
+        r"^\W*<>\W|^\W*Well positions|/Time of measurement:",
+    ),
+    "MARS": (r"^\W*Testname:|Test name:.*Date:", r"Raw Data \(\d", r"Well Row\W+Well Col"),
+    "SkanIt": (
+        r"SkanIt|avg\. time \[",
+        r"^\W*(?:Results of \w+metric|Iteration: ?1\b)",
+        r"Wavelength.*Meas(?:\.|urement) time|Meas(?:\.|urement) time.*Wavelength",
+    ),
 }
 _CEILINGS = {"MARS": 260_000.0}  # what it writes for a fluorescence beyond the detector's range
 _WELL_OR_ROW = re.compile(r"(?m)(?<![A-Za-z\d])[A-P]0?[1-9]\d?\b|^\W*[B-P][\t,; ]")
 _MOST_TEXTS = 200_000  # cells; a table with more is a long one, and no plate's
 _MOST_CHANNELS = 16  # more are a spectrum
+_CHANNEL = re.compile(
+    r"(?i)^(?:read \d+: ?|a|raw )?\d{3}(?:[,/ ]+\d{3})*$|\d ?nm\b|(?<![a-z])(?:od|abs|fluor|lum|[gcyr]fp)"
+)
 _SIGNAL_NAME = re.compile(r"(?i)(?:od|abs(?:orbance)?|fluorescence)(?![a-z])")
 
 
 def _software(document: Document) -> str:
-    return next((name for name, marks in _SIGNATURES.items() if re.search(f"(?im){marks}", document.head)), "")
+    for name, marks in _SIGNATURES.items():
+        if re.search("|".join(marks), document.head, re.IGNORECASE | re.MULTILINE):
+            return name
+    return ""
 
 
 def _reads(document: Document, software: str) -> list[Read]:
@@ -59,7 +71,15 @@ def _reads(document: Document, software: str) -> list[Read]:
         listed_reads = [*reading_lists(grid), *tables_by_well(grid)] if software else []
         if listed_reads or (grid.kinds == TEXT).sum() < _MOST_TEXTS:
             reads += listed_reads or well_tables(grid)
-    return reads + well_blocks([grid for grid in grids if (grid.kinds == TEXT).sum() < _MOST_TEXTS], bool(software))
+    reads += well_blocks([grid for grid in grids if (grid.kinds == TEXT).sum() < _MOST_TEXTS], bool(software))
+    return reads if software else [_by_hand(read) for read in reads]
+
+
+def _by_hand(read: Read) -> Read:
+    """Where no software wrote them, a title such as `Run 2` or `37 °C` names a plate, and a clock may be the wall's."""
+    if _CHANNEL.search(read.channel) or COMPUTED.search(read.channel):
+        return replace(read, is_elapsed=False)
+    return replace(read, is_elapsed=False, channel="", plate=read.plate or read.channel)
 
 
 def _claims(document: Document) -> bool:
@@ -74,7 +94,7 @@ def _claims(document: Document) -> bool:
         return False
     if software:
         return bool(reads)
-    has_channels = len({read.channel for read in timed if re.search(r"\d{3}", read.channel)}) > 1
+    has_channels = len({read.channel for read in timed}) > 1
     return any(_is_plate(read, has_channels, bool(options.map)) for read in timed or reads)
 
 
@@ -95,11 +115,12 @@ def _is_plate(read: Read, has_channels: bool, has_map: bool) -> bool:
     if len(np.unique(read.rows[0])) > 1:  # shaped like a plate
         return True
     names = [well.name for well in read.wells]
+    is_likely = has_map or any(read.grid.kinds[entry.row, entry.column] == CLOCK for entry in read.times[:1])
     is_named = all(well.written.endswith(")") for well in read.wells) and _may_be_named(read)
-    if read.strays or not (is_named or are_wells(names, " ".join(read.lead), has_map)):
+    if read.strays or not (is_named or are_wells(names, " ".join(read.lead), is_likely)):
         return False
     if read.axis != "time":
-        return True
+        return read.axis != "endpoint" or has_map
     kinds, cells = (array[read.rows, read.columns] for array in (read.grid.kinds, read.grid.cells))
     is_marked = any(NO_READING.fullmatch(text_of(cell)) for cell in cells[kinds == TEXT].tolist())
     is_unfinished = not text_of(read.times[-1].cell).strip("0:.") and not (kinds[-1] == NUMBER).any()
@@ -250,7 +271,7 @@ def _plate_samples(
             f"{plate.name} {well.written}" if is_one_of_several and is_whole else well.written,
             plate.numbers.time_unit or (above.time_unit if is_whole else ""),
             series=tuple(
-                replace(one, name=channels[channel], unit=one.unit or above.unit)
+                replace(one, name=channels[channel], unit=one.unit or plate.first.unit or above.unit)
                 for channel, one in plate.series[name].items()
             ),
             initial=above.initial,

@@ -59,7 +59,8 @@ def readings(read: Read, ceiling: float | None, context: Context) -> Readings:
     rows = np.flatnonzero(taken)
     table = RawTable(grid, range(grid.cells.shape[1]), (_TIME,), (-1,), rows, range(0))
     heading = parse_header(read.heading or "time")
-    time = Column(heading.text, "time", heading.unit, "time", rank=BY_ELAPSED, index=_TIME)
+    rank = BY_ELAPSED if read.is_elapsed else heading.rank
+    time = Column(heading.text, heading.name, heading.unit, "time", rank=rank, index=_TIME)
     thermometer = Column("temperature", "temperature", role="temperature", index=_TEMPERATURE)
     wells = {
         well: Column(well.written, well.name, index=at)

@@ -67,6 +67,8 @@ class Read:
     heading: str = ""
     times: tuple[Entry, ...] = ()
     temperatures: tuple[Entry, ...] = ()
+    is_elapsed: bool = True  # its times count from the start, and are none of day
+    unit: str = ""
     channel: str = ""
     plate: str = ""
     lead: tuple[str, ...] = field(default=(), repr=False)

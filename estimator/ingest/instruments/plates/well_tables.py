@@ -129,7 +129,9 @@ def _reads(grid: Grid, header: _Header, marked: np.ndarray) -> Iterator[Read]:
     while along is not None and first - 1 > header.row and grid.kinds[first - 1, along] >= NUMBER:
         first -= 1
     rows = _body(grid, first, columns, along)
-    labels = next((row for row in range(header.row + 1, first) if (grid.kinds[row, columns] == TEXT).any()), None)
+    worded = [row for row in range(header.row + 1, first) if (grid.kinds[row, columns] == TEXT).any()]
+    units = {row: unit for row in worded if (unit := _shared_unit(grid, row, columns))}
+    labels = next((row for row in worded if row not in units), None)
     wells = tuple(
         replace(own, label=own.label or ("" if labels is None else grid.text(labels, at)))
         for at, own in header.wells.items()
@@ -148,7 +150,13 @@ def _reads(grid: Grid, header: _Header, marked: np.ndarray) -> Iterator[Read]:
         if at not in (thermometer, titles) and (text := grid.text(header.row, at)) and not CYCLE.fullmatch(text)
         if (grid.kinds[rows, at] == NUMBER).any() and parse_header(text).role not in ("time", "unused")
     )
-    channels = np.array(["" if titles is None else grid.text(row, titles) for row in rows])
+    # Gen5 repeats the channel over the temperatures, which tells tables apart that have lost their titles.
+    named = (
+        ""
+        if thermometer is None
+        else "".join(re.findall(r"^T[^\w\s]+ (.*\d{3}.*)", grid.text(header.row, thermometer)))
+    )
+    channels = np.array([named if titles is None else grid.text(row, titles) for row in rows])
     for channel in dict.fromkeys(channels.tolist()):
         own = rows[channels == channel]
         yield Read(
@@ -160,9 +168,15 @@ def _reads(grid: Grid, header: _Header, marked: np.ndarray) -> Iterator[Read]:
             heading=heading,
             times=tuple(Entry.at(grid, row, along) for row in own if along is not None),
             temperatures=tuple(Entry.at(grid, row, thermometer) for row in own if thermometer is not None),
+            unit=next(iter(units.values()), ""),
             channel=channel,
             strays=strays,
         )
+
+
+def _shared_unit(grid: Grid, row: int, columns: np.ndarray) -> str:
+    texts = {grid.text(row, at) for at in columns.tolist()}
+    return (bare_unit(text) or "") if len(texts) == 1 and len(text := texts.pop()) > 1 else ""
 
 
 def _axis(grid: Grid, header: _Header, numeric: list[int]) -> tuple[Axis, str, int | None]:
