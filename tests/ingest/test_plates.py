@@ -174,6 +174,7 @@ def test_a_file_for_each_time_makes_a_run_of_each_well():
         ("well,S (mM)\nG7,1\n", "none of them is in the data"),
         ("well,time (s)\nA1,5\n", "gives 'A1' a time, but f.csv has read it at several"),
         (",1,2\nA,1,2\nB,3,4\n", "line 2, column 2: '1' has no heading"),
+        ("well,concentration (mM)\nA1,1\n", "an amount, but of which species"),
         ("a,b\n1,2\n", "map.csv is no map"),
     ],
 )
@@ -201,3 +202,24 @@ def test_a_table_made_by_hand_keeps_its_titles_units_and_clock():
         "298 K A1[s] signal[mM] 0:1 600:3; T=298 K",
         "308 K A1[s] signal[mM] 0:1 600:3; T=308 K",
     ]
+
+
+def test_kinetic_loops_of_one_wavelength_are_joined():
+    loop = "\nRead {0}:Lum\n\nTime\tT° Read {0}:Lum\tA1\tA2\n0:0{0}.000\tPER WELL\t{0}\t9\n0:0{0}.500\tPER WELL\t5\t9\n"
+    assert summary(read(TITLE + loop.format(1) + loop.format(2))).startswith("A1[s] signal[] 1:1 1.5:5 2:2 2.5:5\nA2")
+
+
+def test_wells_without_names_are_read_as_the_error_advises():
+    content = text([[f"{time}s", "30 °C", *plate.across(time, 340)] for time in TIMES])
+    with pytest.raises(EstimatorError, match=r"--time-column 'column 1' --runs-of signal\.$"):
+        read(content)
+    runs = read(content, time_column="column 1", runs_of="signal").runs
+    assert [run.series[0].values.tolist() for run in runs] == [plate.along(well, 340) for well in WELLS]
+    assert str(runs[0].temperature) == "30 °C"
+
+
+def test_a_long_map_and_blocks_of_labels():
+    long = "well,species,concentration,unit\nA1,S,1,mM\nA1,enzyme,5,nM\n"
+    assert summary(mapped(SMALL, long)) == "A1[s] signal[] 0:1 10:1.5; initial S=1 mM; enzyme=5 nM"
+    reading = mapped(SMALL, "strain,1,2\nA,wild,mutant\nB,NA,NA\n\nS (mM),1,2\nA,1,2\nB,NA,NA\n")
+    assert [run.name for run in reading.runs] == ["A1", "A2"] and any("2 labels" in note for note in reading.notes)

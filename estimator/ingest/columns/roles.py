@@ -13,7 +13,7 @@ from estimator.ingest.columns.header_rows import Column, headed_columns, names_a
 from estimator.ingest.columns.lookalikes import timed_reading, without_lookalikes
 from estimator.ingest.columns.transforms import with_transforms
 from estimator.ingest.context import Context
-from estimator.ingest.formats.cells import CLOCK, GAP, NOT_DETECTED, TEXT
+from estimator.ingest.formats.cells import CLOCK, GAP, NOT_DETECTED, TEXT, parse_written
 from estimator.ingest.layout.table_body import RawTable
 from estimator.ingest.remedies import Refusal, Remedy
 from estimator.wording import listed
@@ -25,6 +25,7 @@ _WELL = re.compile(r"[A-P](?:0?[1-9]|1\d|2[0-4])")
 _ELEMENTS = {"H2", "N2", "O2", "O3", "F2", "I2", "D2"}
 _RAW = re.compile(r"(?i)abs|od\b|signal|intensity|fluor")
 _SURELY_WELLS = 8  # a plate's column; fewer headers such as A1 and B1 may be species
+_MANY = 12  # so many columns without a unit are seldom the species of one run
 UNNAMED = "signal"  # what is measured, where the headers name only the runs
 
 
@@ -52,6 +53,10 @@ def read_columns(table: RawTable, context: Context) -> list[Column]:
 
 def with_options(column: Column, table: RawTable, context: Context) -> Column:
     options, place = context.options, table.grid.column_name(column.index)
+    if not column.text and options.runs_of and column.index > table.time and table.kinds(column.index).all():
+        first = parse_written(table.grid.text(table.rows[0], column.index))
+        is_temperature = first and kind(first.unit) == "temperature"
+        column = replace(column, text=place, name=place, role="temperature" if is_temperature else "measured")
     if column.role == "measured" and not column.run and names_a_run(column.text):
         column = replace(column, name="", unit="", run=column.text)
     names = [column.text, column.name if column.role not in ("initial", "sd") else "", place]
@@ -112,6 +117,8 @@ def _by_content(column: Column, table: RawTable, count: np.ndarray, detached: bo
             Remedy(f"name it with --rename '{place}=NAME'", rename={place: "NAME"}),
             Remedy(f"use --ignore '{place}'", ignore=(place,)),
         ]
+        if len(table.columns) > _MANY:
+            remedies.append(Remedy("if each column is a well, use --runs-of signal", runs_of=UNNAMED))
         if grid.separator == ",":
             remedies.append(Remedy("if commas are also the decimal mark, save the file with semicolons"))
         raise grid.refusal(row, column.index, "has no header.", *remedies)
@@ -273,6 +280,8 @@ def _runs_in_headers(columns: list[Column], table: RawTable, context: Context) -
             context.note(grid.name, "each well is a run of its own; --measured keeps them as species of one run.")
         else:
             context.note(grid.name, "the columns are read as species; if they are wells or runs, use --runs-of NAME.")
+    elif not species and sum(not (column.run or column.unit or column.declared) for column in measured) >= _MANY:
+        context.note(grid.name, "the columns are read as species; if they are wells or runs, use --runs-of NAME.")
     result = []
     for column in columns:
         if column.role == "measured" and species and not words.CONDITION.match(column.word + " "):

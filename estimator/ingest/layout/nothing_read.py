@@ -1,5 +1,7 @@
 """Why a file gave no runs, and which options may give some."""
 
+from typing import Any
+
 import numpy as np
 
 from estimator.data.units import is_unit, kind
@@ -14,6 +16,7 @@ from estimator.wording import listed
 
 _SEPARATORS = ("tab", "semicolon", "comma", "space")
 _OFFERED_COLUMNS = 3
+_MANY_COLUMNS = 12  # so many are wells, and not species
 _RISING = 0.7  # the share of its steps in which a time goes on or stands; it falls back where a run begins
 
 
@@ -67,9 +70,10 @@ def _may_be_time(grid: Grid, rows: np.ndarray, column: int) -> bool:
 def _without_header(grid: Grid, rows: np.ndarray, time: int) -> Remedy:
     others = [at for at in np.flatnonzero((grid.kinds[rows] >= NUMBER).any(axis=0)).tolist() if at != time]
     column, first = grid.column_name(time), grid.column_name(others[0])
-    return Remedy(
-        f"use options such as --time-column '{column}' --time-unit min --rename '{first}=A'",
-        time_column=column,
-        time_unit="min",
-        rename={grid.column_name(at): f"species {at}" for at in others},
-    )
+    words, changes = f"use options such as --time-column '{column}'", dict[str, Any](time_column=column)
+    if (grid.kinds[rows, time] <= NUMBER).all():
+        words, changes["time_unit"] = f"{words} --time-unit min", "min"
+    if len(others) >= _MANY_COLUMNS:
+        return Remedy(f"{words} --runs-of signal", runs_of="signal", **changes)
+    names = {grid.column_name(at): f"X{at}" for at in others}
+    return Remedy(f"{words} --rename '{first}=A'", rename=names, **changes)

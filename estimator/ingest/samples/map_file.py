@@ -1,6 +1,7 @@
 """Reading a map: what each well or sample is, from a table or from blocks that are shaped like the plate."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -64,6 +65,7 @@ class _Cell:
     grid: Grid
     row: int
     column: int
+    among_words: bool = False  # a word among numbers is a slip, and among words a label
 
     @property
     def text(self) -> str:
@@ -84,13 +86,17 @@ def read_map(source: Source, context: Context) -> list[Entry]:
         )
     entries: dict[tuple[str, str], Entry] = {}
     said: dict[tuple[str, str, str], str] = {}
+    worded: Counter[str] = Counter()
+    for cell in cells:
+        own = cell.grid.kinds[cell.row, cell.column]
+        worded[cell.heading] += int(own == TEXT and not _MARK.match(cell.text)) - int(own > TEXT)
     for cell in cells:
         entry = entries.setdefault((cell.plate, cell.key), Entry(cell.key, cell.plate))
         if cell.grid.kinds[cell.row, cell.column] <= GAP:
             continue
         if (earlier := said.setdefault((cell.plate, cell.key, cell.heading), cell.text)) != cell.text:
             raise cell.refusal(f"is about '{cell.key}', for which the map already gives '{earlier}'. Keep one of them.")
-        _enter(entry, cell, context)
+        _enter(entry, replace(cell, among_words=worded[cell.heading] > 0), context)
     usual: dict[str, str] = {}
     for entry in entries.values():
         if len(entry.run) > 1 and usual.setdefault(words.spelling(entry.run), entry.run) != entry.run:
@@ -150,9 +156,26 @@ def _table_cells(grid: Grid, top: int, keys: list[int]) -> Iterator[_Cell]:
         plate = grid.text(row, plates[0]) if plates else ""
         several = wells_in(key)
         for name in several if len(several) > 1 else [key]:
-            for column, heading in enumerate(headings):
+            for column, heading in _row_headings(headings, grid.row(row)).items():
                 if column not in (*keys, *plates):
                     yield _Cell(well(name) or name, plate, heading, grid, row, column)
+
+
+def _row_headings(headings: list[str], texts: list[str]) -> dict[int, str]:
+    """In a long map, a row's `species` and `unit` say what its `concentration` is."""
+    headers = list(map(parse_header, headings))
+    about = {header.role: at for at, header in enumerate(headers) if header.role in ("species", "unit")}
+    amount = next((at for at, header in enumerate(headers) if _is_generic(header)), None)
+    if amount is None or not about:
+        return dict(enumerate(headings))
+    name = texts[about["species"]] if "species" in about else ""
+    unit = texts[about["unit"]] if "unit" in about else headers[amount].unit
+    own = f"{name or headers[amount].name} ({unit})" if unit else name or headings[amount]
+    return {at: own if at == amount else heading for at, heading in enumerate(headings) if at not in about.values()}
+
+
+def _is_generic(header: Header) -> bool:
+    return len(header.name) > 1 and bool(words.VALUES[1].match(header.word))
 
 
 def _enter(entry: Entry, cell: _Cell, context: Context) -> None:
@@ -195,7 +218,7 @@ def _state(entry: Entry, header: Header, text: str, cell: _Cell, context: Contex
         entry.run = text
     elif header.role == "time":
         entry.time = _time(text, header, cell)
-    elif header.role == "measured" and not header.unit and not parse_written(text) and _is_text(cell):
+    elif header.role == "measured" and not header.unit and not parse_written(text) and cell.among_words:
         entry.labels[header.text] = text
     elif not header.name and header.role != "initial":
         raise cell.refusal("has no heading to say what it is. Write one above it, such as 'initial S (mM)'.")
@@ -210,16 +233,17 @@ def _state(entry: Entry, header: Header, text: str, cell: _Cell, context: Contex
         if header.role == "initial" or (header.role == "measured" and is_amount):
             if given.value < 0:
                 raise cell.refusal("is a negative charge. Correct it.")
-            generic = len(header.name) > 1 and words.VALUES[1].match(header.word)
-            entry.initial["" if generic else header.name] = given
+            entry.initial["" if _is_generic(header) else header.name] = given
         else:
             entry.conditions[header.name] = replace(given, sd=0.0)
-
-
-def _is_text(cell: _Cell) -> bool:
-    """A word among numbers is a slip, and among words a label."""
-    column = cell.grid.kinds[:, cell.column]
-    return bool((column == TEXT).sum() > (column > TEXT).sum())
+            if (
+                header.role == "measured"
+                and not words.CONDITION.search(header.word)
+                and not words.DILUTION.match(header.word)
+            ):
+                context.note(
+                    cell.grid.name, f"'{header.text}' is read as a condition; a charge is headed 'initial ...'."
+                )
 
 
 def _quantity(text: str, header: Header, cell: _Cell) -> Quantity:

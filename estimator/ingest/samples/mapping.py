@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator.data.interpretation.column_names import is_instrument_signal
 from estimator.errors import EstimatorError
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source
@@ -70,7 +71,7 @@ def _described(sample: Sample, entry: Entry, source: Source) -> Sample:
         run = replace(run, series=series, time_unit=entry.time.unit)
     initial = dict(entry.initial)
     if "" in initial and (entry.mark or sample.mark) != "standard":  # a mixed standard holds as much of each
-        if len(run.series) != 1:
+        if len(run.series) != 1 or is_instrument_signal(run.series[0].name, run.series[0].unit):
             raise EstimatorError(
                 f"{source.name} gives '{entry.key}' an amount, but of which species? Head it like 'initial S (mM)'."
             )

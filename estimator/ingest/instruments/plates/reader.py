@@ -45,10 +45,11 @@ _SIGNATURES = {
 _CEILINGS = {"MARS": 260_000.0}  # what it writes for a fluorescence beyond the detector's range
 _WELL_OR_ROW = re.compile(r"(?m)(?<![A-Za-z\d])[A-P]0?[1-9]\d?\b|^\W*[B-P][\t,; ]")
 _MOST_TEXTS = 200_000  # cells; a table with more is a long one, and no plate's
-_MOST_CHANNELS = 16  # more are a spectrum
+_MOST_CHANNELS = 24  # more are a spectrum
 _CHANNEL = re.compile(
     r"(?i)^(?:read \d+: ?|a|raw )?\d{3}(?:[,/ ]+\d{3})*$|\d ?nm\b|(?<![a-z])(?:od|abs|fluor|lum|[gcyr]fp)"
 )
+_LOOP = re.compile(r"(?i)(?:(?<=[ _])|(?<=read)|(?<=label))\d\d?:(?=\w)")
 _SIGNAL_NAME = re.compile(r"(?i)(?:od|abs(?:orbance)?|fluorescence)(?![a-z])")
 
 
@@ -177,6 +178,8 @@ def _samples(documents: Sequence[Document], context: Context) -> list[Sample]:
             raise EstimatorError(
                 f"{document.name} has no readings in any well. Export the plate once it has been read."
             )
+        for plate in plates:
+            _join_loops(plate, document, context)
         channels = _channel_names(plates, document, context)
         called = {well: label for grid in reversed(document.grids) for well, label in labels(grid).items()}
         for plate in plates:
@@ -232,6 +235,23 @@ def _plates(reads: list[Read], software: str, context: Context) -> list[_Plate]:
         if len(set(names)) == len(plates) and (all(names) or len(plates) == 1):
             return [replace(plate, name=name) for plate, name in zip(plates, names, strict=True)]
     return [replace(plate, name=f"Plate {number}") for number, plate in enumerate(plates, 1)]
+
+
+def _join_loops(plate: _Plate, document: Document, context: Context) -> None:
+    """`Read 1:340` and then `Read 2:340` are one channel, read in two kinetic loops."""
+    joined: dict[str, str] = {}
+    for own in plate.series.values():
+        firsts: dict[str, str] = {}
+        for channel in list(own):
+            first = firsts.setdefault(_LOOP.sub(":", channel), channel)
+            if first != channel and own[channel].times.min() > own[first].times.max():
+                own[first], joined[channel] = appended(own[first], own.pop(channel)), first
+    if joined:
+        context.note(
+            document.name,
+            f"{listed(joined)}: read as going on from {listed(dict.fromkeys(joined.values()))}. If the reaction was "
+            "started in between, say when with --start.",
+        )
 
 
 def _channel_names(plates: list[_Plate], document: Document, context: Context) -> dict[str, str]:

@@ -138,7 +138,7 @@ def _reads(grid: Grid, header: _Header, marked: np.ndarray) -> Iterator[Read]:
     )
     others = [at for at in header.before if at != along and grid.kinds[rows, at].any()]
     thermometer = next((at for at in others if _is_temperature(grid, header.row, rows[0], at)), None)
-    titles = next((at for at in reversed(others) if (grid.kinds[rows, at] == TEXT).all()), None)
+    titles = next((at for at in reversed(others) if at != thermometer and (grid.kinds[rows, at] == TEXT).all()), None)
     if along is not None and titles is not None and 2 * len(set(grid.cells[rows, titles])) > len(rows):
         titles = None  # the labels of cycles
     if along is None and others and grid.kinds[rows, others[-1]].all():  # a bare wavelength names an endpoint's row
