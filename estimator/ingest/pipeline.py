@@ -101,7 +101,9 @@ def _gathered(given: list[Source | Frame], context: Context) -> tuple[list[Sampl
         check_size(source.name, len(source.content))
         if source == context.options.map:  # it may lie in the folder that it describes
             continue
-        if unread := [name for name in source.passed_over if not options.map or name != options.map.name]:
+        if unread := [
+            name for name in source.passed_over if not context.options.map or name != context.options.map.name
+        ]:
             context.note("In the folder", f"not run files, so not read: {listed(unread)}.")
         if len(source.content) > _WORTH_A_WORD:
             progress.say(f"Reading {source.name}")
