@@ -24,7 +24,8 @@ def test_an_svg_has_its_width_and_its_text_letter_for_letter(comparison, tmp_pat
     assert float(root.get("width").removesuffix("pt")) == pytest.approx(120 / 25.4 * 72)
     texts = {"".join(one.itertext()) for one in root.iter(f"{SVG}text")}
     assert {"time (min)", "first-order", "nth-order", f"run {ODD_RUN}", f"{ODD_SPECIES} (mM)"} <= texts
-    assert all("sans-serif" in one.get("style") for one in root.iter(f"{SVG}text"))
+    fonts = re.findall(r'font-family: ([^;"]*)', (tmp_path / "fit.svg").read_text(encoding="utf-8"))
+    assert {font.rpartition(" ")[2] for font in fonts} == {"sans-serif"}
     assert list(root.iter(f"{SVG}image")) == []
 
 
