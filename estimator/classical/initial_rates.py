@@ -49,7 +49,7 @@ def _straightened(setting: Setting, values: Floats) -> Floats:
 
 def _logarithmic(sweep: Sweep, axis: Setting, levels: Floats, logs: Floats, scaled: bool) -> Method:
     slope, r_squared, (line,) = common_slope([Trace("line", _straightened(axis, levels), logs)])
-    y_label = labelled("rate at the mean of the other settings" if scaled else sweep.column, sweep.unit)
+    y_label = labelled("scaled rate" if scaled else sweep.column, sweep.unit)
     if axis.kind == "temperature":
         values = {"Ea": -slope * GAS_CONSTANT, "r_squared": r_squared}
         traces = Trace("rates", 1000 / levels, np.exp(logs)), Trace("line", line.x, np.exp(line.y), True)

@@ -28,7 +28,7 @@ def one_point_methods(study: Study, roles: Roles) -> Iterator[Method]:
     kelvin = np.array([one.run.temperatures.mean() if one.run.temperature else np.nan for one in decays])
     for order in (0, 1, 2):
         constants = np.array([integral([one], order).values["k"] for one in decays])
-        name, title = f"one-point-{order}", f"Constants of order {order}, run by run"
+        name, title = f"one-point-{order}", f"One-point constants, order {order}"
         if np.ptp(kelvin) > SAME_TEMPERATURE:
             slope, r_squared, (line,) = common_slope([Trace("line", 1000 / kelvin, np.log(constants))])
             values = {"n": order, "Ea": -slope * GAS_CONSTANT, "r_squared": r_squared}

@@ -9,9 +9,11 @@ import numpy as np
 from estimator.ingest.columns.values import Numbers, measured_among
 from estimator.ingest.context import Context
 
-_DEVIATION = re.compile(r"(?i)(?:abs)?(?:err?(?:or)?s?(?:bars?)?|ebars?|sd|std(?:dev|err)?|sig(?:ma)?|sem|unc[a-z]*|σ)")
+_DEVIATION = re.compile(
+    r"(?i)(?:abs)?(?:err(?:or)?s?(?:bars?)?|ebars?|sd|std(?:dev|err)?|sig(?:ma)?|sem|unc|uncert[a-z]*|σ)"
+)
 _VARIANCE = re.compile(r"(?i)var(?:iance)?")
-_WEIGHT = re.compile(r"(?i:weight(?:s|ing)?|wgt|wts?)|w")
+_WEIGHT = re.compile(r"(?i)weight(?:s|ing)?|wgt")  # not wt, which is as often a wild type
 # These could also make the name of another species, so the numbers must look like error bars too.
 _DOUBTFUL = re.compile(r"[dDΔ∆δuse]|(?i:delta|dev|noise|se|tol|pm)")
 _SMALL = 0.25  # of the largest reading: an error bar is smaller
@@ -33,7 +35,7 @@ def with_error_bars(numbers: list[Numbers], time: str, context: Context, spared:
         owners |= {other.column.name: other for other in others}
         for name, owner in owners.items():
             affix, column = _affix(one.column.name, name), one.column
-            if _WEIGHT.fullmatch(affix) and not column.unit:
+            if (_WEIGHT.fullmatch(affix) or column.name == "w") and not column.unit:
                 weights.append(one)
                 context.note(
                     one.where, f"'{column.text}' is taken for weights, which are not used. Give standard deviations "

@@ -160,7 +160,7 @@ class NewRun:
         deviations = {place: own for place, own in deviations.items() if own.any()}
         drift = None
         if setup.mixed.drifts:
-            length = np.median([times[-1] for times in problem.readings.schedule[0] if times.any()])
+            length = np.median([run.duration for run in problem.runs if run.duration] or [problem.duration])
             drift = Drift(size(DRIFT), size(DRIFT_TIME) * length)
         return cls(count, deviations, drift, tuple(place for place in absorbed if place in deviations))
 
@@ -198,5 +198,5 @@ def _place(problem: Problem, term: Term) -> tuple[Place, Any]:
         return OF_START, float(np.max(term.weight))
     unknown = next((one for one in problem.parameters.shared.unknowns if one.name == term.input), None)
     if unknown is None or unknown.log:
-        return Place("factor", term.input), term.weight
+        return Place("factor", term.input), float(np.max(term.weight))
     return Place("offset", term.input), term.weight * unknown.scale

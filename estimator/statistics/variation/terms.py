@@ -39,7 +39,7 @@ def terms_of(problem: Problem, variation: str, lone: bool) -> Iterator[Term]:
     if lone:
         asked -= {kinds.RATE.name, kinds.BASELINE.name, kinds.RESPONSE.name}
     if kinds.RATE.name in asked:
-        yield Term(kinds.RATE, 1.0 if timed.all() else timed.astype(float), input=RATE_FACTOR)
+        yield Term(kinds.RATE, timed.astype(float), input=RATE_FACTOR)
     for name in problem.parameters.shared.names:
         if law.model.parameter(name).varies and not lone:
             yield Term(kinds.of_constant(name), input=name)
