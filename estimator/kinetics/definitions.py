@@ -2,10 +2,12 @@
 
 import graphlib
 from collections.abc import Mapping
+from dataclasses import replace
 
 from estimator.errors import EstimatorError
 from estimator.kinetics.expressions.parser import check_size
 from estimator.kinetics.expressions.tree import Expr, Name, Op, names, replaced
+from estimator.kinetics.model import Model
 from estimator.wording import listing
 
 
@@ -33,7 +35,7 @@ def written_out(expression: Expr, definitions: Mapping[str, Expr]) -> Expr:
     return whole
 
 
-def abbreviated(expression: Expr, definitions: Mapping[str, Expr], defining: str = "") -> Expr:
+def _abbreviated(expression: Expr, definitions: Mapping[str, Expr], defining: str = "") -> Expr:
     """The expression with a name for each part that has one. `defining` is the name of the expression itself."""
     short: dict[Expr, Expr] = {formula: Name(name) for name, formula in definitions.items() if isinstance(formula, Op)}
     if defining:
@@ -41,13 +43,15 @@ def abbreviated(expression: Expr, definitions: Mapping[str, Expr], defining: str
     return replaced(expression, short)
 
 
-def in_use(expressions: list[Expr], definitions: Mapping[str, Expr]) -> dict[str, Expr]:
-    """The definitions that the `abbreviated` expressions need, each abbreviated in its turn."""
+def briefly(model: Model) -> Model:
+    """The model as it is shown and stored, not computed: with names for its parts, and the definitions of those."""
+    definitions = model.definitions
+    short = model.rewritten(lambda expression: _abbreviated(expression, definitions))
     used: dict[str, Expr] = {}
-    pending = list(names(*(abbreviated(expression, definitions) for expression in expressions)))
+    pending = list(names(*short.expressions, *short.derived.values(), *(noise.sd for noise in short.noise.values())))
     while pending:
         name = pending.pop()
         if name in definitions and name not in used:
-            used[name] = abbreviated(definitions[name], definitions, name)
+            used[name] = _abbreviated(definitions[name], definitions, name)
             pending += names(used[name])
-    return {name: used[name] for name in definitions if name in used}
+    return replace(short, definitions={name: used[name] for name in definitions if name in used})

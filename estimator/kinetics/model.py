@@ -9,7 +9,7 @@ from pydantic import Field
 
 from estimator.kinetics.expressions.parser import write_expression, write_name
 from estimator.kinetics.expressions.tokens import at_start
-from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, names
+from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Number, Op, names
 
 TIME = "time"
 TEMPERATURE = "temperature"
@@ -52,8 +52,12 @@ class Reaction:
 
 def _side(side: Mapping[str, Expr]) -> str:
     def term(species: str, coefficient: Expr) -> str:
-        joint = "*" if isinstance(coefficient, Name) else " "
-        return ("" if coefficient == ONE else write_expression(coefficient) + joint) + write_name(species)
+        if coefficient == ONE:
+            return write_name(species)
+        text = write_expression(coefficient)
+        if isinstance(coefficient, Op):  # which a definition gave it
+            text = f"({text})"
+        return text + (" " if isinstance(coefficient, Number) else "*") + write_name(species)
 
     return " + ".join(term(*item) for item in side.items())
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from estimator.errors import EstimatorError
-from estimator.kinetics.definitions import abbreviated, in_use, written_out
+from estimator.kinetics.definitions import briefly, written_out
 from estimator.kinetics.expressions.parser import write_expression
 from estimator.kinetics.expressions.tokens import at_start
 from estimator.kinetics.expressions.tree import Expr, Name, Number, names, substitute
@@ -118,6 +118,8 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         place = ".".join(str(part) for part in faults[0]["loc"][:3] if not re.search("float|^str$", str(part)))
         reason = "there is no such setting" if faults[0]["type"] == "extra_forbidden" else faults[0]["msg"].lower()
+        if faults[0]["type"] == "extra_forbidden" and isinstance(faults[0]["input"], dict) and "." not in place:
+            reason += ", and named formulas go under [expressions]"
         raise EstimatorError(f"In the model file, '{place}' is wrong: {reason}. See docs/models.md.") from None
     in_data, known = known, [*known, *file.initial, *file.parameters, *file.pools, *file.states]
     defined = {key: str(entry) for key, entry in file.expressions.items()}
@@ -261,11 +263,7 @@ def _check_below(model: Model, name: str, other: str) -> None:
 
 def write_model(model: Model) -> str:
     """The model file that `parse_model` reads back as this model."""
-    named = model.definitions
-    definitions = in_use(
-        [*model.expressions, *model.derived.values(), *(one.sd for one in model.noise.values())], named
-    )
-    model = model.rewritten(lambda expression: abbreviated(expression, named))
+    model = briefly(model)
 
     def entry(key: str, value: object) -> str:
         return f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _toml(key)} = {_toml(value)}"
@@ -286,7 +284,7 @@ def write_model(model: Model) -> str:
             f"{_toml(name)} = {{ {', '.join(stated(asdict(parameter)))} }}"
             for name, parameter in model.parameters.items()
         ],
-        "expressions": stated(definitions),
+        "expressions": stated(model.definitions),
         "pools": inline(model.pools),
         "states": inline(model.states),
         "initial": stated(model.initial),

@@ -9,13 +9,14 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.expressions.tokens import FRACTION, NUMBER, bracketed, fraction_value
 from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, Number, names, product
 from estimator.kinetics.model import TEMPERATURE, TIME, Reaction
-from estimator.kinetics.statements import ARROW, BACKWARDS, BOTH_WAYS, EQUALS, Statement, no_arrow, split
+from estimator.kinetics.statements import ARROW, BACKWARDS, BOTH_WAYS, EQUALS, Statement, masked, no_arrow, split
 
 Side = Mapping[str, Expr]
 
 _CONSTANT = r"[^\W\d][\w₋'′]*|k-\d+"
 _UNDER_ARROW = re.compile(rf"(?<=\s)-+\s?\(?({_CONSTANT})\)?\s?-+>")  # A -k1-> B
 _OVER_ARROW = re.compile(rf"\[({_CONSTANT})\](?:\[({_CONSTANT})\])?\s+(?=[\w\[`∅])")  # A <=>[kf][kr] B, as in mhchem
+_AFTER_EQUATION = re.compile(r"\s\((k[\w₋'′-]*(?:\s*,\s*k[\w₋'′-]*)*)\)$")  # A <-> B (kf, kr)
 _BACKWARD_CONSTANT = re.compile(r"k_?-\d+")
 _PLUS = re.compile(r"\s\+\s|\+(?=\s*[\w\[`$]\S*(?:\s|$))(?!\s*\+)")
 _TIMES = r"(?:\s*[*·×]\s*(?=\S)|\s+|(?=[^\W\d]|[\[`$]))"
@@ -25,7 +26,7 @@ _FRACTION = re.compile(FRACTION.pattern + _TIMES)
 _SPECIES = re.compile(
     r"\*|(?=.*[^\W\d])[•·]?[\w(][\w()\[\]'′.,:·•-]*(?:\^\d*[+-]|\^\{\d*[+-]\}|\+\d|[+⁺⁻*‡-]*)[•·]?",
 )
-_PHASE = re.compile(r"(.+?)\s*\((?:g|l|s|aq)\)")
+PHASE = re.compile(r"\s*(\((?:g|l|s|aq)\))$")
 _NOTHING = ("∅", "Ø", "ø", "⌀", "0")
 _EXAMPLE = "write it like 'A + 2 B -> R ; k*A*B'"
 
@@ -79,14 +80,18 @@ def mass_action(constant: Expr, side: Side) -> Expr:
 def steps_of(statement: Statement, known: Collection[str]) -> list[Step]:
     """The one step of a reaction, or the several of a chain. With no arrow, an equals sign goes both ways."""
     whole = statement.text
-    pieces = split(_UNDER_ARROW.sub(r"->[\1] ", whole), ARROW, known)
+    equation, after = whole, []
+    if found := _AFTER_EQUATION.search(masked(whole, known)):
+        equation, after = whole[: found.start()], re.split(r"\s*,\s*", whole[found.start(1) : found.end(1)])
+    pieces = split(_UNDER_ARROW.sub(r"->[\1] ", equation), ARROW, known)
     if len(pieces) == 1:
-        pieces = split(whole, EQUALS, known)
-    on_arrows: list[str] = []
+        pieces = split(equation, EQUALS, known)
+    constants: list[str] = []
     for place in range(2, len(pieces), 2):
         if found := _OVER_ARROW.match(pieces[place]):
-            on_arrows += filter(None, found.groups())
+            constants += filter(None, found.groups())
             pieces[place] = pieces[place][found.end() :]
+    constants += after
     sides = [read_side(side, whole, known) for side in pieces[::2]]
     held = frozenset(re.findall(r"\$(\w+)", whole))
     steps = []
@@ -97,9 +102,9 @@ def steps_of(statement: Statement, known: Collection[str]) -> list[Step]:
             left, right = right, left
         steps.append(Step(left, right, arrow == "=" or bool(re.fullmatch(BOTH_WAYS, arrow)), held))
     rates = [rate for text in statement.rates for rate in _listed(text, known)]
-    if len(rates) == len(steps) == 1 and not on_arrows:
+    if len(rates) == len(steps) == 1 and not constants:
         return [replace(steps[0], rate=rates[0])]
-    return list(_with_parts(steps, on_arrows + rates, whole))
+    return list(_with_parts(steps, constants + rates, whole))
 
 
 def _listed(text: str, known: Collection[str]) -> list[str]:
@@ -152,12 +157,10 @@ def _terms(text: str, known: Collection[str]) -> list[str]:
 def _species(term: str, whole: str, known: Collection[str]) -> str:
     if term in known:
         return term
-    term = term.removeprefix("$")
-    inside, phase = bracketed(term, 0), _PHASE.fullmatch(term)
+    term = PHASE.sub(r"\1", term.removeprefix("$"))
+    inside = bracketed(term, 0)
     if inside and inside[1] == len(term):
         return inside[0]
-    if phase and (phase[1] in known or (" " in term and _SPECIES.fullmatch(phase[1]))):
-        return phase[1]
     if term not in known and not _SPECIES.fullmatch(term):
         problem = f"{term[:40]!r} is not a species" if term else "a species is missing"
         raise EstimatorError(f"In the reaction {whole[:80]!r}, {problem}: {_EXAMPLE}, with unusual names in [ ].")

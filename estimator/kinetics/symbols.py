@@ -12,6 +12,7 @@ from estimator.kinetics.expressions.tokens import at_start
 from estimator.kinetics.expressions.tree import Expr, Name, Number, Op, names, replaced
 from estimator.kinetics.logarithms import powers_of_numbers
 from estimator.kinetics.model import GAS_CONSTANT, TEMPERATURE, TIME, Model
+from estimator.kinetics.reactions import PHASE
 
 _RESERVED = {"t": TIME, "Time": TIME, "TIME": TIME} | dict.fromkeys(("T", "Temp", "temp", "Temperature"), TEMPERATURE)
 GAS_CONSTANT_SYMBOLS = {"R": Number(GAS_CONSTANT), "RT": Op("*", (Number(GAS_CONSTANT), Name(TEMPERATURE)))}
@@ -88,7 +89,7 @@ def with_species_of_the_data(model: Model, outline: Outline) -> tuple[Model, dic
 
 def _is_spelling(one: str, other: str, loosely: bool) -> bool:
     short, long = sorted((unicodedata.normalize("NFKC", name) for name in (one, other)), key=len)
-    return long == short or (short == _concentration_of(long) and (loosely or "_" in long))
+    return short in (long, PHASE.sub("", long)) or (short == _concentration_of(long) and (loosely or "_" in long))
 
 
 def _concentration_of(name: str) -> str | None:

@@ -2,16 +2,21 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from markupsafe import Markup, escape
 
-from estimator.kinetics.expressions.parser import write_number
+from estimator.kinetics.definitions import briefly
+from estimator.kinetics.expressions.functions import is_condition
+from estimator.kinetics.expressions.parser import as_comparison, as_condition, write_number
+from estimator.kinetics.expressions.tokens import at_start
 from estimator.kinetics.expressions.tree import ONE, Expr, Name, Number, Op
 from estimator.kinetics.model import TEMPERATURE, TIME, Model, Reaction
 
 _SUBSCRIPTED = re.compile(r"([^\W\d_]{1,8})_(.+)|([^\W\d_])(\d\w*)|([kKvV])(max|cat|obs|app|eq|[a-zA-Z])")
 _BINDING = {"+": 1, "-": 1, "neg": 1, "*": 2, "/": 3, "^": 4}
-_ATOM = 5
+_EITHER, _BOTH, _ATOM = -2, -1, 5
+_SIGNS = {"<=": "≤", ">=": "≥"}
 
 
 def split_symbol(name: str) -> tuple[str, str]:
@@ -41,6 +46,8 @@ def formula(node: Expr, species: tuple[str, ...], needed: int = 0) -> Markup:
             text = escape(lead.replace("-", "−"))
             text += Markup("×10<sup>{}</sup>").format(str(int(power)).replace("-", "−")) if power else ""
             binding = 1 if value < 0 else 2 if power else _ATOM
+        case Name(name) if name in map(at_start, species):
+            text = Markup("{}<sub>0</sub>").format(name.removesuffix("0"))
         case Name(name):
             text = escape(f"[{name}]") if name in species else symbol(name)
         case Op("neg", (inner,)):
@@ -50,6 +57,19 @@ def formula(node: Expr, species: tuple[str, ...], needed: int = 0) -> Markup:
         case Op("*", (left, right)):
             second = part(right, 2)
             text = part(left, 2) + (" · " if second[0].isdigit() else "\u2009") + second
+        case Op("/", (Op("log", (inner,)), Op("log", (Number(10),)))):
+            text, binding = Markup("log<sub>10</sub>") + _bracketed(part(inner)), _ATOM
+        case Op("max", (inner, Op("neg", (same,)))) if inner == same:
+            text = Markup("|{}|").format(part(inner))
+        case Op("min" | "max" as joint, (left, right)) if is_condition(node):
+            binding = _BOTH if joint == "min" else _EITHER
+            text = part(left, binding) + (" and " if joint == "min" else " or ") + part(right, binding)
+        case Op("if", (test, then, _)) if is_condition(node):
+            left, relation, right = as_comparison(test, holds=then == ONE)
+            text, binding = Markup("{} {} {}").format(part(left, 1), _SIGNS.get(relation, relation), part(right, 1)), 0
+        case Op("if", (test, then, otherwise)):
+            condition = part(as_condition(test), _EITHER)
+            text, binding = Markup("{} if {}, else {}").format(part(then, 1), condition, part(otherwise)), 0
         case Op("/", (top, bottom)):
             text = Markup('<span class="e-fraction"><span>{}</span><span>{}</span></span>').format(
                 part(top), part(bottom)
@@ -79,13 +99,17 @@ def equation(step: Reaction) -> Markup:
 
 
 def _rows(model: Model) -> Iterator[tuple[str, Markup, Markup]]:
-    amounts = (*model.species, *model.pools)
+    rates = [step.rate for step in model.reactions]  # a whole rate has its row already
+    parts = {name: definition for name, definition in model.definitions.items() if definition not in rates}
+    model, amounts = briefly(replace(model, definitions=parts)), (*model.species, *model.pools)
     for number, step in enumerate(model.reactions, 1):
         yield (
             equation(step),
             symbol(f"r{number}" if len(model.reactions) > 1 else "r"),
             formula(step.rate, amounts),
         )
+    for name, definition in model.definitions.items():
+        yield "where", symbol(name), formula(definition, amounts)
     for name, pool in model.pools.items():
         charged = Markup("{}\u2009[{}]<sub>0</sub>").format(formula(pool.share, (), 2), pool.of)
         yield f"part of {pool.of}", Markup("[{}]<sub>0</sub>").format(name), charged

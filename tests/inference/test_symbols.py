@@ -129,7 +129,13 @@ def test_only_rate_constants_follow_eyring():
 
 @pytest.mark.parametrize(
     ("column", "text"),
-    [("A", "dC_A/dt = -k*C_A"), ("C_A", "A -> B ; k*A"), ("C_A", "A -> B ; k*C_A"), ("H2O2", "H₂O₂ -> O₂")],
+    [
+        ("A", "dC_A/dt = -k*C_A"),
+        ("C_A", "A -> B ; k*A"),
+        ("C_A", "A -> B ; k*C_A"),
+        ("H2O2", "H₂O₂ -> O₂"),
+        ("A", "A(g) -> B(g)"),
+    ],
 )
 def test_a_species_is_found_under_the_other_spelling(column, text):
     study = estimator.read(pd.DataFrame({"time (min)": TIMES, column: 2 * np.exp(-0.05 * TIMES) + NOISE[:6] / 100}))
@@ -145,6 +151,7 @@ def test_a_species_is_found_under_the_other_spelling(column, text):
         ("A -> B ; k*(A - A0)", "symbol-fitted", "write [A]0"),
         ("A -> B ; A/t", "symbol-fitted", "write time"),
         ("A -> B ; k*exp(-E/T)*A", "no-temperature-for-symbol", "`temperature`"),
+        ("A -> B ; k*exp(-kdt)*A", "time-in-a-name", "write kd*time"),
         ("A -> B ; k[1 - B]*A", "formula-as-name", "round brackets"),
     ],
 )

@@ -99,3 +99,9 @@ def test_a_rival_scheme_shows_what_it_adds_and_what_it_lacks():
     drawn = ElementTree.fromstring(scheme_svg(rival, Palette(()), leader))
     heads = [path.get("marker-end") for path in drawn.findall(f"{SVG}path")]
     assert heads == ["url(#shared)", "url(#shared)", "url(#own)", "url(#absent)"]
+
+
+def test_conditions_starting_values_and_definitions_are_set_as_they_were_written():
+    model = parse_model("A -> B ; if(2 < time <= 5, r, abs(r - 1))*log10([A]0), r = k*A")
+    shown = "".join(rate_laws(model).striptags().split())
+    assert shown == "A→Br=(rift>2andt≤5,else|r−1|)log10([A]0)wherer=k[A]"

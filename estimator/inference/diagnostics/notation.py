@@ -33,6 +33,8 @@ def about_the_notation(setup: Setup) -> Iterator[Finding]:
             yield warning("species-as-gas-constant")
         if "T" in exponent and "T" in law.fitted and law.reference_temperature is None:
             yield warning("no-temperature-for-symbol")
+        if len(exponent) == 1 and exponent[0] in law.fitted and exponent[0][1:].endswith("t"):
+            yield warning("time-in-a-name", name=exponent[0], meant=f"{exponent[0][:-1]}*time")
     for step in law.model.reactions:
         yield from _omitted_reactants(step, law)
     for name in law.fitted:

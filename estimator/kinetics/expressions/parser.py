@@ -30,7 +30,7 @@ from estimator.kinetics.expressions.tokens import (
     refuse,
     scan,
 )
-from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, Number, Op, walk
+from estimator.kinetics.expressions.tree import ONE, ZERO, Expr, Name, Number, Op, names, walk
 
 MAX_CHARACTERS = 2000
 MAX_TOKENS = 400
@@ -42,6 +42,7 @@ _ALWAYS_FUNCTIONS = ("exp", "log", "sqrt")  # the others are names too, where no
 _OPERANDS = ("number", "name", "word", "(", "√")
 _CLOSING = {"(": ")", "{": "}", "[": "]"}
 _SYMBOL = re.compile(r"[kKvV]\w{0,4}|\w\w?\d*|\w+_\w+|.*\W|alpha|beta|gamma|lambda|[A-Z]\w{0,3}")
+_LETTERS_FOR_FUNCTIONS = ("f", "g", "H", "u", "U", "θ", "Θ")  # the last five for a step
 _PROSE = re.compile(r"[a-z]{5,}|if|else|then|per|for|when|with|not")
 _UNIT = re.compile(r"s|sec|min|h|hr|[mµμunp]?M|[mµμun]?mol|k?J|k?cal|m?L|bar|atm|k?Pa")
 _FUNCTIONS_IN_BRIEF = "exp, ln, log10, sqrt, abs, min, max, step, if and piecewise"
@@ -158,7 +159,7 @@ class _Parser:
             self.refuse(right, "an operator such as * is missing; a name of several words goes in [ ]")
         if left.kind == "word" and right.kind == "(":
             one_argument = [token.kind for token in self.tokens[-3:-2]] == [")"]  # k(T) is no product; k(1 - X) is
-            if one_argument or (left in new and not _is_symbol(left.text)):
+            if one_argument or (left in new and (left.text in _LETTERS_FOR_FUNCTIONS or not _is_symbol(left.text))):
                 self.refuse(left, f"the functions are {_FUNCTIONS_IN_BRIEF}; for a product write {left.text}*(...)")
 
     def signed(self, depth: int) -> Expr:
@@ -175,7 +176,7 @@ class _Parser:
             return tree
         self.take()
         exponent = self.signed(depth + 1)
-        if not is_euler:
+        if not is_euler or not names(exponent):  # in e^2, e is a constant like any other
             return Op("^", (tree, exponent))
         if self.last.kind != ")" and self.at_operand():
             self.refuse(self.next, "this may be part of the exponent, so write exp(...)")

@@ -10,10 +10,12 @@ from estimator.errors import EstimatorError
 NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 FRACTION = re.compile(r"([0-9]*)([¼-¾⅐-⅞])")
 IDENTIFIER = re.compile(r"[^\W\d]\w*")
+WORD = re.compile(r"[^\W\d][\w₋∞]*['′″‡°]*")  # as k', k₋₁ and ΔH‡ are
 # A raised zero is a label, as in k⁰: nobody raises to that power.
 SUPERSCRIPT = re.compile(r"(?!⁰(?![·˙.]?[⁰¹²³⁴-⁹]))[⁺⁻]?(?:[⁰¹²³⁴-⁹]+(?:[·˙.][⁰¹²³⁴-⁹]+)?|[ⁿᵐᵃᵇᵅᵝ])")
 
-_WORD = re.compile(r"(?:(?:np|numpy|math|Math)\.(?=\w+\())?([^\W\d][\w₋∞]*['′″‡°]*)")
+_WORD = re.compile(rf"(?:(?:np|numpy|math|Math)\.(?=\w+\())?({WORD.pattern})")
+_MOST_BRACKETS = 12  # within one name; with no limit, a run of open ones would take quadratic time
 _AT_THE_START = re.compile(r"(?:_?[0₀]|_?[oₒ])(?![\w.])")
 _BEGINS_OPERAND = re.compile(r"\s*[\w(\[`]")
 _SYMBOLS = {
@@ -65,6 +67,8 @@ def bracketed(text: str, start: int) -> tuple[str, int] | None:
     depth = 0
     for position in range(start, len(text)):
         depth += (text[position] == "[") - (text[position] == "]")
+        if depth > _MOST_BRACKETS:
+            break
         if depth <= 0:
             name = text[start + 1 : position].strip()
             return (name, position + 1) if name else None
