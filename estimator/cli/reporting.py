@@ -99,7 +99,7 @@ def _ranked(comparison: "Comparison", rank: int) -> "Posterior":
 
 _FIGURES = (
     "Of the study: runs or species. Of the comparison: fit, ranking or orders. Of one model: residuals, corner, "
-    "priors, profiles, traces or left-out. Of the next run: gain or predictions."
+    "priors, profiles, traces or left-out. Of the next run: gain, predictions or samples."
 )
 
 

@@ -96,9 +96,8 @@ def _comparison(comparison: Comparison) -> Iterator[Part]:
 def _suggestion(plan: Suggestion) -> Iterator[Part]:
     yield Note(f"Suggestion of {counted(len(plan.experiments), 'run')}", "heading")
     yield Note(plan.sentence, "answer")
-    if len(plan.experiments) > 1:
-        for run in plan.experiments:
-            yield Note(f"{run.name}: {run.description}; adds {run.information_gain:.2f} bits.")
+    for sentence in (*plan.kept, *plan.remarks):
+        yield Note(sentence)
     yield tables.shrinkage_table(plan).first(_MOST_ROWS)
 
 
@@ -152,7 +151,8 @@ _SUMMARIES: dict[type, Callable[[Any], Iterator[Part]]] = {
 
 def _parts(result: Any) -> Iterator[Part]:
     """What is the result's own, then its warnings, and where to look next."""
-    for part in _SUMMARIES[type(result)](result):
+    own = list(_SUMMARIES[type(result)](result))
+    for part in own:
         if isinstance(part, Note) and not part.text:
             continue
         if not isinstance(part, Table) or part.rows:
@@ -162,7 +162,8 @@ def _parts(result: Any) -> Iterator[Part]:
             yield Note(warning, "warning")
         if len(result.warnings) > _MOST_SENTENCES:
             yield Note(f"{len(result.warnings) - _MOST_SENTENCES} more are in .warnings.", "warning")
-        if sentences := (*result.assumptions, *result.remarks):
+        said = {part.text for part in own if isinstance(part, Note)}
+        if sentences := tuple(one for one in (*result.assumptions, *result.remarks) if one not in said):
             # What a prediction assumes is part of the question that it answers.
             yield Details("Assumptions and remarks", sentences, isinstance(result, PredictedCurves | Prediction))
     yield Note(f".table(): {', '.join(TABLES[type(result)])}", "small")

@@ -18,6 +18,7 @@ from estimator.report import exports, reactor_text
 from estimator.report.exports import Rows
 
 _INTERVAL = ("median", "low", "high", "unit")
+_GAINS = ("information_gain", "model_gain", "parameter_gain")
 _NOT_NUMBERS = ("error", "unit", "grade", "determined")  # so an empty column of another name is one of NaN
 
 
@@ -70,15 +71,15 @@ def _doses(study: Study) -> Rows:
 
 
 def _planned_runs(plan: Suggestion) -> Rows:
-    """Each planned run's settings, number of samples, and expected gain in bits."""
+    """Each planned run's kind, settings, number of samples, and expected gain in bits."""
     records, units = [], plan.units
     for run in plan.experiments:
         stated = {f"initial {name}": Quantity(value, units.initial[name]) for name, value in run.initial.items()}
         stated |= {f"condition {name}": Quantity(one, units.conditions[name]) for name, one in run.conditions.items()}
         if run.temperature is not None:
             stated["temperature"] = Quantity(run.temperature, units.temperature)
-        gains = {name: getattr(run, name) for name in ("information_gain", "model_gain", "parameter_gain")}
-        records.append({"run": run.name, **_numbers(stated), "samples": len(run.times), **gains})
+        gains = {name: getattr(run, name) for name in _GAINS}
+        records.append({"run": run.name, "kind": run.kind, **_numbers(stated), "samples": len(run.times), **gains})
     return _records(records)
 
 
@@ -88,6 +89,21 @@ def _samples(plan: Suggestion) -> Rows:
     for run in plan.experiments:
         for time in run.times:
             yield run.name, time, plan.units.time
+
+
+def _planned_doses(plan: Suggestion) -> Rows:
+    """What to add during the runs, just after the sample at that time."""
+    yield "run", "time", "time_unit", "name", "value", "unit"
+    for run in plan.experiments:
+        for one in run.additions:
+            yield run.name, one.time, plan.units.time, one.name, one.value, one.unit
+
+
+def _alternatives(plan: Suggestion) -> Rows:
+    """The best run of each kind that was weighed in place of the first, with its gain in bits."""
+    yield "kind", "description", *_GAINS
+    for one in plan.alternatives:
+        yield one.kind, one.description, *(getattr(one, name) for name in _GAINS)
 
 
 def _gain(plan: Suggestion) -> Rows:
@@ -109,10 +125,13 @@ def _predictions(plan: Suggestion) -> Rows:
 
 
 def _shrinkage(plan: Suggestion) -> Rows:
-    """Each constant's interval now, and the share of its width that is expected to remain."""
-    yield "model", "name", *_INTERVAL, "remaining"
+    """Each constant's interval now, and the share of its width that is expected to remain.
+
+    Nine times in ten, no more than `remaining_high` does.
+    """
+    yield "model", "name", *_INTERVAL, "remaining", "remaining_high"
     for one in plan.shrinkage:
-        yield one.model, one.name, one.median, one.low, one.high, one.unit, one.remaining
+        yield one.model, one.name, one.median, one.low, one.high, one.unit, one.remaining, one.remaining_high
 
 
 def _ends(interval: Interval) -> tuple[Any, ...]:
@@ -206,6 +225,8 @@ TABLES: dict[type, dict[str, Callable[[Any], Rows]]] = {
     Suggestion: {
         "runs": _planned_runs,
         "samples": _samples,
+        "doses": _planned_doses,
+        "alternatives": _alternatives,
         "gain": _gain,
         "predictions": _predictions,
         "shrinkage": _shrinkage,

@@ -153,6 +153,11 @@ def _gain(plan: Suggestion, _: _Choice) -> Figure | None:
     return plan_figures.gain_figure(plan, plan.experiments[0]) if plan.experiments[0].curves else None
 
 
+def _samples(plan: Suggestion, _: _Choice) -> Figure:
+    """When each planned run is sampled and dosed."""
+    return plan_figures.samples_figure(plan)
+
+
 def _course(result: Prediction, _: _Choice) -> Figure | None:
     """The contents against time, or the outlet against space time."""
     return reactor_figures.course_figure(result, result.course, Palette(())) if result.course else None
@@ -198,7 +203,7 @@ FIGURES: dict[type, dict[str, Callable[[Any, _Choice], Figure | None]]] = {
     Fit: {"fit": _fit, "residuals": _residuals, "profiles": _profiles},
     Posterior: {"fit": _fit, **_OF_ONE_MODEL},
     Comparison: {"fit": _fit, "ranking": _ranking, "orders": _orders, **_OF_ONE_MODEL},
-    Suggestion: {"predictions": _predictions, "gain": _gain},
+    Suggestion: {"predictions": _predictions, "gain": _gain, "samples": _samples},
     Prediction: {
         "course": _course,
         "heat": _heat,

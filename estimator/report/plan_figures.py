@@ -78,6 +78,18 @@ def predictions_figure(plan: Suggestion, experiment: Experiment, palette: Palett
     return panels.figure()
 
 
+def samples_figure(plan: Suggestion) -> Figure:
+    runs = plan.experiments
+    panels = Panels(1, height=max(30 * len(runs), 80))
+    names = {"tickvals": list(range(len(runs))), "ticktext": [plain(run.name, 30) for run in runs]}
+    panels.panel(0, axis_title("time", plan.units.time), y=names | {"range": [len(runs) - 0.5, -0.5]})
+    for place, run in enumerate(runs):
+        panels.add(0, style.points(run.times, [place] * len(run.times), style.ACCENT), "sample")
+        if dosed := [one.time for one in run.additions]:
+            panels.add(0, style.points(dosed, [place - 0.25] * len(dosed), style.GREY, "triangle-down"), "addition")
+    return panels.figure()
+
+
 def _row(stage: Stage, model: str) -> Mapping[str, Any]:
     return next((row for row in stage.summary["models"] if row["model"] == model), {})
 

@@ -42,6 +42,16 @@ def test_a_summary_shows_names_letter_for_letter_and_warnings(study, comparison)
     assert f"Warning: Extrapolation: the starting {ODD_SPECIES} is 30 mM" in str(far)
 
 
+def test_a_first_plan_and_a_dosed_study_have_their_tables_and_figures():
+    plan = estimator.suggest(None, half_life="30 min", vary={"A": "1:10 mM"})
+    first = plan.table("samples").query("run == @plan.experiments[0].name")
+    assert first["time"].tolist() == list(plan.plot("samples").data[0].x) == plan.to_dict()["experiments"][0]["times"]
+    assert plan.table("runs")["initial A (mM)"].between(1, 10).all()
+    assert plan.sentence in str(plan)
+    dosed = estimator.read({"time (min)": [0, 5, 10], "A (mM)": [9, 4, 6], "added A (mM)": [None, 8, None]})
+    assert dosed.table("doses").iloc[0].tolist()[1:] == [5, "min", "added", "A", 8, "mM"]
+
+
 def test_a_large_study_stays_short_and_says_what_its_figure_leaves_out():
     study = estimator.read(pd.read_csv(io.StringIO(decay({f"well {n}": 1 + n / 96 for n in range(96)}))))
     assert "and 86 more" in str(study)
