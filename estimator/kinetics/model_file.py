@@ -14,7 +14,7 @@ from estimator.errors import EstimatorError
 from estimator.kinetics.definitions import briefly, written_out
 from estimator.kinetics.expressions.parser import write_expression
 from estimator.kinetics.expressions.tokens import at_start
-from estimator.kinetics.expressions.tree import Expr, Name, Number, names, substitute
+from estimator.kinetics.expressions.tree import ZERO, Expr, Name, Number, names, substitute
 from estimator.kinetics.hidden import check_hidden, drawn_from_pools
 from estimator.kinetics.logarithms import in_exponents
 from estimator.kinetics.model import TEMPERATURE, TIME, Gas, Model, Noise, Parameter, Pool, State
@@ -184,6 +184,8 @@ def _with_assignments(model: Model, scheme: Scheme, used: Collection[str], in_da
     for name in assigned:
         if name not in (*used, *signals, *derived):
             hint = did_you_mean(name, [*model.constants, *(other for other in in_data if other not in changing)])
+            if not changing.isdisjoint(names(scheme.definitions.get(name, ZERO))):
+                hint += f" If it is a measured column, the runs must have one called '{name}'."
             raise EstimatorError(f"'{name}' is given a value, but the model never uses it. {hint}")
     fixed = {name: Parameter(value=value) for name, value in scheme.values.items() if name in model.constants}
     model = replace(model, parameters={**model.parameters, **fixed}, derived=derived | dict(model.derived))

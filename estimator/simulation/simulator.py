@@ -1,6 +1,7 @@
 """A law and the protocols of some runs in; any expression in the species, against time, out."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from estimator.simulation.balances import batch_balances, batch_system, extent
 from estimator.simulation.initial_conditions import InitialConditions
 from estimator.solver.solve import NO_JUMPS, TOLERANCE, Schedule, last_finite, solve
 
+_MOMENT = 1e-9  # of the longest run
 ROOM_TEMPERATURE = 298.15  # stands in where only T/T0, which is then one, enters the balances
 
 
@@ -26,6 +28,7 @@ class Simulator:
     An output is an expression in the species, the parameters, `charge(...)`, `amount(...)` and `extent(...)`. `scale`
     is a typical concentration, for the solver's tolerance. For `imposed`, see `InitialConditions`. A time may be
     infinite, for the settled state; if all are, `usual` is a typical one. At an event, the outputs are those before it.
+    One that is 0/0 at time zero, as a ratio of products is, has there the value that it takes a moment later.
     """
 
     def __init__(
@@ -38,6 +41,7 @@ class Simulator:
         imposed: Collection[str] = (),
         usual: float = 1.0,
     ) -> None:
+        later = partial(Simulator, law, protocols, outputs=outputs, scale=scale, imposed=imposed, usual=usual)
         additions = Additions(law, protocols) if any(run.events for run in protocols) else None
         self._balances = balances = batch_balances(law, additions and additions.handling)
         delay = ZERO if additions else law.model.delay or ZERO
@@ -74,9 +78,16 @@ class Simulator:
         if any(run.before for run in protocols):
             self._standing = _Standing(self, protocols, imposed, max(ends) or usual)
         self._run = self.schedule.run_of_point
+        self._at_zero = np.flatnonzero((self.schedule.times == 0) & bool(law.model.observed))
+        self._build_later = partial(later, [np.array([_MOMENT * (max(ends) or usual)])] * len(protocols))
         self._per_run = [name for name in names(*outputs) if name not in (*self.system.states, TIME, TEMPERATURE)]
         along = [np.interp(moments, *log.T) for moments, log in zip(times, logs, strict=True)]
         self._per_point = {TIME: self.schedule.times, TEMPERATURE: np.concatenate(along)}
+
+    @cached_property
+    def _later(self) -> "Simulator":
+        """The same runs, read a moment after time zero."""
+        return self._build_later()
 
     def initial_conditions(self, constants: Mapping[str, Any], estimates: Mapping[str, Any]) -> dict[str, Any]:
         return self._initial_conditions({**self.conditions, **constants}, estimates)
@@ -97,10 +108,15 @@ class Simulator:
             shares=self._shares(values),
             jumps=self._jumps,
         )
-        return self._read(states, values)
+        out, zero = self._read(states, values), self._at_zero
+        undefined = np.isnan(out[..., zero]) & np.isfinite(states[..., zero]).all(axis=0)
+        if undefined.any():
+            limits = self._later(constants, estimates, tolerance)[..., self._run[zero]]
+            out[..., zero] = np.where(undefined, limits, out[..., zero])
+        return out
 
     def at_start(self, constants: Mapping[str, Any], estimates: Mapping[str, Any], tolerance: float) -> Floats:
-        """The same where every time is zero, which needs no integration."""
+        """The same where every time is zero, which needs no integration. What is 0/0 there stays NaN."""
         values, initial, _ = self._start(constants, estimates, tolerance)
         shape = np.broadcast_shapes((1, self.schedule.runs), *map(np.shape, (*initial, *constants.values())))
         return self._read(np.array([np.broadcast_to(one, shape) for one in initial])[..., self._run], values)

@@ -12,8 +12,10 @@ from estimator.data.binning import binned
 from estimator.data.readings import Readings
 from estimator.data.study import Flags, Floats, Study
 from estimator.errors import EstimatorError
+from estimator.kinetics.expressions.tree import ONE
 from estimator.kinetics.law import bind
 from estimator.kinetics.model import Model
+from estimator.simulation.simulator import Simulator
 from estimator.solver.solve import TOLERANCE
 from estimator.statistics import calibration
 from estimator.statistics.independent_readings import independent_readings, tied_starts
@@ -83,8 +85,7 @@ class Problem:
     def on(self, readings: Readings) -> "Problem":
         """The same coordinates and prior, for other readings of the same runs."""
         other = copy(self)
-        for cached in ("binned", "arbitrary_predictions"):
-            vars(other).pop(cached, None)
+        vars(other).pop("binned", None)
         other.readings, other.observation = readings, observation_of(self.law, readings, self.scales.concentration)
         return other
 
@@ -147,21 +148,23 @@ class Problem:
             predicted[part] = self.observation(*self.inputs(self.parameters.values_by_name(points[part])), tolerance)
         return predicted
 
-    @cached_property
-    def arbitrary_predictions(self) -> Floats:
-        """At a few unrelated sets of constants, to tell what depends on none."""
+    @property
+    def arbitrary_points(self) -> Floats:
+        """A few unrelated sets of constants, to tell what depends on none."""
         levels = np.array([[0.5], [0.4], [0.65]]) + 0.1 * np.sin(np.arange(len(self.parameters)))
-        return self.predict(self.parameters.prior.quantiles(levels), 1e-3)
+        return self.parameters.prior.quantiles(levels)
 
     @property
     def undefined_at_start(self) -> list[int]:
         """The time-zero readings of a formula that has no value until something has formed, as a ratio of products."""
-        at_start = self.readings.time <= 0
-        if not at_start.any() or not self.law.model.observed:
+        readings, observed = self.readings, self.law.model.observed
+        formulas = [self.law.signals[name] if name in observed else ONE for name in readings.columns]
+        if not (readings.time <= 0).any() or not observed:
             return []
-        known = np.isfinite(self.arbitrary_predictions)
-        solved = known[:, ~at_start].all(axis=1)
-        return np.flatnonzero(at_start & solved.any() & ~known[solved].any(axis=0)).tolist()
+        simulator = Simulator(self.law, self.runs, [np.zeros(1)] * len(self.runs), formulas, usual=self.duration)
+        starts = simulator.at_start(*self.inputs(self.parameters.values_by_name(self.arbitrary_points)), 1e-3)
+        undefined = np.isfinite(starts).sum(axis=1) == 0
+        return np.flatnonzero((readings.time <= 0) & undefined[readings.column, readings.run]).tolist()
 
     def predict_optimum(self, point: Floats) -> Floats:
         """The predictions (1, readings) at a point that a search has reached.

@@ -173,6 +173,10 @@ def test_a_ratio_that_is_undefined_at_time_zero_is_fitted_without_that_reading()
     fit = estimator.fit(study, ["A + B -> C", "C + B -> D", "y = C/(C + 2 D)"], noise="constant")
     assert fit.values == pytest.approx({"k1": 0.2, "k2": 0.08}, rel=0.01)
     assert texts(fit, "undefined-at-start") and not texts(fit, "starts-not-counted")
+    again = estimator.simulate(
+        fit.to_dict()["model_file"], fit.values, initial={"A": 1, "B": 1.6}, times=[0, *TIMES], sd=0
+    )
+    assert again.runs[0].column("y").values == pytest.approx(table["y"].to_numpy(), abs=1e-4)
 
 
 def test_a_system_with_pieces_and_a_switch_matches_scipy():

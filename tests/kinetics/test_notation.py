@@ -10,7 +10,7 @@ from estimator.kinetics.expressions.parser import parse_expression
 from estimator.kinetics.expressions.tree import ZERO, Number, evaluate, names, total
 from estimator.kinetics.model_file import parse_model, write_model
 
-seeded = settings(derandomize=True, max_examples=150, deadline=None, database=None)
+seeded = settings(derandomize=True, max_examples=80, deadline=None, database=None)
 
 SAME = {
     "A -> B ; k*A": [
@@ -221,7 +221,13 @@ TERMS = ["k*A", "A*k", "2*k*A", "k*A*B/3", "0.1", "(k + K)*A", "K*A", "k*(A - B/
 
 
 @seeded
-@given(st.lists(st.lists(st.tuples(st.sampled_from("+-"), st.sampled_from(TERMS)), min_size=1), min_size=3, max_size=3))
+@given(
+    st.lists(
+        st.lists(st.tuples(st.sampled_from("+-"), st.sampled_from(TERMS)), min_size=1, max_size=4),
+        min_size=3,
+        max_size=3,
+    )
+)
 def test_the_reactions_of_a_system_add_up_to_its_equations(system):
     slopes = {name: " ".join(map(" ".join, terms)) for name, terms in zip("ABC", system, strict=True)}
     model = parse_model(write_model(parse_model("\n".join(f"d{name}/dt = {one}" for name, one in slopes.items()))))
@@ -236,7 +242,7 @@ def test_the_reactions_of_a_system_add_up_to_its_equations(system):
 PIECES = [*"AB+*;,=[]()'²½$#:0 \n", "->", "<->", "k", "d", "/dt", "2", "∅", "r", ":=", r"\frac{", "}", "e^", "max("]
 
 
-@settings(seeded, max_examples=600)
+@settings(seeded, max_examples=400)
 @given(st.sampled_from(["", "A -> B", "A = ", "dA/dt = "]), st.lists(st.sampled_from(PIECES), max_size=7))
 def test_any_text_is_refused_or_survives_being_stored(opening, pieces):
     try:

@@ -45,7 +45,11 @@ def about_the_notation(setup: Setup) -> Iterator[Finding]:
 def _omitted_reactants(step: Reaction, law: Law) -> Iterator[Finding]:
     """A rate is the whole rate, and many take the place after the semicolon for that of the rate constant."""
     model, used = law.model, names(step.rate)
-    if not step.reactants or not used or not {*model.species, *model.hidden, *model.pressures}.isdisjoint(used):
+    if (
+        not step.reactants
+        or not used
+        or not {*model.species, *model.hidden, *model.pressures, *model.charges}.isdisjoint(used)
+    ):
         return
     rate, reactants = write_expression(step.rate), list(step.sources)
     factors = "*".join(map(write_name, reactants))

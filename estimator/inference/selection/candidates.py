@@ -142,7 +142,7 @@ def _repeats_of_exact_starts(problem: Problem) -> set[int]:
     readings = problem.readings
     if not (readings.time <= 0).any():
         return set()
-    predicted = problem.arbitrary_predictions
+    predicted = problem.predict(problem.arbitrary_points, 1e-3)
     rounding = 1e-9 * np.abs(readings.value) + 1e-12 * readings.scales[readings.column]
     same = (np.abs(predicted - readings.value) <= rounding).all(axis=0)
     return set(np.flatnonzero((readings.time <= 0) & same & ~readings.below_limit).tolist())
