@@ -4,8 +4,9 @@ Threads are used, as the compiled kernels release the interpreter's lock and not
 """
 
 import os
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_THREADS = 4  # more only wait for the lock
-_inside: ContextVar[bool] = ContextVar("inside", default=False)
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)  # None outside a piece
 
 
 def cores() -> int:
@@ -23,15 +24,24 @@ def cores() -> int:
 
 def in_parallel(function: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool = True) -> list[Result]:
     """The results in order. Small pieces are mostly interpreted, and are not `worthwhile`."""
-    if not worthwhile or _inside.get() or min(len(items), cores()) < 2:
+    if not worthwhile or _abandoned.get() is not None or min(len(items), cores()) < 2:
         return [function(item) for item in items]
+    abandoned = threading.Event()
 
     def run(item: Item) -> Result:
-        _inside.set(True)
+        _abandoned.set(abandoned)
         return function(item)
 
     pool = ThreadPoolExecutor(cores())
     try:
         return [future.result() for future in [pool.submit(copy_context().run, run, item) for item in items]]
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """End a piece that nobody waits for any more. Ctrl-C reaches the main thread alone."""
+    abandoned = _abandoned.get()
+    if abandoned is not None and abandoned.is_set():
+        raise CancelledError

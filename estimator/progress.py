@@ -1,5 +1,6 @@
 """Long work says what it is doing here; whoever started the work decides how to show that."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -26,6 +27,14 @@ def say(message: str) -> None:
     """Tell the listener, if there is one. A listener cancels the work by raising."""
     if listener := _listener.get():
         listener(_subject.get() + message)
+
+
+def insist(message: str) -> None:
+    """Say what the user must hear even with no listener, such as why nothing seems to happen."""
+    if is_heard():
+        say(message)
+    else:
+        logging.getLogger("estimator").warning(message)
 
 
 def is_heard() -> bool:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.data.study import Flags, Floats, Ints
-from estimator.solver.compilation import aligned, announce_compilation, cached
+from estimator.solver.compilation import aligned, cached
 from estimator.solver.interpreter import compiled, exp_in_place, log_in_place
 from estimator.solver.lanes import WIDTH, broadcast, get, larger, put
 
@@ -80,7 +80,6 @@ def kalman_filter(
     given = [np.require(array, float, ["C", "W"]) for array in (vectors, slopes, sd, *prior, *drift)]
     ends = np.cumsum([_ROWS, count, states, states, states**2, count * states, count**2, states])
     work = np.split(aligned(ends[-1]), ends[:-1])
-    announce_compilation(_filter, "the error model", 5)
     _filter(*vars(sequence).values(), *given, *results, *work)
     return Filtered(*results)
 
@@ -176,7 +175,7 @@ def _gather(source: Floats, first: int, reading: int, target: Floats, offset: in
             target[offset + index, lane] = source[min(first + lane, len(source) - 1), index, reading]
 
 
-@cached
+@cached("the error model", seconds=5)
 def _filter(
     edges: Ints,
     gaps: Floats,

@@ -140,7 +140,7 @@ def _prepare(size: int, tolerance: float, atol_factors: Floats, registers: Float
     put(clock, STEP, smaller(wanted, get(clock, END) - get(clock, NOW)))
 
 
-@cached
+@cached("the solver", seconds=10)
 def integrate(
     stiff: bool,
     tolerance: float,

@@ -10,7 +10,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 32
@@ -90,8 +89,9 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 def _llvm(name: str) -> Callable[[Any, Any], Any]:
     def emit(builder: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [vector])
+        module, symbol = builder.module, f"llvm.{name}.v{WIDTH}f64"
+        function = module.globals.get(symbol) or ir.Function(module, ir.FunctionType(_DOUBLES, [_DOUBLES]), symbol)
+        return builder.call(function, [vector])
 
     return emit
 

@@ -9,7 +9,7 @@ import numpy as np
 from estimator.data.study import Floats, Ints
 from estimator.solver import kernel
 from estimator.solver.breaks import breaks_of
-from estimator.solver.compilation import aligned, announce_compilation
+from estimator.solver.compilation import aligned
 from estimator.solver.lanes import WIDTH
 from estimator.solver.steppers import CLOCK_ROWS, MATRIX
 from estimator.solver.system import System
@@ -162,7 +162,6 @@ def solve(
         *(rows[CLOCK_ROWS : CLOCK_ROWS + tapes.registers], rows[CLOCK_ROWS + tapes.registers :], rows[:CLOCK_ROWS]),
         *(np.zeros((WIDTH, 5), dtype=np.int64), np.full((WIDTH, 2), schedule.log_offsets[:2]), out),
     )
-    announce_compilation(kernel.integrate, "the solver", 10)
     if stiff or kernel.integrate(False, float(tolerance), max_steps // _EXPLICIT_PART, *arguments):
         kernel.integrate(True, float(tolerance), max_steps, *arguments)
     return out

@@ -123,11 +123,23 @@ def _run(
 ) -> tuple[Floats, Floats]:
     walkers, size = initial.shape
     move = MixtureMoves(proposal, local, steps, initial, rng)
-    sampler = emcee.EnsembleSampler(walkers, size, target.log_density, moves=move, vectorize=True)
+    raised: list[BaseException] = []
+
+    def log_density(points: Floats) -> Floats:
+        """emcee prints every walker and a traceback for whatever passes through it, even Ctrl-C."""
+        try:
+            return target.log_density(points)
+        except BaseException as error:
+            raised.append(error)
+            return np.full(len(points), -np.inf)
+
+    sampler = emcee.EnsembleSampler(walkers, size, log_density, moves=move, vectorize=True)
     state = emcee.State(initial.copy(), random_state=np.random.RandomState(rng.integers(2**32)).get_state())
     positions, densities = np.empty((steps, walkers, size)), np.empty((steps, walkers))
     with np.errstate(invalid="ignore"):
         for step, now in enumerate(sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)):
+            if raised:
+                raise raised[0]
             positions[step], densities[step] = now.coords, now.log_prob
     return positions, densities
 
