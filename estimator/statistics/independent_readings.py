@@ -19,10 +19,12 @@ def independent_readings(
     study: Study, law: Law, columns: tuple[str, ...], screened: tuple[str, ...]
 ) -> tuple[Readings, Ties]:
     """The readings, whose runs state the charges that balances imply; and the starts that follow an estimated one."""
-    measured = interpret(study).computed_among(screened).measured.runs
+    found = interpret(study)
+    measured = found.computed_among(screened).measured.runs
     kept = [index for index, run in enumerate(measured) if any(s.name in columns and len(s.values) for s in run.series)]
     readings = Readings.of([measured[index] for index in kept], columns)
-    if not screened or not (computed := interpret(study).computed).balances:
+    computed = found.computed if screened and not found.is_too_wide else found.computed_among(screened)
+    if not computed.balances:
         return replace(readings, runs=tuple(study.runs[index] for index in kept)), {}
     direct = [name for name in law.model.species if law.reads(name)]
     runs = computed.charged_runs([name for name in direct if name not in law.model.initial])

@@ -12,6 +12,10 @@ from estimator.data.interpretation.rate_roles import rate_roles
 from estimator.data.interpretation.roles import Roles, infer_roles
 from estimator.data.interpretation.trends import with_finite_times
 from estimator.data.study import Study, is_rate
+from estimator.errors import EstimatorError
+
+# Columns that are examined together, each against the others. A model has far fewer species: more are a spectrum.
+MOST_COLUMNS = 500
 
 
 class Interpretation:
@@ -34,8 +38,18 @@ class Interpretation:
     def computed(self) -> Computed:
         return self.computed_among(tuple(self.outline.columns))
 
+    @property
+    def is_too_wide(self) -> bool:
+        """Whether only the columns that a model names can be examined."""
+        return len(self.outline.columns) > MOST_COLUMNS
+
     @cached_property
     def roles(self) -> Roles:
+        if self.is_too_wide:
+            raise EstimatorError(
+                f"The study has {len(self.outline.columns):,} measured columns, and the catalogue's laws take "
+                f"{MOST_COLUMNS} at most. Ingest only those that follow a species, or name them in a model of your own."
+            )
         runs = tuple(run for run in self._study.runs if run.is_timed)
         if len(runs) < len(self._study.runs):
             return rate_roles(self._study, interpret(replace(self._study, runs=runs)).roles if runs else None)

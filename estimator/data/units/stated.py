@@ -16,7 +16,8 @@ def with_stated_amounts(study: Study) -> Study:
 
 def constant_columns(study: Study) -> list[str]:
     """The columns that state an amount and measure nothing."""
-    constant = [name for name in study.columns if _is_constant(study, name)]
+    varying = {one.name for run in study.runs for one in run.series if (one.values != one.values[:1]).any()}
+    constant = [name for name in study.columns if name not in varying and _is_constant(study, name)]
     return constant if len(constant) < len(study.columns) else []
 
 

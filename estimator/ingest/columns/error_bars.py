@@ -1,8 +1,9 @@
 """Columns that are named after another and say how well that one is known, such as `yerr`, `dA` and `A_var`."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -25,13 +26,25 @@ def with_error_bars(numbers: list[Numbers], time: str, context: Context, spared:
     `time` is that column's name. The columns in the `spared` places are known to hold readings.
     """
     measured, weights = measured_among(numbers), []
-    for one in (one for one in measured if not one.column.declared and one.column.index not in spared):
-        others = [other for other in measured_among(numbers) if other is not one and other not in weights]
-        if not others or (one.values < 0).any():
+    by_stem: dict[str, list[int]] = {}
+    for place, one in enumerate(measured):
+        by_stem.setdefault(_plain(one.column.name), []).append(place)
+
+    def others_at(places: Iterable[int], one: Numbers) -> Iterator[Numbers]:
+        found = (measured[place] for place in places)
+        return (other for other in found if other is not one and other.column.role != "sd" and other not in weights)
+
+    for place, one in enumerate(measured):
+        if one.column.declared or one.column.index in spared or (one.values < 0).any():
             continue
-        left = [other for other in others if other.column.index < one.column.index][-1:] or others[:1]
+        left = next(others_at(chain(reversed(range(place)), range(place, len(measured))), one), None)
+        if left is None:
+            continue
+        plain = _plain(one.column.name)
+        ends = {end for cut in range(len(plain) + 1) for end in (plain[:cut], plain[cut:])}
+        others = others_at(sorted(at for end in ends for at in by_stem.get(end, ())), one)
         # Plotting programs call the time x and the readings y, whatever their headers are.
-        owners: dict[str, Numbers | None] = {"": left[0], "y": left[0], "x": None, "t": None, time: None}
+        owners: dict[str, Numbers | None] = {"": left, "y": left, "x": None, "t": None, time: None}
         owners |= {other.column.name: other for other in others}
         for name, owner in owners.items():
             affix, column = _affix(one.column.name, name), one.column
@@ -48,10 +61,13 @@ def with_error_bars(numbers: list[Numbers], time: str, context: Context, spared:
     return [one for one in numbers if one not in weights]
 
 
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_.()\[\]-]", "", name)
+
+
 def _affix(name: str, stem: str) -> str:
     """What is left of a name without a stem at either end; empty if it has no such stem."""
-    plain = re.sub(r"[\s_.()\[\]-]", "", name)
-    stem = re.sub(r"[\s_.()\[\]-]", "", stem)
+    plain, stem = _plain(name), _plain(stem)
     if plain.startswith(stem):
         return plain.removeprefix(stem)
     return plain.removesuffix(stem) if plain.endswith(stem) else ""

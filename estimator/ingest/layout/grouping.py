@@ -145,9 +145,10 @@ def group_rows(
             context.note(
                 grid.name, f"'{column.text}' is taken to name the runs; --ignore or --run-column overrides that."
             )
+    measured = len(measured_among(numbers))
     for one in numbers:
         if one.column.role != "sd" and not constant_within(one.values, runs.codes):
-            levels = _levels(one, runs, times, species, named, len(measured_among(numbers)))
+            levels = _levels(one, runs, times, species, named, measured)
             if levels:
                 runs = _joined(runs, levels)
                 context.note(grid.name, f"each value of '{one.column.text}' is taken as a run of its own.")
