@@ -55,6 +55,18 @@ def test_dask_is_optional_and_cannot_reach_the_database():
         assert not set(service["networks"]) & set(SERVICES["database"]["networks"])
 
 
+def test_the_documented_upgrade_rebuilds_and_stops_every_service():
+    recipe = (ROOT / "docs/deployment.md").read_text(encoding="utf-8").partition("To upgrade")[2].split("```")[1]
+
+    def reached(verb):
+        (line,) = (line for line in recipe.splitlines() if verb in line.split())
+        named = re.findall(r"--profile (\w+)", line)
+        return {name for name, one in SERVICES.items() if "profiles" not in one or {*one["profiles"]} & {*named}}
+
+    assert reached("build") == set(SERVICES)
+    assert reached("down") >= {name for name, service in SERVICES.items() if "restart" in service}
+
+
 def test_no_password_is_built_in():
     settings = [pair for service in SERVICES.values() for pair in service.get("environment", {}).items()]
     assert {value.split("?")[0] for name, value in settings if "PASSWORD" in name} == {"${POSTGRES_PASSWORD:"}

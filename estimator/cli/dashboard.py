@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
@@ -17,11 +18,8 @@ SETTINGS = {
     "client.showErrorDetails": "none",
     "client.showErrorLinks": "false",
     "client.toolbarMode": "viewer",
-    "global.developmentMode": "false",
-    "logger.hideWelcomeMessage": "true",
     "logger.level": "warning",
     "runner.magicEnabled": "false",
-    "runner.postScriptGC": "false",  # a full collection after every click costs more than drawing the page
     "server.baseUrlPath": "",
     "server.enableAgentApi": "false",
     "server.enableCORS": "true",
@@ -33,6 +31,12 @@ SETTINGS = {
     "theme.paddingTop": "0rem",
     "theme.light.primaryColor": "#0072B2",
     "theme.dark.primaryColor": "#2B8CCB",
+}
+# Streamlit does not document these, and nothing depends on them: each is given only to a release that knows it.
+UNDOCUMENTED = {
+    "global.developmentMode": "false",
+    "logger.hideWelcomeMessage": "true",
+    "runner.postScriptGC": "false",  # a full collection after every click costs more than drawing the page
 }
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -64,14 +68,31 @@ def dashboard(
     if db:
         os.environ["ESTIMATOR_DB"] = db
 
-    from streamlit import net_util
     from streamlit.web import cli
 
-    # Offered a foreign Origin, Streamlit would ask a public service for this machine's address to compare it with.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
+    _forbid_address_lookups()
+    known = {flag for option in cli.main_run.params for flag in option.opts}
+    flags = streamlit_flags(address, port, allow_host or ())
+    flags += [f"--{name}={value}" for name, value in UNDOCUMENTED.items() if f"--{name}" in known]
     threading.Thread(target=_announce, args=(_EVERYWHERE.get(address, address), port), daemon=True).start()
     script = str(files("estimator.dashboards") / "app.py")
-    cli.main(["run", script, *streamlit_flags(address, port, allow_host or ())], "streamlit", standalone_mode=False)
+    cli.main(["run", script, *flags], "streamlit", standalone_mode=False)
+
+
+def _forbid_address_lookups() -> None:
+    """Offered a foreign Origin, Streamlit asks a public service for this machine's address. No option prevents it."""
+    import streamlit
+
+    lookups = ("get_external_ip", "get_internal_ip")
+    try:
+        module = import_module("streamlit.net_util")
+    except ImportError:
+        module = None
+    if not all(hasattr(module, name) for name in lookups):
+        warn(f"Streamlit {streamlit.__version__} may ask a public service for this machine's address.")
+    for name in lookups:
+        if hasattr(module, name):
+            setattr(module, name, lambda: None)
 
 
 def streamlit_flags(address: str, port: int, names: Sequence[str]) -> list[str]:

@@ -60,6 +60,15 @@ def test_it_is_private_by_default_and_keeps_the_database_off_the_command_line(cl
     assert "Warning" not in outcome.err
 
 
+def test_it_starts_without_the_undocumented_parts_of_streamlit(cli, launched, free_port, monkeypatch):
+    monkeypatch.setitem(dashboard.UNDOCUMENTED, "logger.gone", "true")
+    monkeypatch.delattr("streamlit.net_util.get_external_ip")
+    assert "may ask a public service" in cli("dashboard", "--port", free_port).err
+    assert [flag for flag in launched if flag.startswith(("--logger.gone", "--logger.hide"))] == [
+        "--logger.hideWelcomeMessage=true"
+    ]
+
+
 def test_another_address_comes_with_a_warning_and_answers_to_numbers_but_not_to_any_name(cli, launched, monkeypatch):
     from streamlit.web.server.starlette import starlette_websocket
 
