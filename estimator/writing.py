@@ -71,8 +71,8 @@ def drafting(path: Path, *, replace: bool = False, mode: int = 0o666) -> Iterato
         if target.exists():
             with suppress(OSError):  # not every file system has modes
                 shutil.copymode(target, draft)
-        yield draft
         with draft.open("r+b") as stream:
+            yield draft
             os.fsync(stream.fileno())  # a network drive may report a full disk no sooner
         if replace:
             draft.replace(target)
@@ -81,8 +81,13 @@ def drafting(path: Path, *, replace: bool = False, mode: int = 0o666) -> Iterato
 
 
 def cannot_write(what: object, error: OSError) -> EstimatorError:
-    remedy = "Free some space, or write to another disk." if error.errno in _NO_ROOM else "Check the path."
-    return EstimatorError(f"Cannot write {what}: {error.strerror or error}. {remedy}")
+    if error.errno in _NO_ROOM:
+        return no_room(what, error.strerror)
+    return EstimatorError(f"Cannot write {what}: {error.strerror or error}. Check the path.")
+
+
+def no_room(what: object, cause: object) -> EstimatorError:
+    return EstimatorError(f"Cannot write {what}: {cause}. Free some space, or write to another disk.")
 
 
 @contextmanager

@@ -29,6 +29,7 @@ from estimator.cli.common import Db, show, tell
 from estimator.errors import EstimatorError
 
 _STANDARD_OUTPUT = 1
+_INTERRUPTED = 130  # the exit status after Ctrl-C, as shells and Typer have it
 
 # In the order of `estimator --help`. A command takes the name of its function.
 COMMANDS: list[Callable[..., None]] = [
@@ -88,7 +89,13 @@ app.add_typer(
     name="model",
 )
 app.add_typer(
-    _group("Back up, upgrade or copy the database.", backup=upkeep.backup, upgrade=upkeep.upgrade, copy=upkeep.copy),
+    _group(
+        "Check, back up, upgrade or copy the database.",
+        check=upkeep.check,
+        backup=upkeep.backup,
+        upgrade=upkeep.upgrade,
+        copy=upkeep.copy,
+    ),
     name="db",
 )
 
@@ -114,8 +121,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         status = 1
-    except typer.Abort:
-        status = _fail("Cancelled; nothing was changed.")
+    except KeyboardInterrupt:
+        status = _INTERRUPTED
+    except typer.Abort as error:  # Typer takes any EOFError for the end of the user's input
+        cause = error.__cause__
+        status = _fail(f"A file ended too early: {cause}." if cause else "Cancelled; nothing was changed.")
     except typer.TyperException as error:
         context = getattr(error, "ctx", None)
         usage = f"{context.command_path if context else 'estimator'} --help"
@@ -126,6 +136,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         status = _fail(f"{error.strerror}: {error.filename}" if error.filename else f"{error.strerror or error}.")
     except MemoryError:
         status = _fail("Out of memory. Close other programs, or use fewer runs or readings.")
+    if status == _INTERRUPTED:
+        tell("Interrupted.")
     _discard_output()
     sys.exit(status or 0)
 

@@ -90,7 +90,10 @@ def confirm(question: str, yes: bool) -> None:
 
 def local_time(stored: str) -> str:
     """A time from the store, on the user's clock."""
-    return f"{datetime.fromisoformat(stored).astimezone():%Y-%m-%d %H:%M}"
+    try:
+        return f"{datetime.fromisoformat(stored).astimezone():%Y-%m-%d %H:%M}"
+    except (ValueError, OverflowError):  # damaged
+        return stored
 
 
 def show_json(value: Any) -> None:

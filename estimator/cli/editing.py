@@ -97,14 +97,15 @@ def delete(
     from estimator.store.runs import get_run
     from estimator.wording import counted
     from estimator.workflows import editing
-    from estimator.workflows.studies import load_study
+    from estimator.workflows.studies import count_runs, load_study
 
-    stored = load_study(db, study)
     if run is None:
-        contents = f"{counted(len(stored.runs), 'run')}, original files, models, results and history"
-        confirm(f"Delete study '{stored.name}' with its {contents}? This cannot be undone.", yes)
+        name, runs = count_runs(db, study)
+        contents = f"{counted(runs, 'run')}, original files, models, results and history"
+        confirm(f"Delete study '{name}' with its {contents}? This cannot be undone.", yes)
         _report(editing.delete_study(db, study))
     else:
+        stored = load_study(db, study)
         confirm(f"Delete run '{get_run(stored, run).name}' from study '{stored.name}'?", yes)
         _report(editing.delete_run(db, study, run))
 

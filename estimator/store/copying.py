@@ -1,17 +1,19 @@
 """Copying a whole database."""
 
-import os
+from collections.abc import Sequence
 from pathlib import Path
 
-from sqlalchemy import Connection, Table, func, select
+from sqlalchemy import URL, Connection, Table, func, select
 
 from estimator import progress
 from estimator.errors import EstimatorError
 from estimator.store import tables
 from estimator.store.database import peek, transaction
-from estimator.store.engines import begin
-from estimator.store.location import file_of, locate, shown
-from estimator.store.sqlite_files import copy_file
+from estimator.store.engines import AFTER_DAMAGE, Unusable
+from estimator.store.examination import examine, examine_copy
+from estimator.store.location import file_of, locate, no_database, shown
+from estimator.store.sqlite_files import copying_file
+from estimator.writing import check_writable, drafting, no_room
 
 
 def copy_database(source: str | None, target: str) -> int:
@@ -21,7 +23,8 @@ def copy_database(source: str | None, target: str) -> int:
         raise EstimatorError("The source and the target are the same database. Name another target.")
     with peek(source) as original:
         if original is None:
-            raise EstimatorError(f"There is no database at {shown(source_url)}. Check the path or URL.")
+            raise no_database(source_url)
+        _refuse_damage(source_url, examine(original).faults, "copied")
         with transaction(target, write=True) as copy:
             if _count_studies(copy):
                 raise EstimatorError(f"{shown(target_url)} already holds studies. Copy into a new database.")
@@ -32,28 +35,32 @@ def copy_database(source: str | None, target: str) -> int:
 
 
 def back_up(db: str | None, target: Path) -> None:
-    """Write the database to a new SQLite file. A SQLite source is copied as it is, whatever its release."""
+    """Write a sound database to a new SQLite file. A SQLite source is copied as it is, whatever its release."""
     url = locate(db)
     source = file_of(url)
-    if target.exists():
-        raise EstimatorError(f"{target} already exists. Name a new file for the backup.")
-    if not target.parent.is_dir():
-        raise EstimatorError(f"There is no folder {target.parent}. Create it, or name another file for the backup.")
-    if not os.access(target.parent, os.W_OK):
-        raise EstimatorError(f"You may not write to the folder {target.parent}. Name another file for the backup.")
+    check_writable(target)
     if source is None:
-        partial = target.absolute().with_name(f"{target.name}.partial")
+        _back_up_server(db, target)
+        return
+    if not source.is_file():
+        raise no_database(url)
+    with copying_file(url, target) as copy:
+        _refuse_damage(url, examine_copy(copy, url).faults, "backed up")
+
+
+def _back_up_server(db: str | None, target: Path) -> None:
+    with drafting(target.absolute()) as draft:
         try:
-            partial.unlink(missing_ok=True)
-            copy_database(db, str(partial))
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    elif source.is_file():
-        with begin(url, write=False):  # puts SQLite's errors into words
-            copy_file(source, target)
-    else:
-        raise EstimatorError(f"There is no database at {source}. Check the path.")
+            copy_database(db, str(draft))
+        except Unusable as error:
+            if file_of(error.url):
+                raise no_room(target, error.cause) from None
+            raise
+
+
+def _refuse_damage(url: URL, faults: Sequence[str], done: str) -> None:
+    if faults:
+        raise EstimatorError(f"The database {shown(url)} is damaged, so it was not {done}. {faults[0]} {AFTER_DAMAGE}")
 
 
 def _copy_rows(original: Connection, copy: Connection, table: Table) -> None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, func, select
 
-from estimator.errors import EstimatorError
 from estimator.store import history, names, tables
+from estimator.store.checksums import Damage
 from estimator.store.records import Origin
 
 
@@ -41,6 +41,8 @@ def list_files(connection: Connection, study_id: str) -> list[FileEntry]:
     runs: dict[Origin, list[str]] = {}
     for run, *origin in rows:
         runs.setdefault(Origin(*origin), []).extend([run] if run else [])
+    if any(origin.sha256 not in sizes for origin in runs):
+        raise Damage("an original file is missing")
     return [FileEntry(origin, sizes[origin.sha256], tuple(current)) for origin, current in runs.items()]
 
 
@@ -48,6 +50,6 @@ def read_file(connection: Connection, study_id: str, sha256: str) -> bytes:
     """The bytes that have this hash, checked against it."""
     table = tables.files
     content = connection.scalar(select(table.c.content).where(table.c.study_id == study_id, table.c.sha256 == sha256))
-    if content is None or hashlib.sha256(content).hexdigest() != sha256:
-        raise EstimatorError(f"The stored file {sha256[:12]} is missing or damaged. Get it from a backup.")
+    if not isinstance(content, bytes) or hashlib.sha256(content).hexdigest() != sha256:
+        raise Damage(f"the original file {sha256[:12]} is missing or does not match its hash")
     return content

@@ -53,3 +53,7 @@ def file_of(url: URL) -> Path | None:
 def shown(url: URL) -> str:
     """The database's name for messages. The query is left out, as it too can hold a password."""
     return str(file_of(url) or url.set(drivername="postgresql", query={}).render_as_string(hide_password=True))
+
+
+def no_database(url: URL) -> EstimatorError:
+    return EstimatorError(f"There is no database at {shown(url)}. Check the path or URL.")

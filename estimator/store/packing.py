@@ -2,7 +2,8 @@
 
 A run's readings are one block of bytes, not a row each. That is many times faster, and it keeps every bit of every
 number, where SQLite would turn NaN into NULL. The block holds, as little-endian doubles, the times, values, standard
-deviations and below-limit flags of each column in turn, and last those of a temperature log.
+deviations and below-limit flags of each column in turn, and last those of a temperature log. Since release
+0.2.0 the layout holds its checksum.
 """
 
 from collections.abc import Mapping
@@ -13,6 +14,7 @@ import numpy as np
 
 from estimator.data.calibration import Calibration, CalibrationError
 from estimator.data.study import Event, Quantity, Run, Series, Standing
+from estimator.store.checksums import Damage, checksum
 from estimator.store.records import Correction, Exclusion, StoredRun
 
 Json = dict[str, Any]
@@ -40,11 +42,14 @@ def pack_run(run: Run) -> tuple[Json, bytes]:
     if run.symbols:
         layout["symbols"] = dict(run.symbols)
     blocks = (np.array([series.times, series.values, series.sd, series.below_limit], "<f8") for series in columns)
-    return layout, b"".join(block.tobytes() for block in blocks)
+    numbers = b"".join(block.tobytes() for block in blocks)
+    return layout | {"numbers": checksum(numbers)}, numbers
 
 
 def unpack_run(name: str, layout: Json, numbers: bytes) -> Run:
     """The run that `pack_run` was given."""
+    if "numbers" in layout and layout["numbers"] != checksum(numbers):
+        raise Damage(f"the readings of run '{name}' do not match their checksum")
     rest = np.frombuffer(numbers, "<f8").astype(float)
     columns = []
     for column, unit, size in layout["columns"]:

@@ -8,6 +8,7 @@ from sqlalchemy import Column, Connection, Select, func, select
 
 from estimator.errors import EstimatorError
 from estimator.store import history, packing, studies, tables
+from estimator.store.checksums import Damage
 from estimator.store.provenance import code_version
 from estimator.store.records import StoredStudy
 
@@ -116,8 +117,16 @@ def load_state(connection: Connection, result: StoredResult) -> bytes:
 
 def load_snapshot(connection: Connection, result: StoredResult) -> StoredStudy:
     """The study as the result saw it."""
+    name, states = read_snapshot(connection, result)
+    return studies.assemble(connection, result.study_id, name, states, result.fingerprint)
+
+
+def read_snapshot(connection: Connection, result: StoredResult) -> tuple[str, list[dict[str, Any]]]:
+    """The study's name, and the states of its runs."""
     snapshot = _fetch(connection, result, _table.c.snapshot)
-    return studies.assemble(connection, result.study_id, snapshot["name"], snapshot["runs"])
+    if not {"name", "runs"} <= snapshot.keys():
+        raise Damage(f"result {result.number} no longer says which data it used")
+    return snapshot["name"], snapshot["runs"]
 
 
 _out_of_date = (_table.c.fingerprint != tables.studies.c.fingerprint) | (_table.c.package_version != code_version())

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
+from typing import Any
 
 from sqlalchemy import Connection, bindparam
 
@@ -33,7 +34,13 @@ def add_runs(
         StoredRun(places.get(run.name) or next(new_places), run.name, version, run, origins[run.name])
         for version, run in enumerate(runs, first_version)
     ]
-    connection.execute(tables.versions.insert(), [_version_row(stored.id, run) for run in added])
+    rows = [_version_row(stored.id, run) for run in added]
+    connection.execute(tables.versions.insert(), rows)
+    # The fingerprint is checked on reading, so it is taken of what will be read.
+    added = [
+        replace(run, given=packing.unpack_run(run.name, row["layout"], row["numbers"]))
+        for run, row in zip(added, rows, strict=True)
+    ]
     return _write(connection, stored, added, [places[run.name] for run in runs if run.name in places])
 
 
@@ -65,7 +72,7 @@ def _write(
     return changed
 
 
-def _version_row(study_id: str, run: StoredRun) -> dict[str, object]:
+def _version_row(study_id: str, run: StoredRun) -> dict[str, Any]:
     layout, numbers = packing.pack_run(run.given)
     return {
         "study_id": study_id,

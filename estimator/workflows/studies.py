@@ -33,6 +33,12 @@ def load_study(db: str | None, name: str, *, result: int | None = None) -> Store
         return results.load_snapshot(connection, results.get_result(connection, entry.id, result))
 
 
+def count_runs(db: str | None, name: str) -> tuple[str, int]:
+    """The study's name and how many runs it has, even if they are excluded or damaged."""
+    with opened(db, name) as (connection, entry):
+        return entry.name, studies.count_runs(connection, entry.id)
+
+
 def existing_study(db: str | None, name: str) -> StoredStudy:
     """The same, but a database that is not there is an error, and is not created."""
     path = file_of(locate(db))

@@ -1,9 +1,10 @@
-"""Backing up, upgrading and copying a database. Each function returns a line for the user, with no password in it."""
+"""Checking, backing up, upgrading and copying a database. What is returned for the user has no password in it."""
 
 from datetime import datetime
 from pathlib import Path
 
 from estimator.store import copying, database
+from estimator.store.examination import Examination, examine_database
 from estimator.store.location import file_of, locate, shown
 
 
@@ -13,6 +14,12 @@ def back_up(db: str | None, target: Path | None = None) -> str:
     target = target or Path(f"{file_of(url) or 'estimator'}.{datetime.now():%Y%m%d-%H%M%S}.bak")
     copying.back_up(db, target)
     return f"Backed up {shown(url)} to {target}."
+
+
+def check(db: str | None) -> tuple[str, Examination]:
+    """The database's name, and what reading all of it found."""
+    url = locate(db)
+    return shown(url), examine_database(url)
 
 
 def upgrade(db: str | None) -> str:
