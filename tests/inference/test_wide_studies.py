@@ -12,7 +12,7 @@ from estimator.errors import EstimatorError
 def test_the_catalogue_refuses_at_once_and_a_model_takes_the_columns_that_it_names(monkeypatch):
     times, rng = np.arange(12.0), np.random.default_rng(0)
     rates = np.linspace(0.1, 0.4, interpretation.MOST_COLUMNS + 1)
-    columns = {f"S{at} (mM)": np.exp(-k * times) + rng.normal(0, 1e-3, 12) for at, k in enumerate(rates)}
+    columns = {f"S{at}x (mM)": np.exp(-k * times) + rng.normal(0, 1e-3, 12) for at, k in enumerate(rates)}
     study = estimator.read(pd.DataFrame({"time (s)": times, **columns}))
     examined, find = [], interpretation.find_dependencies
     monkeypatch.setattr(
@@ -20,6 +20,6 @@ def test_the_catalogue_refuses_at_once_and_a_model_takes_the_columns_that_it_nam
     )
     with pytest.raises(EstimatorError, match="501 measured columns"):
         estimator.compare(study)
-    fit = estimator.fit(study, "S0 -> P ; k*S0", variation="none")
+    fit = estimator.fit(study, "S0x -> P ; k*S0x", variation="none")
     assert fit.values["k"] == pytest.approx(0.1, rel=0.01)
-    assert set(examined) == {"S0"}
+    assert set(examined) == {"S0x"}
