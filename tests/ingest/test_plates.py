@@ -223,3 +223,22 @@ def test_a_long_map_and_blocks_of_labels():
     assert summary(mapped(SMALL, long)) == "A1[s] signal[] 0:1 10:1.5; initial S=1 mM; enzyme=5 nM"
     reading = mapped(SMALL, "strain,1,2\nA,wild,mutant\nB,NA,NA\n\nS (mM),1,2\nA,1,2\nB,NA,NA\n")
     assert [run.name for run in reading.runs] == ["A1", "A2"] and any("2 labels" in note for note in reading.notes)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Well,Content,Raw Data (600) 1 - 0 min,Raw Data (600) 2 - 1 min 30 s|A1,Sample X1,1,2|A2,Sample X2,3,5",
+        "Well,Content,Raw Data (600),Raw Data (600),Temp,Temp|,Time [s],0,90,0,90|A1,X1,1,2,0,0|A2,X2,3,5,0,0",
+        "Raw data,,Well positions|0s,90s,|1,2,A1|3,5,A2",
+        "Reader Type:,H1|Time,A1,A2|0,1,3|0.001041667,2,5",
+        "Cycle Nr.,1,2|Time [s],0,90|A1,1,2|Time [ms],0,90000|A2,3,5|Time [ms],500,90500",
+    ],
+    ids=["times in titles", "a channel of temperatures", "wells last", "fractions of a day", "each well's own times"],
+)
+def test_rarer_layouts(content):
+    assert summary(read(content.replace("|", "\n"))) == "A1[s] signal[] 0:1 90:2\nA2[s] signal[] 0:3 90:5"
+
+
+def test_a_readers_columns_are_runs_whatever_they_are_called():
+    assert [run.name for run in read("Time,T° 340,BLK,SPL1\n0:00:00,30,1,2\n0:01:00,30,1,3\n").runs] == ["BLK", "SPL1"]

@@ -19,6 +19,7 @@ from estimator.ingest.remedies import Refusal, Remedy
 from estimator.wording import listed
 
 _PLATE = re.compile(r"(?i)plate|\bwells?\b|reader|T°|cycle nr")
+_READER = re.compile(r"^Time, T° \S*\d{3}|^Cycle Nr\., Time \[")
 _DERIVED = re.compile(r"(?i:-?(?:ln|log(?:10)?|sqrt)|1/)([^/]+)(?:/([^/]+))?|([^/]+)/([^/]+[0₀])")
 _MEAN = re.compile(r"(?i)^(?:mean|avg|average)\b[ _]*|[ _]*\(?(?<![a-z])(?:mean|avg|average)\)?$")
 _WELL = re.compile(r"[A-P](?:0?[1-9]|1\d|2[0-4])")
@@ -272,6 +273,10 @@ def _runs_in_headers(columns: list[Column], table: RawTable, context: Context) -
     wells = len(measured) > 1 and all(_WELL.fullmatch(column.name) for column in measured)
     if grid.transposed and not species and parse_header(grid.text(table.header[0], table.time)).role == "run":
         species = UNNAMED
+    bare = [column for column in measured if not (column.declared or column.unit or column.given)]
+    if not species and len(bare) == len(measured) > 1 and _READER.search(table.line(table.header[0])):
+        species = UNNAMED  # a plate reader's table, with the wells' contents in place of their names
+        context.note(grid.name, "each well is a run of its own; --measured keeps them as species of one run.")
     if wells and not species and not any(column.declared for column in measured):
         above = " ".join([*table.lead(), table.line(table.header[0])])
         is_clock = grid.kinds[table.rows[0], table.time] == CLOCK

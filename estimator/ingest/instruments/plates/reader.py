@@ -33,9 +33,10 @@ _SIGNATURES = {
     "Tecan": (
         r"Tecan i-control|SparkControl",
         r"(?:Cycle|Zyklus) Nr\.|(?:Cycles|Zyklen) / Well",
-        r"^\W*<>\W|^\W*Well positions|/Time of measurement:",
+        r"^\W*<>\W|Well positions|/Time of measurement:",
     ),
-    "MARS": (r"^\W*Testname:|Test name:.*Date:", r"Raw Data \(\d", r"Well Row\W+Well Col"),
+    "MARS": (r"^\W*Testname:|Test name:.*Date:", r"Raw Data \(\d", r"Well(?: Row\W+Well Col)?\W+Content\W"),
+    "EnVision": (r"^\W*Plate information\W+Plate\W+Repeat",),
     "SkanIt": (
         r"SkanIt|avg\. time \[",
         r"^\W*(?:Results of \w+metric|Iteration: ?1\b)",
@@ -91,7 +92,7 @@ def _claims(document: Document) -> bool:
         return False
     reads = _reads(document, software)
     timed = [read for read in reads if read.axis == "time" and len(read.rows) > 1]
-    if not timed and reads and _has_plain_table(document, reads if software else []):
+    if not timed and reads and software != "SoftMax Pro" and _has_plain_table(document, reads if software else []):
         return False
     if software:
         return bool(reads)

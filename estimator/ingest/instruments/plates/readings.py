@@ -18,7 +18,7 @@ from estimator.ingest.instruments.plates.reads import NO_READING, Entry, Read, W
 from estimator.ingest.layout import stated
 from estimator.ingest.layout.table_body import RawTable
 from estimator.ingest.remedies import Refusal, Remedy
-from estimator.ingest.time.elapsed import DAY, read_times
+from estimator.ingest.time.elapsed import DAY, HOUR, read_times
 from estimator.wording import counted
 
 _TIME, _TEMPERATURE, _WELLS = 0, 1, 2  # the columns of the gathered table
@@ -142,11 +142,24 @@ def _times(read: Read, table: RawTable, time: Column, reader: NumberReader, cont
     if (grid.kinds[rows, _TIME] == CLOCK).all() and (wraps := np.diff(values) < -DAY / 2).any():
         context.note(grid.name, "the times start again after 24 hours, and are taken to go on.")
         times = replace(times, numbers=replace(times.numbers, values=values + DAY * np.cumsum(np.append(0, wraps))))
+    if read.is_elapsed and not times.numbers.column.unit and not times.numbers.units and _are_days(values):
+        context.note(grid.name, "the times are read as a spreadsheet's fractions of a day; --time-unit overrides that.")
+        in_seconds = replace(times.numbers, values=np.round(values * DAY), column=replace(time, unit="s"))
+        times = replace(times, numbers=in_seconds)
     elapsed, unit = times.elapsed(np.arange(len(rows)), np.zeros(len(rows), np.int64), context)
     for back in np.flatnonzero(np.diff(elapsed) < 0)[:1]:
         problem = "is earlier than the cycle before it. Correct it, or put each read in a table of its own."
         raise grid.refusal(rows[back + 1], _TIME, problem)
     return elapsed, unit
+
+
+def _are_days(values: Floats) -> bool:
+    """Whether numbers with long decimals are whole seconds, as a clock's cells become when they lose their format."""
+    seconds = values * DAY
+    is_long = not np.allclose(values, np.round(values, 5), 0, 1e-9)
+    return bool(
+        is_long and np.allclose(seconds, np.round(seconds), 0, 0.01) and np.diff(seconds).max(initial=0) <= HOUR
+    )
 
 
 def _by_interval(read: Read, cycles: Ints, context: Context) -> tuple[Floats, str]:

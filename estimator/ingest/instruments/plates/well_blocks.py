@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimator.ingest.columns.header_cell import parse_header
 from estimator.ingest.formats.cells import CLOCK, GAP, NUMBER, TEXT, TIMED, classify
 from estimator.ingest.formats.grid import Grid
 from estimator.ingest.instruments.plates.reads import (
@@ -88,7 +89,12 @@ def _cycles(grid: Grid, blocks: list[Block]) -> list[_Cycle]:
         plate = plate_named(lead) or plate
         rest = [text for text in map(_without_cycle, lead) if text]
         channel = channel_named(rest) or channel
-        if _holds_names(grid, block) or any(re.match("(?i)layout", text) for text in (*lead[:1], grid.sheet)):
+        is_of_times = any(parse_header(text).role == "time" for text in corner if not _written_time(text))
+        if (
+            is_of_times
+            or _holds_names(grid, block)
+            or any(re.match("(?i)layout", text) for text in (*lead[:1], grid.sheet))
+        ):
             continue
         time = _time([*own, grid.sheet], grid, block)
         degrees = next(filter(None, map(_TEMPERATURE.fullmatch, own)), None)

@@ -22,7 +22,10 @@ from estimator.ingest.instruments.plates.reads import (
     lines_above,
     plate_named,
 )
+from estimator.ingest.time.clocks import parse_moment
 
+_MOST_TABLES = 60  # of the same wells, on one sheet
+_TIMED_TITLE = re.compile(r"(.*?) *\d+ - (\d.*)")  # MARS's `Raw Data (600) 2 - 5 min`
 _AXES = 8  # how far to the left of the wells their times may stand
 _LABEL_ROWS = 8  # how far below the wells their first reading may
 _SPECTRUM = (190, 1100)  # nm: a bare axis within this range may be one of wavelengths
@@ -47,17 +50,19 @@ class _Header:
 
 def well_tables(grid: Grid) -> list[Read]:
     """The reads of every such table, in the order of the file."""
-    grid = _with_wells_joined(grid)
+    grid = _with_wells_first(_with_wells_joined(grid))
     texts = {
         text: headed_well(text.strip()) for text in set(grid.cells[grid.kinds == TEXT].tolist()) if type(text) is str
     }
     wells = np.zeros(grid.cells.shape, bool)
     wells[grid.kinds == TEXT] = [bool(texts.get(text)) for text in grid.cells[grid.kinds == TEXT].tolist()]
     reads: list[Read] = []
+    if wells.sum() > _MOST_TABLES * sum(map(bool, texts.values())):  # a row for each reading
+        return reads
     for oriented, marked in ((grid, wells), (grid.turned(), wells.T)):
         top, plate = 0, ""
         for header in _headers(oriented, marked):
-            found = list(_reads(oriented, header, marked))
+            found = _with_temperatures(_with_titled_times(list(_reads(oriented, header, marked))))
             if not found:
                 continue
             first, last = header.row, int(max(read.rows.max() for read in found))
@@ -81,6 +86,16 @@ def _with_wells_joined(grid: Grid) -> Grid:
             if headed_well(joined := turned.text(at, left) + turned.text(at, left + 1)):
                 turned.cells[at, left : left + 2], turned.kinds[at, left + 1] = (joined, ""), EMPTY
                 turned.plain[at, left + 1] = np.nan
+    return grid
+
+
+def _with_wells_first(grid: Grid) -> Grid:
+    """Magellan may put the wells' names after their readings."""
+    for row, column in np.argwhere(grid.cells[:_LABEL_ROWS] == "Well positions")[:1].tolist():
+        if column and not (grid.kinds[row:, column + 1 :] == NUMBER).any():
+            order = np.array([column, *range(column)])
+            parts = {name: getattr(grid, name)[..., order] for name in ("cells", "kinds", "plain", "places")}
+            return replace(grid, **parts)
     return grid
 
 
@@ -122,7 +137,7 @@ def _reads(grid: Grid, header: _Header, marked: np.ndarray) -> Iterator[Read]:
     columns = np.array(list(header.wells))
     below = range(header.row + 1, min(header.row + 1 + _LABEL_ROWS, len(grid.cells)))
     numeric = [row for row in below if (grid.kinds[row, columns] == NUMBER).any()]
-    if len(columns) < 2 or not numeric or marked[header.row + 1 : numeric[0], columns].all(axis=1).any():
+    if len(columns) < 2 or not numeric or _are_contents(grid, header.row, columns, marked):
         return
     axis, heading, along = _axis(grid, header, numeric)
     first = next((row for row in numeric if along is None or grid.kinds[row, along] >= NUMBER), numeric[0])
@@ -172,6 +187,49 @@ def _reads(grid: Grid, header: _Header, marked: np.ndarray) -> Iterator[Read]:
             channel=channel,
             strays=strays,
         )
+
+
+def _are_contents(grid: Grid, row: int, columns: np.ndarray, marked: np.ndarray) -> bool:
+    """Under a row of wells, `S01` and `X1` are what they hold."""
+    for above in range(row - 1, max(row - _LABEL_ROWS, -1), -1):
+        if marked[above, columns].all():
+            return True
+        if not (grid.kinds[above, columns] == TEXT).any():
+            break
+    return False
+
+
+def _with_titled_times(reads: list[Read]) -> list[Read]:
+    """Single reads whose titles end in their times are the cycles of one."""
+    titles = [_TIMED_TITLE.fullmatch(read.channel) for read in reads]
+    if len(reads) < 2 or any(read.axis != "endpoint" for read in reads) or not any(titles):
+        return reads
+    channels: dict[str, list[tuple[Read, str]]] = {}
+    for read, title in zip(reads, titles, strict=True):
+        if title and parse_moment(title[2]):
+            channels.setdefault(title[1], []).append((read, title[2]))
+    return [
+        replace(
+            cycles[0][0],
+            rows=np.vstack([read.rows for read, _ in cycles]),
+            columns=np.vstack([read.columns for read, _ in cycles]),
+            axis="time",
+            times=tuple(Entry(time, read.rows[0, 0], read.columns[0, 0]) for read, time in cycles),
+            channel=channel,
+        )
+        for channel, cycles in channels.items()
+    ] or reads
+
+
+def _with_temperatures(reads: list[Read]) -> list[Read]:
+    """MARS lists the temperature as if it were another channel."""
+    logs = [read for read in reads if re.match(r"(?i)temp(?:erature)?\b", read.channel)]
+    if not logs:
+        return reads
+    log = tuple(Entry.at(logs[0].grid, row, logs[0].columns[0, 0]) for row in logs[0].rows[:, 0])
+    return [
+        replace(read, temperatures=log) if len(read.rows) == len(log) else read for read in reads if read not in logs
+    ]
 
 
 def _shared_unit(grid: Grid, row: int, columns: np.ndarray) -> str:
