@@ -155,7 +155,7 @@ def _show_predictions(experiment: "Experiment", time_unit: str) -> None:
 
     for column in dict.fromkeys(band.column for band in experiment.predictions):
         bands = [band for band in experiment.predictions if band.column == column][:3]
-        shown = [at for at, time in enumerate(bands[0].times) if time in experiment.times]
+        shown = [at for at in experiment.as_planned(bands[0]) if bands[0].times[at] in experiment.times]
         rows: list[tuple[str, ...]] = []
         for at in shown[:: max(len(shown) // 12, 1)]:
             spans = (span(band.low[at], band.high[at]) for band in bands)

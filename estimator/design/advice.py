@@ -29,7 +29,7 @@ def explained(plan: Suggestion, result: Comparison | Posterior, choices: Sequenc
     """The plan with its answer, remarks and warnings."""
     search = choices[0].chosen.search
     leader = search.ensemble.members[0].posterior
-    adequate = result.models[0].adequate if isinstance(result, Comparison) else leader.fit.adequate
+    adequate = _is_adequate(result, leader)
     unrepeated = plan.goal != "model" and search.ensemble.members[0].new_run.absorbed  # the intervals are one run's
     stop = _reason_to_stop(plan, result) if adequate and leader.converged and not unrepeated else None
     answer = remark("next-or-stop" if stop else "next", runs=planned_runs(plan, _why(plan)), stop=stop)
@@ -43,6 +43,23 @@ def explained(plan: Suggestion, result: Comparison | Posterior, choices: Sequenc
     )
     warnings = (*_doubts(plan, choices, adequate), *_extrapolations(plan))
     return replace(plan, answer=answer, settled=stop is not None, findings=(*plan.findings, *remarks, *warnings))
+
+
+def explained_rates(plan: Suggestion, result: Comparison | Posterior, leader: Posterior) -> Suggestion:
+    """The same for a plan of initial rates."""
+    adequate = _is_adequate(result, leader)
+    stop = _reason_to_stop(plan, result) if adequate and leader.converged else None
+    answer = remark("next-or-stop" if stop else "next", runs=planned_runs(plan, _why(plan)), stop=stop)
+    findings = [*plan.findings, *_extrapolations(plan)]
+    if len(plan.experiments) == 1 and plan.information_gain < 1 and not stop:
+        findings.append(remark("rates-together"))
+    if not adequate:
+        findings.append(warning("plan-from-rejected-model", model=leader.name))
+    return replace(plan, answer=answer, settled=stop is not None, findings=tuple(findings))
+
+
+def _is_adequate(result: Comparison | Posterior, leader: Posterior) -> bool:
+    return result.models[0].adequate if isinstance(result, Comparison) else leader.fit.adequate
 
 
 def planned_runs(plan: Suggestion, why: Finding) -> Finding:

@@ -68,7 +68,7 @@ def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> PredictiveC
     if planned is None or not any(run.column(name) for name in leader.columns):
         return None
     readings = Readings.of([run], leader.columns)
-    readings = readings.select(readings.time > 0)
+    readings = readings.select((readings.time > 0) | readings.is_rate)
     if not len(readings):
         return None
     readings = readings.select(np.arange(len(readings)) % math.ceil(len(readings) / _MOST_READINGS) == 0)

@@ -35,7 +35,10 @@ class GainCurve:
 
 @dataclass(frozen=True)
 class Band:
-    """Where one model expects the readings of one column, all errors included: the median and the central 95%."""
+    """Where one model expects the readings of one column, all errors included: the median and the central 95%.
+
+    For initial rates, all `times` are zero, and `levels` are those of the first factor that is varied.
+    """
 
     model: str
     probability: float
@@ -45,6 +48,7 @@ class Band:
     median: tuple[float, ...]
     low: tuple[float, ...]
     high: tuple[float, ...]
+    levels: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,10 @@ class Experiment:
     @property
     def description(self) -> str:
         return self.recipe.text
+
+    def as_planned(self, band: Band) -> list[int]:
+        """The places along a band at which everything is set as in this run."""
+        return [at for at in range(len(band.times)) if not band.levels or band.levels[at] == self.curves[0].best]
 
 
 @dataclass(frozen=True)

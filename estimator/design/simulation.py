@@ -9,7 +9,7 @@ from estimator.catalogue.resolve import ModelText, written_for
 from estimator.data import units
 from estimator.data.interpretation.column_names import converted_species, is_total_pressure
 from estimator.data.interpretation.outline import Column, Outline
-from estimator.data.study import BlankRun, Floats, Protocol, Quantity, Run, Series, Study
+from estimator.data.study import BlankRun, Floats, Protocol, Quantity, Run, Series, Study, is_rate
 from estimator.design.schedule import in_unit
 from estimator.design.simulated_variation import Asked, Variation
 from estimator.errors import EstimatorError
@@ -91,7 +91,9 @@ def _built(model: ModelText, outline: Outline, constants: Collection[str] = ()) 
     charged = [name for name in dict.fromkeys(present) if name not in modifiers]
     reactants = spec.roles_for(charged).reactants
     read = [
-        name for name in outline.columns if not is_total_pressure(name) and converted_species(name, reactants) is None
+        name
+        for name in outline.columns
+        if not (is_total_pressure(name) or is_rate(name)) and converted_species(name, reactants) is None
     ]
     roles = replace(spec.roles_for(charged, read), modifiers=modifiers)
     # The catalogue writes its laws for the measured species, and a simulation can measure them all.

@@ -12,6 +12,7 @@ from estimator.design import advice
 from estimator.design.choice import Choice, Option, choose
 from estimator.design.coordinate_search import CoordinateSearch
 from estimator.design.experiment import added, experiment, recipe_of
+from estimator.design.next_rates import suggest_rates
 from estimator.design.options import Options
 from estimator.design.posterior_predictive import Ensemble, plausible_models
 from estimator.design.results import Alternative, Experiment, Suggestion, Units
@@ -46,13 +47,16 @@ def suggest(
         raise EstimatorError("Telling models apart takes two or more: name a rival, or make the goal 'parameters'.")
     if len(ranked) == 1 and not leader.law.fitted:
         raise EstimatorError(f"'{leader.name}' has no rival and no constant to fit, so no run can teach anything.")
+    names = _free_names({*taken, *(run.name for run in leader.study.runs)}, len(leader.study.runs))
+    if leader.readings.is_rate.all():
+        with one_thread():
+            return suggest_rates(result, ranked, options, temperature_unit, names)
     past = RunsSoFar(posteriors, temperature_unit)
     if not past.timed_columns:
         raise EstimatorError("No run has readings at a finite time after zero, so there is no time course to plan.")
     space, assumed = design_space(posteriors, options, temperature_unit)
     sampling, assumed_of_times = sampling_limits(options, leader.runs, leader.columns)
     limits = detection_limits(leader, options.limit)
-    names = _free_names({*taken, *(run.name for run in leader.study.runs)}, len(leader.study.runs))
     with one_thread():
         ensemble = Ensemble.of(ranked, limits, space.imposed, options.seed, options.target)
         if aim := _aim(ensemble, options):

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator.data.study import BlankRun, Protocol
+from estimator.data.study import BlankRun, Protocol, rate_column
 from estimator.errors import EstimatorError
 from estimator.ingest.columns.roles import read_columns
 from estimator.ingest.columns.values import Labels, NumberReader
@@ -17,6 +17,8 @@ from estimator.ingest.layout import stated
 from estimator.ingest.layout.events import events_of
 from estimator.ingest.layout.find_tables import find_tables
 from estimator.ingest.layout.grouping import rows_by_code
+from estimator.ingest.layout.rate_runs import blank_rate_runs
+from estimator.ingest.layout.rate_tables import RateTable
 from estimator.ingest.options import ReadOptions
 from estimator.ingest.time.elapsed import read_times
 
@@ -40,7 +42,8 @@ def is_blank_sheet(text: str) -> bool:
         for at, name in enumerate(header)
         if re.match(r"initial |condition |added |withdrawn |feed |temperature\b", name)
     )
-    readings = range(2, next(settings, len(header)))
+    rates = [at for at, name in enumerate(header) if name.startswith(rate_column())]
+    readings = rates or range(2, next(settings, len(header)))
     shaped = header[:1] == ["run"] and bool(readings and rows) and all(len(row) == len(header) for row in rows)
     return shaped and all(row[at].strip() in ("", NOT_READ) for row in rows for at in readings)
 
@@ -54,6 +57,8 @@ def read_blank_sheet(text: str) -> list[BlankRun]:
     tables = next(filter(None, (find_tables(grid, context) for grid in grids)), [])
     if len(tables) != 1:
         raise EstimatorError(_NO_SHEET)
+    if isinstance(tables[0], RateTable):
+        return blank_rate_runs(tables[0], context)
     table, columns = tables[0], read_columns(tables[0], context)
     reader = NumberReader(table, [column for column in columns if column.role in (*_STATED, "time")], context)
     clock, _ = read_times(table, columns, reader, context)

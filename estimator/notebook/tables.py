@@ -120,7 +120,8 @@ def _predictions(plan: Suggestion) -> Rows:
     yield "run", "model", "probability", "time", "time_unit", "species", *_INTERVAL
     for run in plan.experiments:
         for band in run.predictions:
-            for time, *levels in zip(band.times, band.median, band.low, band.high, strict=True):
+            for at in run.as_planned(band):
+                time, *levels = band.times[at], band.median[at], band.low[at], band.high[at]
                 yield run.name, band.model, band.probability, time, plan.units.time, band.column, *levels, band.unit
 
 

@@ -64,14 +64,17 @@ def predictions_figure(plan: Suggestion, experiment: Experiment, palette: Palett
     for place, model in enumerate(models):
         look = model_look(place, palette.colour(names[0]) if len(names) == 1 else None, len(names) == 1)
         panels.add(0, style.line([None], [None], *look), plain(model, 200))
+    across, moments = axis_title("time", plan.units.time), sorted(set(experiment.times))
+    if any(band.levels for band in experiment.predictions):
+        varied = experiment.curves[0]
+        across, moments = axis_title(varied.label, varied.unit), [varied.best]
     for band in reversed([band for band in experiment.predictions if band.column in names and band.model in models]):
         index, place = names.index(band.column), models.index(band.model)
         colour, dash = model_look(place, palette.colour(band.column), len(names) == 1)
-        times, low, high = np.array([band.times, band.low, band.high])
-        panels.panel(index, axis_title("time", plan.units.time), axis_title(band.column, band.unit, 24))
+        times, low, high = np.array([band.levels or band.times, band.low, band.high])
+        panels.panel(index, across, axis_title(band.column, band.unit, 24))
         panels.add(index, style.band(times, low, high, colour, 0.1 if place else 0.22), plain(band.model, 200))
         panels.add(index, style.line(times, band.median, colour, dash), plain(band.model, 200))
-    moments = sorted(set(experiment.times))
     for index in range(len(names)):
         for time in moments if len(moments) <= _MOST_MARKS else (moments[0], moments[-1]):
             panels.rule(index, x=time)

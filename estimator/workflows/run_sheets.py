@@ -1,5 +1,7 @@
 """Run sheets: writing a plan as a CSV to fill in, and filling one in by simulation. No database is involved."""
 
+import csv
+import io
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +10,7 @@ import numpy as np
 
 from estimator.catalogue.resolve import ModelText
 from estimator.data import units
-from estimator.data.study import Protocol, Study
+from estimator.data.study import Protocol, Study, is_rate
 from estimator.design import first_run, simulation, suggestion
 from estimator.design.options import Amount, Options, by_column, positive, quantities, quantity, time_list
 from estimator.design.results import Experiment, Suggestion
@@ -27,13 +29,23 @@ def plan(
     """The suggestion, with its run sheet."""
     planned = suggestion.suggest(result, options, temperature_unit, taken)
     given = (result.best if isinstance(result, Comparison) else result).study.given_units
-    return replace(planned, run_sheet=_run_sheet(planned, given))
+    write = _rate_sheet if all(map(is_rate, planned.units.columns)) else _run_sheet
+    return replace(planned, run_sheet=write(planned, given))
 
 
 def first_plan(half_life: Amount, options: Options) -> Suggestion:
     """The same before there are any runs."""
     planned = first_run.first_plan(positive(half_life, "The half-life"), options)
     return replace(planned, run_sheet=_run_sheet(planned, {}))
+
+
+def _rate_sheet(planned: Suggestion, given_units: Mapping[str, str]) -> str:
+    """The same without the times, and with the rates last, as a rate table has them."""
+    rates = len(planned.units.columns)
+    rows = csv.reader(io.StringIO(_run_sheet(planned, given_units)))
+    sheet = io.StringIO()
+    csv.writer(sheet, lineterminator="\n").writerows([row[0], *row[2 + rates :], *row[2 : 2 + rates]] for row in rows)
+    return sheet.getvalue()
 
 
 def _run_sheet(planned: Suggestion, given_units: Mapping[str, str]) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimator.data.study import Ints, Quantity, Run, Series, rate_column
+from estimator.data.study import BlankRun, Ints, Protocol, Quantity, Run, Series, rate_column
 from estimator.data.units import is_amount, kind, per_time
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
@@ -27,7 +27,7 @@ from estimator.ingest.layout.stated import Stated
 from estimator.ingest.layout.table_runs import appended
 from estimator.wording import listed
 
-SETTINGS = ("initial", "condition", "temperature")
+_SETTINGS = ("initial", "condition", "temperature")
 _TRANSFORMED = re.compile(
     r"(?i)\(?(?:1|1000|10\^?3) ?/|-?(?:ln|log(?:10)?|sqrt)(?![a-z])|\[?\w+\]? ?/ ?(?:\[\w+\]|[vs]0?\b)"
 )
@@ -57,35 +57,51 @@ def rate_runs(tables: list[RateTable], context: Context) -> list[tuple[Run, bool
     symbolic = [c for c in columns if c.role == "temperature" or re.search(r"[0₀]$", split_unit(c.text)[0])]
     runs = []
     for name, ((label, _), (stated, series)) in zip(names, found.items(), strict=True):
-        unit = time_unit_of(next(iter(series.values())).unit, context)
+        unit = _time_unit_of(next(iter(series.values())).unit, context)
         run = Run(name, unit, tuple(series.values()), initial=stated.initial, conditions=stated.conditions)
         runs.append((replace(run, temperature=stated.temperature, symbols=header_symbols(symbolic, run)), bool(label)))
     return runs
 
 
+def blank_rate_runs(table: RateTable, context: Context) -> list[BlankRun]:
+    """The runs of a run sheet, whose rates are yet to be measured."""
+    columns, headers = _rate_columns(table, context)
+    stating = [column for column in columns if column.role in _SETTINGS]
+    reader, every = NumberReader(table, stating, context), np.ones(len(table.rows), bool)
+    settings = [_completed(reader.read(column), every, context) for column in stating]
+    rates = {rate_column(header.species): header.unit for header in headers.values()}
+    names, runs = np.array(_row_labels(table, columns, context)), []
+    for name in dict.fromkeys(names.tolist()):
+        rows = np.flatnonzero(names == name)
+        own, unit = _stated_in_row(settings, Stated(), rows), _time_unit_of(next(iter(rates.values())), context)
+        protocol = Protocol(name, unit, initial=own.initial, conditions=own.conditions, temperature=own.temperature)
+        runs.append(BlankRun(protocol, np.zeros(len(rows)), rates))
+    return runs
+
+
 def _readings(table: RateTable, first: RateTable, context: Context) -> Iterator[tuple[str, Stated, Series]]:
     """Each rate with its row's label and settings. What stands above the `first` table holds unless it is restated."""
-    columns, headers = rate_columns(table, context)
-    numeric = [column for column in columns if column.role in (*SETTINGS, "measured", "sd")]
+    columns, headers = _rate_columns(table, context)
+    numeric = [column for column in columns if column.role in (*_SETTINGS, "measured", "sd")]
     reader = NumberReader(table, numeric, context)
     numbers = [reader.read(column) for column in numeric]
     lines = list(dict.fromkeys(first.lead()[::-1])) if table is not first else []
     rates = _rates(
-        [one for one in numbers if one.column.role not in SETTINGS], headers, lines + table.lead()[::-1], context
+        [one for one in numbers if one.column.role not in _SETTINGS], headers, lines + table.lead()[::-1], context
     )
     if not rates:
         return
     read = np.any([~np.isnan(one.numbers.values) for one in rates], axis=0)
-    settings = [completed(one, read, context) for one in numbers if one.column.role in SETTINGS]
-    labels = row_labels(table, columns, context)
+    settings = [_completed(one, read, context) for one in numbers if one.column.role in _SETTINGS]
+    labels = _row_labels(table, columns, context)
     for row in np.flatnonzero(read)[:, None]:
         for one in (one for one in rates if len(one.numbers.present(row))):
             values, sd, unit = one.numbers.take(row)
             series = Series(one.name, unit, np.zeros(1), values, one.numbers.below[row], sd)
-            yield labels[row[0]], stated_in_row(settings, one.stated, row), series
+            yield labels[row[0]], _stated_in_row(settings, one.stated, row), series
 
 
-def time_unit_of(rate_unit: str, context: Context) -> str:
+def _time_unit_of(rate_unit: str, context: Context) -> str:
     """The one of s, min, h and d that suits a rate's unit."""
     if not (parts := per_time(rate_unit)):
         return context.options.time_unit or ""
@@ -94,7 +110,7 @@ def time_unit_of(rate_unit: str, context: Context) -> str:
     return "s" if parts[1].endswith("s") else "d"
 
 
-def rate_columns(table: RateTable, context: Context) -> tuple[list[Column], dict[int, RateHeader]]:
+def _rate_columns(table: RateTable, context: Context) -> tuple[list[Column], dict[int, RateHeader]]:
     """Every column in its part, where `measured` means a rate; and the headers of the rates, by their place."""
     columns, headers = [], {}
     for column in (column for column in headed_columns(table) if column.text or table.kinds(column.index).any()):
@@ -217,7 +233,7 @@ def _above(lines: list[str], rates: Numbers, context: Context) -> Stated:
     return stated
 
 
-def completed(numbers: Numbers, read: np.ndarray, context: Context) -> Numbers:
+def _completed(numbers: Numbers, read: np.ndarray, context: Context) -> Numbers:
     """A setting for every rate. One that is written once holds for the rows below it."""
     column, where = numbers.column, numbers.where
     blank = numbers.table.kinds(column.index) == EMPTY
@@ -239,7 +255,7 @@ def completed(numbers: Numbers, read: np.ndarray, context: Context) -> Numbers:
     return numbers
 
 
-def stated_in_row(settings: list[Numbers], above: Stated, row: Ints) -> Stated:
+def _stated_in_row(settings: list[Numbers], above: Stated, row: Ints) -> Stated:
     """What one row states, over what stands above the table."""
     stated = Stated(dict(above.initial), dict(above.conditions), above.temperature)
     for one in settings:
@@ -254,7 +270,7 @@ def stated_in_row(settings: list[Numbers], above: Stated, row: Ints) -> Stated:
     return stated
 
 
-def row_labels(table: RateTable, columns: list[Column], context: Context) -> list[str]:
+def _row_labels(table: RateTable, columns: list[Column], context: Context) -> list[str]:
     """Each row's name, if it has one. Rows with different enzymes, solvents and the like are never replicates."""
     naming = [c for c in columns if c.role in ("run", "sample")][:1]
     for column in (column for column in columns if column.role == "text"):
