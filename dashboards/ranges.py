@@ -7,6 +7,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from estimator.data import units
 from estimator.data.study import Quantity
+from estimator.design.next_rates import rate_space
 from estimator.design.options import GOALS, MECHANISTIC, MOST_RUNS, MOST_SAMPLES, Options
 from estimator.design.space import design_space
 from estimator.errors import EstimatorError
@@ -49,12 +50,13 @@ def _offered(place: Place, best: Posterior) -> tuple[dict[str, _Range], list[str
         means = [units.convert(float(log.mean()), "K", unit) for run in runs if len(log := run.temperatures)]
         ranges[TEMPERATURE] = _Range(TEMPERATURE, unit, float(round(min(means))), float(round(max(means))))
     unasked = _by_default(best)
-    ranges |= {name: _Range(f"initial {name}", unit, low, high) for name, (low, high, unit) in unasked.items()}
+    ranges |= {name: _Range(ranges[name].label, unit, low, high) for name, (low, high, unit) in unasked.items()}
     return ranges, list(unasked) or [name for name in ranges if name == TEMPERATURE]
 
 
 def _by_default(best: Posterior) -> dict[str, tuple[float, float, str]]:
-    return {one.name: (one.low, one.high, one.unit) for one in design_space([best], Options(), "")[0].factors}
+    space = rate_space if best.readings.is_rate.all() else design_space
+    return {one.name: (one.low, one.high, one.unit) for one in space([best], Options(), "")[0].factors}
 
 
 def _number(end: Quantity, unit: str) -> float:
@@ -95,11 +97,17 @@ def ask(place: Place, best: Posterior, last: Options, seed: int) -> Options | No
     def field(cell: DeltaGenerator, label: str, value: str, hint: str) -> str | None:
         return cell.text_input(label, value, placeholder=hint, key=f"{label}-{key}").strip() or None
 
-    one, two, three, four = st.columns(4)
-    samples = one.number_input("Samples", 1, MOST_SAMPLES, last.samples, placeholder="as last time", key=f"n-{key}")
-    duration = field(two, f"Longest run{unit}", stated(last.duration) if last.duration else "", "the longest so far")
-    gap = field(three, f"Least gap{unit}", stated(last.gap) if last.gap else "", "automatic")
-    times = field(four, f"Or fixed times{unit}", ", ".join(map(stated, last.times)), "e.g. 5, 10, 20")
+    timed, (one, two, three, four) = not best.readings.is_rate.all(), st.columns(4)
+    samples = one.number_input(
+        "Samples" if timed else "Replicates", 1, MOST_SAMPLES, last.samples, placeholder="as last time", key=f"n-{key}"
+    )
+    duration = gap = times = allow = None
+    if timed:
+        duration = field(
+            two, f"Longest run{unit}", stated(last.duration) if last.duration else "", "the longest so far"
+        )
+        gap = field(three, f"Least gap{unit}", stated(last.gap) if last.gap else "", "automatic")
+        times = field(four, f"Or fixed times{unit}", ", ".join(map(stated, last.times)), "e.g. 5, 10, 20")
     one, two, three, four, five = st.columns([5, 4, 4, 4, 3])
     goal = one.selectbox("Goal", GOALS, GOALS.index(last.goal), _GOALS.__getitem__, key=f"goal-{key}")
     target = field(two, "Aim at one quantity", last.target or "", "e.g. k1/k2")
@@ -107,16 +115,13 @@ def ask(place: Place, best: Posterior, last: Options, seed: int) -> Options | No
     limit = field(four, "Detection limits", _pairs_text(last.limit), "e.g. 0.05")
     runs = five.number_input("Runs to plan", 1, MOST_RUNS, last.runs, key=f"runs-{key}")
     one, two, three = st.columns([12, 4, 4], vertical_alignment="bottom")
-    allow = one.multiselect(
-        "Also allow",
-        MECHANISTIC,
-        last.allow,
-        _KINDS.__getitem__,
-        placeholder="runs that separate mechanisms",
-        key=f"allow-{key}",
-    )
+    if timed:
+        hint = "runs that separate mechanisms"
+        allow = one.multiselect(
+            "Also allow", MECHANISTIC, last.allow, _KINDS.__getitem__, placeholder=hint, key=f"allow-{key}"
+        )
     precision = field(two, "Precision wanted", f"{100 * last.precision:g}%" if last.precision else "", "5%")
-    spread = three.checkbox("Cover the whole course", last.spread, key=f"spread-{key}")
+    spread = not timed or three.checkbox("Cover the whole course", last.spread, key=f"spread-{key}")
     if not st.button("Suggest", type="primary"):
         return None
     for name, (low, high, _) in ranges.items():

@@ -154,7 +154,7 @@ GAP = _whole(
     r"#n/a #nv #div/0! #value! #num! #wert! <na> nat"
 )
 _ENDLESS = (
-    r"\+?inf(?:in(?:ity|ite|i|ito))? \+?∞ oo unendlich end(?:_-?_(?:point|value|punkt|wert))? "
+    r"\+?inf(?:in(?:ity|ite|i|ito))? \+?∞ [a-z]{1,3}_∞ oo unendlich end(?:_-?_(?:point|value|punkt|wert))? "
     "final(?:_(?:value|reading))? equil(?:ibrium)? eqm? complet(?:e|ion) 无穷大? 無限大?"
 )
 _STOOD = r"[-−–]_(?:inf(?:inity)?|∞) pre-?_(?:eq|equil[a-z]*)"

@@ -65,6 +65,9 @@ INHIBITED = [
         ("no,[S] (mM),v (mM/s),1/[S],1/v,R2,A340\n"
          "1,1,0.5,1,2,0.99,0.3\n2,2,0.8,0.5,1.25,0.98,0.5\n3,4,0.9,0.25,1.1,0.97,0.6\n", PLAIN),
         ("S (mM),time (s),rate (mM/s)\n1,144,0.5\n2,90,0.8\n4,80,0.9\n", PLAIN),
+        ("S,unit,rate,unit\n1,mM,0.5,mM/s\n2,mM,0.8,mM/s\n4,mM,0.9,mM/s\n", PLAIN),
+        ("S (mM),10^3 v (M/s)\n1,500\n2,800\n4,900\n", PLAIN),
+        ("S (mM),rate (M/s x 10^3)\n1,500\n2,800\n4,900\n", PLAIN),
         ("S (mM),dS/dt (mM/s)\n1,-0.5\n2,-0.8\n4,-0.9\n", PLAIN),
         ("S (mM),v1,v2,mean v\n1,0.5,0.6,0.55\n2,0.8,,0.8\n", ["0:0.5 0:0.6; initial S=1 mM", "0:0.8; initial S=2 mM"]),
         ("S (mM),rate\n1,0.5\n,0.6\n2,<0.1\n", ["0:0.5 0:0.6; initial S=1 mM", "0:<0.1; initial S=2 mM"]),

@@ -14,6 +14,7 @@ _DEVIATION = re.compile(
     r"(?i)(?:abs)?(?:err(?:or)?s?(?:bars?)?|ebars?|sd|std(?:dev|err)?|sig(?:ma)?|sem|unc|uncert[a-z]*|σ)"
 )
 _VARIANCE = re.compile(r"(?i)var(?:iance)?")
+_SPREAD = re.compile(r"(?i)(?:sd|sigma|σ|err|var)\^?[2²]?")  # whose reciprocal is a weight
 _WEIGHT = re.compile(r"(?i)weight(?:s|ing)?|wgt")  # not wt, which is as often a wild type
 # These could also make the name of another species, so the numbers must look like error bars too.
 _DOUBTFUL = re.compile(r"[dDΔ∆δuse]|(?i:delta|dev|noise|se|tol|pm)")
@@ -48,7 +49,8 @@ def with_error_bars(numbers: list[Numbers], time: str, context: Context, spared:
         owners |= {other.column.name: other for other in others}
         for name, owner in owners.items():
             affix, column = _affix(one.column.name, name), one.column
-            if (_WEIGHT.fullmatch(affix) or column.name == "w") and not column.unit:
+            inverse = column.function == "1" and _SPREAD.fullmatch(affix)
+            if inverse or ((_WEIGHT.fullmatch(affix) or column.name == "w") and not column.unit):
                 weights.append(one)
                 context.note(
                     one.where, f"'{column.text}' is taken for weights, which are not used. Give standard deviations "

@@ -3,6 +3,7 @@
 import math
 import re
 
+from estimator.data.units.rates import per_time
 from estimator.data.units.spelling import is_unit, measure
 
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−", "0123456789-+-")
@@ -14,6 +15,7 @@ _TIMES = r"(?:(?<![A-Za-z])x|[×*·])"
 _BEFORE_NAME = re.compile(rf"{_POWER} ?(?:x |[×*·])? ?(?P<rest>[^\d\s].*)")
 _BEFORE_UNIT = re.compile(rf"(?P<name>.+?) ?(?:/ ?\(?|[(\[]|, )(?P<times>{_TIMES})? ?{_POWER} ?(?P<unit>.*)")
 _AFTER_UNIT = re.compile(rf"(?P<name>.+?) ?[(\[](?P<unit>[^()\[\]]+?) ?(?P<times>{_TIMES}) ?{_POWER}[)\]]")
+_VELOCITY = re.compile(r"v0?(?: ?[(\[/]|$)")  # which is not volts
 _AFTER_NAME = re.compile(rf"(?P<name>.+?) ?{_TIMES} ?{_POWER}(?P<rest>.*)")
 
 
@@ -25,14 +27,14 @@ def _exponent(power: str) -> int:
 
 def without_factor(text: str) -> tuple[str, float]:
     """The header without its factor, and what the cells must be multiplied by: NaN if that can be read two ways."""
-    if (found := _BEFORE_NAME.fullmatch(text)) and not is_unit(found["rest"]):
+    if (found := _BEFORE_NAME.fullmatch(text)) and (_VELOCITY.match(found["rest"]) or not is_unit(found["rest"])):
         return found["rest"], 10.0 ** -_exponent(found["power"])
     if found := _BEFORE_UNIT.fullmatch(text) or _AFTER_UNIT.fullmatch(text):
         unit, exponent = found["unit"], _exponent(found["power"])
         if unit.endswith("]") or unit.count(")") > unit.count("("):
             unit = unit[:-1].strip()
         unit = f"1{unit}" if unit.startswith("/") else unit
-        if found["times"] and exponent > 0 and measure(unit) == ("molar", 1.0):
+        if found["times"] and exponent > 0 and measure((per_time(unit) or (unit,))[0]) == ("molar", 1.0):
             exponent = -exponent  # nothing is a thousand molar: `M x 10^3` is the older way to write mM
         if not unit or is_unit(unit):
             return f"{found['name']} ({unit})".removesuffix(" ()"), 10.0**exponent

@@ -27,7 +27,7 @@ _SYMBOL = re.compile(
     r"|(?i:(?:initial |mean )?-?[vνr]'?(?:[ _]?(?:0|o|i|ini?t?|obs|exp)|\(0\))?)(?![A-Za-z])"
 )
 _NOT_MEASURED = re.compile(r"(?i)feed|flow|max|limit|fit|calc|pred|model|resid")
-_WORKED_OUT = re.compile(r"(?i)/|\b(?:ln|log)|err|sig|unc|var|sd|^[dδΔ][vr]")
+_WORKED_OUT = re.compile(r"(?i)/|\^|\b(?:ln|log)|err|sig|unc|var|sd|^[dδΔ][vr]")
 _NUMBER = r"\d*[.,]?\d+(?:[eE][-+]?\d+)?"
 _AMOUNT = r"[mµμunp]?M\b|[mµμun]?(?:mol|g)/m?[Ll]\b"
 _SETTING = re.compile(

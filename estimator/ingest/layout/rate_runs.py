@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimator.data.study import BlankRun, Ints, Protocol, Quantity, Run, Series, rate_column
-from estimator.data.units import is_amount, kind, per_time
+from estimator.data.units import kind, per_time
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
 from estimator.ingest.columns import measured as measurements
 from estimator.ingest.columns.bookkeeping import check_not_temperature
 from estimator.ingest.columns.error_bars import with_error_bars
-from estimator.ingest.columns.header_cell import parse_header, split_unit, value_rank
-from estimator.ingest.columns.header_rows import Column, headed_columns
+from estimator.ingest.columns.header_cell import split_unit
+from estimator.ingest.columns.header_rows import Column
+from estimator.ingest.columns.rate_columns import rate_columns
 from estimator.ingest.columns.rate_header import RateHeader, parse_rate_header, settings_in
-from estimator.ingest.columns.roles import with_options
 from estimator.ingest.columns.symbols import header_symbols
 from estimator.ingest.columns.values import Labels, NumberReader, Numbers, filled_down, measured_among
 from estimator.ingest.context import Context
-from estimator.ingest.formats.cells import EMPTY, NOT_DETECTED, TEXT
+from estimator.ingest.formats.cells import EMPTY
 from estimator.ingest.layout import stated as statements
 from estimator.ingest.layout.rate_tables import RateTable
 from estimator.ingest.layout.stated import Stated
@@ -28,9 +28,6 @@ from estimator.ingest.layout.table_runs import appended
 from estimator.wording import listed
 
 _SETTINGS = ("initial", "condition", "temperature")
-_TRANSFORMED = re.compile(
-    r"(?i)\(?(?:1|1000|10\^?3) ?/|-?(?:ln|log(?:10)?|sqrt)(?![a-z])|\[?\w+\]? ?/ ?(?:\[\w+\]|[vs]0?\b)"
-)
 _STATED_IN_A_TITLE = re.compile(r"(?i)\[|inhibitor|enzyme|catalyst|^[IE] ?=|^(?:with |\+ ?)?[\d.]")
 _UNIT_REMEDY = "--unit temperature=degC or --unit temperature=K"
 
@@ -65,7 +62,7 @@ def rate_runs(tables: list[RateTable], context: Context) -> list[tuple[Run, bool
 
 def blank_rate_runs(table: RateTable, context: Context) -> list[BlankRun]:
     """The runs of a run sheet, whose rates are yet to be measured."""
-    columns, headers = _rate_columns(table, context)
+    columns, headers = rate_columns(table, context)
     stating = [column for column in columns if column.role in _SETTINGS]
     reader, every = NumberReader(table, stating, context), np.ones(len(table.rows), bool)
     settings = [_completed(reader.read(column), every, context) for column in stating]
@@ -81,7 +78,7 @@ def blank_rate_runs(table: RateTable, context: Context) -> list[BlankRun]:
 
 def _readings(table: RateTable, first: RateTable, context: Context) -> Iterator[tuple[str, Stated, Series]]:
     """Each rate with its row's label and settings. What stands above the `first` table holds unless it is restated."""
-    columns, headers = _rate_columns(table, context)
+    columns, headers = rate_columns(table, context)
     numeric = [column for column in columns if column.role in (*_SETTINGS, "measured", "sd")]
     reader = NumberReader(table, numeric, context)
     numbers = [reader.read(column) for column in numeric]
@@ -108,68 +105,6 @@ def _time_unit_of(rate_unit: str, context: Context) -> str:
     if parts[1] in ("min", "h"):
         return parts[1]
     return "s" if parts[1].endswith("s") else "d"
-
-
-def _rate_columns(table: RateTable, context: Context) -> tuple[list[Column], dict[int, RateHeader]]:
-    """Every column in its part, where `measured` means a rate; and the headers of the rates, by their place."""
-    columns, headers = [], {}
-    for column in (column for column in headed_columns(table) if column.text or table.kinds(column.index).any()):
-        column = with_options(column, replace(table, times=()), context)
-        text = re.sub("^V$", "v", column.given or column.text)
-        apart = column.unit if column.unit != parse_header(text).unit else ""  # in a row of its own, or an option
-        header = parse_rate_header(text) or parse_rate_header(f"{text} ({apart})")
-        if column.role == "measured" and column.declared:
-            header = header or RateHeader("", column.unit)
-        if header and (column.role == "measured" or not column.declared):
-            headers[column.index] = header
-            unit = apart or header.unit
-            column = replace(column, role="measured", name=_stem(column), unit=unit)
-        columns.append(column)
-    first = min(headers, default=0)
-    columns = [c if c.index in headers or c.declared else _in_its_part(c, table, first, columns) for c in columns]
-    if unused := [column.text or table.grid.column_name(column.index) for column in columns if column.role == "unused"]:
-        context.note(table.where, f"not used: {listed(unused, 30)} (--condition-column reads a column of numbers).")
-    return columns, headers
-
-
-def _stem(column: Column) -> str:
-    """What the header of its deviation would call it."""
-    return parse_header(re.sub(r"(?i)^initial[ _]", "", column.given or column.text)).name
-
-
-def _in_its_part(column: Column, table: RateTable, first_rate: int, columns: list[Column]) -> Column:
-    """A setting says what it is by its unit or its name, stands before the rates, or takes only a few values."""
-    kinds, values = table.kinds(column.index), table.grid.plain[table.rows, column.index]
-    text = re.sub(r"(?i)^initial[ _]", "", column.text)
-    if (deviation := parse_header(text)).role == "sd":
-        return replace(column, role="sd", name=deviation.name, unit=column.unit or deviation.unit)
-    if (kinds == TEXT).sum() > (kinds >= NOT_DETECTED).sum() and not column.unit:
-        return column if column.role in ("run", "sample") else replace(column, role="text")
-    if column.role in ("run", "sample", "temperature", "condition") and not _TRANSFORMED.match(column.text):
-        return column
-    aside = words.INSTRUMENT.search(column.word) or words.BOOKKEEPING.match(column.word) or column.name in ("n", "N")
-    if column.role not in ("measured", "initial") or not column.text or aside or _TRANSFORMED.match(column.text):
-        return replace(column, role="unused")
-    if any(column.index > rate.index and rate.name in column.name for rate in columns if rate.index == first_rate):
-        return replace(column, role="measured")  # perhaps its error bar
-    if words.CONDITION.search(column.word) and column.role != "initial" and column.word != "base":
-        return replace(column, role="condition")
-    few = len(np.unique(values)) <= len(values) / 2
-    if is_amount(column.unit) or column.role == "initial" or column.text.startswith("["):
-        return replace(column, role="initial", name=_species(column))
-    if not column.unit and (column.index < first_rate or few or first_rate == 0 == column.index - 1):
-        counts = len(values) > 2 and (np.diff(values) == 1).all() and column.index < first_rate - 1
-        return replace(column, role="unused" if counts and len(column.name) > 1 else "initial", name=_species(column))
-    if column.unit and (few or first_rate == column.index + 1 == 1):
-        return replace(column, role="condition")
-    return replace(column, role="measured")
-
-
-def _species(column: Column) -> str:
-    """`S0` and `C_A0` are S and A. A bare `concentration` is that of A."""
-    name = re.sub(r"(?<=[^\W\d_])_?[0₀]$", "", column.name)
-    name = re.sub(r"^[cC]_(?=\w)|^C(?=[A-D]$)", "", name)
-    return "A" if not name or (value_rank(name) == 1 and len(name) > 1) else name
 
 
 def _rates(numbers: list[Numbers], headers: dict[int, RateHeader], lines: list[str], context: Context) -> list[_Rates]:

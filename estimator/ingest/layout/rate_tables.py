@@ -31,7 +31,7 @@ def find_rate_tables(grid: Grid, context: Context) -> list[RateTable]:
     for step in range(1, _REACH + 1):
         over_numbers[:-step] |= numeric[step:]
     headers = over_numbers & np.isnan(grid.plain).all(axis=1)
-    cells = np.argwhere(np.reshape(headers, (-1, 1)) & (grid.kinds == TEXT))[:_MOST_HEADERS]
+    cells = np.argwhere(np.reshape(headers, (-1, 1)) & (grid.kinds > GAP))[:_MOST_HEADERS]
     rated: dict[int, list[int]] = {}
     for row, column in cells.tolist():
         if _heads_rates(grid, row, column, context):
