@@ -59,26 +59,32 @@ class Scenario:
         stated = {"initial": {"A": charge}, "times": times, "measure": [self.measured], "sd": self.sd}
         return estimator.simulate(self.models[0], self.constants, add_to=study, seed=seed, variation="auto", **stated)
 
-    def information(self, charge: float, times: np.ndarray) -> np.ndarray:
-        """Of one run on the logarithms of the constants, linearised at the truth and with the errors' true sizes."""
+    def slopes(self, charge: float, times: np.ndarray) -> np.ndarray:
+        """Of the true readings in the logarithms of each constant, then of the rate and of the charge."""
 
         def exact(constants: dict = self.constants, charge: float = charge, times: np.ndarray = times) -> np.ndarray:
             stated = {"initial": {"A": charge}, "times": times, "measure": [self.measured], "sd": 0}
             return estimator.simulate(self.models[0], constants, **stated).runs[0].series[0].values
 
-        def slope(moved: object) -> np.ndarray:
-            return (moved(np.exp(_STEP)) - moved(np.exp(-_STEP))) / (2 * _STEP)
-
         def with_constant(name: str, factor: float) -> np.ndarray:
             return exact(self.constants | {name: self.constants[name] * factor})
 
-        slopes = np.array([slope(partial(with_constant, name)) for name in self.constants])
-        faster, fuller = slope(lambda f: exact(times=times * f)), slope(lambda f: exact(charge=charge * f))
+        moves = [partial(with_constant, name) for name in self.constants]
+        moves += [lambda factor: exact(times=times * factor), lambda factor: exact(charge=charge * factor)]
+        return np.array([moved(np.exp(_STEP)) - moved(np.exp(-_STEP)) for moved in moves]) / (2 * _STEP)
+
+    def information(self, slopes: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Of one run on the logarithms of the constants, with the errors' true sizes."""
+        own, (faster, fuller) = slopes[:-2], slopes[-2:]
         later = np.median(times) * faster / times
         effects = np.array([RATE.median * faster, CHARGE.median * fuller, START.median * later])
         drift = DRIFT.median**2 * np.exp(-np.abs(times[:, None] - times) / (DRIFT_TIME.median * times.max()))
         covariance = self.sd**2 * (np.eye(len(times)) + drift) + effects.T @ effects
-        return slopes @ np.linalg.solve(covariance, slopes.T)
+        return own @ np.linalg.solve(covariance, own.T)
+
+    def doubled(self, runs: int) -> np.ndarray:
+        """The information of the pilot and so many runs of the doubling series."""
+        return sum(self.information(self.slopes(self.doubling(number), self.even), self.even) for number in range(runs + 1))
 
     @cached_property
     def precision(self) -> float:
@@ -86,8 +92,37 @@ class Scenario:
 
         It is set by a baseline, so that it cannot be tuned in favour of `suggest`.
         """
-        information = sum(self.information(self.doubling(number), self.even) for number in range(YARDSTICK + 1))
-        return float(f"{1.96 * np.sqrt(np.diag(np.linalg.inv(information))).max():.2g}")
+        return float(f"{_linear_width(self.doubled(YARDSTICK)):.2g}")
+
+    def fewest(self) -> int:
+        """The runs that reach the precision by linear theory, for one who knows the law, its constants and the errors.
+
+        The charges and times of all runs are exchanged in turn, with no regard for the course of the reaction.
+        """
+        grid = self.duration * np.arange(1, 61) / 60
+        slopes, pilot = [self.slopes(charge, grid) for charge in np.geomspace(*self.charges, 9)], self.doubled(0)
+
+        def of_run(run: tuple) -> np.ndarray:
+            return self.information(slopes[run[0]][:, run[1:]], grid[list(run[1:])])
+
+        def improved(run: tuple, others: np.ndarray) -> tuple:
+            for place in range(1, SAMPLES + 1):
+                moved = [(*run[:place], at, *run[place + 1 :]) for at in range(len(grid)) if at not in run[1:]]
+                run = min([run, *moved], key=lambda one: _linear_width(others + of_run(one)))
+            return run
+
+        runs: list[tuple] = []
+        while _linear_width(pilot + sum(map(of_run, runs))) > self.precision:
+            runs.append((0, *range(9, 60, 10)))
+            for index in [*range(len(runs))][::-1] * 2:
+                others = pilot + sum(map(of_run, runs[:index] + runs[index + 1 :]))
+                tried = [improved((charge, *runs[index][1:]), others) for charge in range(len(slopes))]
+                runs[index] = min(tried, key=lambda one, others=others: _linear_width(others + of_run(one)))
+        return len(runs)
+
+
+def _linear_width(information: np.ndarray) -> float:
+    return 1.96 * np.sqrt(np.diag(np.linalg.inv(information))).max()
 
 
 SERIES = ["A -> B ; k1*A\nB -> C ; k2*B", "A -> B ; k1*A\nB -> C ; k2*B^2", "A -> B ; k1*A^2\nB -> C ; k2*B"]
@@ -186,6 +221,7 @@ def main() -> None:
         if set(strategies) == set(STRATEGIES):
             better = min(added["random"], added["doubling"], key=np.mean)
             print(f"{scenario.name}: suggest over the better baseline, {_ratio_text(added['suggest'], better)}")
+            print(f"{scenario.name}: knowing the truth, {scenario.fewest()} runs would do, against {YARDSTICK} by doubling")
     print(f"{time.process_time() / 60:.1f} minutes of CPU")
 
 
