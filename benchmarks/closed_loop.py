@@ -84,7 +84,9 @@ class Scenario:
 
     def doubled(self, runs: int) -> np.ndarray:
         """The information of the pilot and so many runs of the doubling series."""
-        return sum(self.information(self.slopes(self.doubling(number), self.even), self.even) for number in range(runs + 1))
+        return sum(
+            self.information(self.slopes(self.doubling(number), self.even), self.even) for number in range(runs + 1)
+        )
 
     @cached_property
     def precision(self) -> float:
@@ -221,7 +223,9 @@ def main() -> None:
         if set(strategies) == set(STRATEGIES):
             better = min(added["random"], added["doubling"], key=np.mean)
             print(f"{scenario.name}: suggest over the better baseline, {_ratio_text(added['suggest'], better)}")
-            print(f"{scenario.name}: knowing the truth, {scenario.fewest()} runs would do, against {YARDSTICK} by doubling")
+            print(
+                f"{scenario.name}: knowing the truth, {scenario.fewest()} runs would do, against {YARDSTICK}"
+            )
     print(f"{time.process_time() / 60:.1f} minutes of CPU")
 
 

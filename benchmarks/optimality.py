@@ -4,7 +4,7 @@ python -m benchmarks.optimality [--seeds 3] [--only NAME]
 
 The reference shares the solver and the sampler with the product, and nothing of its design code. It has a chain of
 its own, simulates readings in their own units, and sums the exact likelihood over the draws. The data are
-ideal: identical runs with independent noise, analysed with no variation.
+ideal: identical runs with independent noise, analysed with no variation. The times need not cover the course.
 """
 
 import argparse
@@ -252,7 +252,7 @@ class Verdict:
 def judge(scenario: Scenario, seed: int, starts: int = 2, outer: int = 3000) -> Verdict:
     """The finalists are scored afresh on more draws, so that none wins by the luck that selected it."""
     compare = partial(quick_comparison, scenario.study(seed), scenario.models, scenario.noise)
-    (planned,) = estimator.suggest(compare(seed), seed=seed, **scenario.options).experiments
+    (planned,) = estimator.suggest(compare(seed), seed=seed, spread=False, allow="none", **scenario.options).experiments
     suggested = tuple(curve.best for curve in planned.curves), planned.times
     other = compare(seed + 1000, draws=12_000)
     rough = Reference(other, scenario.options, 500, 2000, seed)

@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from estimator.cli.common import AsJson, Db, StudyName, show, show_result, showing_progress, tell, warn
+from estimator.cli.common import (
+    AsJson,
+    Db,
+    Details,
+    StudyName,
+    show,
+    show_answer,
+    show_result,
+    showing_progress,
+    tell,
+    warn,
+)
 from estimator.cli.options import (
     InheritedConstants,
     InheritedNoise,
@@ -51,9 +62,7 @@ def suggest(
     ] = True,
     precision: Annotated[Text, option("--precision", "5%", "How closely each constant is wanted. Default: 5%.")] = None,
     half_life: Annotated[Text, option("--half-life", "TIME", "A rough guess, for a first plan with no data.")] = None,
-    details: Annotated[
-        bool, typer.Option("--details", help="Also show the gains, predictions and assumptions.")
-    ] = False,
+    details: Details = False,
     sheet: Annotated[Path | None, option("--run-sheet", "FILE", "Write the run sheet, a CSV to fill in.")] = None,
     noise: InheritedNoise = None,
     variation: InheritedVariation = None,
@@ -118,7 +127,9 @@ def show_suggestion(planned: "Suggestion", details: bool = False) -> None:
     from estimator.cli.summaries import show_lines, show_section
     from estimator.report.tables import alternatives_table, shrinkage_table
 
-    show("\n".join([planned.sentence, *planned.kept]))
+    show_answer(planned.sentence)
+    for line in planned.kept:
+        show(line)
     show_lines(planned.remarks)
     if not details:
         return

@@ -19,6 +19,7 @@ _HARDLY_NARROWER = 0.85  # of an interval's width: a run that leaves more is not
 _FAR_RATIO, _FAR_DEGREES = 5.0, 20.0  # beyond the runs so far, where a mechanism may well change
 _ALIKE = 0.8  # the overlap of two models' predictions, above which a run seldom shifts their odds
 _BUNCHED = 0.7  # the first time over the last, above which the samples show no curve
+_SELDOM = 0.1  # a chance of a decisive result: a run with less does little to tell models apart
 _MOST_NAMED = 3  # rivals in the answer
 _UNCERTAIN = 1.25  # times the share of an interval that is expected to remain: an unlucky share beyond it is told too
 _MUCH_MORE, _MORE_ON_MODELS = 1.25, 0.15  # times the gain, and bits: a run that was not planned is then worth offering
@@ -100,7 +101,7 @@ def _separation(plan: Suggestion) -> Finding | None:
     named: list[str | Finding] = [*rivals]
     if len(rivals) > _MOST_NAMED:
         named[_MOST_NAMED - 1 :] = [remark("other-laws", count=len(rivals) - _MOST_NAMED + 1)]
-    if chance < _NOTABLE:
+    if chance < _SELDOM:
         return remark("separates-hardly", rivals=named)
     code = "separates-surely" if chance > 1 - _NOTABLE else "separates"
     return remark(code, rivals=named, chance=round(20 * chance) / 20)

@@ -14,7 +14,7 @@ from estimator.design.space import RunsSoFar
 _WORTH_THE_TROUBLE, _WORTH_MORE_TROUBLE = 0.15, 0.05
 _SURELY_MORE = 1.05  # times the gain: beyond Monte Carlo error
 _AS_GOOD = 0.97  # of the best gain: a repeat that brings so much is better, as it also shows how far runs differ
-_CURVE_POINTS = 5  # enough to see where a mechanistic run is best, once the plain runs have been searched
+_CURVE_POINTS = 5  # along a factor: enough for a mechanistic run or a repeat, once the plain runs have been searched
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,7 @@ def choose(search: CoordinateSearch, past: RunsSoFar, options: Options, offering
     if chosen is not plain:
         chosen = _at_its_best(chosen, options)
     if repeat and repeat.gain.total >= _as_good_as(chosen) and _may_repeat(search, repeat, options):
+        search.trace(repeat.setting, _CURVE_POINTS)
         chosen = Option("repeat", search, repeat)
     elif search.space.is_last(chosen.design.run) and chosen.kind == "plain":
         chosen = replace(chosen, kind="repeat")
@@ -128,6 +129,8 @@ def _repeat(search: CoordinateSearch, times: Floats) -> Design | None:
 def _may_repeat(search: CoordinateSearch, repeat: Design, options: Options) -> bool:
     space = search.space
     stated = (*space.factors, *space.held) if options.vary else space.held
+    if any(one.value_in(space.last) is None for one in space.factors):
+        return False
     if space.last.events and not space.base.events and "dose" not in _allowed(options):
         return False
     return all(one.admits(space.last) for one in stated) and within_limits(repeat.times, options, search.sampling)

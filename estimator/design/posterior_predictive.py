@@ -22,6 +22,7 @@ from estimator.wording import did_you_mean
 
 _MOST_MODELS = 8  # each is solved for every run tried
 _NEGLIGIBLE = 1e-3  # a probability that adds nothing to a gain
+_FOREMOST, _MINOR = 3, 0.02  # after so many models, one below this probability is not worth the time that it takes
 _LEAST_PROBABILITY = 1e-9  # keeps the odds against a runner-up finite
 _MOST_FAILURES = 0.05  # of the draws: with more unsolved, a run's gain would be a guess
 _LEADERS_DRAWS = 512  # at least, for the two likeliest models, whose overlap is reported
@@ -39,6 +40,7 @@ def plausible_models(result: Comparison | Posterior, goal: str) -> list[tuple[Po
     ranked = [(one.posterior, one.probability or 0.0) for one in result.models if one.posterior]
     least = _NEGLIGIBLE * (ranked[1][1] if goal == "model" and len(ranked) > 1 else 1.0)
     kept = [(one, max(share, _LEAST_PROBABILITY)) for one, share in ranked[:_MOST_MODELS] if share >= least]
+    kept[_FOREMOST:] = [(one, share) for one, share in kept[_FOREMOST:] if share >= _MINOR]
     return [(one, share / sum(share for _, share in kept)) for one, share in kept]
 
 

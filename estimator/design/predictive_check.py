@@ -1,7 +1,7 @@
 """Whether a planned run fell where it was predicted: a predictive check (Box, J. R. Stat. Soc. A 143 (1980) 383)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -75,9 +75,8 @@ def check_run(comparison: Comparison, plan: Suggestion, run: Run) -> PredictiveC
     charges = {name: Quantity(value, plan.units.initial[name]) for name, value in planned.initial.items()}
     conditions = {name: Quantity(value, plan.units.conditions[name]) for name, value in planned.conditions.items()}
     heat = None if planned.temperature is None else units.kelvin(planned.temperature, plan.units.temperature)
-    done = Protocol(
-        run.name,
-        run.time_unit,
+    done = replace(
+        run,
         initial=charges | dict(run.initial),
         conditions=conditions | dict(run.conditions),
         temperature=run.temperature or (Quantity(heat, "K") if heat else None),
@@ -95,6 +94,8 @@ def _carries_out(run: Run, planned: Experiment, plan: Suggestion) -> bool:
     """Whether the run has the planned name, or is near the planned value of everything that was varied."""
     if run.name == planned.name:
         return True
+    if planned.kind == "product" and not {*planned.initial} <= {*run.initial, *(one.name for one in run.series)}:
+        return False
     if not planned.curves:  # only the times were planned
         return any(np.isin(planned.times, series.times).all() for series in run.series)
     for curve in planned.curves:

@@ -178,13 +178,14 @@ class Suggestion(HasFindings, Viewable):
 
     @property
     def kept(self) -> tuple[str, ...]:
-        """Those of the assumptions that complete the recipe: what is to be as in the last run."""
-        return tuple(one.text for one in self.findings if one.code == "settings-kept")
+        """Those of the assumptions that complete the recipe: what is to be as in the last run, and why."""
+        return tuple(one.text for one in self.findings if one.code in _OF_RECIPE)
 
     def to_dict(self) -> dict[str, Any]:
         return _in_words(self)
 
 
+_OF_RECIPE = ("settings-kept", "no-charge-to-vary", "percent-not-varied")
 _WORDS = {"recipe": ["description"], "answer": ["sentence"], "findings": ["remarks", "assumptions", "warnings"]}
 
 

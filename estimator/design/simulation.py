@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.catalogue.resolve import ModelText, written_for
 from estimator.data import units
-from estimator.data.interpretation.column_names import converted_species, is_total_pressure
+from estimator.data.interpretation.column_names import converted_species, is_product, is_total_pressure
 from estimator.data.interpretation.outline import Column, Outline
 from estimator.data.study import BlankRun, Floats, Protocol, Quantity, Run, Series, Study, is_rate
 from estimator.design.schedule import in_unit
@@ -117,7 +117,9 @@ def _law(model: Model, constants: Mapping[str, float], outline: Outline) -> Law:
         )
     if law.fitted:
         raise EstimatorError(f"The model needs a value for {listing(law.fitted)}, such as {law.fitted[0]}=0.1.")
-    meant = (*model.species, *model.constants)
+    meant = [*model.species, *model.constants]
+    if not all(step.products for step in model.reactions):  # added product does nothing where the model names none
+        meant += filter(is_product, outline.names)
     if stray := [name for run in outline.protocols for name in run.initial if name not in meant]:
         raise EstimatorError(f"The model has no species '{stray[0]}'. {did_you_mean(stray[0], model.species)}")
     return law

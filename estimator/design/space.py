@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from estimator.data import units
+from estimator.data.interpretation.column_names import is_acidity, is_catalyst
 from estimator.data.study import Event, Floats, Protocol, Quantity, Run
 from estimator.design.options import Options
 from estimator.design.rounding import significant, step_below, to_step, written
@@ -15,7 +16,7 @@ from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption
 from estimator.inference.forecast import forecast
 from estimator.inference.results import Posterior
-from estimator.kinetics.expressions.tree import Expr, Op, names, walk
+from estimator.kinetics.expressions.tree import ZERO, Expr, Op, names, walk
 from estimator.kinetics.law import Law, spans_temperatures
 from estimator.kinetics.model import TEMPERATURE
 from estimator.simulation.initial_conditions import stated_charge
@@ -255,11 +256,13 @@ class RunsSoFar:
         return [replace(factor, low=low, high=high)], note
 
     def _in_excess(self, key: Factor, base: Protocol) -> dict[str, float]:
-        """Each charge that was above the key reactant's in every run, and that no model knows to run out."""
+        """Each reagent that was above the key reactant's in every run, and that no model knows to run out."""
         used = {name for law in self.laws for step in law.model.reactions for name in step.reactants}
         found = {}
-        for name in (name for name in base.initial if name not in (*used, *self.products)):
-            charges = [run.initial.get(name) for run in (*self.runs, base)]
+        for name in (*base.initial, *base.conditions):
+            if name in (*used, *self.products) or is_catalyst(name) or is_acidity(name):
+                continue
+            charges = [run.stated(name) for run in (*self.runs, base)]
             alike = [one for one in charges if one and (one.unit == key.unit or units.convertible(one.unit, key.unit))]
             levels = [in_unit(one, key.unit, name) for one in alike]
             if len(alike) == len(charges) and all(np.greater(levels[:-1], _ABOUT_AS_MUCH * np.array(key.tried))):
@@ -290,7 +293,8 @@ class RunsSoFar:
         """The species that some model forms, and that none uses up other than by going into reverse."""
         steps = [step for law in self.laws for step in law.model.reactions]
         used = {name for step in steps for name in step.reactants if name not in step.products}
-        return [name for name in dict.fromkeys(name for step in steps for name in step.products) if name not in used]
+        formed = (name for step in steps for name in step.products if step.change[name] != ZERO)
+        return [name for name in dict.fromkeys(formed) if name not in used]
 
     def usual(self, last: Protocol) -> tuple[Protocol, list[Finding]]:
         """The last run without added product and second doses, unless every run had them."""

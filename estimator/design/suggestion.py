@@ -9,7 +9,7 @@ import numpy as np
 from estimator import progress
 from estimator.data.study import Protocol
 from estimator.design import advice
-from estimator.design.choice import Choice, Option, choose
+from estimator.design.choice import Choice, choose
 from estimator.design.coordinate_search import CoordinateSearch
 from estimator.design.experiment import added, experiment, recipe_of
 from estimator.design.next_rates import suggest_rates
@@ -74,7 +74,7 @@ def suggest(
         if options.goal != "model":
             tried = [design for design in first.plain.search.tried.values() if design]
             needed = runs_needed(ensemble, designs, narrowing, tried, options.target, precision)
-        measure_gains, spread_cost = _measuring_more(first), _spread_cost(first.chosen)
+        measure_gains, spread_cost = _measuring_more(first), _spread_cost(first)
     runs = [design.run for design in designs]
     planned_units = _units(runs, space.temperature_unit, leader, ensemble.columns)
     assumed = [one for one in assumed if one.code != "settings-kept"] + past.unchanged(space, runs)
@@ -145,10 +145,10 @@ def _with_every_charge(one: Experiment, of: Units) -> Experiment:
     return replace(one, initial=dict.fromkeys(of.initial, 0.0) | one.initial)
 
 
-def _spread_cost(chosen: Option) -> float | None:
+def _spread_cost(choice: Choice) -> float | None:
     """What the run would gain beyond its own with times that need not cover the course."""
-    search = chosen.search
-    if not search.sampling.spread:
+    chosen, search = choice.chosen, choice.chosen.search
+    if not search.sampling.spread or chosen.design is choice.repeat:
         return None
     free = search.within(search.space, replace(search.sampling, spread=False))
     best = free.timed(chosen.design.setting, chosen.design.run)

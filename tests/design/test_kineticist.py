@@ -12,6 +12,7 @@ import estimator
 from benchmarks import mechanisms
 from benchmarks.rehearsal import candidates, posterior, quick_comparison, screened_comparison
 from estimator.data.study import Event, Quantity, Study
+from estimator.design.predictive_check import check_run
 from estimator.design.shrinkage import revision
 from estimator.errors import EstimatorError
 
@@ -105,6 +106,7 @@ def test_a_mechanistic_run_goes_round_the_loop_and_finds_the_truth(stalled, kind
     for truth in ("first-order+deactivation", "reversible"):
         (done,) = estimator.simulate(truth, mechanisms.TRUTHS[truth], sheet=plan, sd=0.02).runs
         sheet = pd.read_csv(io.StringIO(plan.run_sheet)).assign(**{"A (mM)": done.series[0].values})
+        assert check_run(comparison, plan, done).as_predicted
         both = Study("", (*study.runs, *estimator.read(sheet).runs))
         after = quick_comparison(both, ["first-order+deactivation", "reversible"], "constant", 0)
         assert (after.models[0].name, after.models[0].probability > 0.95) == (truth, True)
@@ -135,6 +137,18 @@ def test_the_same_excess_and_other_loadings_are_weighed():
     assert run.initial["B"] - 2 * run.initial["A"] == approx(1, abs=0.05)
     plan = estimator.suggest(sampled(loaded(model, {"k": 0.01, "n": 1}, (1, 1.2), B=3), model), allow="loading")
     assert plan.experiments[0].conditions["catalyst"] in (0.5, 2.4)
+
+
+def test_the_default_range_keeps_a_reagent_in_excess():
+    best = sampled(first_order(conditions={"base": 2.5}))
+    assert estimator.suggest(best, times=TIMES).experiments[0].initial == {"A": 2.5}
+
+
+def test_a_catalyst_that_the_reaction_returns_is_loaded_and_never_added_as_product():
+    model = "A + E -> R + E ; k*A*E"
+    study = estimator.simulate(model, {"k": 2.5}, initial={"A": 1, "E": 0.01}, times=TIMES, measure=["A"])
+    plan = estimator.suggest(sampled(study, model), hold={"A": 1}, duration=300)
+    assert {one.kind for one in plan.alternatives} == {"loading", "dose"}
 
 
 def test_a_catalyst_is_restored_after_a_blank_whatever_its_rate_law():
