@@ -2,7 +2,7 @@
 
 import numpy as np
 
-K, ORDER = 0.004, 2  # of A -> P, per mM and minute
+K = 0.004  # of the second-order A -> P, per mM and minute
 RETENTION = {"P": 2.82, "A": 4.06, "IS": 5.5}
 _RESPONSE = {"P": 700.0, "A": 1000.0, "IS": 850.0}
 

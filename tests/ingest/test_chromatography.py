@@ -1,6 +1,7 @@
 """Chromatographs' exports: their layouts, which peak is which, and what a sample's name tells."""
 
 import ast
+import json
 import re
 import shutil
 from pathlib import Path
@@ -12,7 +13,7 @@ from estimator.data.units import parse_charge
 from estimator.errors import EstimatorError
 from estimator.ingest import ReadOptions, Source, read_sources, sources
 from estimator.ingest.samples.sample_names import told_by
-from tests.ingest.injections import chemstation_report
+from tests.ingest.injections import RETENTION, K, chemstation_report, write_sequence
 from tests.ingest.summaries import read, summary
 
 _CASE = re.compile(r"^=== ([^|\n]+?)(?: \| ([^\n]+))?\n(.*?)^--- (reads|refuses)\n(.*?)\n\n", re.S | re.M)
@@ -154,3 +155,14 @@ def test_a_chromatogram_is_never_a_run(header):
 )
 def test_a_fast_decay_a_burst_or_an_oscillation_is(signal):
     assert read(trace("Time (min),Signal (mAU)\n", signal)).runs[0].readings == 400
+
+
+def test_from_a_folder_of_injections_to_the_law_and_a_report(cli, tmp_path):
+    plan, peaks = write_sequence(tmp_path / "sequence"), [f"--peak={name}={time}" for name, time in RETENTION.items()]
+    ingested = cli("ingest", plan.parent, "--study", "s", "--map", plan, "--internal-standard", "IS", *peaks)
+    assert "calibrated on 5 standards" in ingested.out
+    best = json.loads(cli("compare", "s", "--json").out)["models"][0]
+    assert best["model"] == "second-order"
+    assert best["parameters"]["k"]["low"] < K < best["parameters"]["k"]["high"]
+    assert cli("report", "s", "--output", tmp_path / "report.html").status == 0
+    assert "calibration slope of A" in (tmp_path / "report.html").read_text(encoding="utf-8")

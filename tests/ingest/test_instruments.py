@@ -51,6 +51,17 @@ EXPORTS = {
         {"ignore": ("Heat flow", "Normalized heat flow", "Normalized heat")},
         "f[s] Heat[J] 120:6.1 240:11; T=20 °C",
     ),
+    "TAM III, beside the room's temperature": (
+        "Time,Temperature [AmbientT(Therm3T)],Temperature [Temperature],Heat flow [Signal],Heat [Signal],Time markers\n"
+        "0.0,25.3,20,NaN,NaN,Reaction start\n30,25.3,20,0.004,0.017,NaN\n50,25.3,20,0.031,0.353,NaN\n",
+        {},
+        "f[s] Heat flow[W] 30:0.004 50:0.031; Heat[J] 30:0.017 50:0.353; T=20 °C",
+    ),
+    "an early TAM Air, with an ampoule in each channel": (
+        "Zeit,Kanal 1,Kanal 2\nSekunden,mW,mW\n,,\n0,0.03,0.04\n10,9.5,3.5\n",
+        {},
+        "run 1[s] Heat flow[mW] 0:0.03 10:9.5\nrun 2[s] Heat flow[mW] 0:0.04 10:3.5",
+    ),
     "Pyro Oxygen Logger": (
         "Settings:\tSensor\tUnits\nCh 1\tZA7\tumol/L\nCh 2\tZA7\tumol/L\n\t\t\t\tOxygen\t\t\tCompensation Temperature\n"
         "Date\tTime (HH:MM:SS)\tTime (s)\tComment\tCh1\tCh2\tCh3\tCh 1\tCh 2\tCh 3\t(mbar)\tCh1\tCh2\tCh3\n"

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from estimator.data.study import Floats
-from estimator.data.units import is_amount
+from estimator.data.units import is_response, is_unit
 from estimator.ingest import vocabulary as words
-from estimator.ingest.columns.header_cell import parse_header
+from estimator.ingest.columns.header_cell import bare_unit, parse_header
 from estimator.ingest.formats.cells import NUMBER
 from estimator.ingest.formats.document import Document
 from estimator.ingest.formats.grid import Grid
@@ -46,13 +46,15 @@ def _is_shaped_so(grid: Grid) -> bool:
     starts = np.flatnonzero((numbers.sum(axis=1) > 1) & numbers[:, :1].any(axis=1))
     if not len(starts) or len(grid.cells) - starts[0] < _FEWEST_POINTS:
         return False
-    headers = grid.row(starts[0] - 1) if starts[0] else [""] * grid.cells.shape[1]
+    filled = np.flatnonzero(grid.kinds[: starts[0]].any(axis=1))
+    headers = grid.row(filled[-1]) if len(filled) else [""] * grid.cells.shape[1]
     axis, *others = map(words.folded, headers)
     if _RETENTION.fullmatch(axis) and not any(map(words.TIME.search, others)):
         return True
     column = int(np.flatnonzero(numbers[starts[0]])[-1])
     header = parse_header(headers[column])
-    if header.role != "measured" or is_amount(header.unit):
+    unit = header.unit or bare_unit(headers[column]) or ""
+    if header.role != "measured" or (is_unit(unit) and not is_response(unit)):
         return False
     return _has_peaks(grid.plain[starts[0] :, column], lone=bool(_DETECTOR.search(others[column - 1])))
 
