@@ -115,6 +115,13 @@ def test_a_map_gives_times_standards_dilutions_and_the_internal_standards_amount
     assert reading.runs[0].series[0].calibration.high == 40
 
 
+def test_each_run_of_the_map_starts_at_its_own_first_injection():
+    rows = [f"s{at},2025-03-14 09:{10 * at:02}:00,A,3.4,{90 - at}\n" for at in range(4)]
+    files = [("f.csv", "Sample Name,Injection Date,Compound,RT,Area\n" + "".join(rows))]
+    reading = read_files(files, map_text="sample,run\ns0,x\ns1,y\ns2,x\ns3,y\n", start="first")
+    assert summary(reading) == "x[s] A[area] 0:90 1200:88\ny[s] A[area] 0:89 1200:87"
+
+
 def test_data_folders_give_one_report_each_and_folders_stay_apart(tmp_path):
     for run, scale in (("cold", 1), ("warm", 2)):
         for time in (0, 10):
@@ -161,7 +168,8 @@ def test_from_a_folder_of_injections_to_the_law_and_a_report(cli, tmp_path):
     plan, peaks = write_sequence(tmp_path / "sequence"), [f"--peak={name}={time}" for name, time in RETENTION.items()]
     ingested = cli("ingest", plan.parent, "--study", "s", "--map", plan, "--internal-standard", "IS", *peaks)
     assert "calibrated on 5 standards" in ingested.out
-    best = json.loads(cli("compare", "s", "--json").out)["models"][0]
+    laws = [f"--model={law}" for law in ("first-order", "second-order", "saturation")]
+    best = json.loads(cli("compare", "s", *laws, "--noise=proportional", "--json").out)["models"][0]
     assert best["model"] == "second-order"
     assert best["parameters"]["k"]["low"] < K < best["parameters"]["k"]["high"]
     assert cli("report", "s", "--output", tmp_path / "report.html").status == 0

@@ -45,6 +45,11 @@ class Injection:
         others = (self.facts.get(fact) for fact in ("vial", "number", "acquired"))
         return next(filter(None, (*self.names, *others)), self.source.name)
 
+    @property
+    def place(self) -> str:
+        """What a run is called that nothing names: its folder, or the file that lists all its injections."""
+        return self.source.folder if self.alone else stem(self.source.name)
+
 
 def stem(path: str) -> str:
     """A file's name without its folders and its extension. The `.5h` of `run 0.5h` is no extension."""

@@ -209,11 +209,9 @@ def _note_dilutions(injections: Sequence[Injection], size: str, context: Context
 
 
 def _run(injection: Injection, told: Told | None, series: tuple[Series, ...], context: Context) -> Run:
-    """One that nothing names is called after its folder, or after the file that lists all its injections."""
-    source = injection.source
-    name = (told.run if told else "") or (source.folder if injection.alone else stem(source.name))
+    name = (told.run if told else "") or injection.place
     lines = [f"{header} = {text}" for header, text in injection.stated.items()]
-    stated = from_lines(lines, source.name, Context(context.options))
+    stated = from_lines(lines, injection.source.name, Context(context.options))
     if told:
         series = tuple(replace(one, times=np.array([told.time.value])) for one in series)
     unit = told.time.unit if told else ""

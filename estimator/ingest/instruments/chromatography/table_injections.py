@@ -65,9 +65,12 @@ class Numbers:
         if re.fullmatch(rf"-?[1-9]\d{{0,2}}(?:\{thousands}\d{{3}})+(?:[.,]\d+)?", digits):
             digits = digits.replace(thousands, "")
         try:
-            return Quantity(float(digits.replace(",", ".")), written.unit), written.below
+            value = float(digits.replace(",", "."))
         except ValueError:
             raise self.page.refusal(row, text, "has two decimal marks. Correct it.") from None
+        if math.isinf(value):
+            raise self.page.refusal(row, text, "is too large a number. Correct it.")
+        return Quantity(value, written.unit), written.below
 
 
 def injections_in(page: Page, tables: Sequence[PeakTable], source: Source, options: ReadOptions) -> list[Injection]:

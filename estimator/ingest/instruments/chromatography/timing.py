@@ -15,6 +15,7 @@ from estimator.ingest.instruments.chromatography.injection import Injection
 from estimator.ingest.layout.find_tables import find_tables
 from estimator.ingest.layout.sheet_runs import sheet_runs
 from estimator.ingest.options import ReadOptions
+from estimator.ingest.samples.map_file import read_map
 from estimator.ingest.samples.sample_names import Told, named_times
 
 
@@ -46,7 +47,10 @@ def _elapsed(cells: dict[Injection, str], header: str, where: str, context: Cont
     )
     own = Context(replace(options, measured=("injection",), run_column="run"), context.notes)
     rows: list[list[str | float]] = [["run", header, "injection"]]
-    rows += [[f"run {_run(one)}.", cells[one], float(number)] for number, one in enumerate(injections)]
+    mapped = {entry.key: entry.run for entry in read_map(given.map, context)} if given.map else {}
+    for number, one in enumerate(injections):
+        run = next(filter(None, map(mapped.get, (one.name, *one.names))), _run(one) or one.place)
+        rows.append([f"run {run}.", cells[one], float(number)])
     grid = Grid.of(rectangle(where, rows), np.arange(len(rows)), own.options, f"The times in {where}")
     if not (tables := find_tables(grid, own)):
         raise EstimatorError(f"{where}: '{rows[1][1]}' is no time that can be read. Give the times with --map.")
