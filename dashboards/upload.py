@@ -54,7 +54,8 @@ def _samples(sources: list[Source], options: ReadOptions | None) -> list[Sample]
 
 def _sources(key: str, place: Place | None) -> list[Source]:
     left, right = st.columns(2)
-    uploads = left.file_uploader("Run files: CSV, text or spreadsheets", accept_multiple_files=True, key=f"{key}-files")
+    label = "Run files: CSV, text, spreadsheets or a zipped folder"
+    uploads = left.file_uploader(label, accept_multiple_files=True, key=f"{key}-files")
     with right.container(key="pasted"):
         example = "time (min)\tA (mol/L)\n0\t1.00"
         pasted = st.text_area("Or paste cells, with their headers", key=f"{key}-text", height=92, placeholder=example)

@@ -24,6 +24,7 @@ from estimator.ingest.formats.document import Document
 from estimator.ingest.formats.grid import Grid
 from estimator.ingest.formats.workbook import frame_grid
 from estimator.ingest.given import Frame
+from estimator.ingest.instruments.chromatography.reader import is_report
 from estimator.ingest.instruments.instrument import Instrument
 from estimator.ingest.instruments.registry import instrument_of
 from estimator.ingest.layout.find_tables import find_tables
@@ -44,6 +45,7 @@ from estimator.wording import listed
 
 _DEFAULT_SHEET = re.compile(r"(?i)(sheet|tabelle|feuille?|hoja|foglio|blad|planilha|лист|工作表|シート) ?\d+")
 _CELL_BYTES = 10  # what a cell of a frame would take in a file
+_FRAME_HEAD = 50  # rows, which show what kind of table a frame is
 _WORTH_A_WORD = 2_000_000  # bytes
 
 
@@ -70,7 +72,7 @@ def _check_sense(reading: Reading) -> None:
 
 def read_samples(sources: Iterable[Source], options: ReadOptions | None = None) -> list[Sample]:
     """The wells or samples in some files, for a map to describe. They need not make runs yet."""
-    samples, found = _gathered(list(dict.fromkeys(sources)), _context(options))
+    samples, found = _gathered(list(dict.fromkeys(unzipped(sources))), _context(options))
     return samples + _as_samples(found)
 
 
@@ -94,16 +96,16 @@ def _gathered(given: list[Source | Frame], context: Context) -> tuple[list[Sampl
     """The samples of the instruments' files, and the runs of the plain tables."""
     found: list[tuple[Run, Source]] = []
     claimed: dict[Instrument, list[Document]] = {}
-    for number, source in enumerate(given, 1):
+    mapped_by = context.options.map.name if context.options.map else None
+    for number, one in enumerate(given, 1):
+        source = _as_peak_table(one, number, context) if isinstance(one, Frame) else one
         if isinstance(source, Frame):
             found += _frame_runs(source, number, len(given) == 1, context)
             continue
         check_size(source.name, len(source.content))
         if source == context.options.map:  # it may lie in the folder that it describes
             continue
-        if unread := [
-            name for name in source.passed_over if not context.options.map or name != context.options.map.name
-        ]:
+        if unread := [name for name in source.passed_over if name != mapped_by]:
             context.note("In the folder", f"not run files, so not read: {listed(unread)}.")
         if len(source.content) > _WORTH_A_WORD:
             progress.say(f"Reading {source.name}")
@@ -120,6 +122,16 @@ def _gathered(given: list[Source | Frame], context: Context) -> tuple[list[Sampl
         more, runs_found = _instrument_tables(instrument, documents, context)
         samples, found = samples + more, found + runs_found
     return samples, found
+
+
+def _as_peak_table(frame: Frame, number: int, context: Context) -> Source | Frame:
+    """A frame of peaks is read as its CSV would be."""
+
+    def written(table: Any) -> Source:
+        return Source(f"{frame.key or number}.csv", table.to_csv(index=any(table.index.names)).encode())
+
+    opening = Document(written(frame.table.head(_FRAME_HEAD)), Context(context.options))
+    return written(frame.table) if not context.options.plain and is_report(opening) else frame
 
 
 @contextmanager

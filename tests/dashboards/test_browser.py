@@ -12,7 +12,7 @@ import pytest
 
 from estimator.store.database import transaction
 from estimator.workflows.studies import list_results
-from tests.ingest import enzyme_plate
+from tests.ingest import enzyme_plate, injections
 from tests.report.simulated_runs import ODD_RUN, ODD_SPECIES, ODD_STUDY, K, decay
 
 FLAGS = [
@@ -220,3 +220,36 @@ def test_a_plate_is_mapped_on_the_page_and_gives_its_law(page, serve, sqlite_db,
     chemist.go("Report")
     chemist.press("Make the report")
     assert "saturation" in chemist.download("Download the report", tmp_path / "report.html")
+
+
+def test_injections_are_named_and_mapped_on_the_page_and_give_their_law(page, serve, sqlite_db, tmp_path):
+    plan = injections.write_sequence(tmp_path / "sequence")
+    reports = sorted(plan.parent.glob("*.D/Report.TXT"))
+    server, chemist = serve("--db", sqlite_db), Chemist(page)
+    page.goto(server.url)
+    chemist.see("try an example")
+    uploads = [{"name": path.name, "mimeType": "text/plain", "buffer": path.read_bytes()} for path in reports]
+    page.locator("input[type=file]").set_input_files(uploads)
+    page.locator(".e-error").filter(has_text="have no names").wait_for()
+    page.get_by_text("Correct how the file is read").click()
+    peaks = "; ".join(f"{name} = {time}" for name, time in injections.RETENTION.items())
+    for label, text in (("Peaks", peaks), ("Internal standard", "IS")):
+        page.get_by_label(label, exact=True).fill(text)
+        page.keyboard.press("Enter")
+    page.locator(".e-error").filter(has_text="do not say how long").wait_for()
+    page.locator("input[type=file]").last.set_input_files(plan)
+    page.locator("li").filter(has_text="A is calibrated on 5 standards").wait_for()
+    chemist.press("Store 3 runs")
+    chemist.see("3 runs with 36 readings")
+
+    chemist.go("Compare models")
+    for name in ("first-order", "second-order"):
+        page.get_by_role("combobox", name="Models").fill(name)
+        page.get_by_role("option", name=name, exact=True).click()
+        chemist.see(name, "[data-testid=stMultiSelect]")
+    page.keyboard.press("Escape")
+    page.get_by_role("button", name="Compare", exact=True).click()
+    chemist.see("Best: second-order")
+    chemist.go("Report")
+    chemist.press("Make the report")
+    assert "calibration slope of A" in chemist.download("Download the report", tmp_path / "report.html")

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import estimator
 from estimator.data.units import parse_charge
 from estimator.errors import EstimatorError
 from estimator.ingest import ReadOptions, Source, read_sources, sources
@@ -120,6 +121,13 @@ def test_each_run_of_the_map_starts_at_its_own_first_injection():
     files = [("f.csv", "Sample Name,Injection Date,Compound,RT,Area\n" + "".join(rows))]
     reading = read_files(files, map_text="sample,run\ns0,x\ns1,y\ns2,x\ns3,y\n", start="first")
     assert summary(reading) == "x[s] A[area] 0:90 1200:88\ny[s] A[area] 0:89 1200:87"
+
+
+def test_a_frame_of_peaks_is_read_as_its_file_would_be():
+    peaks = {"Sample": ["r_0min", "r_0min", "r_5min", "r_5min"], "RT": [3.4, 5.0, 3.41, 5.0], "Area": [90, 30, 50, 25]}
+    with pytest.warns(UserWarning):
+        (run,) = estimator.read(peaks, peaks={"A": 3.4, "IS": 5}, internal_standard="IS").runs
+    assert run.column("A").values.tolist() == [3, 2]
 
 
 def test_data_folders_give_one_report_each_and_folders_stay_apart(tmp_path):

@@ -19,7 +19,7 @@ def mapped(samples: list[Sample], source: Source, context: Context) -> list[Samp
     entries = read_map(source, context)
     by_key: dict[str, list[Entry]] = {}
     for entry in entries:
-        by_key.setdefault(_key(entry.key), []).append(entry)
+        by_key.setdefault(map_key(entry.key), []).append(entry)
     found = {sample: _entries(sample, by_key) for sample in samples}
     used = {entry for own in found.values() for entry in own}
     if not used:
@@ -43,13 +43,13 @@ def mapped(samples: list[Sample], source: Source, context: Context) -> list[Samp
     return result
 
 
-def _key(name: str) -> str:
+def map_key(name: str) -> str:
     return (well(name) or name).casefold()
 
 
 def _entries(sample: Sample, by_key: dict[str, list[Entry]]) -> list[Entry]:
     """Those under any of its names, the most particular last."""
-    keys = dict.fromkeys(_key(name) for name in (sample.name, sample.well, *sample.aliases))
+    keys = dict.fromkeys(map_key(name) for name in (sample.name, sample.well, *sample.aliases))
     plates = (
         "",
         sample.plate.casefold(),

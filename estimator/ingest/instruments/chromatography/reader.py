@@ -24,6 +24,7 @@ from estimator.ingest.layout.find_tables import find_tables
 from estimator.ingest.layout.stated import from_lines
 from estimator.ingest.remedies import Refusal, Remedy
 from estimator.ingest.samples.map_file import read_map
+from estimator.ingest.samples.mapping import map_key
 from estimator.ingest.samples.sample import Mark, Sample
 from estimator.ingest.samples.sample_names import Told, mark_in, time_in_name, told_by
 from estimator.wording import listed
@@ -34,10 +35,10 @@ _APART = 1.2  # the ratio of retention times from which nameless peaks are not o
 
 
 def _claims(document: Document) -> bool:
-    return _is_report(document) or is_trace(document)
+    return is_report(document) or is_trace(document)
 
 
-def _is_report(document: Document) -> bool:
+def is_report(document: Document) -> bool:
     head = document.head
     if labsolutions.is_labsolutions(head):
         return bool(re.search(r"(?m)^\"?\[(?:MC )?(?:Peak Table|Compound Results|MS Quantitative)", head))
@@ -56,9 +57,11 @@ def _is_mine(table: PeakTable, context: Context) -> bool:
         names = table.cells("sample") if "sample" in table.columns else table.cells("file")
         told = {one.time for one in told_by(names, options.time_unit or "") if one}
         injected = any(re.search(r"(?i)inj|date acquired|acq\b", table.header.cell(at)) for at in table.dates)
-        mapped = {entry.key for entry in read_map(options.map, context)} if options.map else set()
+        mapped = {map_key(entry.key) for entry in read_map(options.map, context)} if options.map else set()
         of_wells = any(re.match(r"(?i)well", cell) for cell in table.header.cells)
-        return not (table.timed or of_wells) and (len(told) > 1 or injected or len(mapped & {*names}) > 1)
+        return not (table.timed or of_wells) and (
+            len(told) > 1 or injected or len(mapped.intersection(map(map_key, names))) > 1
+        )
     if not table.timed or options.peaks or (options.map and "sample" in table.columns):
         return True
     (group, *others) = table.groups
@@ -81,7 +84,7 @@ def _beside_runs(document: Document) -> bool:
 
 
 def _read(documents: Sequence[Document], context: Context) -> list[Sample]:
-    reports = [document for document in documents if _is_report(document)]
+    reports = [document for document in documents if is_report(document)]
     if not reports:
         raise trace_refusal(documents[0])
     if traces := [document.name for document in documents if document not in reports]:

@@ -16,6 +16,7 @@ from estimator.ingest.layout.find_tables import find_tables
 from estimator.ingest.layout.sheet_runs import sheet_runs
 from estimator.ingest.options import ReadOptions
 from estimator.ingest.samples.map_file import read_map
+from estimator.ingest.samples.mapping import map_key
 from estimator.ingest.samples.sample_names import Told, named_times
 
 
@@ -47,10 +48,10 @@ def _elapsed(cells: dict[Injection, str], header: str, where: str, context: Cont
     )
     own = Context(replace(options, measured=("injection",), run_column="run"), context.notes)
     rows: list[list[str | float]] = [["run", header, "injection"]]
-    mapped = {entry.key: entry.run for entry in read_map(given.map, context)} if given.map else {}
+    mapped = {map_key(entry.key): entry.run for entry in read_map(given.map, context)} if given.map else {}
     for number, one in enumerate(injections):
-        run = next(filter(None, map(mapped.get, (one.name, *one.names))), _run(one) or one.place)
-        rows.append([f"run {run}.", cells[one], float(number)])
+        name = next(filter(None, (mapped.get(map_key(key)) for key in (one.name, *one.names))), _run(one) or one.place)
+        rows.append([f"run {name}.", cells[one], float(number)])
     grid = Grid.of(rectangle(where, rows), np.arange(len(rows)), own.options, f"The times in {where}")
     if not (tables := find_tables(grid, own)):
         raise EstimatorError(f"{where}: '{rows[1][1]}' is no time that can be read. Give the times with --map.")
