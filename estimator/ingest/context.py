@@ -14,6 +14,7 @@ class Context:
     notes: dict[str, None] = field(default_factory=dict)
     is_partial: bool = False  # only some of the files are read, so an option may be about another
     obstacles: dict[str, str] = field(default_factory=dict)  # by file: a note that may also explain its refusal
+    awaits_map: bool = False  # the samples are only listed, for a map that is yet to be made
     _found: set[tuple[str, str]] = field(default_factory=set)
     _seen: dict[str, dict[str, None]] = field(default_factory=dict)
 

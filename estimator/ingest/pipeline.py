@@ -72,7 +72,9 @@ def _check_sense(reading: Reading) -> None:
 
 def read_samples(sources: Iterable[Source], options: ReadOptions | None = None) -> list[Sample]:
     """The wells or samples in some files, for a map to describe. They need not make runs yet."""
-    samples, found = _gathered(list(dict.fromkeys(unzipped(sources))), _context(options))
+    context = _context(options)
+    context.awaits_map = True
+    samples, found = _gathered(list(dict.fromkeys(unzipped(sources))), context)
     return samples + _as_samples(found)
 
 

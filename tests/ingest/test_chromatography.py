@@ -12,7 +12,7 @@ import pytest
 import estimator
 from estimator.data.units import parse_charge
 from estimator.errors import EstimatorError
-from estimator.ingest import ReadOptions, Source, read_sources, sources
+from estimator.ingest import ReadOptions, Source, read_samples, read_sources, sources
 from estimator.ingest.samples.sample_names import told_by
 from tests.ingest.injections import RETENTION, K, chemstation_report, write_sequence
 from tests.ingest.summaries import read, summary
@@ -128,6 +128,15 @@ def test_a_frame_of_peaks_is_read_as_its_file_would_be():
     with pytest.warns(UserWarning):
         (run,) = estimator.read(peaks, peaks={"A": 3.4, "IS": 5}, internal_standard="IS").runs
     assert run.column("A").values.tolist() == [3, 2]
+
+
+def test_samples_without_times_are_listed_for_a_map_and_their_numbers_are_not_offered_as_times():
+    table = "Sample,Compound,RT,Area\n" + "".join(f"vial {at},A,3.4,{90 - at}\n" for at in (1, 2, 3))
+    assert [one.name for one in read_samples([Source("f.csv", table.encode())])] == ["vial 1", "vial 2", "vial 3"]
+    with pytest.raises(EstimatorError, match=r"'time \(min\)'\.$"):
+        read(table)
+    with pytest.raises(EstimatorError, match="--time-unit min"):
+        read(table.replace("vial 3", "vial 30"))
 
 
 def test_data_folders_give_one_report_each_and_folders_stay_apart(tmp_path):

@@ -57,7 +57,7 @@ def named_times(names: Sequence[Sequence[str]], context: Context) -> list[Told |
     readings = {kind: told_by(kind, options.time_unit or "") for kind in zip(*names, strict=True)}
     used, told = max(readings.items(), key=lambda reading: sum(map(bool, reading[1])))
     known = [(name, one) for name, one in zip(used, told, strict=True) if one]
-    if not known or options.map:
+    if not known or options.map or context.awaits_map:
         return told
     times: dict[str, set[Quantity]] = {}
     for _, one in known:

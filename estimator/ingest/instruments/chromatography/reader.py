@@ -188,10 +188,11 @@ def _aliases(injection: Injection) -> list[str]:
 
 def _lack_of_times(injections: Sequence[Injection], times: dict[Injection, Told], context: Context) -> Refusal | None:
     options, untimed = context.options, [one for one in injections if one not in times]
-    if options.map or len(untimed) <= len(injections) / 2 or (times and options.start):
+    if options.map or context.awaits_map or len(untimed) <= len(injections) / 2 or (times and options.start):
         return None
     remedies = [Remedy("give --map a table with the columns 'sample', 'run' and 'time (min)'")]
-    if not options.time_unit:
+    numbers = sorted({told.time.value for told in told_by([one.name for one in untimed], "min") if told})
+    if not options.time_unit and (np.diff(numbers) != 1).any():  # or they only count the vials
         remedies.append(Remedy("use --time-unit min if the numbers in the names are minutes", time_unit="min"))
     if len({one.facts.get("acquired") for one in injections}) > 1:
         remedies.append(Remedy("use --start first if each sample reacted until it was injected", start="first"))
