@@ -88,10 +88,9 @@ def sampling(study: Study, model: Model, problem: pypesto.Problem) -> None:
     begun, sampler = time.process_time(), pypesto.sample.AdaptiveMetropolisSampler({"show_progress": False})
     chain = pypesto.sample.sample(problem, CHAIN, sampler, x0=start).sample_result.trace_x[0, CHAIN // 5 :]
     seconds, size = time.process_time() - begun, min(float(arviz.ess(draws)) for draws in chain.T)
+    ours, theirs = np.median(rates), size / seconds
     print(f"  pyPESTO: {size:.0f} in {seconds:.0f} s")
-    print(
-        f"  a second: {np.median(rates):.0f} against {size / seconds:.1f} ({np.median(rates) * seconds / size:.0f} times)"
-    )
+    print(f"  a second: {ours:.0f} against {theirs:.1f} ({ours / theirs:.0f} times)")
     compare_intervals(posterior, dict(zip(names, 10**chain.T, strict=True)))
 
 

@@ -1,6 +1,7 @@
 """A law and the protocols of some runs in; any expression in the species, against time, out."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -163,18 +164,29 @@ class _Standing:
         ]
         times = [np.array([np.inf if run.before else 0.0]) for run in protocols]
         outputs = [Name(name) for name in self._names]
-        self._simulator = Simulator(
-            of.law, list(map(while_standing, protocols)), times, outputs, of.scale, imposed, usual
-        )
+        standing = list(map(while_standing, protocols))
+        self._simulator = Simulator(of.law, standing, times, outputs, of.scale, imposed, usual)
+        # Runs often stand alike and differ only afterwards, and settling costs more than the run itself.
+        acting = names(*replace(model, observed={}).expressions)
+        levels = [level for name, level in self._simulator.conditions.items() if name in (*acting, TEMPERATURE)]
+        kinds = [
+            (times[index][0], frozenset(run.initial.items()), *(level[index] for level in levels))
+            for index, run in enumerate(standing)
+        ]
+        first, self._kind = np.unique([kinds.index(kind) for kind in kinds], return_inverse=True)
+        distinct = [standing[index] for index in first], [times[index] for index in first]
+        self._of_kinds = Simulator(of.law, *distinct, outputs, of.scale, imposed, usual)
 
     def __call__(
         self, starts: Mapping[str, Any], constants: Mapping[str, Any], estimates: Mapping[str, Any], tolerance: float
     ) -> dict[str, Any]:
         """What replaces the `starts` of runs that do not stand."""
         found = {}
-        for name, settled, over in zip(
-            self._names, self._simulator(constants, estimates, tolerance), self._carried_over, strict=True
-        ):
+        if estimates or any(np.shape(value)[-1:] not in ((), (1,)) for value in constants.values()):
+            contents = self._simulator(constants, estimates, tolerance)
+        else:
+            contents = self._of_kinds(constants, estimates, tolerance)[:, :, self._kind]
+        for name, settled, over in zip(self._names, contents, self._carried_over, strict=True):
             if name in self._balances.law.model.states and name in self._balances.carried:
                 settled = settled * starts[supplied(self._balances.carried[name].of)]
             found[name] = np.where(over, settled, starts[name])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from estimator.errors import EstimatorError
 from estimator.exchange.extra import require
 from estimator.ingest import Reading, ReadOptions, Source
+from estimator.writing import check_writable, write_files
 
 if TYPE_CHECKING:
     from estimator.inference.results import Fit
@@ -46,8 +47,10 @@ def check_export(format: str, path: str | os.PathLike[str], run: str | None) -> 
         raise EstimatorError("A PEtab problem holds every run, so it takes no run of its own.")
     require("libsbml")
     target = Path(path)
-    if target.exists() and not (format == "petab" and target.is_dir() and not any(target.iterdir())):
-        raise EstimatorError(f"{target} already exists. Name a new {'folder' if format == 'petab' else 'file'}.")
+    if format == "sbml":
+        check_writable(target)
+    elif target.exists() and not (target.is_dir() and not any(target.iterdir())):
+        raise EstimatorError(f"{target} already exists. Name a new folder.")
 
 
 def export_fit(
@@ -69,14 +72,5 @@ def export_fit(
     else:
         exported, target = export_problem(fit), target / "problem.yaml"
     first, *others = exported.files
-    files = {target: exported.files[first], **{target.parent / name: exported.files[name] for name in others}}
-    for file in filter(Path.exists, files):
-        raise EstimatorError(f"{file} already exists. Name a new place.")
-    try:
-        if format == "petab":
-            target.parent.mkdir(parents=True, exist_ok=True)
-        for file, text in files.items():
-            file.write_bytes(text.encode())
-    except OSError as error:
-        raise EstimatorError(f"Cannot write {error.filename}: {error.strerror}. Check the path.") from None
+    write_files({target: exported.files[first], **{target.parent / name: exported.files[name] for name in others}})
     return target, exported.notes

@@ -109,6 +109,23 @@ def test_conditions_set_numbers_and_parameters_and_runs_stand_before_they_start(
     assert [run.name for run in fit.runs] == ["one", "two after rest", "two", "three"]
 
 
+def test_readings_at_time_zero_are_enough_after_a_pre_equilibration(tmp_path):
+    header = "observableId|preequilibrationConditionId|simulationConditionId|time|measurement\n"
+    path = problem(
+        tmp_path,
+        sbml(["A -> B; cell*(k*A - p*B)"], {"p": 0}),
+        conditions="conditionId|p\nlow|0.1\nhigh|0.4",
+        measurements=f"{header}y|low|low|0|0.5\ny|high|low|0|0.8",
+    )
+    assert fitted(path).values["k"] == pytest.approx(0.4, rel=1e-3)
+
+
+def test_a_condition_is_not_taken_for_the_species_that_it_is_spelt_like(tmp_path):
+    model = sbml(["A -> B; cell*k*A*cA"], {"cA": 1}).replace("<ci> k </ci>", "<apply><ci> k </ci></apply>")
+    fit = fitted(problem(tmp_path, model, conditions="conditionId|cA\nc|2"), k=0.5)
+    assert predicted(fit) == pytest.approx(np.exp(-TIMES))
+
+
 def test_each_measurement_has_its_own_overrides(tmp_path):
     path = problem(
         tmp_path,

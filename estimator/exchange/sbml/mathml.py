@@ -94,6 +94,8 @@ def read_math(node: Any, where: str, meaning: Callable[[str], Expr], functions: 
         if node.getType() == libsbml.AST_NAME:
             return meaning(node.getName())
         function = functions.get(node.getName()) if node.getType() == libsbml.AST_FUNCTION else None
+        if function is None and node.getType() == libsbml.AST_FUNCTION and not node.getNumChildren():
+            return meaning(node.getName())  # some exporters wrap a lone identifier in <apply>
         if function is None and node.getType() not in _BY_TYPE:
             name = {libsbml.AST_FUNCTION_DELAY: "delay"}.get(node.getType(), node.getName())
             raise EstimatorError(f"The formula in {where} uses the function {name}, which Estimator cannot express.")

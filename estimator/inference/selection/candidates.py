@@ -128,9 +128,8 @@ def _on_common_readings(
     for model in list(covered):
         try:
             problem = problem_of(study, model, columns, (), screened)
-            uncounted |= set(problem.undefined_at_start)
-            if noise != OWN_NOISE:
-                uncounted |= _repeats_of_exact_starts(problem)
+            if noise != OWN_NOISE:  # which holds for every reading
+                uncounted |= {*problem.undefined_at_start, *_repeats_of_exact_starts(problem)}
         except EstimatorError as error:
             failures[model.name] = str(error)
             del covered[model]
