@@ -7,7 +7,9 @@ Reading the problem is not timed, and nor is compiling, which for AMICI takes a 
 """
 
 import argparse
+import contextlib
 import logging
+import signal
 import tempfile
 import time
 from dataclasses import replace
@@ -30,8 +32,9 @@ from estimator.kinetics.model_file import parse_model
 
 FOUND = -138.222 - 0.01  # in log likelihood: the published optimum, as nearly as it is asked for
 SEEDS = range(10)
-CHAIN = 60_000  # steps of the peer's sampler, of which the first fifth is dropped
+CHAIN = 40_000  # steps of the peer's sampler, of which the first fifth is dropped
 OWN_CHAINS = 3
+LONGEST_START, LONGEST_SEARCH = 3.0, 20.0  # seconds, for the peer: a start takes one, but a few take minutes
 
 
 def without_starts(path: Path) -> tuple[Study, Model]:
@@ -47,15 +50,27 @@ def peer_problem(path: Path, build: str) -> pypesto.Problem:
     return importer.create_problem(verbose=False)
 
 
+def give_up(*_: object) -> None:
+    raise TimeoutError
+
+
 def peer_fit(problem: pypesto.Problem, seed: int) -> tuple[float, float]:
-    """The seconds until a start has reached the optimum, and until a second one has confirmed it."""
+    """The seconds until a start has reached the optimum, and until a second one has confirmed it.
+
+    A search that is given up counts as ending there, which favours the peer.
+    """
     optimizer, rng = pypesto.optimize.FidesOptimizer(verbose=logging.ERROR), np.random.default_rng(seed)
     hits, begun = [], time.process_time()
-    while len(hits) < 2:
+    signal.signal(signal.SIGPROF, give_up)
+    while len(hits) < 2 and time.process_time() - begun < LONGEST_SEARCH:
         problem.set_x_guesses([problem.get_full_vector(rng.uniform(problem.lb, problem.ub))])
-        result = pypesto.optimize.minimize(problem, optimizer, n_starts=1, progress_bar=False)
-        if -result.optimize_result.fval[0] > FOUND:
-            hits.append(time.process_time() - begun)
+        signal.setitimer(signal.ITIMER_PROF, LONGEST_START)
+        with contextlib.suppress(TimeoutError):
+            result = pypesto.optimize.minimize(problem, optimizer, n_starts=1, progress_bar=False)
+            signal.setitimer(signal.ITIMER_PROF, 0)
+            if -result.optimize_result.fval[0] > FOUND:
+                hits.append(time.process_time() - begun)
+    hits += [LONGEST_SEARCH] * 2
     return hits[0], hits[1]
 
 

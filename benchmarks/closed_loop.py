@@ -223,9 +223,7 @@ def main() -> None:
         if set(strategies) == set(STRATEGIES):
             better = min(added["random"], added["doubling"], key=np.mean)
             print(f"{scenario.name}: suggest over the better baseline, {_ratio_text(added['suggest'], better)}")
-            print(
-                f"{scenario.name}: knowing the truth, {scenario.fewest()} runs would do, against {YARDSTICK}"
-            )
+            print(f"{scenario.name}: knowing the truth, {scenario.fewest()} runs would do, against {YARDSTICK}")
     print(f"{time.process_time() / 60:.1f} minutes of CPU")
 
 
