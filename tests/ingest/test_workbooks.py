@@ -108,11 +108,12 @@ def test_a_note_some_way_off_is_no_stray(write):
     assert readings(read(write({**TABLE, (2000, 20): "x"}), "f")) == {0: 8, 5: 4, 9: 2}
 
 
-def test_a_count_of_repeats_is_not_taken_for_data():
+@pytest.mark.parametrize(("rows", "problem"), [(5000, "5,004 rows and 5,000 columns"), (500, "2,499,999 cells")])
+def test_a_count_of_repeats_is_not_taken_for_data(rows, problem):
     repeated = ods({**TABLE, (4, 0): {"valuetype": "percentage", "value": 1, "numbercolumnsrepeated": 5000}})
     row = b'<table:table-row><table:table-cell office:value-type="percentage"'
-    with pytest.raises(EstimatorError, match="5,004 rows and 5,000 columns"):
-        read(edited(repeated, row, row.replace(b"row>", b'row table:number-rows-repeated="5000">')), "f")
+    with pytest.raises(EstimatorError, match=problem):
+        read(edited(repeated, row, row.replace(b"row>", b'row table:number-rows-repeated="%d">' % rows)), "f")
 
 
 def test_one_long_line_of_text_is_refused_too():

@@ -20,6 +20,7 @@ _Attributes = dict[str, str]
 _BUILT_IN: dict[str, Format] = {"9": "%", "10": "%", "20": "h:mm", "45": "mm:ss", "47": "mm:ss"}
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|[\[\]]')  # 0"%" shows the sign, but scales nothing
 _FORMULA_OR_ERROR = re.compile(rb"""[<:]f[ >/]| t=["']e["']""")
+_MOST_COPIES = 1_000_000  # cells of an ods file that are written as a count, beyond one for each written in full
 _LARGE = 2_000_000  # bytes of XML: a walk through more takes a noticeable time
 # The records of xls that hold values: a text in three ways, a number in two, a row of numbers, a flag or an error.
 _XLS_FORMULA, _XLS_ROW, _XLS_FLAG = 0x06, 0xBD, 0x205
@@ -200,9 +201,10 @@ def _of_ods(file: str, xml: bytes) -> list[Survey]:
     surveys: list[Survey] = []
     percentages: list[tuple[Survey, range, range]] = []
     rows = columns = range(0)
+    copies = 0
 
     def visit(tag: str, attributes: _Attributes) -> None:
-        nonlocal rows, columns
+        nonlocal rows, columns, copies
         if tag == "table":
             surveys.append(Survey(attributes.get("table:name", ""), {}))
             rows = range(0)
@@ -214,6 +216,7 @@ def _of_ods(file: str, xml: bytes) -> list[Survey]:
             survey, kind = surveys[-1], attributes.get("office:value-type")
             if kind or "table:formula" in attributes or "office:value" in attributes:
                 survey.add(rows.stop - 1, columns.stop - 1)
+                copies += len(rows) * len(columns) - 1
             if attributes.get("calcext:value-type") == "error":
                 survey.errors.append((rows.start, columns.start))
             elif "table:formula" in attributes and not kind:
@@ -226,6 +229,8 @@ def _of_ods(file: str, xml: bytes) -> list[Survey]:
     _walk(xml, visit)
     for survey in surveys:
         survey.check_extent(file)  # before the counts are unfolded
+    if copies > _MOST_COPIES + sum(survey.written for survey in surveys):
+        raise EstimatorError(f"{file} has {copies:,} cells that only repeat their neighbours. Delete them.")
     for survey, rows, columns in percentages:
         assert survey.formats is not None
         survey.formats.update({(row, column): "%" for row in rows for column in columns})

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from itertools import pairwise
 
 _HEADER, _ENTRY = 512, 128  # bytes
 _LAST_SECTOR = 0xFFFFFFFA  # higher numbers mark the end of a chain, and the like
@@ -12,12 +13,14 @@ _END_OF_PART, _SHEET = 0x0A, 0x85
 def sheet_records(content: bytes) -> Iterator[tuple[str, Iterator[tuple[int, bytes]]]]:
     """Each sheet's name, with the kind and the data of its records."""
     stream = _workbook_stream(content)
-    starts = {int.from_bytes(data[:4], "little"): data for kind, data in _part(stream, 0) if kind == _SHEET}
-    for start, data in starts.items():
-        yield data[8:].decode("utf-16-le" if data[7] == 1 else "latin-1", "replace"), _part(stream, start)
+    starts = {int.from_bytes(data[:4], "little"): data for kind, data in _part(stream) if kind == _SHEET}
+    for start, end in pairwise([*sorted(starts), len(stream)]):
+        is_wide, name = starts[start][7] == 1, starts[start][8:]
+        yield name.decode("utf-16-le" if is_wide else "latin-1", "replace"), _part(stream[start:end])
 
 
-def _part(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
+def _part(stream: bytes) -> Iterator[tuple[int, bytes]]:
+    at = 0
     while at + 4 <= len(stream):
         kind, size = struct.unpack_from("<HH", stream, at)
         if kind == _END_OF_PART:
