@@ -1,4 +1,4 @@
-"""A zipped folder, read as the folder would be. It is how a browser can be given a sequence of data folders."""
+"""Several files as one: a browser can be given a zipped folder, and a run is stored with one file for its origin."""
 
 import io
 import tempfile
@@ -22,6 +22,19 @@ def unzipped(given: Iterable[Source | _Other]) -> Iterator[Source | _Other]:
             yield from _members(one)
         else:
             yield one
+
+
+def as_one(given: Iterable[Source]) -> Source:
+    """The one file, or a zip of them all, whose bytes depend on theirs alone."""
+    first, *others = files = list(dict.fromkeys(given))
+    if not others:
+        return first
+    content, namesakes = io.BytesIO(), len({one.name for one in files}) < len(files)
+    with zipfile.ZipFile(content, "w") as archive:
+        for number, one in enumerate(files, 1):
+            name = f"{number:03} {one.name}" if namesakes else one.name
+            archive.writestr(zipfile.ZipInfo(name), one.content, zipfile.ZIP_DEFLATED)
+    return Source(f"{first.name.partition('/')[0]} and {len(others)} more.zip", content.getvalue())
 
 
 def _members(archive: Source) -> list[Source]:

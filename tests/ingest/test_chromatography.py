@@ -158,6 +158,9 @@ def test_data_folders_give_one_report_each_and_folders_stay_apart(tmp_path):
     archive = Path(shutil.make_archive(str(tmp_path / "all"), "zip", tmp_path / "cold"))
     zipped = read_sources(sources([archive]), ReadOptions(peaks={"A": parse_charge("4.06")}))
     assert summary(zipped) == "all[min] A[pA*s] 0:900 10:890"
+    (kept,) = zipped.origins.values()
+    again = read_sources([kept], ReadOptions(peaks={"A": parse_charge("4.06")}))
+    assert again.runs[0].fingerprint() == zipped.runs[0].fingerprint()
 
 
 def trace(header, signal):

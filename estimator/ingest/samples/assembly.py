@@ -8,6 +8,7 @@ import numpy as np
 from estimator.data.study import Quantity, Run, Series
 from estimator.data.units import convert, convertible
 from estimator.errors import EstimatorError
+from estimator.ingest.archives import as_one
 from estimator.ingest.columns.header_cell import parse_header
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source
@@ -46,7 +47,7 @@ def with_options(sample: Sample, context: Context) -> Sample:
 
 
 def assembled(samples: list[Sample], context: Context) -> list[tuple[Run, Source]]:
-    """The runs that the samples make, each with the file of its first sample."""
+    """The runs that the samples make, each with its samples' files."""
     samples = _without_untimed(samples, context)
     if unused := [sample.name for sample in samples if sample.mark == "unused"]:
         context.note("Samples", f"empty, ignored, a control or not in the map, so not used: {listed(unused)}.")
@@ -60,7 +61,7 @@ def assembled(samples: list[Sample], context: Context) -> list[tuple[Run, Source
         _check_times(sample)
         apart = "" if sample.named_run or not sample.whole else sample.source.name
         groups.setdefault((sample.run.name, apart), []).append(sample)
-    return [(_joined(group, context), group[0].source) for group in groups.values()]
+    return [(_joined(group, context), as_one(sample.source for sample in group)) for group in groups.values()]
 
 
 def _without_untimed(samples: list[Sample], context: Context) -> list[Sample]:
