@@ -135,7 +135,8 @@ def test_pasted_cells_are_corrected_and_stored_only_on_confirmation(visit, sqlit
 def test_every_way_to_correct_a_reading_has_a_field(visit):
     app = visit("runs")
     app.text_area[0].set_value("time,A\n0,2\n5,1").run()
-    keys = {widget.key.rpartition("-")[2] for widget in (*app.text_input, *app.selectbox, *app.file_uploader)}
+    widgets = (*app.text_input, *app.selectbox, *app.file_uploader)
+    keys = {widget.key.rpartition("-")[2] for widget in widgets if widget.key}
     assert set(ReadOptions.__dataclass_fields__) <= keys
 
 
