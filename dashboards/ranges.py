@@ -116,9 +116,14 @@ def ask(place: Place, best: Posterior, last: Options, seed: int) -> Options | No
     runs = five.number_input("Runs to plan", 1, MOST_RUNS, last.runs, key=f"runs-{key}")
     one, two, three = st.columns([12, 4, 4], vertical_alignment="bottom")
     if timed:
-        hint = "runs that separate mechanisms"
+        hint = "those that the rivals call for, unless you change a range or fix the times"
         allow = one.multiselect(
-            "Also allow", MECHANISTIC, last.allow, _KINDS.__getitem__, placeholder=hint, key=f"allow-{key}"
+            "Mechanistic runs to allow",
+            MECHANISTIC,
+            last.allow,
+            _KINDS.__getitem__,
+            placeholder=hint,
+            key=f"allow-{key}",
         )
     precision = field(two, "Precision wanted", f"{100 * last.precision:g}%" if last.precision else "", "5%")
     spread = not timed or three.checkbox("Cover the whole course", last.spread, key=f"spread-{key}")

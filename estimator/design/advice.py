@@ -102,7 +102,7 @@ def _separation(plan: Suggestion) -> Finding | None:
     if len(rivals) > _MOST_NAMED:
         named[_MOST_NAMED - 1 :] = [remark("other-laws", count=len(rivals) - _MOST_NAMED + 1)]
     if chance < _SELDOM:
-        return remark("separates-hardly", rivals=named)
+        return remark("separates-hardly", rivals=named) if plan.goal == "model" else None
     code = "separates-surely" if chance > 1 - _NOTABLE else "separates"
     return remark(code, rivals=named, chance=round(20 * chance) / 20)
 

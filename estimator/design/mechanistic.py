@@ -18,7 +18,7 @@ from estimator.design.options import Options
 from estimator.design.rounding import significant
 from estimator.design.schedule import SamplingLimits
 from estimator.design.space import DesignSpace, RunsSoFar
-from estimator.kinetics.expressions.tree import Name, evaluate, names
+from estimator.kinetics.expressions.tree import Name, names
 from estimator.kinetics.law import supplied
 from estimator.simulation.initial_conditions import stated_charge
 
@@ -72,24 +72,6 @@ class MechanisticRuns:
         in_percent = units.kind(self._law.concentration_unit) == "percent"
         return bool(stated_charge(self._law, self._plain.run, self._key)) and not (shares or in_percent)
 
-    @property
-    def _changes(self) -> dict[str, float]:
-        """What the key reactant's first reaction makes and uses of each species, for each unit of that reactant."""
-        step = next((step for step in self._law.model.reactions if self._key in step.reactants), None)
-        if step is None:
-            return {}
-        values = self._law.fixed | self._past.leader.problem.in_run(self._past.medians, -1)
-        known = {name: one for name, one in step.change.items() if set(names(one)) <= set(values)}
-        changes = {name: float(evaluate(one, values)) for name, one in known.items()}
-        if changes.get(self._key, 0.0) >= 0:
-            return {}
-        return {name: change / -changes[self._key] for name, change in changes.items()}
-
-    def _charged_reactants(self, run: Protocol) -> dict[str, float]:
-        """Each with how much of it goes for a unit of the key reactant."""
-        used = {name: -change for name, change in self._changes.items() if change < 0}
-        return {name: ratio for name, ratio in used.items() if stated_charge(self._law, run, name)}
-
     def _charge(self, run: Protocol, species: str) -> float:
         return stated_charge(self._law, run, species) or 0.0
 
@@ -97,7 +79,7 @@ class MechanisticRuns:
         """Each product that acts on some model's rates: as much as of the limiting reactant, if the run still goes."""
 
         def added(product: str, share: float, run: Protocol) -> Protocol:
-            room = [self._charge(run, name) / ratio for name, ratio in self._charged_reactants(run).items()]
+            room = [self._charge(run, name) / ratio for name, ratio in self._past.charged_reactants(run).items()]
             amount = self._past.as_given(product, share * min(room, default=self._charge(run, self._key)), 2)
             return replace(run, initial={**run.initial, product: amount})
 
@@ -116,7 +98,7 @@ class MechanisticRuns:
     def _at_same_excess(self) -> Iterator[MechanisticRun]:
         """The other reactants follow the key one, so that the run starts where the last one passed, less products."""
         base, key, factors = self._space.base, self._key, self._space.factors
-        partners = {name: ratio for name, ratio in self._charged_reactants(base).items() if name != key}
+        partners = {name: ratio for name, ratio in self._past.charged_reactants(base).items() if name != key}
         axis = next((axis for axis, factor in enumerate(factors) if factor.name == key), None)
         if axis is None or not partners or self._set & set(partners) or not self._charge(base, key):
             return
@@ -166,7 +148,7 @@ class MechanisticRuns:
             used = self._charge(run, self._key) - float(left[0])
             if not used > _WORTH_DOSING * self._charge(run, self._key):
                 return run
-            ratios = self._charged_reactants(run).items()
+            ratios = self._past.charged_reactants(run).items()
             return dosed(run, {name: self._past.as_given(name, ratio * used, 2) for name, ratio in ratios})
 
         def again(name: str, run: Protocol) -> Protocol:

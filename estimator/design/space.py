@@ -16,7 +16,7 @@ from estimator.errors import EstimatorError
 from estimator.findings import Finding, assumption
 from estimator.inference.forecast import forecast
 from estimator.inference.results import Posterior
-from estimator.kinetics.expressions.tree import ZERO, Expr, Op, names, walk
+from estimator.kinetics.expressions.tree import ZERO, Expr, Op, evaluate, names, walk
 from estimator.kinetics.law import Law, spans_temperatures
 from estimator.kinetics.model import TEMPERATURE
 from estimator.simulation.initial_conditions import stated_charge
@@ -27,6 +27,7 @@ _REACH = 4.0  # of the default range beyond the charges so far: enough to show a
 _WIDE = 3.0  # high over low, beyond which a range is spread by ratio
 _STEPS = 25  # at least so many round values lie in an evenly spread range
 _NEARLY_WHOLE = 0.8  # a start above this share of 100% is the whole charge, read with an error
+_MOST_EXCESS = 2.0  # of the key reactant over what another reactant can take, unasked: more is mostly left standing
 _ABOUT_AS_MUCH = 0.9  # of the key reactant's charge: a reagent with more was meant to last
 _NEEDED = 2.0  # a run that would go so many times as far with something that it lacks is a blank
 _AS_LAST = 1e-9  # a relative difference that only converting units makes
@@ -245,15 +246,27 @@ class RunsSoFar:
             if min(tried) > 100 * _NEARLY_WHOLE:
                 return [], assumption("percent-not-varied", key=key)
             high = min(high, 100.0)
-        reagents, reason = self._in_excess(factor, base), None
-        if reagents and min(reagents.values()) < high:
-            scarcest = min(reagents, key=reagents.__getitem__)
-            high, reason = (
-                max(reagents[scarcest], significant(max(tried))),
-                assumption("stays-in-excess", name=scarcest),
-            )
+        caps = [
+            (level, assumption("stays-in-excess", name=name)) for name, level in self._in_excess(factor, base).items()
+        ]
+        for name, ratio in self.charged_reactants(base).items():
+            if name != key and not base.events:
+                can_react = self.as_given(key, (stated_charge(self.laws[0], base, name) or 0.0) / ratio).value
+                caps.append((significant(_MOST_EXCESS * can_react), assumption("half-can-react", name=name)))
+        cap, reason = min([(high, None), *caps], key=lambda one: one[0])
+        high = min(high, max(cap, significant(max(tried))))
         note = assumption("default-range", key=key, low=low, high=written(high, factor.unit), reason=reason)
         return [replace(factor, low=low, high=high)], note
+
+    def charged_reactants(self, run: Protocol) -> dict[str, float]:
+        """Those of the key reactant's first reaction, each with how much of it goes for a unit of that reactant."""
+        law, key = self.laws[0], self.leader.model.key_reactant
+        changes = next((step.change for step in law.model.reactions if key in step.reactants), {})
+        values = law.fixed | self.leader.problem.in_run(self.medians, -1)
+        used = {name: -float(evaluate(one, values)) for name, one in changes.items() if set(names(one)) <= set(values)}
+        if used.get(key, 0.0) <= 0:
+            return {}
+        return {name: one / used[key] for name, one in used.items() if one > 0 and stated_charge(law, run, name)}
 
     def _in_excess(self, key: Factor, base: Protocol) -> dict[str, float]:
         """Each reagent that was above the key reactant's in every run, and that no model knows to run out."""

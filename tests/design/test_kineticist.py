@@ -142,6 +142,9 @@ def test_the_same_excess_and_other_loadings_are_weighed():
 def test_the_default_range_keeps_a_reagent_in_excess():
     best = sampled(first_order(conditions={"base": 2.5}))
     assert estimator.suggest(best, times=TIMES).experiments[0].initial == {"A": 2.5}
+    model = "A + 2 B -> R ; k*A*B"
+    study = estimator.simulate(model, {"k": 0.01}, initial={"A": 1, "B": 3}, times=TIMES, measure=["A"])
+    assert max(estimator.suggest(sampled(study, model), times=TIMES).experiments[0].curves[0].values) == 3
 
 
 def test_a_catalyst_that_the_reaction_returns_is_loaded_and_never_added_as_product():
