@@ -116,14 +116,13 @@ def _report(edited: "Edited") -> None:
 
 
 def _selection(species: str | None, time: str | None, replicate: int | None) -> "Selection":
-    from estimator.data.units import parse_quantity
-    from estimator.workflows.selection import Selection
+    from estimator.workflows.selection import Selection, parse_time
 
     if time is None or ":" not in time:
-        return Selection(species, None if time is None else parse_quantity(time), replicate)
+        return Selection(species, None if time is None else parse_time(time), replicate)
     if time.count(":") > 1:
         raise EstimatorError(f"'{time}' is not a time or a range. Write it like 20, '20 min' or '10:30 min'.")
-    start, end = map(parse_quantity, time.split(":"))
+    start, end = map(parse_time, time.split(":"))
     unit = start.unit or end.unit
     return Selection(species, (replace(start, unit=unit), replace(end, unit=end.unit or unit)), replicate)
 

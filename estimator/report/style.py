@@ -28,7 +28,7 @@ NEUTRAL = "#6F84A3"  # for what is no species: constants, runs
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 RIVAL_COLOURS = ("#AA4499", "#B08A2E", "#44AA99", "#CC6677", GREY)
 
-_INFINITY = 1.15  # where it is drawn, as a multiple of the last time
+_INFINITY, _SHELF = 1.15, 0.05  # where it is drawn, and half the width of a curve there, in multiples of the last time
 
 Item = TypeVar("Item")
 
@@ -193,7 +193,10 @@ class Panels:
             every = np.concatenate([_abscissas(trace) for trace in own])
             last = float(every[np.isfinite(every)].max(initial=0.0)) or 1.0
             for trace in own:
-                trace["x"] = np.minimum(_abscissas(trace), _INFINITY * last)
+                if trace["mode"] == "lines" and np.isposinf(_abscissas(trace)).any():
+                    trace |= _with_a_shelf(trace, last)
+                else:
+                    trace["x"] = np.minimum(_abscissas(trace), _INFINITY * last)
             ticks = _ticks_up_to(last)
             labels = {"tickvals": [*ticks, _INFINITY * last], "ticktext": [*(f"{tick:g}" for tick in ticks), "∞"]}
             self.layout[f"xaxis{axis[1:]}"] |= labels
@@ -219,6 +222,14 @@ def _abscissas(trace: dict[str, Any]) -> Floats:
     """NaN where they are gaps, and none where they are not numbers."""
     x = np.asarray(trace.get("x", ()))
     return np.empty(0) if x.dtype.kind not in "fiu" and any(one is not None for one in x.flat) else x.astype(float)
+
+
+def _with_a_shelf(trace: dict[str, Any], last: float) -> dict[str, Floats]:
+    """A line or a band breaks off at the last time, and is level about infinity."""
+    x, y = _abscissas(trace), np.asarray(trace["y"], dtype=float)
+    endless, ends = np.isposinf(x), last * (_INFINITY + _SHELF * np.array([-1, 1, 1, -1]))
+    levels = np.repeat(y[endless][:2], 2) if "fill" in trace else np.full(2, y[endless].mean())
+    return {"x": np.r_[x[~endless], np.nan, ends[: len(levels)]], "y": np.r_[y[~endless], np.nan, levels]}
 
 
 def _ticks_up_to(last: float) -> list[float]:

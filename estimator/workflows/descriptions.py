@@ -34,14 +34,14 @@ def excluded_flags(runs: Sequence[StoredRun]) -> Excluded:
 
 
 def runs_table(data: StoredStudy) -> Table:
-    runs = data.runs[:MOST_RUNS]
+    runs = [run for place, run in enumerate(data.runs) if place < MOST_RUNS or not run.given.is_timed]
     out = [run.complete.readings - (run.used.readings if run.used else 0) for run in runs]
     table = tables.runs_table(
         [run.complete for run in runs],
         excluded=[f"{count:,}" if count else "" for count in out],
         file=[run.origin.file_name for run in runs],
     )
-    return table.first(MOST_RUNS, len(data.runs))
+    return table.first(MOST_RUNS, len(table.rows) + len(data.runs) - len(runs))
 
 
 def exclusions_table(data: StoredStudy) -> Table:

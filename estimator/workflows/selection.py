@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimator.data.study import Ints, Quantity, Series
-from estimator.data.units import convert
+from estimator.data.units import convert, parse_quantity
 from estimator.errors import EstimatorError
+from estimator.ingest.vocabulary import ENDLESS, folded
 from estimator.store import names
 from estimator.store.records import StoredRun, StoredStudy
 
@@ -29,6 +30,11 @@ class Selection:
 
 
 WHOLE_RUN = Selection()
+
+
+def parse_time(text: str) -> Quantity:
+    """A time as it is typed, which may be that of an end point."""
+    return Quantity(np.inf) if ENDLESS.match(folded(text)) else parse_quantity(text)
 
 
 def pick(stored: StoredStudy, run: StoredRun, selection: Selection) -> dict[str, Ints]:
@@ -62,6 +68,8 @@ def _interval(
     unit = run.given.time_unit
 
     def in_run(time: Quantity) -> float:
+        if np.isinf(time.value):
+            return time.value
         time = with_unit(time, unit, (stored.study.runs or stored.complete.runs)[0].time_unit)
         return convert(time.value, time.unit, unit)
 
@@ -69,15 +77,15 @@ def _interval(
         return -np.inf, np.inf
     if isinstance(selection.time, Quantity):
         wanted, times = in_run(selection.time), np.concatenate([series.times for series in columns])
-        nearest = times[np.abs(times - wanted).argmin()]
-        if abs(nearest - wanted) > _SIX_DIGITS * abs(wanted):
+        nearest = times.max() if np.isinf(wanted) else times[np.abs(times - wanted).argmin()]
+        if not np.isclose(nearest, wanted, rtol=_SIX_DIGITS, atol=0):
             closest = Quantity(nearest, unit)
             raise EstimatorError(f"Run '{run.name}' has no such reading at {selection.time}. The nearest is {closest}.")
         return nearest, nearest
     start, end = map(in_run, selection.time)
     if start > end:
         raise EstimatorError("The range of times is reversed. Give the earlier time first.")
-    return start - 1e-9 * abs(start), end + 1e-9 * abs(end)
+    return start * (1 - 1e-9 * np.sign(start)), end * (1 + 1e-9 * np.sign(end))
 
 
 def _positions(series: Series, selection: Selection, start: float, end: float) -> Ints:

@@ -13,6 +13,8 @@ from estimator.classical.cross_check import classical
 from estimator.data.interpretation import interpret
 from estimator.data.units import in_common_units
 from estimator.errors import EstimatorError
+from estimator.workflows import editing
+from estimator.workflows.selection import Selection, parse_time
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -192,3 +194,5 @@ def test_an_end_point_is_scored_stored_and_drawn(tmp_path):
     assert figure.layout.xaxis.ticktext[-1] == "∞"
     points = next(trace for trace in figure.data if trace.mode == "markers")
     assert points.x[-1] == figure.layout.xaxis.tickvals[-1]
+    editing.exclude(str(tmp_path / "s.db"), "s", "1", "not settled", Selection(time=parse_time("∞")))
+    assert estimator.open_study("s", db=tmp_path / "s.db").runs[0].series[0].times.tolist() == times[:-1].tolist()
