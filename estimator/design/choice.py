@@ -77,12 +77,12 @@ def _mechanistic(plain: Option, past: RunsSoFar, options: Options, kinds: Collec
     return list(best.values())
 
 
-def _merit(design: Design, options: Options) -> float:
+def _merit(design: Design, options: Options) -> tuple[int, float]:
     """What is learnt of the models comes first, unless the user allowed the run or asks only for constants."""
     gain = design.gain
     if options.allow is not None or options.goal == "parameters":
-        return gain.total
-    return gain.model / _WORTH_MORE_TROUBLE + gain.total
+        return 0, gain.total
+    return round(gain.model / _WORTH_MORE_TROUBLE), gain.total
 
 
 def _beats(one: Option, other: Option, options: Options, repeat: Design | None) -> bool:
@@ -130,7 +130,5 @@ def _may_repeat(search: CoordinateSearch, repeat: Design, options: Options) -> b
     space = search.space
     stated = (*space.factors, *space.held) if options.vary else space.held
     if any(one.value_in(space.last) is None for one in space.factors):
-        return False
-    if space.last.events and not space.base.events and "dose" not in _allowed(options):
         return False
     return all(one.admits(space.last) for one in stated) and within_limits(repeat.times, options, search.sampling)

@@ -55,7 +55,7 @@ class SamplingLimits:
     def even(self) -> Floats:
         exact = self.duration * np.arange(1, self.samples + 1) / self.samples
         rounded = (np.minimum([significant(time, digits) for time in exact], self.duration) for digits in range(2, 10))
-        return next((times for times in rounded if self.allows(times)), exact)
+        return next(filter(replace(self, required=()).allows, rounded), exact)
 
     def grid(self, size: int = _GRID) -> Floats:
         """Zero, and the times to choose among: spread on both scales, and packed as tightly as allowed at the ends."""

@@ -77,7 +77,10 @@ def suggest(
         measure_gains, spread_cost = _measuring_more(first), _spread_cost(first)
     runs = [design.run for design in designs]
     planned_units = _units(runs, space.temperature_unit, leader, ensemble.columns)
-    assumed = [one for one in assumed if one.code != "settings-kept"] + past.unchanged(space, runs)
+    outdated = ["settings-kept"]
+    if any(one.chosen.kind != "plain" for one in choices):  # such a run may have product or doses after all
+        outdated += ["product-not-kept", "events-not-kept"]
+    assumed = [one for one in assumed if one.code not in outdated] + past.unchanged(space, runs)
     bare = Suggestion(
         experiments=tuple(_with_every_charge(one, planned_units) for one in experiments),
         answer=None,
