@@ -149,6 +149,12 @@ class Law:
         reactions = tuple(replace(step, rate=step.rate * Name(RATE_FACTOR)) for step in self.model.reactions)
         return replace(self, model=replace(self.model, reactions=reactions))
 
+    @property
+    def logged_signals(self) -> list[Expr]:
+        """Those whose noise is that of a logarithm, so that they matter however small they are."""
+        noise = self.model.noise
+        return [signal for name, signal in self.signals.items() if name in noise and noise[name].scale != "linear"]
+
     def reads(self, species: str) -> bool:
         """Whether a column holds the species' own concentration, as opposed to a signal of the same name."""
         return self.signals.get(species) == Name(species)

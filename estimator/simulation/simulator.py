@@ -59,7 +59,8 @@ class Simulator:
             for run, own in zip(protocols, times, strict=True)
         ]
         self.schedule = Schedule.of(times, logs if self.follows_log else None, max(ends) or usual)
-        logarithms = (node for node in walk(*outputs) if isinstance(node, Op) and node.op == "log")
+        logarithms: list[Expr] = [node for node in walk(*outputs) if isinstance(node, Op) and node.op == "log"]
+        logarithms += [balances.in_states(signal) for signal in law.logged_signals]
         needed = frozenset(names(*outputs)) - {TIME}
         self.system = batch_system(balances, self.follows_log, needed, frozenset(names(*logarithms)))
         first = np.array([np.interp(0.0, *log.T) for log in logs])

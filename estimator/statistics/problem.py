@@ -53,8 +53,9 @@ class Problem:
         self.runs = every.runs
         self.readings = every.select(~np.isin(np.arange(len(every)), uncounted))
         check_rates_can_be_computed(self.law, self.readings)
-        has_stood = any(run.before for run in self.runs)
-        if not ((self.readings.time > 0) | self.readings.is_rate).any() and not has_stood:
+        # What has stood, or what a model with its own noise describes, may tell of the constants at time zero.
+        start_tells = any(run.before for run in self.runs) or bool(model.noise and model.observed)
+        if not ((self.readings.time > 0) | self.readings.is_rate).any() and not start_tells:
             raise EstimatorError("There are no readings after time zero, so there is no rate to find: add later ones.")
         self.scales = Scales(self.law, self.readings, concentration_scale(self.law, self.runs))
         starts = list(starting_unknowns(self.law, self.runs, self.scales.concentration, self.ties))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from estimator.errors import EstimatorError
 from estimator.exchange.extra import require
+from estimator.exchange.petab import PROBLEM_MODEL
 from estimator.ingest import Reading, ReadOptions, Source
 from estimator.writing import check_writable, write_files
 
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from estimator.inference.results import Fit
 
 FORMATS = ("sbml", "petab")
-PROBLEM_MODEL = "petab"  # the name that a problem's model is saved under
 
 
 def is_problem(path: object) -> bool:

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from estimator.catalogue.laws import CATALOGUE
 from estimator.catalogue.resolve import ModelText
 from estimator.errors import EstimatorError
+from estimator.exchange.petab import PROBLEM_MODEL
 from estimator.kinetics.statements import is_notation
 from estimator.store.names import storable
-from estimator.workflows.exchange import PROBLEM_MODEL, is_problem, read_problem
+from estimator.workflows.exchange import is_problem, read_problem
 from estimator.workflows.text_files import read_text
 
 _SUFFIXES = (".toml", ".xml", ".sbml", ".yaml", ".yml")

@@ -72,9 +72,8 @@ MODELS = {
 @pytest.mark.parametrize("case", MODELS)
 def test_a_model_file_travels_whole(case, tmp_path):
     text, constants, protocols = MODELS[case]
-    free = next(reversed(constants))
-    study = study_of(text, constants, protocols)
-    fit = estimator.fit(study, text, noise="constant", constants={k: v for k, v in constants.items() if k != free})
+    study, fixed = study_of(text, constants, protocols), {name: constants[name] for name in constants.keys() - {"g"}}
+    fit = estimator.fit(study, text, noise="constant", constants=fixed)  # a fitted share makes a dose of fitted size
     estimator.export(fit, tmp_path / "model.xml")
     assert errors_in(tmp_path / "model.xml") == []
     assert distance(fit, tmp_path / "model.xml") < 1e-6
@@ -82,15 +81,25 @@ def test_a_model_file_travels_whole(case, tmp_path):
     assert again.log_likelihood == pytest.approx(fit.log_likelihood, abs=1e-4)
 
 
-@pytest.mark.parametrize("noise", ["per-column", "proportional", "combined", "stated"])
-def test_export_and_import_give_the_same_fit(noise, tmp_path):
+@pytest.mark.parametrize("noise", ["proportional", "combined", "stated"])
+def test_each_noise_model_comes_back(noise, tmp_path):
+    study = study_of("A -> B ; k*A", {"k": 0.1}, CHARGES[:1])
+    (run,) = study.runs
+    run = replace(run, series=(replace(run.series[0], sd=np.full(25, 0.02)), run.series[1].select(slice(1, None))))
+    fit = estimator.fit(replace(study, runs=(run,)), "A -> B ; k*A", noise=noise, constants={"k": 0.1})
+    assert read_back(fit, tmp_path)[0].log_likelihood == pytest.approx(fit.log_likelihood, abs=1e-3)
+
+
+def test_export_and_import_give_the_same_fit(tmp_path):
     text = 'reactions = ["A -> B ; k*A"]\n[observed]\n"β signal" = "B + 0.3"\n[parameters]\nk = { per_run = true }'
     study = study_of(text, {"k": 0.1}, CHARGES, ["A", "β signal"], sd=0.02)
-    runs = [replace(run, series=(replace(run.series[0], sd=np.full(25, 0.02)), run.series[1])) for run in study.runs]
-    fit = estimator.fit(replace(study, runs=(runs[0], replace(runs[1], initial={}))), text, noise=noise)
+    runs = study.runs
+    fit = estimator.fit(replace(study, runs=(runs[0], replace(runs[1], initial={}))), text, noise="per-column")
     again, _ = read_back(fit, tmp_path)
     assert again.log_likelihood == pytest.approx(fit.log_likelihood, abs=1e-3)
     same = {"k_run_low_dose": "k (run low dose)", "k_run_2": "k (run 2)", "initial_A_run_2": "initial A (run 2)"}
+    nominal = petab.get_parameter_df(tmp_path / "problem" / "parameters.tsv").nominalValue
+    assert dict(nominal) == pytest.approx(again.values | again.noise_levels, rel=1e-3)
     assert again.values == pytest.approx({new: fit.values[old] for new, old in same.items()}, rel=1e-3)
 
 
@@ -101,7 +110,7 @@ def test_stated_noise_priors_and_bounds_come_back(tmp_path):
         n = { prior = "laplace(1, 0.5)", min = 0.5, max = 2 }
         [noise]
         A = { sd = "a + 0.01*A", scale = "log10", distribution = "laplace" }"""
-    fit = estimator.fit(study_of(text, {"k": 0.1, "n": 1}, CHARGES, ["A"]), text)
+    fit = estimator.fit(study_of(text, {"k": 0.1, "n": 1}, CHARGES[:1], ["A"]), text)
     again, _ = read_back(fit, tmp_path, constants=fit.values)
     assert again.log_likelihood == pytest.approx(fit.log_likelihood, abs=1e-4)
     rows = petab.get_parameter_df(tmp_path / "problem" / "parameters.tsv")
@@ -115,6 +124,7 @@ def test_an_exported_model_is_a_model_for_the_same_runs(tmp_path):
     text = 'reactions = ["[2-butanol] -> [H+] ; k*[2-butanol]^n"]\n[parameters]\nn = 1.5'
     first, second = (replace(run, initial={"2-butanol": run.initial["A"]}) for run in CHARGES)
     study = study_of(text, {"k": 0.3}, [first, replace(second, events=(Event(4, added={"2-butanol": Quantity(1)}),))])
+    study = replace(study, runs=(replace(study.runs[0], initial={}), study.runs[1]))
     fit = estimator.fit(study, text, noise="constant")
     estimator.export(fit, tmp_path / "model.xml", run="2")
     assert distance(fit, tmp_path / "model.xml", {"2-butanol": "[_2_butanol]", "H+": "[H_plus]"}, run=1) < 1e-6

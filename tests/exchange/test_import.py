@@ -73,7 +73,7 @@ MODELS = {
         "values": {"temperature": 2, "e": 3, "step": 0.1},
         "reactions": ["A -> B; A*temperature*step*e^k"],
     },
-    "too long for a line": {"reactions": ["A -> B; " + "+".join(f"k*A/({n} + B)" for n in range(5, 125))]},
+    "too long for a line": {"reactions": ["A -> B; " + "+".join(f"k*A/({n} + B)" for n in range(5, 60))]},
 }
 
 

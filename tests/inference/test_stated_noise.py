@@ -80,10 +80,15 @@ def test_stated_deviations_conditions_and_limits_enter_the_formula():
     assert fit.log_likelihood == pytest.approx(np.where(below, noise.logcdf(READ), noise.logpdf(READ)).sum())
 
 
+def test_on_a_log_scale_a_trace_is_solved_as_well_as_the_bulk():
+    fit = estimator.fit(STUDY, model('{ sd = 30, scale = "log" }'), constants={"k": 4})
+    assert fit.log_likelihood == pytest.approx(stats.lognorm.logpdf(READ, 30, scale=2 * np.exp(-4 * TIMES)).sum())
+
+
 def test_a_named_noise_or_variation_overrides_the_model():
     named = estimator.fit(STUDY, model('"a + b*A"'), noise="constant")
     assert named.log_likelihood == pytest.approx(estimator.fit(STUDY, "A -> B ; k*A", noise="constant").log_likelihood)
-    assert "drift" in estimator.fit(STUDY, model('"a"'), variation="drift").variation
+    assert "drift" in estimator.fit(STUDY, model('"a"'), variation="drift", constants={"k": 0.3}).variation
 
 
 @pytest.mark.parametrize(

@@ -149,7 +149,7 @@ class _Exporter:
 
     def _parameters(self) -> Table:
         fit, equations = self.fit, self.builder.equations
-        values, rows = {**fit.noise_levels, **fit.values}, Table()
+        values, rows = {**_likeliest_levels(fit), **fit.values}, Table()
         used = {*equations.constants, *(cell for each in equations.cells.values() for cell in each)}
         used |= {*fit.setup.likelihood.parameters.names} if fit.setup.noise != OWN_NOISE else set()
         for unknown in (one for one in fit.setup.parameters.unknowns if one.name in used):
@@ -183,6 +183,14 @@ class _Exporter:
             yield "Default priors are not carried over. Bounds that the model does not state are wide, about the fit."
         if fit.law.time_unit or fit.law.concentration_unit:
             yield "PEtab's tables have no units. The notes of the SBML model give them."
+
+
+def _likeliest_levels(fit: Fit) -> dict[str, float]:
+    """A fit's own are corrected for its degrees of freedom, and nominal values should be the maximum."""
+    at = fit.problem.parameters.points(fit.values)
+    likelihood = fit.setup.likelihood.given(at)
+    levels = likelihood.best_levels(fit.problem.predict_optimum(at[0]), with_prior=False)
+    return {name: float(level[0]) for name, level in likelihood.parameters.values_by_name(levels).items()}
 
 
 def _as_cell(start: Expr) -> Cell:

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimator.data.study import Event, Quantity, Run, Standing
 from estimator.errors import EstimatorError
+from estimator.exchange.petab import PROBLEM_MODEL
 from estimator.exchange.petab.observables import Column, Observable, by_observable, override, run_of
 from estimator.exchange.petab.parameters import read_parameter
 from estimator.exchange.petab.settings import Phase, Settings
@@ -74,7 +75,7 @@ class _Importer:
         self.translation.charged = set(self.charges)
         self.translation.observed = {column.name: column.formula for column in columns}
         self.translation.noise = {column.name: column.noise for column in columns}
-        text = self.translation.text()
+        text = self.translation.text(PROBLEM_MODEL)
         model = parse_model(text)
         runs = tuple(self._run(phase, model, columns, doses[phase]) for phase in self.runs)
         sources = {run.name: self.sources[phase] for run, phase in zip(runs, self.runs, strict=True)}

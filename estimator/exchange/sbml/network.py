@@ -37,7 +37,6 @@ class Network:
     the model gives none. `parameters` are the constants that are neither sizes nor coefficients.
     """
 
-    name: str
     names: dict[str, str] = field(default_factory=dict)
     renamed: dict[str, str] = field(default_factory=dict)  # what holds the first value of something that events change
     states: dict[str, Expr | None] = field(default_factory=dict)
@@ -63,12 +62,12 @@ class Network:
 def read_network(text: str, file: str, own_names: bool = False, taken: Collection[str] = ()) -> Network:
     """With `own_names`, what Estimator exported has its names back. No name that is made up is one of the `taken`."""
     document = read_document(text, file)
-    return _Reader(document.getModel(), file, own_names, taken).network
+    return _Reader(document.getModel(), own_names, taken).network
 
 
 class _Reader:
-    def __init__(self, model: Any, file: str, own_names: bool, taken: Collection[str]) -> None:
-        self.model, self.network = model, Network(model.getName() or model.getId() or file)
+    def __init__(self, model: Any, own_names: bool, taken: Collection[str]) -> None:
+        self.model, self.network = model, Network()
         self.functions: dict[str, Function] = {}
         self._check_size()
         self._name_symbols(own_names, taken)

@@ -35,8 +35,8 @@ class Translation:
     kept: set[str] = field(default_factory=set)
     defaults: bool = False
 
-    def text(self) -> str:
-        text = write_model(self._shortened(self._model()))
+    def text(self, name: str) -> str:
+        text = write_model(self._shortened(replace(self._model(), name=name)))
         parse_model(text)  # so that a limit shows now
         return text
 
@@ -75,7 +75,7 @@ class Translation:
             parameters[name] = Parameter(unused=True)
         definitions = {name: one for name, one in definitions.items() if name in used and name not in parameters}
         return Model(
-            name=network.name,
+            name="",
             reactions=tuple(network.reactions),
             parameters={name: entry for name, entry in parameters.items() if name in used or entry.unused},
             initial=_in_order(initial, resolved(definitions), state_of),
@@ -153,7 +153,8 @@ def model_file(text: str, file: str) -> str:
             f"The event {dose.name} adds to {dose.target}. A dose belongs to a run: remove the event, and give the "
             f"run file a column 'added {dose.target}'."
         )
-    translation = Translation(network, defaults=True)
+    of_runs = {name for name in network.states if "start" in network.annotations.get(name, {})}
+    translation = Translation(network, charged=of_runs, defaults=True)
     for name in network.parameters:
         value = network.constants.get(name, Name(name))
         if name in network.constants and name != TEMPERATURE and (value is None or isinstance(value, Number)):
@@ -162,7 +163,7 @@ def model_file(text: str, file: str) -> str:
         said = network.annotations.get(name, {})
         if name in network.parameters or name in network.species:
             translation.observed[said.get("column", name)] = rule
-    return translation.text()
+    return translation.text(file)
 
 
 def _parameter(name: str, value: Number | None, said: Mapping[str, str]) -> Parameter:

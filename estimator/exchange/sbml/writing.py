@@ -117,7 +117,7 @@ class Writer:
     def _add_symbols(self) -> None:
         equations, model = self.equations, self.fit.model
         for name, start in equations.states.items():
-            species, first = self._species(name), self._first(name)
+            species, first = self._species(name, {} if start else {"start": "run"}), self._first(name)
             if first is not None and not (start and self._by_tables):
                 start = Number(first)
             if isinstance(start, Number):
@@ -126,7 +126,7 @@ class Writer:
                 self._assign(name, start)
         for name, formula in equations.rules.items():
             if name in (*model.species, *model.pools):
-                self._species(name).setBoundaryCondition(True)
+                self._species(name, {}).setBoundaryCondition(True)
             else:
                 self._parameter(name, None).setConstant(False)
             rule = self.model.createAssignmentRule()
@@ -140,13 +140,13 @@ class Writer:
             self._parameter(name, None)
             self._assign(name, formula)
 
-    def _species(self, name: str) -> Any:
+    def _species(self, name: str, said: Mapping[str, object]) -> Any:
         species = self.model.createSpecies()
         species.setCompartment(self.vessel)
         species.setHasOnlySubstanceUnits(False)
         species.setBoundaryCondition(False)
         species.setConstant(False)
-        self._name(species, name, {})
+        self._name(species, name, said)
         return species
 
     def _parameter(self, name: str, value: float | None) -> Any:
