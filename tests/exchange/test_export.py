@@ -87,7 +87,8 @@ def test_each_noise_model_comes_back(noise, tmp_path):
     (run,) = study.runs
     run = replace(run, series=(replace(run.series[0], sd=np.full(25, 0.02)), run.series[1].select(slice(1, None))))
     fit = estimator.fit(replace(study, runs=(run,)), "A -> B ; k*A", noise=noise, constants={"k": 0.1})
-    assert read_back(fit, tmp_path)[0].log_likelihood == pytest.approx(fit.log_likelihood, abs=1e-3)
+    again, _ = read_back(fit, tmp_path, constants={name.replace(" ", "_"): x for name, x in fit.noise_levels.items()})
+    assert again.log_likelihood == pytest.approx(fit.log_likelihood, abs=1e-6)
 
 
 def test_export_and_import_give_the_same_fit(tmp_path):
@@ -143,7 +144,7 @@ def test_the_command_says_what_stays_behind_and_overwrites_nothing(cli, tmp_path
     cli("ingest", "run.csv", "--study", "s", "--initial", "A=2")
     export = ["export", "s", "--format", "petab", "--model", "first-order", "--noise", "robust", "--output", "out"]
     said = " ".join(cli(*export).err.split())
-    assert all(words in said for words in ("heavy-tailed", "below a limit", "repeat a charge", "problem.yaml"))
+    assert all(words in said for words in ("heavy-tailed", "below a limit", "at time zero", "problem.yaml"))
     assert "already exists" in cli(*export, status=1).err
     assert "--model" in cli("export", "s", "--format", "sbml", "--output", "m.xml", status=1).err
     assert "5 readings" in cli("ingest", "out/problem.yaml", "--study", "again").out

@@ -170,9 +170,9 @@ class _Exporter:
         if setup.likelihood.distribution is not NORMAL:
             yield "PEtab has no heavy-tailed noise, so the noise is written as normal, and outliers will count in full."
         if below := int(fit.readings.below_limit.sum()):
-            yield f"PEtab has no readings below a limit, so {counted(below, 'such reading')} are left out."
+            yield f"Left out, as PEtab has no such thing: {counted(below, 'reading')} below a limit."
         if setup.uncounted:
-            yield f"Left out, as in the fit: {counted(len(setup.uncounted), 'reading')} that only repeat a charge."
+            yield f"Left out, as in the fit: {counted(len(setup.uncounted), 'reading')} at time zero, telling nothing."
         if unused := [name for name in fit.study.columns if name not in fit.columns]:
             yield f"Left out, as in the fit: {listed(unused)}."
         if fit.problem.ties:
