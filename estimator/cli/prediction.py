@@ -6,16 +6,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from estimator.cli.common import AsJson, Db, show, show_result, show_table, showing_progress, tell
-from estimator.cli.options import Model, Noise, Seed, Several, Variation, option, pairs
+from estimator.cli.options import Noise, Seed, Several, Variation, option, pairs
+from estimator.errors import EstimatorError
 
 if TYPE_CHECKING:
     from estimator.reactors.results import Prediction
 
 
 def predict(
-    model: Model,
     study: Annotated[
         str | None, typer.Argument(metavar="[STUDY]", help="The study. Stated constants need none.")
+    ] = None,
+    model: Annotated[
+        str | None,
+        option("--model", "MODEL", "A law, reactions or a model file. Default: the latest comparison's leader."),
     ] = None,
     reactor: Annotated[str | None, option("--reactor", "KIND", "batch (the default), semibatch, cstr or pfr.")] = None,
     initial: Annotated[Several, option("--initial", "A=10", "A species charged or fed, such as A=10±0.2.")] = None,
@@ -46,7 +50,7 @@ def predict(
     from estimator.reactors.inputs.settings import parse_settings
     from estimator.workflows.model_files import model_text
     from estimator.workflows.outputs import check_figure_path, write_figure
-    from estimator.workflows.prediction import predict_study
+    from estimator.workflows.prediction import predict_leader, predict_study
     from estimator.workflows.text_files import read_text
 
     options: dict[str, Any] = {"reactor": reactor, "conversion": conversion, "time": time, "maximise": maximise}
@@ -57,7 +61,12 @@ def predict(
     if figure:
         check_figure_path(figure)
     with showing_progress():
-        result = predict_study(db, study, model_text(model), chosen, noise, seed, variation)
+        if model is not None:
+            result = predict_study(db, study, model_text(model), chosen, noise, seed, variation)
+        elif study is not None and (noise, seed, variation) == ("auto", 0, None):
+            result = predict_leader(db, study, chosen)
+        else:
+            raise EstimatorError("Name a --model: only a study's latest comparison, as it was asked, can do without.")
     show_result(result, as_json, _show_prediction)
     if figure:
         from estimator.report.figures import draw

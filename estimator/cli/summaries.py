@@ -113,7 +113,9 @@ def show_comparison(comparison: Comparison, details: bool = False) -> None:
     best, ranking = comparison.best, text.ranking_table(comparison)
     show_answer(answer.of_comparison(comparison), comparison.models[0].adequate)
     _show_intervals(best, details)
-    headline = {name: one for name, one in best.derived.items() if name in best.fit.derived or "half-life" in name}
+    headline = {
+        name: one for name, one in best.derived.items() if name in best.fit.derived or name in best.conversion_times
+    }
     _show_derived(best, headline)
     _show_plot(best)
     show_section(ranking if details else ranking.without("log evidence", "AICc", "BIC").first(_LEADERS))

@@ -9,9 +9,11 @@ from pydantic import BaseModel
 from estimator.catalogue.resolve import ModelText
 from estimator.data.study import Quantity
 from estimator.errors import EstimatorError
+from estimator.findings import warning
 from estimator.inference import analysis
 from estimator.inference.analysis import DEFAULT_SEED
 from estimator.inference.results import Comparison, Posterior
+from estimator.inference.selection.ranking import LEADING
 from estimator.kinetics.model import Model
 from estimator.kinetics.model_file import write_model
 from estimator.reactors.inputs.constants import kinetics_for
@@ -21,7 +23,7 @@ from estimator.reactors.results import Prediction
 from estimator.statistics.variation.options import parse_variation
 from estimator.store.records import StoredStudy
 from estimator.store.results import StoredResult
-from estimator.workflows.analysis import Request, request_for, sample_study
+from estimator.workflows.analysis import Request, compare_study, last_request, request_for, sample_study
 from estimator.workflows.reuse import compute_or_reuse, latest_record, make_latest, reopen
 from estimator.workflows.studies import load_study
 
@@ -56,7 +58,7 @@ def predict_compared(db: str | None, record: StoredResult, name: str, settings: 
     """From the posterior of the model of that name in a stored comparison."""
     kept = reopen(db, record, Comparison)
     study, comparison = kept.data.study, kept.result
-    (posterior,) = (rival.posterior for rival in comparison.models if rival.name == name and rival.posterior)
+    ((rival, posterior),) = ((one, one.posterior) for one in comparison.models if one.name == name and one.posterior)
     asked = Request.from_dict(record.request)
     variation = parse_variation(asked.variation, asked.noise)
 
@@ -64,7 +66,16 @@ def predict_compared(db: str | None, record: StoredResult, name: str, settings: 
         return analysis.sample(study, model, comparison.noise, comparison.seed, variation)
 
     prediction = predict(kinetics_for(study, posterior, settings, sample), settings)
+    if len(comparison.models) > 1 and (share := rival.probability or 0.0) < LEADING:
+        doubt = warning("predicted-by-one-of-several", name=name, share=share)
+        prediction = replace(prediction, findings=(*prediction.findings, doubt))
     return _kept(db, kept.data, {**record.request, "compared": name}, settings, prediction)
+
+
+def predict_leader(db: str | None, study: str, settings: Settings) -> Prediction:
+    """From the best model of the study's latest comparison, which is asked again if the runs have changed."""
+    kept = compare_study(db, study, last_request(db, study))
+    return predict_compared(db, kept.record, kept.result.best.name, settings)
 
 
 def _kept(

@@ -82,9 +82,7 @@ def test_the_plot_has_every_reading_and_users_names_stay_text():
 
 def test_the_report_takes_the_stored_prediction_while_it_is_up_to_date(cli, stored):
     cli("compare", *stored)
-    said = cli(
-        "predict", *stored[:3], "--noise", "constant", "--conversion", "0.9", "--reactor", "cstr"
-    ).out.splitlines()[1]
+    said = cli("predict", "s", "--conversion", "0.9", "--reactor", "cstr").out.splitlines()[1]
     cli("report", "s")
     assert said in Path("report.html").read_text(encoding="utf-8")
     cli("exclude", "s", "low", "--reason", "spilt")

@@ -9,8 +9,11 @@ import estimator
 from estimator.classical.cross_check import classical
 from estimator.data.binning import binned
 from estimator.data.interpretation import interpret
+from estimator.data.interpretation.as_batch import as_batch
 from estimator.data.readings import Readings
 from estimator.data.units import in_common_units
+from estimator.inference.selection.conserved_totals import conserved_totals
+from estimator.inference.selection.network_steps import Steps
 
 TIMES = np.array([0, 2, 5, 9, 14, 20, 30, 32, 36, 42, 50, 65, 90.0])
 
@@ -72,6 +75,8 @@ def test_a_fed_reactant_is_a_reactant_and_its_constant_is_found():
     study = estimator.read(frame(a, **{"B (mM)": b, "R (mM)": r}, **stated, **flow))
     roles = interpret(in_common_units(study)).roles
     assert (set(roles.reactants), roles.products) == ({"A", "B"}, ("R",))
+    totals = conserved_totals(as_batch(in_common_units(study)).runs, ["A", "B", "R"])
+    assert {"A": 1, "B": 0, "R": 1} in [total.weights for total in totals]
     fit = estimator.fit(study, "A + 2 B -> R ; k*A*B", noise="constant")
     assert fit.values["k"] == pytest.approx(0.002, rel=0.02)
     assert fit.adequate
@@ -109,3 +114,14 @@ def test_no_bin_of_a_dense_trace_spans_a_dose():
     readings = binned(Readings.of(study.runs, ["A"]))
     assert len(readings) < 60
     assert readings.value == pytest.approx(dosed(readings.time), abs=0.01)
+
+
+def test_an_unmeasured_reactant_counts_the_same_in_every_step_of_a_scheme():
+    a = 10 / (1 + 0.05 * TIMES)
+    columns = {"R (mM)": noisy(10 - a, 0.03, 1), "initial A (mM)": 10, "initial B (mM)": 10}
+    study = in_common_units(estimator.read(frame(noisy(a, 0.03), **columns)))
+    steps = Steps(study, interpret(study).roles, {})
+    place = {(step.reactants, step.products): at for at, step in enumerate(steps.all) if not step.squared}
+    together, alone = place[("A", "B"), ("R",)], place[("B",), ("R",)]
+    assert steps.complete([together])
+    assert not steps.complete([together, alone])

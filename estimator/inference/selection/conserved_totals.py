@@ -35,6 +35,11 @@ class Total:
     def plain(self) -> bool:
         return max(self.weights.values()) == 1
 
+    def completions(self, species: Sequence[str]) -> list["Total"]:
+        """The total with each weight that these further species could have."""
+        choices = itertools.product(range(_HEAVIEST + 1), repeat=len(species))
+        return [Total({**self.weights, **dict(zip(species, one, strict=True))}, self.leaks) for one in choices]
+
     def allows(self, change: Mapping[str, int]) -> bool:
         """Whether a step that changes the species by these amounts can keep the total."""
         known = sum(self.weights.get(name, 0) * amount for name, amount in change.items())

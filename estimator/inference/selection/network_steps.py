@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from estimator.catalogue.draft import Draft
 from estimator.data.interpretation import interpret
+from estimator.data.interpretation.as_batch import as_batch
 from estimator.data.interpretation.roles import Roles
 from estimator.data.interpretation.trends import reads_above_zero_at_start
 from estimator.data.study import Study, unused_name
@@ -52,6 +53,7 @@ class Steps:
 
     def __init__(self, study: Study, roles: Roles, invariants: Mapping[str, Mapping[str, float]]) -> None:
         self.roles, self._outline = roles, interpret(study).outline
+        study = as_batch(study)  # or a feed would hide the totals that the steps conserve
         self.species = (*roles.reactants, *roles.intermediates, *roles.products)
         # A charge that is used and given back has the course of an intermediate or a product.
         self.present = [name for name in self.species if name in roles.reactants or _is_charged(study, name)]
@@ -61,12 +63,20 @@ class Steps:
         every = sorted(_plausible(roles, self.present, _returnable(study, roles)), key=lambda step: step.complexity)
         every = [step for step in every if _keeps_computed(step, invariants)]
         self.all = [step for step in every if all(_keeps(step, total) for total in totals)]
-        if not self.complete(range(len(self.all))):  # totals that no scheme can keep are a coincidence
-            self.all = every
+        if not self._connects(self.all):  # totals that no scheme can keep are a coincidence
+            self.all, totals = every, []
+        unmeasured = [name for name in self.species if name not in study.columns]
+        self._totals = [total.completions(unmeasured) for total in totals if unmeasured and total.plain]
 
     def complete(self, scheme: Iterable[int]) -> bool:
+        """Whether the steps connect all species, and agree on what an unmeasured one counts in each total."""
+        steps = [self.all[index] for index in scheme]
+        kept = (any(all(total.allows(step.change) for step in steps) for total in ways) for ways in self._totals)
+        return self._connects(steps) and all(kept)
+
+    def _connects(self, steps: Sequence[Step]) -> bool:
         """Whether every reactant is used, everything else is formed, and every step can run."""
-        steps, reached = [self.all[index] for index in scheme], set(self.present)
+        reached = set(self.present)
         for _ in self.species:
             reached.update(*[step.products for step in steps if reached.issuperset(step.reactants)])
         used = {name for step in steps for name in step.reactants}
