@@ -242,3 +242,9 @@ def test_rarer_layouts(content):
 
 def test_a_readers_columns_are_runs_whatever_they_are_called():
     assert [run.name for run in read("Time,T° 340,BLK,SPL1\n0:00:00,30,1,2\n0:01:00,30,1,3\n").runs] == ["BLK", "SPL1"]
+
+
+def test_a_map_may_have_a_row_of_units_and_its_gaps_are_noted():
+    reading = mapped(SMALL, "well,S,pH\n,mM,\nA1,1,7\nA2,,7\n")
+    assert str(reading.runs[0].initial["S"]) == "1 mM"
+    assert any("S is not given for 'A2'" in note for note in reading.notes)

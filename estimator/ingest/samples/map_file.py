@@ -11,7 +11,7 @@ from estimator.data.study import Quantity
 from estimator.data.units import convert, convertible, kind
 from estimator.errors import EstimatorError
 from estimator.ingest import vocabulary as words
-from estimator.ingest.columns.header_cell import AMOUNTS, Header, parse_header
+from estimator.ingest.columns.header_cell import AMOUNTS, Header, bare_unit, parse_header
 from estimator.ingest.columns.values import label
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source
@@ -147,6 +147,10 @@ def _title(grid: Grid, block: Block) -> str:
 def _table_cells(grid: Grid, top: int, keys: list[int]) -> Iterator[_Cell]:
     headings = grid.row(top)
     plates = [at for at, text in enumerate(headings) if re.fullmatch(r"plate(?: ?(?:id|name))?", words.folded(text))]
+    below = grid.row(top + 1) if top + 1 < len(grid.cells) else []
+    if below and not below[keys[0]] and all(bare_unit(text) is not None for text in below):
+        headings = [f"{one} ({unit})" if (unit := bare_unit(text)) else one for one, text in zip(headings, below, strict=True)]
+        top += 1
     for row in range(top + 1, len(grid.cells)):
         if not grid.kinds[row].any():
             continue

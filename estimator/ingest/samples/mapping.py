@@ -36,6 +36,7 @@ def mapped(samples: list[Sample], source: Source, context: Context) -> list[Samp
         for entry in own:
             sample = _described(sample, entry, source)
         result.append(replace(sample, mark="unused") if sample.well and lists_all and not own else sample)
+    _note_gaps([sample for sample in result if sample.well and not sample.mark], source, context)
     if kept := [
         sample.name for sample, own in found.items() if not (own or sample.well or sample.mark or sample.untimed)
     ]:
@@ -85,6 +86,16 @@ def _described(sample: Sample, entry: Entry, source: Source) -> Sample:
     )
     mark = entry.mark or ("" if entry.time else sample.mark)  # whatever the file calls it, it is a sample
     return replace(sample, run=run, mark=mark, named_run=bool(entry.run) or sample.named_run)
+
+
+def _note_gaps(wells: list[Sample], source: Source, context: Context) -> None:
+    """An empty cell is not a zero. Wells of one run state a thing once for all."""
+    stated: dict[str, set[str]] = {}
+    for sample in wells:
+        stated.setdefault(sample.run.name, set()).update(sample.run.initial, sample.run.conditions)
+    for name in sorted(set().union(*stated.values())):
+        if lacking := [run for run, names in stated.items() if name not in names]:
+            context.note(source.name, f"{name} is not given for {listed(lacking)}; write 0 where there is none.")
 
 
 def _note_labels(entries: list[Entry], source: Source, context: Context) -> None:

@@ -109,6 +109,6 @@ def channel_named(lines: list[str]) -> str:
         return "/".join(found)
     title = next((text for text in lines if not _PLATE.fullmatch(text)), "")
     is_setting = ", " in title or (": " in title and not title.startswith("Label: "))
-    if is_setting and not re.fullmatch(r".*\d{3}(?:/\d+)?, \d{3}(?:/\d+)?", title):
+    if is_setting and not title.startswith("Blank ") and not re.fullmatch(r".*\d{3}(?:/\d+)?, \d{3}(?:/\d+)?", title):
         return next((text.removeprefix("Label: ") for text in lines if text.startswith("Label: ")), "")
     return title.removeprefix("Label: ")
