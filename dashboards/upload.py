@@ -34,11 +34,13 @@ def show(place: Place | None) -> None:
     study = place.study if place else _new_name(key, sources)
     options, outcome = corrections.ask(key)
     reading, chosen = None, None
-    with outcome, ui.mistakes_shown():
+    # Apart, so that the map's grids keep their place, and what is being typed, when the verdict changes.
+    verdict, mapping = outcome.container(), outcome.container()
+    with verdict, ui.mistakes_shown():
         chosen = options()
         reading = _read(sources, dataclasses.replace(chosen, map=sample_map.chosen(key)))
         _confirm(key, study, reading, place)
-    with outcome, ui.mistakes_shown():
+    with mapping, ui.mistakes_shown():
         sample_map.show(key, reading.samples if reading else _samples(sources, chosen))
     if reading:
         _preview(reading, place)

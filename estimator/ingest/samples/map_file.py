@@ -149,7 +149,9 @@ def _table_cells(grid: Grid, top: int, keys: list[int]) -> Iterator[_Cell]:
     plates = [at for at, text in enumerate(headings) if re.fullmatch(r"plate(?: ?(?:id|name))?", words.folded(text))]
     below = grid.row(top + 1) if top + 1 < len(grid.cells) else []
     if below and not below[keys[0]] and all(bare_unit(text) is not None for text in below):
-        headings = [f"{one} ({unit})" if (unit := bare_unit(text)) else one for one, text in zip(headings, below, strict=True)]
+        headings = [
+            f"{one} ({unit})" if (unit := bare_unit(text)) else one for one, text in zip(headings, below, strict=True)
+        ]
         top += 1
     for row in range(top + 1, len(grid.cells)):
         if not grid.kinds[row].any():
