@@ -38,6 +38,7 @@ def test_a_numbered_name_is_no_unit(name):
             "t (s),wild type (C01),mutant (C02)|0,2,4|5,1,|6,,3",
             TWO_RUNS.format("wild type (C01)", "mutant (C02)").replace("A[]", "signal[]"),
         ),
+        ("t (s),P1,P10|0,2,5|5,1,6|9,0.5,8", "f[s] P1[] 0:2 5:1 9:0.5; P10[] 0:5 5:6 9:8"),
         ("time,H2,O2|0:00:00,2,1|0:00:05,4,2", "f[s] H2[] 0:2 5:4; O2[] 0:1 5:2"),
         ("Time unit: min|,A,B|0,2,0|1,1,1", "f[min] A[] 0:2 1:1; B[] 0:0 1:1"),
         ("time_s species value|0.0 B 2|0.0 C 0.5|5.0 B 1|5.0 C 1.5", "f[s] B[] 0:2 5:1; C[] 0:0.5 5:1.5"),

@@ -248,3 +248,8 @@ def test_a_map_may_have_a_row_of_units_and_its_gaps_are_noted():
     reading = mapped(SMALL, "well,S,pH\n,mM,\nA1,1,7\nA2,,7\n")
     assert str(reading.runs[0].initial["S"]) == "1 mM"
     assert any("S is not given for 'A2'" in note for note in reading.notes)
+
+
+def test_rising_concentrations_are_not_taken_for_times():
+    with pytest.raises(EstimatorError, match="no time column"):
+        read(text([["dose (mM)", *WELLS], *([dose, *plate.across(dose, 340)] for dose in (0, 5, 10, 20))]))

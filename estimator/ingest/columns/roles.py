@@ -46,7 +46,7 @@ def read_columns(table: RawTable, context: Context) -> list[Column]:
     if table.is_export:
         return checked
     checked = without_lookalikes(_time_parts(checked), table, context)
-    checked = _charges(_replicates(with_transforms(checked)))
+    checked = _charges(_replicates(with_transforms(checked)), table)
     if len(table.rows) > 1 and len({table.grid.text(row, table.time) for row in table.rows[:1000]} - {""}) == 1:
         checked = _settings_of_one_moment(checked)
     return _runs_in_headers(_without_derived(checked), table, context)
@@ -183,13 +183,20 @@ def _replicates(columns: list[Column]) -> list[Column]:
     return result
 
 
-def _charges(columns: list[Column]) -> list[Column]:
+def _changes_with_time(column: Column, table: RawTable) -> bool:
+    """Whether it differs from the row above in most rows while time only goes on, as no charge does."""
+    times, values = (np.diff(table.grid.plain[table.rows, at]) for at in (table.time, column.index))
+    steps = values[np.isfinite(values)]
+    return bool(len(steps) and (times > 0).all() and (steps != 0).mean() > 0.5)
+
+
+def _charges(columns: list[Column], table: RawTable) -> list[Column]:
     """`A0` or `A_0` beside A, and `B_0` by itself, may be charges. They are if they prove constant."""
     names = {column.name for column in columns if column.role == "measured"}
     result = []
     for column in columns:
         zero = re.fullmatch(r"(.*?[^\d_ ])([_ ]?)0|(.*\d)(_?)0", column.name) if column.role == "measured" else None
-        if zero and not column.declared:
+        if zero and not column.declared and not _changes_with_time(column, table):
             stem = zero[1] or zero[3]
             numbered = any(f"{column.name[:-1]}{digit}" in names for digit in "12")
             if not numbered and (stem in names or "_" in (zero[2], zero[4]) or stem in ("C", "c")):

@@ -132,9 +132,8 @@ def _is_plate(read: Read, has_channels: bool, has_map: bool) -> bool:
 
 def _may_be_named(read: Read) -> bool:
     """`wild type (C01)` is a well, whereas `ethylene (C2)` and `product (P1)` may be species."""
-    return any(re.search(r"0\d\)$", well.written) for well in read.wells) or len(
-        {well.label for well in read.wells}
-    ) < len(read.wells)
+    is_padded = any(re.search(r"0\d\)$", well.written) for well in read.wells)
+    return is_padded or len({well.label for well in read.wells}) < len(read.wells)
 
 
 @dataclass(eq=False)
@@ -155,11 +154,8 @@ class _Plate:
             for well, one in numbers.series.items()
         }
         pairs = [(one, old) for well, one in new.items() if (old := self.series.get(well.name, {}).get(read.channel))]
-        if (
-            pairs
-            and all(np.isin(one.values, old.values).all() for one, old in pairs)
-            and read.grid is not self.first.grid
-        ):
+        is_known = bool(pairs) and all(np.isin(one.values, old.values).all() for one, old in pairs)
+        if is_known and read.grid is not self.first.grid:
             return True  # the same readings again, in another layout
         if any(not one.times.min() > old.times.max() for one, old in pairs):
             return False

@@ -26,6 +26,7 @@ from estimator.ingest.time.clocks import parse_moment
 
 _MOST_TABLES = 60  # of the same wells, on one sheet
 _TIMED_TITLE = re.compile(r"(.*?) *\d+ - (\d.*)")  # MARS's `Raw Data (600) 2 - 5 min`
+_CORNER = re.compile(r"(?i)well|sample|content|<>")  # it is about the wells, and not about what stands below it
 _AXES = 8  # how far to the left of the wells their times may stand
 _LABEL_ROWS = 8  # how far below the wells their first reading may
 _SPECTRUM = (190, 1100)  # nm: a bare axis within this range may be one of wavelengths
@@ -259,6 +260,8 @@ def _axis(grid: Grid, header: _Header, numeric: list[int]) -> tuple[Axis, str, i
             found.setdefault("wavelength", (named, at))
         elif named := next(filter(CYCLE.fullmatch, texts), None):
             found.setdefault("cycle", (named, at))
+        elif not all(map(_CORNER.match, texts)):
+            continue  # a concentration, say
         elif len(numbers) > 2 and (np.diff(numbers) > 0).all() and not _is_temperature(grid, header.row, first, at):
             if _SPECTRUM[0] <= numbers[0] <= numbers[-1] <= _SPECTRUM[1] and numbers[1] < 1.2 * numbers[0]:
                 found.setdefault("wavelength", ("wavelength", at))
