@@ -73,9 +73,9 @@ def with_plain_symbols(model: Model, known: Collection[str], in_equations: bool)
 
 def with_species_of_the_data(model: Model, outline: Outline) -> tuple[Model, dict[str, str]]:
     """The model with A for its C_A, or the other way round, where only that is in the data; and those pairs."""
-    meant = {*model.species, *model.observed, *model.hidden, *model.constants}
-    loose = [name for name in outline.names if name not in meant]
     strangers = {*model.species}.isdisjoint(outline.columns)  # only then can CO be the concentration of O
+    constants = {*model.constants}.difference(outline.columns if strangers else ())
+    loose = [name for name in outline.names if name not in {*model.species, *model.observed, *model.hidden, *constants}]
     pairs: dict[str, str] = {}
     for species in (name for name in model.species if name not in outline.columns):
         alike = [name for name in loose if _is_spelling(name, species, strangers) and name not in pairs.values()]

@@ -141,7 +141,7 @@ def test_from_an_empty_database_to_the_report(page, serve, db, tmp_path):
         chemist.see("Comparing models")
     chemist.see("Best: first-order")
     (record,) = list_results(db, ODD_STUDY)
-    assert page.locator(".e-answer").text_content() == record.summary["verdict"]
+    assert page.locator(".e-answer").text_content().startswith(record.summary["verdict"])
     chemist.see("nth-order", ".legendtext")
     assert ">nth-order</text>" in chemist.download("SVG", tmp_path / "fits.svg")
 

@@ -55,7 +55,9 @@ def test_runs_at_other_loadings_are_not_pooled():
     result = classical(study(*runs)).to_dict()
     assert [result["methods"]["integral order 1"][name] for name in ("k", "r_squared")] == pytest.approx([0.01, 1])
     assert result["methods"]["vtna"]["order in Pd"] == 1
-    assert result["warnings"] == ["Only time normalisation uses the runs that are not at Pd = 1."]
+    assert result["warnings"] == [
+        "Only time normalisation uses the runs that are not at Pd = 1: `compare` uses them all."
+    ]
 
 
 def test_a_conversion_takes_the_unit_of_its_charge():

@@ -32,6 +32,7 @@ _ENOUGH, _ENOUGH_VARYING = 1e-5, 1e-3  # gains in log likelihood; with effects, 
 _BETTER, _BETTER_VARYING = 0.02, 0.3  # in log likelihood
 _ROAMING_DECADES = 2  # a formula that moves farther than this along the profiles has no standard error
 _COLLAPSED = 100  # standard errors up to the profile's limit, beyond which they only tell where the search stopped
+_MEANINGLESS = 100  # a relative error this large, beside an open profile, only measures the error of the slopes
 _OUTREACHES = 2  # times half the profile's interval: a standard error above this is no measure of it
 _APART = 3  # standard errors between separate solutions
 
@@ -137,6 +138,8 @@ def _estimates(objective: Objective, at: Floats, covariance: Covariance, profile
         if own is not None and error is not None:
             stderr = finite(error * (values[unknown.name] if unknown.log else unknown.scale))
         if stderr and low is None and high is not None and high - values[unknown.name] > _COLLAPSED * stderr:
+            stderr = None
+        if unknown.log and None in (low, high) and error is not None and error > _MEANINGLESS:
             stderr = None
         if low is not None and high is not None:
             # Where the model is far from linear, as at a corner or where two constants meet, the profile knows better.
