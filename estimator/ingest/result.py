@@ -8,7 +8,7 @@ from estimator.ingest.files import Source
 from estimator.ingest.samples.sample import Sample
 from estimator.wording import counted
 
-_SHOWN_RUNS = 50
+_SHOWN_RUNS, _SHOWN_EVENTS = 50, 6
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,17 @@ def _describe_run(run: Run, origin: Source | None) -> list[str]:
     facts += [f"initial {name} = {charge}" for name, charge in run.initial.items()]
     facts += [f"condition {name} = {value}" for name, value in run.conditions.items()]
     heading = f"Run '{run.name}'{f' from {origin.name}' if origin else ''}: {'; '.join(facts)}"
-    return [heading, *map(_describe_series, run.series)]
+    return [heading, *map(_describe_series, run.series), *_describe_events(run)]
+
+
+def _describe_events(run: Run) -> list[str]:
+    lines = []
+    for event in run.events[:_SHOWN_EVENTS]:
+        done = ", ".join(f"{name} = {value}" for name, value in event.named.items())
+        lines.append(f"  at {Quantity(event.time, run.time_unit)}: {done}")
+    if len(run.events) > _SHOWN_EVENTS:
+        lines.append(f"  ... and {counted(len(run.events) - _SHOWN_EVENTS, 'more event')}")
+    return lines
 
 
 def _describe_series(series: Series) -> str:

@@ -57,6 +57,15 @@ def test_refuses(files, options, expected):
     assert all(part in str(refusal.value) for part in expected.split("|")), refusal.value
 
 
+def test_a_row_of_the_map_may_name_a_whole_run():
+    table = "Sample Name,Peak Name,Ret. Time,Area\n" + "".join(
+        f"{run}_{time}min,A,4.1,{900 - 10 * time}\n" for run in ("low", "high") for time in (5, 10, 20)
+    )
+    reading = read_files([("peaks.csv", table)], map_text="run,initial A (mM)\nlow,50\nhigh,100\n")
+    assert {run.name: run.initial["A"].value for run in reading.runs} == {"low": 50, "high": 100}
+    assert not any("map" in note for note in reading.notes)
+
+
 def test_close_peaks_are_followed_through_a_drift_larger_than_their_gap():
     lists = [
         [(2 + 0.04 * at, 50), (4 + 0.05 * at, 900 - 100 * at), (4.12 + 0.05 * at, 10 + 100 * at)] for at in range(8)

@@ -20,7 +20,8 @@ def mapped(samples: list[Sample], source: Source, context: Context) -> list[Samp
     by_key: dict[str, list[Entry]] = {}
     for entry in entries:
         by_key.setdefault(map_key(entry.key), []).append(entry)
-    found = {sample: _entries(sample, by_key) for sample in samples}
+    found = {sample: _entries(sample, [sample.name, sample.well, *sample.aliases], by_key) for sample in samples}
+    found = _with_entries_of_runs(found, by_key)
     used = {entry for own in found.values() for entry in own}
     if not used:
         raise EstimatorError(
@@ -48,9 +49,21 @@ def map_key(name: str) -> str:
     return (well(name) or name).casefold()
 
 
-def _entries(sample: Sample, by_key: dict[str, list[Entry]]) -> list[Entry]:
-    """Those under any of its names, the most particular last."""
-    keys = dict.fromkeys(map_key(name) for name in (sample.name, sample.well, *sample.aliases))
+def _with_entries_of_runs(
+    found: dict[Sample, list[Entry]], by_key: dict[str, list[Entry]]
+) -> dict[Sample, list[Entry]]:
+    """A row that names no sample, but a run that the samples' names tell, holds for each of that run's samples."""
+    taken = {entry for own in found.values() for entry in own}
+    result = {}
+    for sample, own in found.items():
+        of_run = [entry for entry in _entries(sample, [sample.run.name], by_key) if entry not in taken]
+        result[sample] = [entry for entry in of_run if not entry.time] + own
+    return result
+
+
+def _entries(sample: Sample, names: list[str], by_key: dict[str, list[Entry]]) -> list[Entry]:
+    """Those for its plate under any of these names, the first name's last."""
+    keys = dict.fromkeys(map_key(name) for name in names)
     plates = (
         "",
         sample.plate.casefold(),
