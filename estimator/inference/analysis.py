@@ -117,6 +117,7 @@ def compare(
         schemes_tried=tried,
         steps=step_probabilities(rivals) if tried else {},
         screened=candidates.screened,
+        searched=searched,
         findings=(
             *notes,
             *candidates.findings,

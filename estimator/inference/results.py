@@ -184,6 +184,7 @@ class Fit(_OfSetup, Viewable):
     `systematic_misfit` the part that is shown to repeat from run to run. `run_effects` are those effects, (runs, terms
     of `setup.mixed`). `misfit_influence` (shared unknowns, terms) is a root of the covariance that the misfit adds.
     `correlations` are among the first `correlated` unknowns, and NaN for one with no standard error.
+    `polished` says whether lmfit took the last step to the optimum.
     """
 
     setup: Setup
@@ -206,6 +207,7 @@ class Fit(_OfSetup, Viewable):
     misfit_influence: StoredArray
     correlations: StoredArray
     findings: tuple[Finding, ...]
+    polished: bool = False
 
     @property
     def fit(self) -> "Fit":
@@ -407,6 +409,7 @@ class Comparison(HasFindings, Reportable):
     """Models ranked by evidence, best first. `steps` holds each step's probability where networks were searched.
 
     `screened` holds a rough probability for each feature that the search tried, also if no model with it was kept.
+    Models that were `searched` for are not equally probable beforehand.
     """
 
     models: tuple[RankedModel, ...]
@@ -417,6 +420,7 @@ class Comparison(HasFindings, Reportable):
     steps: dict[str, float]
     findings: tuple[Finding, ...]
     screened: dict[str, float] = field(default_factory=dict)
+    searched: bool = False
 
     @property
     def verdict(self) -> str:

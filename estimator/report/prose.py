@@ -8,6 +8,7 @@ from markupsafe import Markup
 from estimator import __version__
 from estimator.inference.mcmc.metropolis_hastings import LARGEST_R_HAT
 from estimator.inference.results import Comparison, Fit, Posterior
+from estimator.inference.selection.feature_search import log_prior
 from estimator.inference.selection.ranking import LEADING
 from estimator.report import markup, text, variation
 from estimator.statistics.likelihood.noise_models import OWN_NOISE
@@ -160,6 +161,32 @@ def _calibration_method(posterior: Posterior) -> list[str]:
     return [f"The errors that standards left in the calibration of {listing(names)} were unknowns shared by all runs."]
 
 
+def _solution_method(posterior: Posterior) -> Iterator[str]:
+    runs = posterior.problem.runs
+    if any(run.is_timed for run in runs):
+        yield "The rate equations were solved by an adaptive Runge–Kutta method, or a Rosenbrock method where stiff."
+    if not all(run.is_timed for run in runs):
+        yield "Initial rates were compared with the rate law at the starting concentrations."
+    if any(event.changes_course for run in runs for event in run.events):
+        yield "Doses and feeds were followed with the dilution that they cause, assuming instant mixing."
+
+
+def _fitting_method(fit: Fit) -> str:
+    search = "a multistart Levenberg–Marquardt search"
+    if fit.setup.mixed.varies:
+        return f"Best values were found by {search}, with each variance at its posterior mean."
+    if fit.polished:
+        return f"Maximum-likelihood values were found by {search} and refined with lmfit {version('lmfit')}."
+    return f"Maximum-likelihood values were found by {search}."
+
+
+def _ranking_method(comparison: Comparison) -> str:
+    ranked = "Models were ranked by their marginal likelihoods, from bridge sampling (Meng and Wong, 1996)"
+    if comparison.searched and any(log_prior(rival.name) for rival in comparison.models):
+        return f"{ranked}, with prior odds of 1 to 3 for each added feature and for a less common law."
+    return f"{ranked}, with equal prior probabilities."
+
+
 def methods_paragraph(comparison: Comparison) -> str:
     best, fitted = comparison.best, [rival for rival in comparison.models if rival.posterior]
     problem, rough = best.problem, sum(not rival.posterior.sampled for rival in fitted if rival.posterior)
@@ -168,24 +195,24 @@ def methods_paragraph(comparison: Comparison) -> str:
     sentences = [
         f"{'One kinetic model was' if len(fitted) == 1 else f'Each of {len(fitted)} kinetic models was'} fitted to "
         f"{counted(len(problem.readings), 'reading')} of {listing(list(best.columns))} from "
-        f"{counted(len(problem.runs), 'batch run')}{', all runs together,' * (len(problem.runs) > 1)} with "
+        f"{counted(len(problem.runs), 'run')}{', all runs together,' * (len(problem.runs) > 1)} with "
         f"Estimator {__version__}.",
         f"The candidates include the best of {comparison.schemes_tried:,} reaction networks that were screened."
         * bool(comparison.schemes_tried),
-        "The rate equations were integrated by an adaptive Runge–Kutta method, or a Rosenbrock method where stiff.",
+        *_solution_method(best),
         *_error_model(best),
         f"Readings below a detection limit ({censored:,}) entered the likelihood as censored." * bool(censored),
         f"Starting concentrations that were not stated ({starts:,}) were estimated." * bool(starts),
         *_calibration_method(best),
         temperature_sentence(best),
-        f"Maximum-likelihood values were found by a multistart search and refined with lmfit {version('lmfit')}.",
+        _fitting_method(best.fit),
         "Priors were proper; the default ones are broad normal or log-normal distributions scaled to the data"
         + (f", and those of {listing(stated)} were stated in the model." if stated else "."),
-        f"Posteriors were sampled by Markov chain Monte Carlo with emcee {version('emcee')} (Foreman-Mackey et al., "
-        f"2013; seed {comparison.seed}), which gave at least {best.ess:,.0f} effective samples of each constant of the "
+        "Posteriors were sampled by Metropolis–Hastings, with Estimator's own proposals from a mixture of Student-t "
+        f"distributions, run in emcee {version('emcee')} (Foreman-Mackey et al., 2013; seed {comparison.seed}).",
+        f"That gave at least {best.ess:,.0f} effective samples of each constant of the "
         f"best model{', short of convergence' * (not best.converged)}.",
-        "Models were ranked by their marginal likelihoods, from bridge sampling (Meng and Wong, 1996), with equal "
-        "prior probabilities." * (len(fitted) > 1),
+        _ranking_method(comparison) if len(fitted) > 1 else "",
         f"For {counted(rough, 'model')} with little chance, the marginal likelihood came from importance sampling."
         if rough
         else "",

@@ -31,7 +31,8 @@ def test_a_step_is_the_same_step_with_a_residue(comparison):
     assert step_probabilities(comparison.models) == {"A -> R": pytest.approx(1)}
 
 
-def test_a_plain_law_is_not_called_a_form_of_itself(comparison):
-    shares = {"first-order": 0.6, "first-order+residue": 0.3, "nth-order": 0.1}
+@pytest.mark.parametrize("law", ["first-order", "sfo"])
+def test_a_plain_law_is_not_called_a_form_of_itself(comparison, law):
+    shares = {law: 0.6, f"{law}+residue": 0.3, "nth-order": 0.1}
     said = verdict([RankedModel(name, share, "fits", comparison.best) for name, share in shares.items()])
-    assert said.text.startswith("The law is likely first-order (90%): as it stands (60%)")
+    assert said.text.startswith(f"The law is likely {law} (90%): as it stands (60%)")

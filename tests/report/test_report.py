@@ -44,7 +44,7 @@ def test_the_report_tells_the_whole_story_with_the_numbers_of_the_command_line(c
     assert " ".join(k.split()[:5]) in section(page, "constants")
     assert all(text in section(page, "data") for text in ("runs.csv", "at 10 min air bubble", "not stated 40 degC"))
     assert "Next run: initial A" in section(page, "next") or "next run: initial A" in section(page, "next")
-    assert "13 readings of A from 2 batch runs" in section(page, "methods")
+    assert "13 readings of A from 2 runs" in section(page, "methods")
     assert "--seed 3" in section(page, "reproduce")
     assert [record.kind for record in list_results(sqlite_db, "s")] == ["compare", "suggest"]
     own = page.partition("<script>")[0]

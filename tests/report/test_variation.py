@@ -61,6 +61,7 @@ def test_the_variation_is_put_in_words_in_a_table_and_in_the_methods(comparison)
     methods = prose.methods_paragraph(comparison)
     assert "random effects (rate, charge, start)" in methods
     assert "independent" not in methods
+    assert "lmfit" not in methods and "equal prior probabilities" in methods
 
 
 def test_a_wrong_law_has_a_size_and_a_rough_row_is_no_failure_to_converge(comparison):
@@ -79,6 +80,13 @@ def test_a_wrong_leader_shows_no_probability(comparison):
     assert wrong.models[0].probability > 0.999
     assert text.ranking_table(wrong).rows[0][1] == "ranks first"
     assert "independent" in prose.methods_paragraph(wrong)
+    assert "refined with lmfit" in prose.methods_paragraph(wrong)
+
+
+def test_the_methods_give_the_prior_odds_of_a_search(comparison):
+    best, rival = comparison.models
+    searched = replace(comparison, models=(best, replace(rival, name="first-order+delay")), searched=True)
+    assert "prior odds of 1 to 3" in prose.methods_paragraph(searched)
 
 
 def test_the_left_out_table_agrees_with_its_sentence_and_its_figure(comparison):

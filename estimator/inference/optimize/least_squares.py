@@ -31,12 +31,18 @@ def _measured_rows(objective: Objective) -> Floats:
     return np.diag(np.sqrt(precision))[precision > 0]
 
 
+def suits_lmfit(objective: Objective) -> bool:
+    """Whether there are constants to fit, and the likelihood is a sum of squares with a Jacobian to hand over."""
+    has_formulas = objective.likelihood.model is FROM_MODEL
+    return bool(objective.problem.parameters) and _is_small(objective) and not has_formulas
+
+
 def polish(objective: Objective, start: Points) -> Points:
     """The better of one point and where lmfit takes it. lmfit's own word of success is not relied on."""
     problem, likelihood, readings = objective.problem, objective.likelihood, objective.problem.readings
     for sharper in likelihood.sharper:
         start = levenberg_marquardt(replace(objective, likelihood=sharper), start.at, *_INTO_A_CORNER)
-    if not problem.parameters or not _is_small(objective) or likelihood.model is FROM_MODEL:
+    if not suits_lmfit(objective):
         return start
     nudge = 1e-3 * likelihood.error(start.levels).sd(problem.predict_optimum(start.at[0]))
     # Squares of these residuals sum to minus twice the log likelihood plus a constant, under any noise model.

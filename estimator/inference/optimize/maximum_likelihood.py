@@ -16,7 +16,7 @@ from estimator.inference.diagnostics.calibration import calibration_checks
 from estimator.inference.diagnostics.goodness_of_fit import under_independent_noise, under_variation
 from estimator.inference.diagnostics.identifiability import several_solutions, undetermined
 from estimator.inference.diagnostics.limits import pressures
-from estimator.inference.optimize.least_squares import Covariance, covariance_at, polish
+from estimator.inference.optimize.least_squares import Covariance, covariance_at, polish, suits_lmfit
 from estimator.inference.optimize.levenberg_marquardt import at_search_bounds, levenberg_marquardt
 from estimator.inference.optimize.objective import Objective, Points, sufficient_tolerance
 from estimator.inference.optimize.profile_likelihood import Profiles, cutoff, profile, value_gradients
@@ -89,6 +89,7 @@ def fit_from(candidate: Candidate, notes: Sequence[Finding] = (), profiled: bool
         misfit_influence=errors.influence,
         findings=(*notes, *assumptions(setup), *variation, *failed, *doubts, *cautions(setup), *calibration),
         correlations=_correlations(objective, best.at[0], covariance, estimates),
+        polished=profiled and suits_lmfit(objective),
     )
 
 

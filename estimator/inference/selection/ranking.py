@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from estimator.catalogue.laws import law_named
+from estimator.catalogue.variants import split
 from estimator.findings import Finding, remark, warning
 from estimator.inference.results import USEFUL, Fit, Grade, Posterior, RankedModel
 
@@ -75,8 +76,8 @@ def _standing(ranked: Sequence[RankedModel]) -> Finding:
     law = law_named(best.name)
     together = shares[[law_named(one.name) == law for one in ranked]].sum() if law else 0.0
     if shares[0] < LEADING <= together:
-        if best.name == law:
-            return remark("plain-law-leads", law=law, share=together, plain=shares[0])
+        if (variant := split(best.name)) and not variant.features:
+            return remark("plain-law-leads", law=best.name, share=together, plain=shares[0])
         return remark("law-leads", law=law, share=together, best=named[0])
     if shares[0] >= LEADING:
         return remark("leading", best=named[0], other=named[1])
