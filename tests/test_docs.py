@@ -11,7 +11,8 @@ import pytest
 
 from estimator.kinetics.model_file import parse_model
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = ROOT / "docs" / "examples"
 DATA = ("coupling-peaks.csv", "phosphatase-plate.txt", "soil.csv", "acylation.csv")
 
@@ -24,9 +25,9 @@ def blocks(page):
 def follow(cli, page):
     """Does what a page says, and checks the lines that it quotes."""
     ran = 0
-    for prose, language, text in blocks(page):
+    for before, language, text in blocks(page):
         if language in ("csv", "toml"):
-            Path(re.findall(rf"`([\w.-]+\.{language})`", prose)[-1]).write_text(text, encoding="utf-8")
+            Path(re.findall(rf"`([\w.-]+\.{language})`", before)[-1]).write_text(text, encoding="utf-8")
         elif language == "python":
             exec(text, {})  # noqa: S102 - our own manual
             ran += 1
@@ -88,11 +89,39 @@ def test_the_demo_ends_with_the_next_run_and_the_dashboard(cli):
 
 
 def test_the_model_files_can_be_read():
-    files = [text for _, language, text in blocks("docs/models.md") if language == "toml"]
-    assert [len(parse_model(text).reactions) for text in files] == [2, 2, 1]
+    pages = ("docs/models.md", "docs/reference/model-files.md")
+    files = [text for page in pages for _, language, text in blocks(page) if language == "toml"]
+    assert [len(parse_model(text).reactions) for text in files] == [1, 2, 2, 1]
 
 
-@pytest.mark.parametrize("page", ["README.md", *(f"docs/{path.name}" for path in sorted(ROOT.glob("docs/*.md")))])
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([\w./-]+\.(?:md|png))", (ROOT / page).read_text(encoding="utf-8"))
-    assert [target for target in targets if not ((ROOT / page).parent / target).is_file()] == []
+def prose(path):
+    return re.sub(r"(?s)```.*?```", "", path.read_text(encoding="utf-8"))
+
+
+def anchors(path):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"(?m)^#+ (.*)$", prose(path))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(path):
+    """Each link within the repository, as (file, anchor)."""
+    for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(path))):
+        name, _, anchor = target.partition("#")
+        yield (path.parent / (name or path.name)).resolve(), anchor
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_links_lead_to_a_file_and_a_heading(page):
+    broken = [(to, anchor) for to, anchor in links(page) if not to.is_file() or (anchor and anchor not in anchors(to))]
+    assert broken == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert set(PAGES[1:]) - {to for to, _ in links(PAGES[0])} == set()
+
+
+def test_the_pages_that_the_source_names_exist():
+    sources = [path for package in ("estimator", "dashboards") for path in (ROOT / package).rglob("*.py")]
+    named = {name for path in sources for name in re.findall(r"docs/[\w/-]+\.md", path.read_text(encoding="utf-8"))}
+    assert named and [name for name in named if not (ROOT / name).is_file()] == []

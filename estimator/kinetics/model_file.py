@@ -120,7 +120,9 @@ def build_model(content: Mapping[str, Any], name: str | None, known: Collection[
         reason = "there is no such setting" if faults[0]["type"] == "extra_forbidden" else faults[0]["msg"].lower()
         if faults[0]["type"] == "extra_forbidden" and isinstance(faults[0]["input"], dict) and "." not in place:
             reason += ", and named formulas go under [expressions]"
-        raise EstimatorError(f"In the model file, '{place}' is wrong: {reason}. See docs/models.md.") from None
+        raise EstimatorError(
+            f"In the model file, '{place}' is wrong: {reason}. See docs/reference/model-files.md."
+        ) from None
     in_data, known = known, [*known, *file.initial, *file.parameters, *file.pools, *file.states]
     defined = {key: str(entry) for key, entry in file.expressions.items()}
     elsewhere = list(_texts(file.model_dump(exclude={"name", "reactions", "parameters", "expressions"})))

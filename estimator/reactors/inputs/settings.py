@@ -135,7 +135,7 @@ class PolymerSettings(_Table):
 
 
 class Settings(_Table):
-    """docs/reactors.md describes each setting."""
+    """docs/reference/reactors.md describes each setting."""
 
     reactor: Annotated[Reactor, BeforeValidator(lambda name: str(name).lower())] = "batch"
     time: Positive | None = None
