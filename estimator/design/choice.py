@@ -14,6 +14,7 @@ from estimator.design.space import RunsSoFar
 _WORTH_THE_TROUBLE, _WORTH_MORE_TROUBLE = 0.15, 0.05
 _SURELY_MORE = 1.05  # times the gain: beyond Monte Carlo error
 _AS_GOOD = 0.97  # of the best gain: a repeat that brings so much is better, as it also shows how far runs differ
+_NEARLY_AS_GOOD, _SLIGHT = 0.9, 0.02  # so is one that brings this share, if it lacks no more than these bits
 _CURVE_POINTS = 5  # along a factor: enough for a mechanistic run or a repeat, once the plain runs have been searched
 
 
@@ -110,10 +111,10 @@ def _at_its_best(one: Option, options: Options) -> Option:
 
 def _as_good_as(one: Option) -> float:
     """The gain at which a repeat is preferred. It must match a mechanistic run, which is there for the models."""
-    total = one.design.gain.total
-    if one.kind != "plain" or one.search.space.is_last(one.design.run):
+    total, added = one.design.gain.total, one.search.added(one.design.gain)
+    if one.kind != "plain":
         return total
-    return total - (1 - _AS_GOOD) * one.search.added(one.design.gain)
+    return total - max((1 - _AS_GOOD) * added, min(_SLIGHT, (1 - _NEARLY_AS_GOOD) * added))
 
 
 def _repeat(search: CoordinateSearch, times: Floats) -> Design | None:

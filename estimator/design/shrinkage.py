@@ -45,6 +45,8 @@ def shrinkage(
             median, low, high = interval.median, interval.low, interval.high  # the very figures that compare prints
         unit = interval.unit if interval else _unit_of(posterior, name)
         expected, unlucky = revision(variances, len(planned))
+        if member.new_run.absorbed:  # the typical run was drawn at the mean-square sizes, so this is a mean already
+            remaining /= expected
         yield Shrinkage(posterior.name, name, unit, median, low, high, remaining * expected, remaining * unlucky)
 
 

@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from estimator import progress
+from estimator.catalogue.laws import law_named
 from estimator.data.study import Protocol
 from estimator.design import advice
 from estimator.design.choice import Choice, choose
@@ -74,7 +75,7 @@ def suggest(
         if options.goal != "model":
             tried = [design for design in first.plain.search.tried.values() if design]
             needed = runs_needed(ensemble, designs, narrowing, tried, options.target, precision)
-        measure_gains, spread_cost = _measuring_more(first), _spread_cost(first)
+        measure_gains, spread_cost = _measuring_more(first, past.products), _spread_cost(first)
     runs = [design.run for design in designs]
     planned_units = _units(runs, space.temperature_unit, leader, ensemble.columns)
     outdated = ["settings-kept"]
@@ -158,7 +159,7 @@ def _spread_cost(choice: Choice) -> float | None:
     return max(best.gain.total - chosen.design.gain.total, 0.0) if best else None
 
 
-def _measuring_more(choice: Choice) -> dict[str, float]:
+def _measuring_more(choice: Choice, products: Collection[str]) -> dict[str, float]:
     """The gain of the last run done again with each unmeasured species that tells something new."""
     if choice.repeat is None:
         return {}
@@ -169,6 +170,8 @@ def _measuring_more(choice: Choice) -> dict[str, float]:
     hidden = [
         name for name in models[0].species if name not in ensemble.columns and all(name in m.species for m in models)
     ]
+    if law_named(models[0].name):  # the catalogue's end product is a placeholder, which nobody could measure
+        hidden = [name for name in hidden if name not in products or name in search.space.last.initial]
     # A species that follows from the others by a balance is no better than reading those twice.
     if direct and hidden and (doubled := ensemble.signals(last, np.repeat(times, 2))):
         twice = search.score(doubled).total

@@ -27,6 +27,7 @@ def test_suggestions_need_fewer_runs_than_a_doubling_series():
 
 
 def test_the_published_discrimination_case_finds_the_true_model():
-    trial = discrimination.trial(0)
-    assert trial.chosen == "1"
-    assert trial.added <= 3  # the mean is 1.5, and nine trials in ten take no more than this
+    """One trial adds 1.5 experiments with a standard deviation of 1.4, so the mean of four is rarely above 3."""
+    trials = [discrimination.trial(seed) for seed in range(4)]
+    assert {one.chosen for one in trials} == {"1"}
+    assert sum(one.added for one in trials) / 4 <= 3
