@@ -83,9 +83,11 @@ def commands(command=None, path="estimator"):
                 yield f"{path} {name} = {parameter.default}"
             if parameter.multiple or parameter.nargs == -1:
                 yield f"{path} {name} repeats"
-    # One fact for all that is required, so that requiring more breaks it.
+    # One fact for all that is required, so that requiring more breaks it. A call may still give one option more.
     required = [one.opts[0] for one in command.params if one.required and one not in arguments]
-    yield f"{path} needs {sum(one.required for one in arguments)} arguments and {sorted(required)}"
+    optional = [one.opts[0] for one in command.params if not one.required and one not in arguments]
+    for given in (required, *([*required, name] for name in optional)):
+        yield f"{path} needs {sum(one.required for one in arguments)} arguments and {sorted(given)}"
     for name, subcommand in getattr(command, "commands", {}).items():
         yield from commands(subcommand, f"{path} {name}")
 

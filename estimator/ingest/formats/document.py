@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PurePath
 
+from estimator.errors import EstimatorError
 from estimator.ingest.context import Context
 from estimator.ingest.files import Source
 from estimator.ingest.formats.delimited import text_grids
@@ -23,6 +24,7 @@ class Document:
     context: Context
     _split: dict[str, Grid] = field(default_factory=dict)
     _splittings: Iterator[Grid] = field(init=False)
+    _fault: EstimatorError | None = field(init=False, default=None)
 
     @property
     def name(self) -> str:
@@ -58,9 +60,18 @@ class Document:
     def grids(self) -> list[Grid]:
         """The sheets that are wanted, or the text split at its likeliest separator."""
         if self.is_workbook:
-            return workbook_grids(self.source, self.context)
+            return self._sheets()
         self._splittings = text_grids(self.name, self.text, self.context.options)
         return [next(self._splittings)]
+
+    def _sheets(self) -> list[Grid]:
+        """Each instrument asks in turn, and a workbook that cannot be opened is not unpacked again for each."""
+        if self._fault is None:
+            try:
+                return workbook_grids(self.source, self.context)
+            except EstimatorError as error:
+                self._fault = error
+        raise self._fault
 
     def splittings(self) -> Iterator[Grid]:
         """The text split at each plausible separator, the likeliest first. They can be gone through once."""

@@ -26,8 +26,6 @@ def instrument_of(document: Document) -> Instrument | None:
     """The instrument that wrote a file, or None for a plain table."""
     if document.context.options.plain:
         return None
-    if document.is_workbook and not document.grids:  # a fault in opening it is every reader's, so it is met once, here
-        return None
     for instrument in INSTRUMENTS:
         # A file that cannot be split as one instrument would have it may yet be another's. If it is nobody's, the
         # reader of plain tables meets the same fault.
