@@ -79,6 +79,10 @@ def test_a_reading_that_shows_the_dose_of_its_own_time_comes_after_it():
     assert (run.series[0].times > 5).tolist() == [False, False, False, True, True, True]
 
 
+def test_a_dose_after_every_sample_is_told_from_a_level_by_its_last_row():
+    assert list(done(read(table("added A (mM)", "1,1,1,1,1,")).runs[0])) == [0, 5, 10, 20, 30]
+
+
 def test_a_long_table_takes_doses_too():
     rows = [f"{t},{name},{t + 1},{3 if t == 2 else ''}" for name in "AB" for t in range(4)]
     (run,) = read("\n".join(["time (h),species,value,added A", *rows])).runs

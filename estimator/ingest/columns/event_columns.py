@@ -101,7 +101,8 @@ def settle_event_roles(numbers: list[Numbers], times: Floats, stood: bool, conte
             context.note(
                 one.where,
                 f"'{column.text}' stands in row after row, like a level or a running total, so it is not taken for "
-                "doses. For those, give each amount once, in the row after which it went in or out.",
+                "doses. For those, give each amount in the row after which it went in or out, and leave the "
+                "last row blank.",
             )
         elif deed.action == "dose" and not stood and deed.species not in named and not entries[times > 0].any():
             is_plain = column.name.lower().startswith("added")
@@ -116,6 +117,8 @@ def _stands(entries: Floats, times: Floats, rising_only: bool) -> bool:
     levels, later = np.maximum.reduceat(entries, firsts), np.diff(times[firsts]) > 0
     if not later.any():
         return bool(len(firsts) == 1 and len(times) > 1 and entries.all())  # each run is read once
+    if not levels[np.r_[~later, True]].any():  # it ends before its runs do
+        return False
     steps = np.diff(levels)[later & (levels[:-1] > 0)]
     going_on = int((steps > 0).sum() if rising_only else (steps >= 0).sum())
     return going_on >= _FEWEST_STANDING and going_on > _STANDS * len(steps)
