@@ -99,13 +99,17 @@ def sampling(study: Study, model: Model, problem: pypesto.Problem) -> None:
     names = problem.get_reduced_vector(np.array(problem.x_names))
     best = {**posterior.fit.values, **posterior.fit.noise_levels}
     start = np.clip(np.log10([best[name] for name in names]), problem.lb + 0.01, problem.ub - 0.01)
-    np.random.seed(0)  # noqa: NPY002 - the peer draws from the global generator
-    begun, sampler = time.process_time(), pypesto.sample.AdaptiveMetropolisSampler({"show_progress": False})
-    chain = pypesto.sample.sample(problem, CHAIN, sampler, x0=start).sample_result.trace_x[0, CHAIN // 5 :]
-    seconds, size = time.process_time() - begun, min(float(arviz.ess(draws)) for draws in chain.T)
-    ours, theirs = np.median(rates), size / seconds
-    print(f"  pyPESTO: {size:.0f} in {seconds:.0f} s")
-    print(f"  a second: {ours:.0f} against {theirs:.1f} ({ours / theirs:.0f} times)")
+    # Left to itself the peer is still adapting at the end, so it is also given our posterior's shape, and holds that.
+    shape = 2.38**2 / len(names) * np.cov(np.log10([posterior.draws[name] for name in names]))
+    for label, options in {"by default": {}, "given our shape": {"cov0": shape, "threshold_sample": 1e15}}.items():
+        np.random.seed(0)  # noqa: NPY002 - the peer draws from the global generator
+        sampler = pypesto.sample.AdaptiveMetropolisSampler({"show_progress": False, **options})
+        begun = time.process_time()
+        chain = pypesto.sample.sample(problem, CHAIN, sampler, x0=start).sample_result.trace_x[0, CHAIN // 5 :]
+        seconds, size = time.process_time() - begun, min(float(arviz.ess(draws)) for draws in chain.T)
+        ours, theirs = np.median(rates), size / seconds
+        print(f"  pyPESTO {label}: {size:.0f} in {seconds:.0f} s")
+        print(f"  a second: {ours:.0f} against {theirs:.1f} ({ours / theirs:.0f} times)")
     compare_intervals(posterior, dict(zip(names, 10**chain.T, strict=True)))
 
 
