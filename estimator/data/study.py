@@ -160,6 +160,10 @@ class Protocol:
         given = [pair for event in self.events for pair in (*event.added.items(), *event.feed.items())]
         return {name: next(one.unit for other, one in given if other == name) for name, _ in given}
 
+    def first_added(self, name: str) -> float:
+        """When one of the `additions` is first dosed or fed."""
+        return next(event.time for event in self.events if name in (*event.added, *event.feed))
+
     def stated(self, name: str) -> Quantity | None:
         """The condition of that name, or else the charge: a rate may name either."""
         return self.conditions.get(name) or self.initial.get(name)
@@ -200,9 +204,7 @@ class Run(Protocol):
     @property
     def duration(self) -> float:
         """The last finite time at which it was read."""
-        return max(
-            (float(one.times.max(initial=0.0, where=np.isfinite(one.times))) for one in self.series), default=0.0
-        )
+        return max((last_finite(one.times) for one in self.series), default=0.0)
 
     @property
     def is_timed(self) -> bool:
@@ -284,6 +286,10 @@ def _stated_parts(part: object) -> object:
     if isinstance(part, Mapping):
         return sorted((name, _stated_parts(value)) for name, value in part.items())
     return float(part) if isinstance(part, int | float) else part
+
+
+def last_finite(times: Floats) -> float:
+    return float(times.max(initial=0.0, where=np.isfinite(times)))
 
 
 def unused_name(wanted: str, taken: Container[str]) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from estimator.data import units
 from estimator.data.interpretation.trends import profile
-from estimator.data.study import Floats, Protocol, Quantity, Series, Standing
+from estimator.data.study import Floats, Protocol, Quantity, Series, Standing, last_finite
 from estimator.errors import EstimatorError
 from estimator.kinetics.expressions.tree import ZERO, Evaluator, Expr, Name, Op, names, walk
 from estimator.kinetics.law import FIRST_TEMPERATURE, Law, charge, supplied
@@ -17,7 +17,7 @@ from estimator.kinetics.model import TEMPERATURE, TIME, TOTAL_PRESSURE
 from estimator.simulation.additions import Additions
 from estimator.simulation.balances import batch_balances, batch_system, extent
 from estimator.simulation.initial_conditions import InitialConditions
-from estimator.solver.solve import NO_JUMPS, TOLERANCE, Schedule, last_finite, solve
+from estimator.solver.solve import NO_JUMPS, TOLERANCE, Schedule, solve
 
 _MOMENT = 1e-9  # of the longest run
 ROOM_TEMPERATURE = 298.15  # stands in where only T/T0, which is then one, enters the balances

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimator.data.study import Floats, Ints
+from estimator.data.study import Floats, Ints, last_finite
 from estimator.solver import kernel
 from estimator.solver.breaks import breaks_of
 from estimator.solver.compilation import aligned
@@ -77,10 +77,6 @@ class Schedule:
     @property
     def run_of_point(self) -> Ints:
         return np.repeat(np.arange(self.runs), np.diff(self.offsets))
-
-
-def last_finite(times: Floats) -> float:
-    return float(times.max(initial=0.0, where=np.isfinite(times)))
 
 
 @dataclass(frozen=True, eq=False)

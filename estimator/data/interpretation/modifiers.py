@@ -63,7 +63,7 @@ def _judged_by_addition(runs: Sequence[Run], name: str) -> str:
     """By how fast the readings move in the gaps just before and just after it is first added."""
     before = after = 0.0
     for run in runs:
-        first = next(event.time for event in run.events if name in (*event.added, *event.feed))
+        first = run.first_added(name)
         for times, values in map(profile, run.series):
             speeds, gap = np.abs(np.diff(values) / np.diff(times)), int(np.searchsorted(times, first, "right")) - 1
             if 0 < gap < len(speeds):

@@ -74,7 +74,7 @@ def starts_empty(run: Run) -> list[str]:
     """What is dosed or fed with no charge stated, and no reading to show that some was there before."""
 
     def was_there(name: str) -> bool:
-        first = next(event.time for event in run.events if name in (*event.added, *event.feed))
+        first = run.first_added(name)
         if (series := run.column(name)) is None:
             return False
         earlier = series.values[(series.times <= first) & ~series.below_limit]
